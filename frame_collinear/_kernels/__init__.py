@@ -1,0 +1,1 @@
+"""Row-sized work, written once for NumPy and CuPy arrays."""

@@ -1,0 +1,112 @@
+"""The factor: all that the analyses need to know of the rows, in a size that does not grow with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import CollinError, counted, listing
+from .._types import Floats, Name
+
+EPSILON = float(np.finfo(np.float64).eps)
+MAX_TERMS = 20_000
+
+
+def check_size(terms: int, way_out: str = "Choose fewer columns with columns=.") -> None:
+    """Refuse a terms-by-terms matrix that is too large, before it is allocated."""
+    if terms > MAX_TERMS:
+        raise CollinError(
+            f"This needs a matrix of {terms:,} by {terms:,} terms, and the limit is {MAX_TERMS:,}. {way_out}"
+        )
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What was found in the rows."""
+
+    used: int
+    dropped: int  # for a missing value
+    gaps: Floats  # the number of missing values in each column that was read
+
+    @classmethod
+    def from_tally(cls, tally: Floats, labels: Sequence[Name]) -> "Audit":
+        """Read counts laid out as gaps and infinities by column, negative weights, dropped and used rows."""
+        gaps, infinite = tally[:-3].reshape(2, -1)[:, 1:]
+        if infinite.any():
+            names = dict.fromkeys(labels[i] for i in np.flatnonzero(infinite))
+            raise CollinError(
+                f"There is infinity in {listing(names)}. Replace it with a missing value, or drop those rows."
+            )
+        if tally[-3]:
+            raise CollinError(
+                f"The weights {labels[-1]!r} are negative in {counted(int(tally[-3]), 'row')}. "
+                "Weights must be zero or more; zero drops a row."
+            )
+        return cls(int(tally[-1]), int(tally[-2]), gaps)
+
+    def __add__(self, other: "Audit") -> "Audit":
+        return Audit(self.used + other.used, self.dropped + other.dropped, self.gaps + other.gaps)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Weighted means and centred cross-products of the terms and the target.
+
+    The mean is `shift + offset`, kept in two parts so that centring loses nothing to its rounding.
+    `root.T @ root` is the centred cross-product. A square root is upper triangular; with fewer rows
+    than columns it is a rotation of the centred rows themselves.
+    """
+
+    audit: Audit
+    weight: float
+    shift: Floats
+    offset: Floats
+    root: Floats
+    error: float = EPSILON  # relative error of the cross-product, in its weakest direction
+
+    @classmethod
+    def of(
+        cls, audit: Audit, weight: float, shift: Floats, offset: Floats, root: Floats, error: float = EPSILON
+    ) -> "Factor":
+        """A factor whose shift is the float nearest the mean, and whose root has no spare rows."""
+        mean = shift + offset
+        moved = mean - shift
+        remainder = (shift - (mean - moved)) + (offset - moved)
+        return cls(audit, weight, mean, remainder, compact(root), error)
+
+    @classmethod
+    def empty(cls, audit: Audit, width: int) -> "Factor":
+        """The factor of no rows."""
+        return cls(audit, 0.0, np.zeros(width), np.zeros(width), np.zeros((0, width)))
+
+    @classmethod
+    def of_row(cls, values: Floats, shift: Floats, like: Audit) -> "Factor":
+        """The factor of one row of a block."""
+        audit = Audit(1, 0, np.zeros_like(like.gaps))
+        return cls.of(audit, values[0] ** 2, shift, values[1:] / values[0], np.zeros((0, len(shift))))
+
+    def __add__(self, other: "Factor") -> "Factor":
+        return merge_factors([self, other])
+
+
+def merge_factors(factors: Sequence[Factor]) -> Factor:
+    """The factor of all the rows: each root, and one row for each difference of means."""
+    audit = sum((factor.audit for factor in factors[1:]), factors[0].audit)
+    first, *others = sorted(factors, key=lambda factor: -factor.weight)
+    weight, offset, pieces = first.weight, first.offset, [first.root]
+    for other in others:
+        if other.weight:
+            apart = (other.shift - first.shift) + (other.offset - offset)
+            share = other.weight / (weight + other.weight)
+            pieces += [other.root, np.sqrt(weight * share) * apart[None]]
+            weight, offset = weight + other.weight, offset + share * apart
+    error = max(factor.error for factor in factors)
+    return Factor.of(audit, weight, first.shift, offset, np.concatenate(pieces), error)
+
+
+def compact(root: Floats) -> Floats:
+    """A root of the same cross-product that is triangular, unless it has fewer rows than columns."""
+    rows, columns = root.shape
+    if rows < columns or (rows == columns and not np.tril(root, -1).any()):
+        return root
+    return np.linalg.qr(root, mode="r")

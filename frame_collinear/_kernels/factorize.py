@@ -1,0 +1,170 @@
+"""From rows to their factor, by the cheapest route that keeps the digits.
+
+*Direct:* few rows are decomposed as they are, by Householder reflections.
+*Fast:* one pass sums the Gram matrix, and Cholesky gives the root. This loses eps * cond**2.
+*Careful:* where that is too much, a second pass measures the weak directions of the Gram matrix on
+the rows themselves. Those directions are short but nearly orthogonal, so their Gram matrix is well
+conditioned once scaled, and the root is as good as Householder's.
+
+A device only multiplies matrices. Every decomposition here runs on the host.
+"""
+
+import numpy as np
+
+from .._errors import CollinError, listing
+from .._types import Array, Floats
+from .arrays import maximum, to_host
+from .factor import EPSILON, Audit, Factor, check_size
+from .readers import EXACT_INTEGERS
+from .rows import Block, Rows, add_pairs
+
+DIRECT_CELLS = 60_000
+FAST_CONDITION = 500.0
+STRONG_CONDITION = 100.0  # directions within this factor of the strongest are not measured again
+SAMPLE_ROWS = 128
+SAFE_SQUARES = (1e-250, 1e250)
+MOST_RESHIFTS = 3
+
+
+def factorize(rows: Rows) -> Factor:
+    """The factor of these rows."""
+    count = len(rows)
+    check_size(min(count, rows.width - 2))
+    direct = count <= rows.width or (rows.xp is np and count * rows.width <= DIRECT_CELLS)
+    with np.errstate(all="ignore"):
+        return _direct(rows) if direct else _blockwise(rows)
+
+
+def _direct(rows: Rows) -> Factor:
+    span = rows.span(0, len(rows))
+    block = rows.load(span, np.zeros(rows.width - 1), scaled=False)
+    audit = Audit.from_tally(to_host(block.tally), rows.labels)
+    rows.advance(len(rows))
+    if not audit.used:
+        return Factor.empty(audit, rows.width - 1)
+    shift = _mean(block)
+    if np.abs(shift).max() > EXACT_INTEGERS:
+        values = to_host(rows.load(span, shift).values)
+    else:
+        values = to_host(block.values)
+        values[1:] -= shift[:, None]
+        if block.weights is not None:
+            values *= np.sqrt(to_host(block.weights))
+    if audit.used < len(rows):
+        values = values[:, values[0] > 0]
+    # One reflection turns the column of ones into the first axis, and so centres the other rows.
+    ones, data = values[0], values[1:]
+    weight = float(ones @ ones)
+    length = np.sqrt(weight)
+    along = data @ (ones / length)
+    root = data[:, 1:]
+    root -= np.outer((along + data[:, 0]) / (length + ones[0]), ones[1:])
+    _refuse_overflow(np.isfinite(along), rows)
+    return Factor.of(audit, weight, shift, along / length, root.T)
+
+
+def _mean(block: Block) -> Floats:
+    """The weighted mean of an unscaled block; exact for a constant column, and zero without rows."""
+    values = block.values
+    weights = values[0] if block.weights is None else block.weights
+    first = values[1:, weights.argmax()]
+    mean = to_host(first + (values[1:] - first[:, None]) @ (weights / weights.sum()))
+    return np.where(np.isfinite(mean), mean, 0.0)
+
+
+def _blockwise(rows: Rows) -> Factor:
+    sample = rows.span(0, len(rows), max(1, len(rows) // SAMPLE_ROWS) | 1)
+    shift = _mean(rows.load(sample, np.zeros(rows.width - 1), scaled=False))
+    for attempt in range(MOST_RESHIFTS + 1):
+        gram, scale, audit = _safe_gram(rows, shift)
+        if not audit.used:
+            return Factor.empty(audit, len(shift))
+        lengths = np.sqrt(gram.diagonal())
+        mean = shift + gram[0, 1:] / gram[0, 0] * (scale[0] / scale[1:])
+        far = (np.abs(gram[0, 1:]) > 0.99 * lengths[0] * lengths[1:]) & (mean != shift)
+        if not far.any() or attempt == MOST_RESHIFTS:
+            break
+        shift = np.where(far, mean, shift)
+
+    live = np.flatnonzero(lengths)
+    unit = gram[np.ix_(live, live)] / lengths[live] / lengths[live, None]
+    spectrum = np.linalg.eigvalsh(unit)
+    if spectrum[0] * FAST_CONDITION**2 >= spectrum[-1]:
+        triangle, error = np.linalg.cholesky(unit).T, EPSILON * spectrum[-1] / spectrum[0]
+    else:
+        to_unit = np.zeros((len(live), rows.width))
+        to_unit[np.arange(len(live)), live] = scale[live] / lengths[live]
+        triangle = _careful(rows, shift, unit, to_unit, screen=audit.dropped > 0)
+        error = EPSILON * STRONG_CONDITION**2
+    root = np.zeros_like(gram)
+    root[np.ix_(live, live)] = triangle * (lengths / scale)[live]
+    _refuse_overflow(np.isfinite(root[:, 1:]).all(axis=0), rows)
+    return Factor.of(audit, gram[0, 0] / scale[0] ** 2, shift, root[0, 1:] / root[0, 0], root[1:, 1:], error)
+
+
+def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
+    """The Gram matrix of the columns, each times a power of two that keeps its squares in range."""
+    gram, tally = map(to_host, rows.reduce(_gram, shift=shift, merge=add_pairs))
+    audit = Audit.from_tally(tally, rows.labels)
+    scale = np.ones(rows.width)
+    least, most = SAFE_SQUARES
+    unsafe = ~((gram.diagonal() > least) & (gram.diagonal() < most))
+    if audit.used and unsafe.any():
+        columns = np.flatnonzero(unsafe)
+        peak = to_host(rows.reduce(_peak, columns, shift=shift, merge=maximum))
+        if peak.any():
+            scale[columns] = np.ldexp(1.0, np.minimum(-np.frexp(peak)[1], 1000))
+            gram = to_host(rows.reduce(_gram, scale, shift=shift, merge=add_pairs)[0])
+            _refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows)
+    return gram, scale, audit
+
+
+def _careful(rows: Rows, shift: Floats, unit: Floats, to_unit: Floats, *, screen: bool) -> Floats:
+    """The triangular root of `unit`, the Gram matrix of `to_unit @ block`, to full accuracy."""
+    spectrum, axes = np.linalg.eigh(unit)
+    weak = int(np.searchsorted(spectrum, spectrum[-1] / STRONG_CONDITION**2))
+    rotation = axes.T @ to_unit
+    if 3 * weak > len(unit):
+        gram = to_host(rows.reduce(_rotated_gram, rotation, shift=shift, screen=screen))
+    else:
+        own, cross = map(
+            to_host, rows.reduce(_weak_products, rotation[:weak], shift=shift, merge=add_pairs, screen=screen)
+        )
+        gram = axes.T @ unit @ axes
+        gram[:, :weak] = rotation @ cross
+        gram[:weak] = gram[:, :weak].T
+        gram[:weak, :weak] = own
+    return np.linalg.qr(gram_root(gram) @ axes.T, mode="r")
+
+
+def gram_root(gram: Floats) -> Floats:
+    """A square root of a Gram matrix that may be singular, accurate for each column's own length."""
+    lengths = np.sqrt(gram.diagonal())
+    divisor = np.where(lengths > 0, lengths, 1.0)
+    spectrum, axes = np.linalg.eigh(gram / divisor / divisor[:, None])
+    return np.sqrt(np.maximum(spectrum, 0.0))[:, None] * axes.T * lengths
+
+
+def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
+    values = block.values if scale is None else block.values * scale[:, None]
+    return values @ values.T, block.tally
+
+
+def _peak(block: Block, columns: Array) -> Array:
+    return block.xp.abs(block.values[columns]).max(axis=1)
+
+
+def _rotated_gram(block: Block, rotation: Array) -> Array:
+    rotated = rotation @ block.values
+    return rotated @ rotated.T
+
+
+def _weak_products(block: Block, rotation: Array) -> tuple[Array, Array]:
+    weak = rotation @ block.values
+    return weak @ weak.T, block.values @ weak.T
+
+
+def _refuse_overflow(finite: Array, rows: Rows) -> None:
+    if not finite.all():
+        names = dict.fromkeys(rows.labels[i] for i in np.flatnonzero(~finite))
+        raise CollinError(f"Sums over {listing(names)} overflow float64. Divide by a power of ten first.")

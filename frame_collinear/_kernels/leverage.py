@@ -1,0 +1,133 @@
+"""Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
+
+`basis @ block` gives the scores. A row's *slack* is one less its leverage at lambda 0. Slack found
+by subtraction has few digits when it is tiny, so a row with slack under `floor` is *fragile*:
+kernels pass over it, and the host computes it from a real deletion.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array, Floats
+from .arrays import namespace, to_host
+from .passes import Pass
+from .rows import Block, Rows
+
+ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
+HOST_TILE_CELLS = 40_000  # the temporaries of one tile stay in the L2 cache
+
+
+class Scores(NamedTuple):
+    """Some rows in the basis of the fit."""
+
+    values: Array  # components by rows, with the OLS residual last
+    squares: Array  # the squared components, with the slack last
+    root_weights: Array
+
+
+def scores(values: Array, basis: Array, *, interpolates: bool = False) -> Scores:
+    """Scores of a block's values. Where the fit interpolates, slack and residual are exactly zero."""
+    projected = basis @ values
+    squares = projected * projected
+    if interpolates:
+        projected[-1] = 0.0
+        squares[-1] = values[0] == 0
+    else:
+        squares[-1] = 1.0 - squares[:-1].sum(axis=0)
+    return Scores(projected, squares, values[0])
+
+
+def ridge_errors(rows: Scores, residual: Array, slack: Array) -> Array:
+    """Leave-one-out residuals, lambdas by rows, from the matrices of `Spectrum.loo_matrices`."""
+    errors = residual @ rows.values
+    errors /= slack @ rows.squares
+    return errors
+
+
+def column_errors(rows: Scores, loadings: Array, gain: Array, slack: Array) -> Array:
+    """Leave-one-out residuals of each column predicted from the others, columns by rows."""
+    residuals = loadings @ rows.values[:-1]
+    whole = slack @ rows.squares
+    own = whole + gain[:, None] * residuals * residuals
+    return namespace(own).where((whole == 0) & (own < ROUNDED_SQUARE), np.nan, residuals / own)
+
+
+def error_sums(errors: Array, weights: Array) -> Array:
+    """With s the weighted squared errors: the sums of s, w s, s**2 and w**2. Overwrites `errors`."""
+    xp = namespace(errors)
+    errors *= errors
+    sums = xp.empty((4, len(errors)))
+    sums[:2] = xp.stack([xp.ones(len(weights)), weights]) @ errors.T
+    sums[2] = xp.einsum("ij,ij->i", errors, errors)
+    sums[3] = weights @ weights
+    return sums
+
+
+def sum_errors(
+    block: Block,
+    basis: Array,
+    *operands: Array,
+    errors: Callable[..., Array],
+    floor: float,
+    interpolates: bool,
+    total_weight: float,
+) -> Array:
+    """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are."""
+    xp, (depth, count) = block.xp, block.values.shape
+    total = xp.zeros((5, len(operands[0])))
+    tile = max(HOST_TILE_CELLS // max(depth, len(operands[0])), 512) if xp is np else count
+    for start in range(0, count, tile):
+        rows = scores(block.values[:, start : start + tile], basis, interpolates=interpolates)
+        found, weights = errors(rows, *operands), rows.root_weights**2 / total_weight
+        fragile = rows.squares[-1] < floor
+        if not interpolates and (xp is not np or fragile.any()):
+            found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
+            total[4] += fragile.sum()
+        total[:4] += error_sums(found, weights)
+    return total
+
+
+class Picked(NamedTuple):
+    """A few rows, best first."""
+
+    keys: Array
+    positions: Array  # in the whole source
+    values: Array  # as in a block
+
+
+def pick_rows(key: Callable[..., Array], *operands: Floats, count: int, **options: Any) -> Pass:
+    """The pass that fetches the `count` used rows with the largest `key(block, *operands)`."""
+
+    def best(found: Picked) -> Picked:
+        order = namespace(found.keys).argsort(-found.keys, kind="stable")[:count]
+        return Picked(found.keys[order], found.positions[order], found.values[:, order])
+
+    def merge(left: Picked, right: Picked) -> Picked:
+        xp = namespace(left.keys)
+        return best(Picked(*(xp.concatenate(pair, axis=-1) for pair in zip(left, right, strict=True))))
+
+    def run(rows: Rows) -> Picked:
+        def kernel(block: Block, *operands: Array) -> Picked:
+            # Rounding makes equal keys tie, so that the earlier row wins under any partitioning.
+            keys = block.xp.where(block.values[0] > 0, block.xp.rint(key(block, *operands) * 2.0**40), -1.0)
+            return best(Picked(keys, rows.positions(block.span) + rows.start, block.values))
+
+        keys, positions, values = map(to_host, rows.reduce(kernel, *operands, merge=merge, **options))
+        return Picked(keys[keys >= 0], positions[keys >= 0], values[:, keys >= 0])
+
+    return Pass(run, merge, positional=True)
+
+
+def leverage(block: Block, basis: Array) -> Array:
+    """Each row's leverage at lambda 0."""
+    return 1.0 - scores(block.values, basis).squares[-1]
+
+
+def rows_at(rows: Rows, positions: Array) -> Array:
+    """A mask over the partition of the rows at these positions of the whole source."""
+    mask = rows.xp.zeros(rows.size, dtype=bool)
+    here = positions[(positions >= rows.start) & (positions < rows.start + rows.size)]
+    mask[rows.xp.asarray(here - rows.start)] = True
+    return mask

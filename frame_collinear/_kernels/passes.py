@@ -1,0 +1,134 @@
+"""How an analysis asks for rows without knowing where they are.
+
+An analysis is a generator. It yields a `Pass` and is sent the merged result. The caller can then
+serve that pass from memory, a stream or a cluster, and many analyses can share one reading.
+"""
+
+import operator
+from collections.abc import Callable, Generator, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._errors import CollinError
+from .._types import Array, Floats, Ints
+from .arrays import to_host
+from .rows import Rows
+
+K = TypeVar("K")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One reading of the rows: what to compute on a partition, and how to merge two results."""
+
+    run: Callable[[Rows], Any]
+    merge: Callable[[Any, Any], Any] = operator.add
+    positional: bool = False  # whether it relies on the rows keeping their order from pass to pass
+
+
+Steps: TypeAlias = Generator[Pass, Any, T]
+Views: TypeAlias = Callable[[Rows], Iterable[tuple[Any, Rows]]]
+
+
+@dataclass(frozen=True)
+class PerRow:
+    """A result with a value for each row, to be computed wherever the rows are."""
+
+    names: list[str]
+    write: Callable[..., None]  # called as write(rows, out=a column of the partition for each name)
+    words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # columns that hold codes for words
+    patch: tuple[Ints, Floats] | None = None  # positions in the source, and values that replace the kernel's
+
+    def fill(self, rows: Rows, out: list[Array]) -> None:
+        """Compute the values of these rows."""
+        self.write(rows, out=out)
+        if self.patch is not None:
+            positions, values = self.patch
+            here = (positions >= rows.start) & (positions < rows.start + rows.size)
+            if here.any():
+                at, values = rows.xp.asarray(positions[here] - rows.start), rows.xp.asarray(values[:, here])
+                for i, column in enumerate(out):
+                    column[at] = values[i]
+
+
+def block_pass(
+    kernel: Callable[..., Array], *operands: Floats, merge: Callable[..., Any] = operator.add, **options: Any
+) -> Pass:
+    """The pass that merges one array from each block and brings it to the host."""
+    return Pass(lambda rows: to_host(rows.reduce(kernel, *operands, merge=merge, **options)), merge)
+
+
+def row_writer(kernel: Callable[..., list[Array]], *operands: Floats, **options: Any) -> Callable[..., None]:
+    """The `write` of a `PerRow` whose values come from one kernel."""
+    return lambda rows, out: rows.scatter(kernel, *operands, out=out, **options)
+
+
+def finished(value: T) -> Steps[T]:
+    """An analysis that needs no pass."""
+    yield from ()
+    return value
+
+
+def together(
+    analyses: Mapping[K, Steps[T]], views: Views | None = None, advance: Callable[[], None] = lambda: None
+) -> Steps[dict[K, T | CollinError]]:
+    """Run analyses in step, so that one reading serves them all. One that fails gives its error.
+
+    `views` gives the rows that each analysis sees in a partition. By default all see every row.
+    """
+    outcomes: dict[K, T | CollinError] = {}
+    answers: dict[K, Any] = dict.fromkeys(analyses)
+    while True:
+        requests: dict[K, Pass] = {}
+        for key, answer in answers.items():
+            try:
+                requests[key] = analyses[key].send(answer)
+            except StopIteration as stop:
+                outcomes[key] = stop.value
+            except CollinError as error:
+                outcomes[key] = error
+            advance()
+        if not requests:
+            return {key: outcomes[key] for key in analyses}
+        merges = {key: request.merge for key, request in requests.items()}
+        answers = yield Pass(
+            partial(_run_each, requests, views),
+            partial(merge_by_key, merges.__getitem__),
+            any(request.positional for request in requests.values()),
+        )
+
+
+def all_of(analyses: Mapping[K, Steps[T]], views: Views | None = None) -> Steps[dict[K, T]]:
+    """`together`, where one failure fails the whole."""
+    outcomes = yield from together(analyses, views)
+    results = {}
+    for key, outcome in outcomes.items():
+        if isinstance(outcome, CollinError):
+            raise outcome
+        results[key] = outcome
+    return results
+
+
+def merge_by_key(
+    merge_for: Callable[[K], Callable[[T, T], T]], left: dict[K, T], right: dict[K, T]
+) -> dict[K, T]:
+    """Merge two dictionaries of partial results."""
+    merged = dict(left)
+    for key, value in right.items():
+        merged[key] = merge_for(key)(left[key], value) if key in left else value
+    return merged
+
+
+def each_group(rows: Rows) -> Iterable[tuple[Any, Rows]]:
+    """The views for `by`. Rows without a key form the group None."""
+    return ((key, rows.subset(positions)) for key, positions in rows.groups().items())
+
+
+def _run_each(requests: dict[K, Pass], views: Views | None, rows: Rows) -> dict[K, Any]:
+    seen = ((key, rows) for key in requests) if views is None else views(rows)
+    with np.errstate(all="ignore"):
+        return {key: requests[key].run(view) for key, view in seen if key in requests}

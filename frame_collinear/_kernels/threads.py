@@ -1,0 +1,73 @@
+"""Worker threads, with BLAS held to one thread while they run."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+
+class _BlasLimit:
+    """The limit is process-wide, so the first caller to arrive sets it and the last to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders: set[object] = set()
+        self._original: list[tuple[Any, int]] = []
+
+    @cached_property
+    def _libraries(self) -> list[Any]:
+        return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+    @contextmanager
+    def hold(self) -> Iterator[int]:
+        """Hold BLAS to one thread, and give the number of threads that the user allows."""
+        token = object()
+        try:
+            with self._lock:
+                if not self._holders:
+                    self._original = [(library, library.num_threads) for library in self._libraries]
+                self._holders.add(token)
+                for library, _ in self._original:
+                    library.set_num_threads(1)
+            yield min([_cores(), *(count for _, count in self._original if count)])
+        finally:
+            with self._lock:
+                if self._holders == {token}:
+                    for library, count in self._original:
+                        library.set_num_threads(count)
+                self._holders.discard(token)
+
+
+single_threaded_blas = _BlasLimit().hold
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) -> Generator[T, None, None]:
+    """Results in the order of `items`. Few tasks are queued at a time, so that closing stops promptly."""
+    with single_threaded_blas() as workers:
+        if workers == 1 or not parallel:
+            yield from map(task, items)
+            return
+        pool = ThreadPoolExecutor(workers, thread_name_prefix="collin")
+        pending: deque[Future[T]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(task, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
