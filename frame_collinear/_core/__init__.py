@@ -1,0 +1,1 @@
+"""The factor with its terms and its rank: what every analysis starts from."""

@@ -1,0 +1,60 @@
+"""Real deletion of the few rows for which the usual shortcuts would lose their digits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.factor import Factor, merge_factors
+from .._kernels.factorize import factorize
+from .._kernels.leverage import Picked, Scores, rows_at, scores
+from .._kernels.passes import Pass, Steps
+from .._types import Bools, Floats, Ints
+from .problem import Problem
+
+
+def fragile_floor(problem: Problem) -> float:
+    """The slack under which a row is fragile: where subtraction leaves fewer than about eight digits."""
+    return float(np.clip(1e8 * problem.accuracy, 1e-6, 1e-3))
+
+
+@dataclass(frozen=True)
+class Deleted:
+    """Rows whose slack and residual come from a fit without them."""
+
+    positions: Ints
+    scores: Scores
+    without: list[Problem | None]  # None where the other rows cannot predict this one
+
+    @property
+    def undetermined(self) -> Bools:
+        """Whether each row has leverage one."""
+        return np.array([problem is None for problem in self.without], dtype=bool)
+
+
+def delete(problem: Problem, basis: Floats, picked: Picked, which: Bools) -> Steps[Deleted]:
+    """Fit without each of the picked rows in `which`. One pass serves them all."""
+    positions, values = picked.positions[which], picked.values[:, which]
+    rows = scores(values, basis)
+    rows.values[-1] = rows.squares[-1] = 0.0
+    without: list[Problem | None] = [None] * len(positions)
+    if not len(positions) or not problem.residual_df:
+        return Deleted(positions, rows, without)
+    rest = yield Pass(lambda part: factorize(part.without(rows_at(part, positions))), positional=True)
+    if problem.on(rest).parameters + len(positions) > problem.parameters:
+        singles = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T]
+        for i, row in enumerate(values.T):
+            other = problem.on(merge_factors([rest, *singles[:i], *singles[i + 1 :]]))
+            if other.parameters < problem.parameters:
+                continue
+            moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
+            inside, _ = other.projection
+            *coordinates, missed = other.score_basis(other.components(), inside) @ moved
+            if not other.y_varies and problem.target is not None:
+                missed = moved[1 + problem.target]
+            slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
+            rows.squares[-1, i] = slack
+            rows.values[-1, i] = (
+                slack * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
+            )
+            without[i] = other
+    return Deleted(positions, rows, without)

@@ -1,0 +1,91 @@
+"""Dependencies as equations in the user's units."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.factor import EPSILON
+from .._types import Bools, Floats, Ints, Name
+from .linalg import lengths
+from .problem import Problem
+from .terms import INTERCEPT
+
+_PLAIN_NAME = re.compile(r"[^\W\d][\w.]*(\[[^\n]*\])?")
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One term as a combination of others. Terms are given by their place among the problem's labels."""
+
+    pivot: int
+    others: Ints
+    coefficients: Floats
+    exact: bool
+
+    @property
+    def members(self) -> list[int]:
+        """All its terms, in the order of the design."""
+        return sorted([self.pivot, *self.others.tolist()])
+
+    def text(self, labels: Sequence[Name], most: int | None = None) -> str:
+        """For example `d3 = 1 - d1 - d2`, with the terms beyond `most` counted."""
+        parts = []
+        for place, value in zip(self.others[:most], self.coefficients[:most], strict=True):
+            number = f"{abs(value):.6g}" if self.exact else f"{float(f'{abs(value):.4g}'):g}"
+            if labels[place] != INTERCEPT:
+                number = f"{'' if number == '1' else number + ' '}{_shown(labels[place])}"
+            parts.append(f"{'-' if value < 0 else '+'} {number}")
+        if most is not None and len(self.others) > most:
+            parts.append(f"+ ... ({len(self.others) - most:,} more terms)")
+        right = re.sub(r"^- ", "-", " ".join(parts).removeprefix("+ ")) or "0"
+        return f"{_shown(labels[self.pivot])} {'=' if self.exact else '≈'} {right}"
+
+
+def _shown(name: Name) -> str:
+    return str(name) if _PLAIN_NAME.fullmatch(str(name)) else f"`{name}`"
+
+
+def exact_equations(problem: Problem) -> list[Equation]:
+    """One sparse equation for each dependent term."""
+    basis, first = problem.basis, int(problem.intercept)
+    equations = []
+    for pivot, column in zip(basis.dependent, basis.coefficients.T, strict=True):
+        support = np.flatnonzero(column)
+        others = basis.independent[support]
+        coefficients = column[support] * problem.norms[pivot] / problem.norms[others]
+        places = others + first
+        constant = _constant(problem, pivot, support, coefficients) if first else 0.0
+        if constant:
+            places, coefficients = np.append(0, places), np.append(constant, coefficients)
+        equations.append(Equation(int(pivot) + first, places, coefficients, exact=True))
+    return equations
+
+
+def _constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats) -> float:
+    """The intercept's part in an exact equation; zero if rounding can account for it."""
+    others = problem.basis.independent[support]
+    parts = np.append(problem.means[pivot], -coefficients * problem.means[others])
+    noise = lengths(np.append(problem.noise[pivot], coefficients * problem.noise[others])[:, None])[0]
+    reach = np.linalg.norm((problem.means[others] / problem.norms[others]) @ problem.basis.inverse[support])
+    doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, reach) + 4 * EPSILON * np.abs(parts).sum()
+    return float(parts.sum()) if abs(parts.sum()) > doubt else 0.0
+
+
+def involved_labels(problem: Problem, equations: Sequence[Equation]) -> Bools:
+    """Whether each label, the intercept too, is a member of one of the equations."""
+    involved = np.zeros(problem.size + problem.intercept, dtype=bool)
+    for equation in equations:
+        involved[equation.pivot] = involved[equation.others] = True
+    return involved
+
+
+def describe(problem: Problem, equations: Sequence[Equation]) -> str:
+    """The exact dependencies, for the start of a message."""
+    if problem.size + problem.intercept > problem.rows:
+        return f"There are more terms ({problem.size + problem.intercept:,}) than rows ({problem.rows:,})"
+    labels = problem.labels
+    shown = [equation.text(labels, most=12) for equation in equations[:5]]
+    rest = f"; and {len(equations) - 5:,} more" if len(equations) > 5 else ""
+    return f"The columns are exactly dependent: {'; '.join(shown)}{rest}"

@@ -1,0 +1,72 @@
+"""Decompositions of small matrices that stay accurate when columns differ greatly in size."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._errors import CollinError
+from .._kernels.factorize import FAST_CONDITION
+from .._types import Floats
+
+PLAIN_SVD_CONDITION = 1e5
+
+
+def lengths(matrix: Floats) -> Floats:
+    """The length of each column, without overflow or underflow in the squares."""
+    result = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    risky = ~((result > 1e-140) & (result < 1e140))
+    if risky.any():
+        peak = np.abs(matrix[:, risky]).max(axis=0, initial=0.0)
+        result[risky] = peak * np.linalg.norm(matrix[:, risky] / nonzero(peak), axis=0)
+    return result
+
+
+def nonzero(divisors: Floats) -> Floats:
+    """Divisors with one in place of zero."""
+    return np.where(divisors > 0, divisors, 1.0)
+
+
+def invert_triangle(triangle: Floats) -> Floats:
+    """The inverse of an upper triangular matrix; infinite if it is singular."""
+    if not triangle.size:
+        return triangle.copy()
+    inverse, singular = lapack.dtrtri(triangle)
+    return np.full_like(triangle, np.inf) if singular else inverse
+
+
+def condition(triangle: Floats) -> float:
+    """The condition number, from the inverse so that unequal column sizes cost no digits."""
+    sizes = lengths(triangle)
+    inverse = invert_triangle(triangle / nonzero(sizes))
+    if not np.isfinite(inverse).all():
+        return np.inf
+    return float(np.linalg.norm(triangle, 2) * np.linalg.norm(inverse / sizes[:, None], 2))
+
+
+def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """U, d and V' of a matrix of full rank, with the small values accurate under any column scaling."""
+    rows, columns = matrix.shape
+    if not matrix.size:
+        return np.zeros((rows, 0)), np.zeros(0), np.zeros((0, columns))
+    if columns > 2 * rows:
+        gram = matrix @ matrix.T
+        if np.isfinite(gram).all():
+            squares, left = np.linalg.eigh(gram)
+            if squares[0] * FAST_CONDITION**2 > squares[-1] > 1e-250:
+                singular, left = np.sqrt(squares[::-1]), left[:, ::-1]
+                return left, singular, (left / singular).T @ matrix
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    if singular[-1] * PLAIN_SVD_CONDITION < singular[0]:
+        sizes = lengths(matrix)
+        if sizes.max() > 100 * sizes[sizes > 0].min():
+            return _jacobi_svd(matrix)
+    return left, singular, right
+
+
+def _jacobi_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    if len(matrix) < matrix.shape[1]:
+        left, singular, right = _jacobi_svd(matrix.T)
+        return right.T, singular, left.T
+    singular, left, right, work, _, failed = lapack.dgejsv(matrix, joba=2, jobr=0, jobt=0, jobp=0)
+    if failed:
+        raise CollinError("The columns differ too much in size for this decomposition. Use scale='std'.")
+    return left, singular * (work[0] / work[1]), right.T

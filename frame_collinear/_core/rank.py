@@ -1,0 +1,138 @@
+"""The one decision on rank, and the split of terms into a basis and exact combinations of it.
+
+Each column comes with a *tolerance*: the rounding that its stored values can carry, relative to
+its length. Measured in those units, an exact dependency is a singular value of at most one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from .._kernels.factorize import FAST_CONDITION
+from .._types import Bools, Floats, Ints
+from .linalg import invert_triangle, lengths
+
+LARGEST_PANEL = 128
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Independent terms, and the others in terms of them. All columns have length one."""
+
+    independent: Ints
+    dependent: Ints
+    rotation: Floats | None  # Q of the independent columns; None if they are triangular already
+    triangle: Floats
+    inverse: Floats
+    coefficients: Floats  # independent by dependent terms, with exact zeros
+
+    @cached_property
+    def involved(self) -> Bools:
+        """Whether each term is part of an exact dependency."""
+        involved = np.ones(len(self.independent) + len(self.dependent), dtype=bool)
+        involved[self.independent] = self.coefficients.any(axis=1)
+        return involved
+
+    def expansion(self) -> Floats:
+        """The matrix that gives every term from the independent ones."""
+        expansion = np.zeros((len(self.independent), len(self.involved)))
+        expansion[np.arange(len(self.independent)), self.independent] = 1.0
+        expansion[:, self.dependent] = self.coefficients
+        return expansion
+
+
+class Rank:
+    """The rank of `unit`, whose columns have length one or are zero. If it is square it is triangular."""
+
+    def __init__(self, unit: Floats, tolerance: Floats) -> None:
+        self._unit, self._tolerance = unit, tolerance
+        self._inverse: Floats | None = None
+        rows, columns = unit.shape
+        if rows == columns:
+            self._inverse = invert_triangle(unit)
+            # The Frobenius norm bounds the largest singular value, and spares most designs an SVD.
+            if np.linalg.norm(tolerance[:, None] * self._inverse) < 1:
+                self.value = columns
+                return
+        elif rows:
+            squares = np.linalg.eigvalsh(unit @ unit.T)
+            if squares[0] > max(squares[-1] / FAST_CONDITION**2, tolerance.max() ** 2):
+                self.value = rows
+                return
+        self.value = int((np.linalg.svd(unit / tolerance, compute_uv=False) > 1).sum()) if unit.size else 0
+
+    @cached_property
+    def basis(self) -> Basis:
+        """The split in which the later term of each dependency is the dependent one."""
+        unit, tolerance, count = self._unit, self._tolerance, self._unit.shape[1]
+        if self.value == count:
+            assert self._inverse is not None
+            return Basis(np.arange(count), np.arange(0), None, unit, self._inverse, np.zeros((count, 0)))
+        noisy = unit / tolerance
+        chosen = _first_independent(noisy, self.value)
+        if len(chosen) == self.value:
+            basis, misfit = self._split(chosen)
+            if (misfit <= np.maximum(1e-5, 100 * tolerance[basis.dependent])).all():
+                return basis
+        # The first columns are barely independent, and so make a poor basis for the others.
+        _, order = scipy.linalg.qr(noisy, mode="r", pivoting=True)
+        return self._split(np.sort(order[: self.value]))[0]
+
+    def _split(self, independent: Ints) -> tuple[Basis, Floats]:
+        """The basis of these terms, and the length of what it leaves of each other term."""
+        unit, tolerance = self._unit, self._tolerance
+        dependent = np.setdiff1d(np.arange(unit.shape[1]), independent)
+        rotation, triangle = np.linalg.qr(unit[:, independent])
+        inverse = invert_triangle(triangle)
+        inside = rotation.T @ unit[:, dependent]
+        coefficients = inverse @ inside
+        misfit = lengths(unit[:, dependent] - rotation @ inside)
+        noise = np.hypot(tolerance[dependent], lengths(tolerance[independent, None] * coefficients))
+        needed = np.abs(coefficients) > np.outer(lengths(inverse.T), noise)
+        for j in np.flatnonzero(~needed.all(axis=0) & coefficients.any(axis=0)):
+            # Keep the sparse equation only if it holds as well as the dense one.
+            support = triangle[:, needed[:, j]]
+            sparse = np.zeros(len(independent))
+            if support.shape[1] > LARGEST_PANEL:
+                sparse[needed[:, j]] = coefficients[needed[:, j], j]
+            elif support.size:
+                sparse[needed[:, j]] = np.linalg.lstsq(support, inside[:, j], rcond=0.0)[0]
+            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= 4 * noise[j]:
+                coefficients[:, j] = sparse
+        return Basis(independent, dependent, rotation, triangle, inverse, coefficients), misfit
+
+
+def _first_independent(noisy: Floats, rank: int) -> Ints:
+    """Take columns in order, skipping each that those taken explain to within one unit.
+
+    A column of the inverse triangle has length sqrt(1 + |coefficients|**2) / residual, which is the
+    test. Columns are tried in panels that grow while they pass.
+    """
+    rows, columns = noisy.shape
+    q, inverse = np.zeros((rows, rank), order="F"), np.zeros((rank, rank), order="F")
+    chosen: list[int] = []
+    at, width = 0, 8
+    while at < columns and len(chosen) < rank:
+        taken = len(chosen)
+        known = q[:, :taken]
+        panel = noisy[:, at : at + min(width, rank - taken)]
+        inside = known.T @ panel
+        outside = panel - known @ inside
+        outside -= known @ (known.T @ outside)
+        new_q, corner = np.linalg.qr(outside)
+        regular = int(np.argmin(np.r_[np.abs(corner.diagonal()) > 1, False]))
+        corner = invert_triangle(corner[:regular, :regular])
+        above = -inverse[:taken, :taken] @ (inside[:, :regular] @ corner)
+        good = int(np.argmin(np.r_[np.hypot(lengths(above), lengths(corner)) < 1, False]))
+        new = slice(taken, taken + good)
+        q[:, new], inverse[:taken, new], inverse[new, new] = (
+            new_q[:, :good],
+            above[:, :good],
+            corner[:good, :good],
+        )
+        chosen += range(at, at + good)
+        at += min(good + 1, panel.shape[1])
+        width = min(2 * good + 1, LARGEST_PANEL)
+    return np.array(chosen, dtype=int)

@@ -1,0 +1,29 @@
+"""The divisor of each term for a `scale` argument."""
+
+import numpy as np
+
+from .._kernels.arrays import maximum
+from .._kernels.passes import Steps, block_pass
+from .._kernels.rows import Block
+from .._types import Array, Floats
+from .linalg import nonzero
+from .problem import Problem
+
+SCALES = ("std", "unit", "minmax", None)
+
+
+def divisors(problem: Problem, scale: str | None, lengths: Floats | None = None) -> Steps[Floats]:
+    """A positive divisor for each term. `lengths` replaces the problem's own. Only "minmax" reads rows."""
+    if scale is None:
+        return np.ones(problem.size)
+    if scale == "minmax":
+        highest, negated_lowest = yield block_pass(_extremes, merge=maximum, scaled=False, **problem.reading)
+        return np.where(problem.constant, 1.0, nonzero((highest + negated_lowest)[problem.slots]))
+    if lengths is None:
+        lengths = np.where(problem.constant, 0.0, problem.norms)
+    return nonzero(lengths / (np.sqrt(problem.weight) if scale == "std" else 1.0))
+
+
+def _extremes(block: Block) -> Array:
+    xp, used, values = block.xp, block.values[0] > 0, block.values[1:]
+    return xp.stack([xp.where(used, signed, -np.inf).max(axis=1) for signed in (values, -values)])

@@ -1,0 +1,1 @@
+"""Diagnostics and pruning: small-matrix mathematics on the host."""

@@ -1,0 +1,186 @@
+"""Which terms depend on which: near dependencies from the proportions and from auxiliary regressions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.equations import Equation, exact_equations, involved_labels
+from .._core.linalg import invert_triangle, lengths, nonzero
+from .._core.problem import Problem
+from .._table import Table, TextLists, Texts
+from .._types import Bools, Floats, Ints
+from .vdp import decompose, whole_design
+
+NEARLY_AS_WELL = 4.0  # an equation leaves at most this many times the residual variance of all terms
+COMPETING = 2.0  # condition indices within this factor of one another share their proportions
+
+
+class Dependency(NamedTuple):
+    """An equation, how strong it is, and how much of its pivot it explains."""
+
+    equation: Equation
+    condition_index: float
+    r2: float
+
+
+class _Regression(NamedTuple):
+    """A column of the design on some others, all of length one."""
+
+    coefficients: Floats
+    spread: Floats  # the standard errors, for errors of variance one
+    rss: float
+
+    @property
+    def partial_r2(self) -> Floats:
+        gain = np.square(self.coefficients / self.spread)
+        return gain / (gain + self.rss)
+
+
+def _regress(design: Floats, pivots: list[int], others: Ints) -> list[_Regression]:
+    count = len(others)
+    root = np.linalg.qr(design[:, [*others, *pivots]], mode="r")
+    inverse = invert_triangle(root[:count, :count])
+    spread, coefficients = lengths(inverse.T), inverse @ root[:count, count:]
+    return [
+        _Regression(b, spread, rss)
+        for b, rss in zip(coefficients.T, lengths(root[count:, count:]) ** 2, strict=True)
+    ]
+
+
+def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
+    """All dependencies, strongest first."""
+    exact = [Dependency(equation, np.inf, 1.0) for equation in exact_equations(problem)]
+    indices, pivots, shares = _weak_components(problem, index)
+    if not pivots:
+        return exact
+    design, _, sizes = problem.design
+    places, rest = problem.design_terms, np.setdiff1d(np.arange(len(design)), pivots)
+
+    # One triangle holds the regression of each pivot on the other terms and the weaker pivots. A weaker
+    # pivot is needed where two columns with large means, both pivots, also depend on one another.
+    order = np.append(rest, pivots[::-1])
+    squares = np.square(invert_triangle(np.linalg.qr(design[:, order], mode="r")))
+    nested = squares / np.cumsum(squares, axis=1).clip(min=np.finfo(float).tiny)
+    regressions = _regress(design, pivots, rest)
+    partial = np.array([regression.partial_r2 for regression in regressions])
+
+    near = []
+    for i, (pivot, regression) in enumerate(zip(pivots, regressions, strict=True)):
+        competing = np.abs(np.log(indices / indices[i])) <= np.log(COMPETING)
+        named = (shares[competing].sum(axis=0)[rest] > proportion) & (
+            partial[i] >= partial[competing].max(axis=0)
+        )
+        named &= partial[i] > proportion / competing.sum() / 2
+        at = len(order) - 1 - i
+        weaker = order[len(rest) : at][nested[len(rest) : at, at] > max(proportion, 0.5)]
+        others = np.append(rest, weaker)
+        if len(weaker):
+            (regression,), named = _regress(design, [pivot], others), np.zeros(len(others), dtype=bool)
+        # A stronger dependency can hold the variance that would have shown a member of this one.
+        exposed = shares[indices >= indices[i] / COMPETING].sum(axis=0)[others] > proportion
+        named |= exposed & (regression.partial_r2 > proportion)
+        members = _members(problem, pivot, others, regression, named)
+        (fit,) = _regress(design, [pivot], members)
+        equation = Equation(
+            int(places[pivot]), places[members], fit.coefficients * sizes[pivot] / sizes[members], False
+        )
+        near.append(Dependency(equation, indices[i], _r2(problem, pivot, fit.rss)))
+    return exact + near
+
+
+def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int], Floats]:
+    """The condition indices over `index` as `vdp` shows them, with a pivot and the proportions of each."""
+    design = problem.design[0]
+    if len(design) < 2:
+        return np.zeros(0), [], np.zeros((0, len(design)))
+    singular, shares = decompose(design, design)
+    loadings = np.linalg.svd(design)[2][::-1]
+    if not problem.full_rank:
+        whole = whole_design(problem)
+        singular = np.linalg.svd(whole / nonzero(lengths(whole)), compute_uv=False)
+    indices = (singular[0] / singular)[:0:-1]
+    count = int((indices > index).sum())
+    shares, loadings = shares[::-1][:count], loadings[:count].copy()
+    pivots = []
+    for i, row in enumerate(loadings):
+        # Elimination keeps the pivots independent. Among large loadings the proportion decides.
+        size = np.abs(row)
+        size[: int(problem.intercept)] = 0.0
+        score = np.where(size >= 0.5 * size.max(), shares[i], -1.0)
+        pivot = int(np.flatnonzero(score >= score.max() * (1 - 1e-9))[-1])
+        loadings[i + 1 :] -= np.outer(loadings[i + 1 :, pivot] / row[pivot], row)
+        pivots.append(pivot)
+    return indices[:count], pivots, shares
+
+
+def _members(problem: Problem, pivot: int, others: Ints, full: _Regression, named: Bools) -> Ints:
+    """The named terms, and as many more as it takes to explain the pivot nearly as well as all do."""
+    order = others[np.lexsort((-full.partial_r2, ~named))]
+    column = np.linalg.qr(problem.design[0][:, [*order, pivot]], mode="r")[:, -1]
+    variances = np.cumsum(column[::-1] ** 2)[::-1] / np.maximum(problem.rows - np.arange(len(column)), 1)
+    enough = int(np.argmax(variances <= NEARLY_AS_WELL * variances[-1]))
+    return np.sort(order[: max(enough, int(named.sum()), 1)])
+
+
+def _r2(problem: Problem, column: int, rss: float) -> float:
+    """The R2 of a column of the design, about its mean if there is an intercept."""
+    total = np.square(problem.design[0][int(problem.intercept) :, column]).sum()
+    r2 = 1.0 - rss / total
+    return float(r2) if r2 > 1e-14 else 0.0
+
+
+def dependency_table(problem: Problem, found: list[Dependency]) -> Table:
+    """The result of `dependencies`."""
+    labels, equations = problem.labels, [dependency.equation for dependency in found]
+    return Table(
+        {"dependency": np.arange(1, len(found) + 1)},
+        {
+            "kind": Texts("exact" if equation.exact else "near" for equation in equations),
+            "condition_index": np.array([dependency.condition_index for dependency in found], dtype=float),
+            "pivot": Texts(labels[equation.pivot] for equation in equations),
+            "terms": TextLists([labels[i] for i in equation.members] for equation in equations),
+            "equation": Texts(equation.text(labels) for equation in equations),
+            "r2": np.array([dependency.r2 for dependency in found], dtype=float),
+        },
+    )
+
+
+def auxiliary(problem: Problem, index: float) -> Table:
+    """The result of `auxiliary`. An exact pivot whose equation holds a near pivot is no exact fit here."""
+    labels, places, (design, _, sizes) = problem.labels, problem.design_terms, problem.design
+    equations, pivots = exact_equations(problem), _weak_components(problem, index)[1]
+    rest = np.setdiff1d(np.arange(len(design)), pivots)
+    fits = _regress(design, pivots, rest) if pivots else []
+    whole, first, df = whole_design(problem), int(problem.intercept), problem.rows - len(rest)
+    is_pivot = np.isin(np.arange(len(labels)), places[pivots])
+
+    def inexact(fit: _Regression, size: float, total: float) -> Floats:
+        se = fit.spread * np.sqrt(fit.rss / df)
+        r2 = np.full(len(rest), max(1.0 - fit.rss / total, 0.0))
+        return np.array(
+            [fit.coefficients * size / sizes[rest], se * size / sizes[rest], fit.coefficients / se, r2]
+        )
+
+    blocks = []
+    for equation in equations:
+        if (involved_labels(problem, [equation]) & is_pivot).any():
+            size = lengths(whole[:, [equation.pivot]])[0]
+            column = whole[:, equation.pivot] / size
+            (fit,) = _regress(np.column_stack([design, column]), [len(design)], rest)
+            blocks.append(inexact(fit, size, np.square(column[first:]).sum()))
+        else:
+            coef = np.zeros(len(labels))
+            coef[equation.others] = equation.coefficients
+            coef = coef[places[rest]]
+            blocks.append(np.array([coef, np.zeros(len(rest)), coef / 0.0, np.ones(len(rest))]))
+    for pivot, fit in zip(pivots, fits, strict=True):
+        blocks.append(inexact(fit, sizes[pivot], np.square(design[first:, pivot]).sum()))
+    names = [labels[i] for i in [equation.pivot for equation in equations] + places[pivots].tolist()]
+    values = np.hstack(blocks) if blocks else np.zeros((4, 0))
+    return Table(
+        {
+            "pivot": Texts(name for name in names for _ in rest),
+            "term": Texts(labels[i] for _ in names for i in places[rest]),
+        },
+        dict(zip(("coef", "se", "t", "r2"), values, strict=True)),
+    )
