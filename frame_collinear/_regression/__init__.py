@@ -1,0 +1,1 @@
+"""Fits and their validation: small-matrix mathematics on the host."""

@@ -1,0 +1,137 @@
+"""Quadratic penalties, each as its null space and a right inverse of its root.
+
+With P = L'L, any coefficients are b = N a + L+ z, where N spans what the penalty leaves free and
+the penalty is |z|**2. The named penalties apply L+ without forming a terms-by-terms matrix.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._core.linalg import nonzero
+from .._core.problem import Problem
+from .._errors import CollinError, listing
+from .._kernels.factor import EPSILON, check_size
+from .._types import Floats, Name
+
+NEGATIVE_TOLERANCE = 1e-8
+ASYMMETRY_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class PenaltyMatrix:
+    """A square matrix, with the names of its rows and columns if it came with any."""
+
+    values: Floats
+    labels: list[Name] | None
+
+
+Penalty: TypeAlias = str | dict[Name, float] | PenaltyMatrix | None
+
+
+@dataclass(frozen=True)
+class StandardForm:
+    """A penalty on the terms of one problem."""
+
+    null: Floats  # N, with orthonormal columns
+    forward: Callable[[Floats], Floats]  # A -> A L+
+    back: Callable[[Floats], Floats]  # Z -> L+ Z
+
+
+def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
+    """Match a penalty to the problem's terms."""
+    count = problem.size
+    if penalty is None:
+        return StandardForm(np.zeros((count, 0)), lambda a: a, lambda z: z)
+    if isinstance(penalty, PenaltyMatrix):
+        return _from_matrix(_matched(penalty, problem))
+    if isinstance(penalty, dict):
+        return _from_factors(_factors(penalty, problem))
+    level = np.full((count, 1), count**-0.5)
+    if penalty == "equal":
+        return StandardForm(
+            level,
+            lambda a: np.sqrt(count) * (a - a.mean(axis=1, keepdims=True)),
+            lambda z: np.sqrt(count) * (z - z.mean(axis=0)),
+        )
+    return StandardForm(
+        level,
+        lambda a: np.cumsum(a[:, :0:-1], axis=1)[:, ::-1],
+        lambda z: np.vstack([np.zeros((1, z.shape[1])), np.cumsum(z, axis=0)]),
+    )
+
+
+def _factors(given: dict[Name, float], problem: Problem) -> Floats:
+    known = {*problem.setting.terms.columns, *problem.setting.terms.names, *problem.terms.names}
+    if unknown := [name for name in given if name not in known]:
+        raise CollinError(
+            f"The penalty has a factor for {listing(unknown)}, which is not a predictor. "
+            f"The predictors are {listing(problem.terms.columns)}."
+        )
+    terms = problem.terms
+    pairs = zip(terms.names, terms.owners, strict=True)
+    return np.array([given.get(name, given.get(terms.columns[owner], 1.0)) for name, owner in pairs])
+
+
+def _from_factors(factors: Floats) -> StandardForm:
+    free, penalised = np.flatnonzero(factors == 0), np.flatnonzero(factors)
+    roots = np.sqrt(factors[penalised])
+    check_size(len(free), "Leave fewer terms unpenalised.")
+    null = np.zeros((len(factors), len(free)))
+    null[free, np.arange(len(free))] = 1.0
+
+    def back(z: Floats) -> Floats:
+        result = np.zeros((len(factors), z.shape[1]))
+        result[penalised] = z / roots[:, None]
+        return result
+
+    return StandardForm(null, lambda a: a[:, penalised] / roots, back)
+
+
+def _matched(penalty: PenaltyMatrix, problem: Problem) -> Floats:
+    """The rows and columns of the problem's terms. A group may lack some of the frame's levels."""
+    names, everything = problem.terms.names, problem.setting.terms.names
+    labels = penalty.labels
+    if labels is None:
+        if len(penalty.values) not in (len(names), len(everything)):
+            raise CollinError(
+                f"The penalty matrix has shape {penalty.values.shape}, but needs a row and a column for "
+                f"each of the {len(names)} terms, without the intercept: {listing(names)}."
+            )
+        labels = names if len(penalty.values) == len(names) else everything
+    elif all(isinstance(label, str) for label in labels):  # a Polars or cuDF frame has only text labels
+        names, everything = [str(name) for name in names], [str(name) for name in everything]
+    place, known = {label: i for i, label in enumerate(labels)}, {*everything, *names}
+    absent, unknown = [n for n in names if n not in place], [n for n in labels if n not in known]
+    if absent or unknown:
+        faults = [f"lacks {listing(absent)}"] * bool(absent) + [f"has {listing(unknown)}"] * bool(unknown)
+        raise CollinError(
+            f"The penalty matrix {' and '.join(faults)}. Its labels must be the terms: {listing(names)}."
+        )
+    order = [place[name] for name in names]
+    matrix = penalty.values[np.ix_(order, order)]
+    size = nonzero(np.sqrt(np.abs(matrix.diagonal())))
+    asymmetry = np.abs(matrix - matrix.T) / size / size[:, None]
+    if asymmetry.max() > ASYMMETRY_TOLERANCE:
+        i, j = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+        raise CollinError(
+            f"The penalty matrix is not symmetric: it has {matrix[i, j]:g} for {names[i]!r} and {names[j]!r}, "
+            f"but {matrix[j, i]:g} the other way round. For a penalty |L b|**2, pass L.T @ L."
+        )
+    return matrix
+
+
+def _from_matrix(matrix: Floats) -> StandardForm:
+    size = nonzero(np.sqrt(np.abs(matrix.diagonal())))
+    spectrum, axes = np.linalg.eigh(matrix / size / size[:, None])
+    if spectrum[0] < -NEGATIVE_TOLERANCE * np.abs(spectrum).max():
+        raise CollinError(
+            "The penalty matrix is not positive semi-definite, so the loss may have no minimum: its least "
+            f"eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.3g}. For a penalty |L b|**2, pass L.T @ L."
+        )
+    free = spectrum <= 16 * len(matrix) * EPSILON * spectrum[-1]
+    axes = axes / size[:, None]
+    inverse = axes[:, ~free] / np.sqrt(spectrum[~free])
+    return StandardForm(np.linalg.qr(axes[:, free])[0], lambda a: a @ inverse, lambda z: inverse @ z)

@@ -1,0 +1,82 @@
+"""Each numeric column predicted from all the others, out of sample."""
+
+import numpy as np
+
+from .._core.problem import Problem
+from .._errors import CollinError, listing
+from .._kernels.leverage import column_errors
+from .._kernels.passes import Steps, all_of
+from .._table import Table, Texts
+from .._types import Floats
+from .spectrum import Ridge, decompose
+from .validation import ByRow, validator
+
+
+def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
+    """The result of `loocv` without a target."""
+    terms = problem.terms
+    numeric = [i for i, name in enumerate(terms.columns) if name not in terms.levels]
+    if not numeric:
+        raise CollinError(f"{listing(terms.columns)}: none is numeric, so none can be predicted. Pass y=.")
+    places = terms.starts[numeric]
+    if ridge.penalty is None and not problem.setting.fold_sizes:
+        df, mse, se, gcv = (yield from _all_at_once(problem, ridge, lam))[:, places]
+    else:
+        fits = yield from all_of({i: _one(problem, ridge, lam, i) for i in numeric})
+        df, mse, se, gcv = np.column_stack(list(fits.values()))
+    names = Texts(terms.columns[i] for i in numeric)
+    if np.isnan(mse).any():
+        problem.warn(
+            f"The held-out error is missing for {listing(names[i] for i in np.flatnonzero(np.isnan(mse)))}: "
+            "some rows have leverage 1, so the others cannot predict them. Use lams= above 0."
+        )
+    constant = problem.constant[places]
+    unit = np.where(constant, 0.0, np.square(problem.norms[places] / np.sqrt(problem.weight)))
+    r2 = np.where(constant, np.nan, 1.0 - mse)
+    return Table(
+        {"term": names}, {"df": df, "mse": mse * unit, "mse_se": se * unit, "r2": r2, "gcv": gcv * unit}
+    )
+
+
+def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Floats]:
+    """One column as an ordinary target."""
+    others = [i for i in range(len(problem.terms.columns)) if i != column]
+    if not others:
+        raise CollinError(f"{problem.terms.columns[column]!r} is the only column. Give another, or pass y=.")
+    target = int(problem.slots[problem.terms.starts[column]])
+    spectrum, lams = (yield from decompose(problem.select(others, target), ridge)), np.array([lam])
+    mse, se = yield from validator(spectrum).errors(lams)
+    return np.concatenate([spectrum.df(lams), mse, se, spectrum.gcv(lams)])
+
+
+def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
+    """With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
+
+    Its leverage is that of the whole design less T[:, j]**2 / Q[j, j]. Above zero, Q is carried
+    times lambda, which keeps it finite at infinity and in the null space.
+    """
+    spectrum, lams = (yield from decompose(problem, ridge)), np.array([lam])
+    first = int(problem.intercept)
+    d = spectrum.singular[first:, None]
+    axes = spectrum.directions * spectrum.scales * d
+    sizes = problem.norms / spectrum.scales
+    if lam:
+        shrunk = spectrum.shrunk(lams)[0, first:, None]
+        outside = (
+            0.0
+            if problem.full_rank
+            else np.maximum(1.0 - (axes**2).sum(axis=0), 0.0) * problem.basis.involved
+        )
+        q = (shrunk * axes**2).sum(axis=0) + outside
+        loadings, gain = axes * d * shrunk / (q * sizes), q * sizes**2 / lam
+    else:
+        scaled = axes / d * sizes
+        gain = np.where(problem.basis.involved, 0.0, (scaled**2).sum(axis=0))
+        loadings = np.where(problem.basis.involved, 0.0, scaled / gain)
+    rss = (loadings**2).sum(axis=0)
+    loadings = np.column_stack([np.zeros((problem.size, first)), loadings.T])
+    mse, se = yield from ByRow(spectrum).average(
+        column_errors, loadings, gain, spectrum.loo_matrices(lams)[1]
+    )
+    df, left = spectrum.df(lams) - gain * rss, spectrum.residual_df(lams) + gain * rss
+    return np.array([df, mse, se, rss / np.square(left / problem.rows)])

@@ -1,0 +1,180 @@
+"""The data and the penalty diagonalised together, after which a lambda costs one vector of factors.
+
+A *component* is a combination of the terms; their columns are orthonormal. A lambda keeps the share
+d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free come first, with d = inf.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.linalg import lengths, svd
+from .._core.problem import Problem
+from .._core.scaling import divisors
+from .._errors import CollinError, listing
+from .._kernels.passes import Steps
+from .._types import Floats
+from .penalty import Penalty, StandardForm, standard_form
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """The choices that define a family of ridge fits."""
+
+    penalty: Penalty
+    scale: str | None
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The target has length one here, and the intercept is no component of `directions`."""
+
+    problem: Problem
+    scales: Floats
+    singular: Floats  # d, of every component
+    directions: Floats  # components by terms, in the user's units: the coefficients of each
+    target: Floats  # y in every component
+    rss: float  # at lambda 0
+    rotation: Floats | None  # components by the basis; None where the terms span the rows
+
+    @property
+    def free(self) -> int:
+        """The number of components that no lambda shrinks."""
+        return int(np.isinf(self.singular).sum())
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The `basis` for the leverage kernels."""
+        problem = self.problem
+        components = self.directions if self.rotation is None else self.rotation @ problem.components()
+        return problem.score_basis(components, self.target[int(problem.intercept) :] if self.rss else None)
+
+    def _ratio(self, lams: Floats) -> Floats:
+        ratio = np.square(np.sqrt(lams)[:, None] / self.singular)
+        ratio[:, : self.free] = 0.0
+        return ratio
+
+    def kept(self, lams: Floats) -> Floats:
+        """The share of each component that each lambda keeps."""
+        return 1.0 / (1.0 + self._ratio(lams))
+
+    def shrunk(self, lams: Floats) -> Floats:
+        """One less `kept`, without the subtraction."""
+        return 1.0 / (1.0 + 1.0 / self._ratio(lams))
+
+    def df(self, lams: Floats) -> Floats:
+        """The trace of the hat matrix."""
+        return self.kept(lams).sum(axis=1)
+
+    def residual_df(self, lams: Floats) -> Floats:
+        """The number of rows less `df`."""
+        return self.problem.residual_df + self.shrunk(lams).sum(axis=1)
+
+    def residual_ss(self, lams: Floats) -> Floats:
+        """The in-sample sum of squares."""
+        return self.rss + np.square(self.shrunk(lams) * self.target).sum(axis=1)
+
+    def gcv(self, lams: Floats) -> Floats:
+        """Generalised cross-validation, as a share of the target's mean square."""
+        return self.residual_ss(lams) / np.square(self.residual_df(lams) / self.problem.rows)
+
+    def loo_matrices(self, lams: Floats) -> tuple[Floats, Floats]:
+        """The matrices that take scores to residuals, and squared scores to one less the leverage."""
+        shrunk, ones = self.shrunk(lams), np.ones(len(lams))
+        return np.column_stack([shrunk * self.target, ones]), np.column_stack([shrunk, ones])
+
+    def slopes(self, lams: Floats) -> Floats:
+        """The coefficients of the terms, lambdas by terms."""
+        weights = (self.kept(lams) * self.target)[:, int(self.problem.intercept) :]
+        return (weights @ self.directions) * self.problem.y_norm
+
+    def coefficients(self, lams: Floats) -> Floats:
+        """`slopes`, behind the intercept if there is one."""
+        problem, slopes = self.problem, self.slopes(lams)
+        if not problem.intercept:
+            return slopes
+        return np.column_stack([problem.y_mean - slopes @ problem.means, slopes])
+
+    def spread(self, lam: float) -> Floats:
+        """The standard deviation of each coefficient, for errors of variance one."""
+        problem = self.problem
+        loadings = self.kept(np.array([lam]))[0, int(problem.intercept) :, None] * self.directions
+        if not problem.intercept:
+            return lengths(loadings)
+        first = np.hypot(problem.weight**-0.5, np.linalg.norm(loadings @ problem.means))
+        return np.append(first, lengths(loadings))
+
+
+def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
+    """The spectrum of a problem under a penalty."""
+    form = standard_form(ridge.penalty, problem)
+    scales = yield from divisors(problem, ridge.scale)
+    sizes = problem.norms / scales
+
+    # The scaled design is left @ right, where right holds the exact dependencies with their zeros.
+    right = None
+    spans_rows = problem.rank.value == len(problem.unit) < problem.size and not problem.residual_df
+    if spans_rows:
+        left, target, rss = problem.unit * sizes, problem.y, 0.0
+    else:
+        basis = problem.basis
+        left, (target, rss) = basis.triangle * sizes[basis.independent], problem.projection
+        if not problem.full_rank:
+            right = basis.expansion() * sizes / sizes[basis.independent, None]
+    design = left if right is None else left @ right
+
+    free_axes, other_axes, free, unseen = _free_part(design, form, problem.tolerance * sizes)
+    reduced = left if other_axes is None else other_axes.T @ left
+    if right is None:
+        axes, singular, turn = svd(form.forward(reduced))
+    else:
+        span, triangle = np.linalg.qr(form.forward(right).T)
+        axes, singular, turn = svd(reduced @ triangle.T)
+        turn = turn @ span.T
+    directions = form.back(turn.T / singular)
+    if other_axes is not None:
+        directions = np.hstack([free, directions - free @ (free_axes.T @ design @ directions)])
+        directions -= unseen @ (unseen.T @ directions)
+        axes = np.hstack([free_axes, other_axes @ axes])
+    if ridge.penalty is not None:
+        _check(problem, design @ directions, axes, sizes)
+
+    first = int(problem.intercept)
+    return Spectrum(
+        problem,
+        scales,
+        np.append(np.full(first + free.shape[1], np.inf), singular),
+        directions.T / scales,
+        np.append(np.zeros(first), target @ axes),
+        rss,
+        None if spans_rows else axes.T,
+    )
+
+
+def _free_part(
+    design: Floats, form: StandardForm, noise: Floats
+) -> tuple[Floats, Floats | None, Floats, Floats]:
+    """Split off what the penalty leaves free.
+
+    Returns orthonormal axes of the fit that the free coefficients reach, the other axes, the
+    coefficients that give the first, and the free coefficients that the data do not see either.
+    """
+    if not form.null.shape[1]:
+        return np.zeros((len(design), 0)), None, form.null, form.null
+    null = form.null / lengths(noise[:, None] * form.null)
+    axes, singular, turn = np.linalg.svd(design @ null)
+    seen = int((singular > 1).sum())
+    unseen = np.linalg.qr(null @ turn[seen:].T)[0]
+    return axes[:, :seen], axes[:, seen:], null @ turn[:seen].T / singular[:seen], unseen
+
+
+def _check(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
+    """A penalty that mixes columns of very different size loses the small ones in the large ones' rounding."""
+    allowed = 1e-6 if not problem.residual_df else max(1e-6, 100 * problem.accuracy)
+    if fitted.shape != axes.shape or not np.abs(fitted - axes).max(initial=0.0) <= allowed:
+        names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
+        raise CollinError(
+            f"This penalty ties together columns that float64 cannot hold side by side, such as {listing(names)}. "
+            "Bring them to like units, or pass scale='std'."
+        )
