@@ -1,0 +1,171 @@
+"""What the rest of the package may ask of an in-memory frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._errors import CollinError
+from .._kernels.arrays import namespace
+from .._kernels.readers import Reader
+from .._table import Table
+from .._types import Array, Ints, Name
+from .kinds import Kind
+
+SAMPLE_VALUES = 200
+
+
+@dataclass(frozen=True)
+class Given:
+    """The name of a column that came as an argument's value."""
+
+    argument: str
+
+    def __repr__(self) -> str:
+        return f"{self.argument}="
+
+
+class Coded(NamedTuple):
+    """A column as codes into its values, with -1 for missing. Some values may be unused."""
+
+    codes: Array
+    values: Callable[[], list[Any]]  # a call, so that too many can be refused before they are fetched
+    declared: bool  # whether the user chose their order
+
+
+class Rescaling(NamedTuple):
+    """The map from x to ((x - shift) - offset) / divisor."""
+
+    shift: float
+    offset: float
+    divisor: float
+
+
+class Frame(ABC):
+    """An adapter lives for one call, and never changes the frame."""
+
+    library: ClassVar[str]
+    xp: Any = np
+
+    def __init__(self, native: Any) -> None:
+        self.native = native
+        self.given: dict[Name, Any] = {}
+        self._coded: dict[Name, Coded] = {}
+
+    def __len__(self) -> int:
+        return len(self.native)
+
+    @cached_property
+    def names(self) -> list[Name]:
+        """The column labels, in order."""
+        return list(self.native.columns)
+
+    @cached_property
+    def places(self) -> dict[Name, int]:
+        """The position of each column."""
+        return {name: i for i, name in enumerate(self.names)}
+
+    def context(self) -> AbstractContextManager[Any]:
+        """The setting in which work on this frame runs."""
+        return nullcontext()
+
+    def attach(self, name: Given, value: Any) -> None:
+        """Take a Series or an array as a further column."""
+        series = self._as_series(name, value)
+        check_length(name, len(series), len(self))
+        self.given[name] = series
+
+    def coded(self, name: Name) -> Coded:
+        """The column as codes, computed once."""
+        if name not in self._coded:
+            self._coded[name] = self._factorize(name)
+        return self._coded[name]
+
+    def row_labels(self, positions: Ints) -> list[Any]:
+        """What the user calls the rows at these positions."""
+        return list(positions.tolist())
+
+    @abstractmethod
+    def kinds(self, names: Sequence[Name]) -> list[Kind]:
+        """The kind of each column."""
+
+    @abstractmethod
+    def sample(self, name: Name) -> list[str]:
+        """Up to `SAMPLE_VALUES` of a text column's values that are not missing."""
+
+    @abstractmethod
+    def readers(self, names: Sequence[Name]) -> list[Reader]:
+        """Readers that fill these numeric columns, in order, from the frame's own buffers."""
+
+    @abstractmethod
+    def table(self, table: Table) -> Any:
+        """A result table in this library."""
+
+    @abstractmethod
+    def per_row(self, columns: Mapping[str, Array], words: Mapping[str, Sequence[str]]) -> Any:
+        """A frame with this one's rows. A column in `words` holds positions in its list of words."""
+
+    @abstractmethod
+    def drop(self, names: Sequence[Name]) -> Any:
+        """A new frame without these columns."""
+
+    @abstractmethod
+    def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
+        """A new frame with these columns transformed."""
+
+    @abstractmethod
+    def _as_series(self, name: Given, value: Any) -> Any: ...
+
+    @abstractmethod
+    def _factorize(self, name: Name) -> Coded: ...
+
+
+def check_length(name: Given, length: int, rows: int) -> None:
+    """Refuse a column of another length than the frame."""
+    if length != rows:
+        raise CollinError(
+            f"{name} has {length:,} values, but the frame has {rows:,} rows. Give one for each row."
+        )
+
+
+def host_vector(name: Given, value: Any) -> Any:
+    """An argument's value as a one-dimensional NumPy array."""
+    if namespace(value) is not np or hasattr(value, "to_cupy"):
+        raise CollinError(f"{name} is on the GPU, but the frame is not. Move one of them.")
+    if isinstance(value, np.ma.MaskedArray):
+        value = np.where(
+            np.ma.getmaskarray(value), np.nan if value.dtype.kind in "fiub" else None, value.data
+        )
+    if hasattr(value, "__dask_graph__"):
+        raise CollinError(
+            f"{name} is a Dask collection that is not a Series of this frame. Compute it first."
+        )
+    array = np.asarray(value)
+    check_vector(name, array)
+    return array
+
+
+def check_vector(name: Given, array: Array) -> None:
+    """Refuse an array that is not one column."""
+    if array.ndim != 1:
+        raise CollinError(
+            f"{name} has shape {array.shape}. Give a column name, or a Series or 1-D array with a value for each row."
+        )
+
+
+def refuse_labelled(name: Given, value: Any) -> None:
+    """Refuse a Series with an index of its own, where there is none to align it on."""
+    index = getattr(value, "index", None)
+    if (
+        index is not None
+        and hasattr(index, "equals")
+        and not np.array_equal(index.to_numpy(), np.arange(len(index)))
+    ):
+        raise CollinError(
+            f"{name} is a Series with an index, and this frame has none to align it on. "
+            "If its order is that of the rows, pass its .to_numpy()."
+        )

@@ -1,0 +1,74 @@
+"""What pandas and cuDF frames have in common: an index, and NumPy's types."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import CollinError
+from .._types import Name
+from .base import Frame, Given, Rescaling
+from .kinds import Kind, kind_of
+
+
+class IndexedFrame(Frame):
+    """The shared part of their adapters."""
+
+    @cached_property
+    def names(self) -> list[Name]:
+        return list(self.native.columns.tolist())
+
+    @cached_property
+    def _dtypes(self) -> list[Any]:
+        return list(self.native.dtypes.tolist())
+
+    def dtype(self, name: Name) -> Any:
+        """The type of a column."""
+        return self.given[name].dtype if name in self.given else self._dtypes[self.places[name]]
+
+    def column(self, name: Name) -> Any:
+        """A column as a Series."""
+        return self.given[name] if name in self.given else self.native.iloc[:, self.places[name]]
+
+    def kinds(self, names: Sequence[Name]) -> list[Kind]:
+        dtypes = [self.dtype(name) for name in names]
+        known = {key: kind_of(dtype) for key, dtype in {id(dtype): dtype for dtype in dtypes}.items()}
+        return [known[id(dtype)] for dtype in dtypes]
+
+    def drop(self, names: Sequence[Name]) -> Any:
+        dropped = set(names)
+        return self._independent(
+            self.native.iloc[:, [i for i, n in enumerate(self.names) if n not in dropped]]
+        )
+
+    def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
+        result = self._independent(self.native)
+        for name, (shift, offset, divisor) in maps.items():
+            values = self.xp.empty((1, len(self)))
+            self.readers([name])[0].fill(slice(0, len(self), 1), values, np.array([shift]))
+            self._set(result, name, (values[0] - offset) / divisor)
+        return result
+
+    def _aligned(self, name: Given, series: Any) -> Any:
+        index = self.native.index
+        if series.index.equals(index):
+            return series
+        if (
+            series.index.is_unique
+            and series.index.nlevels == index.nlevels
+            and bool(index.isin(series.index).all())
+        ):
+            return series.reindex(index)
+        raise CollinError(
+            f"{name} is a Series whose index cannot be aligned with the frame's: it lacks some of the labels, "
+            "or repeats them. Fix the index or, if its order is that of the rows, pass its values as an array."
+        )
+
+    @abstractmethod
+    def _independent(self, native: Any) -> Any:
+        """A frame that can be written to without changing the user's."""
+
+    @abstractmethod
+    def _set(self, native: Any, name: Name, values: Any) -> None: ...

@@ -1,0 +1,172 @@
+"""The adapter for pandas."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import CollinError
+from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader
+from .._table import Table
+from .._types import Array, Ints, Name
+from .base import SAMPLE_VALUES, Coded, Given, host_vector
+from .indexed import IndexedFrame
+from .kinds import Kind, Role
+from .pandas_tables import to_pandas
+
+COPIED_CELLS = 100_000  # a run of columns this small is cheaper to copy than to take apart
+
+_OBJECT_KINDS = {
+    "integer": Kind(Role.NUMBER),
+    "boolean": Kind(Role.BOOLEAN),
+    "complex": Kind(Role.COMPLEX),
+    "empty": Kind(Role.EMPTY),
+    "string": Kind(Role.TEXT),
+    **dict.fromkeys(["floating", "mixed-integer-float", "decimal"], Kind(Role.NUMBER, "float64")),
+    **dict.fromkeys(["date", "datetime", "datetime64", "time", "period"], Kind(Role.DATE)),
+    **dict.fromkeys(["timedelta", "timedelta64"], Kind(Role.DURATION)),
+}
+
+
+class PandasFrame(IndexedFrame):
+    library = "pandas"
+
+    def kinds(self, names: Sequence[Name]) -> list[Kind]:
+        return [
+            _object_kind(self.column(name)) if kind.role is Role.TEXT and self.dtype(name) == object else kind  # noqa: E721
+            for name, kind in zip(names, super().kinds(names), strict=True)
+        ]
+
+    def sample(self, name: Name) -> list[str]:
+        column = self.column(name)
+        spread = column.iloc[:: max(1, len(column) // SAMPLE_VALUES)].dropna()
+        return [str(value) for value in (spread if len(spread) else column.dropna()).iloc[:SAMPLE_VALUES]]
+
+    def row_labels(self, positions: Ints) -> list[Any]:
+        return list(self.native.index[positions].tolist())
+
+    def readers(self, names: Sequence[Name]) -> list[Reader]:
+        readers: list[Reader] = []
+        for viewed, run in groupby(self._pieces(names), key=lambda piece: isinstance(piece, np.ndarray)):
+            pieces = list(run)
+            readers += [Buffers(pieces)] if viewed else pieces
+        return readers
+
+    def _pieces(self, names: Sequence[Name]) -> Iterator[Any]:
+        """A reader for each run of neighbouring float columns that is one array, else each column's own."""
+
+        def run_key(item: tuple[int, Name]) -> object:
+            i, name = item
+            dtype = self.dtype(name)
+            plain = name not in self.given and isinstance(dtype, np.dtype) and dtype.char in "fd"
+            return (self.places[name] - i, dtype) if plain else i
+
+        for _, items in groupby(enumerate(names), key=run_key):
+            run = [name for _, name in items]
+            matrix = self._matrix(self.places[run[0]], len(run)) if len(run) > 1 else None
+            if matrix is None:
+                yield from (_piece(name, self.column(name)) for name in run)
+            else:
+                yield Matrix(matrix.__getitem__, len(run))
+
+    def _matrix(self, start: int, count: int) -> Any:
+        """Neighbouring columns as one array, if that takes no copy or only one that costs little."""
+        columns = slice(start, start + count)
+        cheap = len(self) <= count or len(self) * count <= COPIED_CELLS
+        if cheap or np.may_share_memory(
+            self.native.iloc[:1].iloc[:, columns].to_numpy(), self.native.iloc[:, start].to_numpy()
+        ):
+            return self.native.iloc[:, columns].to_numpy()
+        return None
+
+    def _factorize(self, name: Name) -> Coded:
+        column = self.column(name)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return Coded(column.array.codes, column.dtype.categories.tolist, True)
+        if self.kinds([name])[0].role is Role.CATEGORY:  # an Arrow dictionary
+            column = column.astype(pd.ArrowDtype(column.dtype.pyarrow_dtype.value_type))
+        codes, values = pd.factorize(column)
+        return Coded(codes.astype(np.min_scalar_type(-len(values) - 1)), values.tolist, False)
+
+    def _as_series(self, name: Given, value: Any) -> Any:
+        if isinstance(value, pd.Series):
+            return self._aligned(name, value)
+        return pd.Series(host_vector(name, value), copy=False)
+
+    def table(self, table: Table) -> Any:
+        return to_pandas(table, self.dtype)
+
+    def per_row(self, columns: Mapping[str, Array], words: Mapping[str, Sequence[str]]) -> Any:
+        data = dict(columns)
+        for name, choices in words.items():
+            codes = np.nan_to_num(columns[name], nan=len(choices)).astype(int)
+            data[name] = pd.Series([*choices, None]).array.take(codes)
+        return pd.DataFrame(data, index=self.native.index, copy=False)
+
+    def _independent(self, native: Any) -> Any:
+        return native.copy(deep=pd.__version__.startswith("2."))  # pandas 3 copies on write
+
+    def _set(self, native: Any, name: Name, values: Any) -> None:
+        native.isetitem(self.places[name], values)
+
+
+def _object_kind(column: Any) -> Kind:
+    inferred = pd.api.types.infer_dtype(column, skipna=True)
+    if inferred in _OBJECT_KINDS:
+        return _OBJECT_KINDS[inferred]
+    types = set(map(type, column.dropna()))
+    if not types:
+        return Kind(Role.EMPTY)
+    if all(issubclass(kind, numbers.Real | Decimal | np.bool_) for kind in types):
+        return Kind(Role.NUMBER, "float64")
+    return Kind(Role.TEXT if str in types else Role.OTHER)
+
+
+def _piece(name: Name, column: Any) -> Any:
+    """A view of the column's buffer if it has one, else a reader that converts block by block."""
+    dtype, array = column.dtype, column.array
+    if isinstance(dtype, np.dtype):
+        return column.to_numpy() if dtype.kind in "fiub" else _object_reader(name, column)
+    if isinstance(dtype, pd.SparseDtype):
+        return Column(lambda span: np.asarray(array[span], dtype=dtype.subtype))
+    if dtype.kind not in "fiub":
+        return _object_reader(name, column)
+    if not isinstance(dtype, pd.ArrowDtype) and not column.hasnans:
+        return array.to_numpy(dtype=dtype.numpy_dtype)
+    if isinstance(dtype, pd.ArrowDtype):
+        chunks = array.__arrow_array__()
+        if chunks.num_chunks == 1 and not chunks.null_count and dtype.kind != "b":
+            return chunks.chunk(0).to_numpy()
+    if dtype.kind == "f":
+        return Column(lambda span: array[span].to_numpy(dtype=dtype.numpy_dtype, na_value=np.nan))
+    zero = dtype.numpy_dtype.type(0).item()
+    return Column(
+        lambda span: array[span].to_numpy(dtype=dtype.numpy_dtype, na_value=zero),
+        lambda span: np.asarray(array[span].isna()),
+    )
+
+
+def _object_reader(name: Name, column: Any) -> Reader:
+    array = column.array
+    if _object_kind(column.astype(object)).role not in (Role.NUMBER, Role.BOOLEAN, Role.EMPTY):
+        raise CollinError(
+            f"{name!r} holds values that are not numbers in some rows. Convert it with pd.to_numeric."
+        )
+    dtype: Any = np.float64
+    if pd.api.types.infer_dtype(column, skipna=True) == "integer":
+        largest = column.dropna().abs().max()
+        if largest >= 2**63:
+            raise CollinError(
+                f"{name!r} holds integers beyond 64 bits. Subtract an offset, or convert it to float."
+            )
+        dtype = np.int64 if largest > EXACT_INTEGERS else dtype
+
+    def take(span: Any) -> Any:
+        values = np.asarray(array[span], dtype=object)
+        return np.where(pd.isna(values), 0, values).astype(dtype)
+
+    return Column(take, lambda span: np.asarray(pd.isna(array[span])))

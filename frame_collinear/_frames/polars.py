@@ -1,0 +1,209 @@
+"""The adapter for Polars."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._errors import CollinError
+from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
+from .._table import Keys, Table, TextLists
+from .._types import Array, Name
+from .base import SAMPLE_VALUES, Coded, Frame, Given, Rescaling, host_vector, refuse_labelled
+from .kinds import Kind, Role
+
+_KINDS = {
+    "Float64": Kind(Role.NUMBER, "float64"),
+    "Decimal": Kind(Role.NUMBER, "float64"),
+    "Float32": Kind(Role.NUMBER, "float32"),
+    "Float16": Kind(Role.NUMBER, "float16"),
+    "Boolean": Kind(Role.BOOLEAN),
+    "String": Kind(Role.TEXT),
+    "Duration": Kind(Role.DURATION),
+    "Null": Kind(Role.EMPTY),
+    **dict.fromkeys(["Categorical", "Enum"], Kind(Role.CATEGORY)),
+    **dict.fromkeys(["Date", "Datetime", "Time"], Kind(Role.DATE)),
+    **{f"{sign}Int{bits}": Kind(Role.NUMBER) for sign in ("", "U") for bits in (8, 16, 32, 64, 128)},
+}
+_VIEWABLE = {"Float64", "Float32", *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}
+_LONG_INTEGERS = {"Int64", "UInt64", "Int128", "UInt128"}
+
+
+class PolarsFrame(Frame):
+    library = "polars"
+
+    @cached_property
+    def _series(self) -> dict[Name, Any]:
+        return dict(zip(self.names, self.native.get_columns(), strict=True))
+
+    @cached_property
+    def _types(self) -> dict[Name, str]:
+        return {
+            name: type(dtype).__name__ for name, dtype in zip(self.names, self.native.dtypes, strict=True)
+        }
+
+    def column(self, name: Name) -> Any:
+        """A column as a Series."""
+        return self.given[name] if name in self.given else self.native.get_column(name)
+
+    def _type(self, name: Name) -> str:
+        return type(self.given[name].dtype).__name__ if name in self.given else self._types[name]
+
+    def kinds(self, names: Sequence[Name]) -> list[Kind]:
+        other = Kind(Role.OTHER)
+        return [_KINDS.get(self._type(name), other) for name in names]
+
+    def sample(self, name: Name) -> list[str]:
+        column = self.column(name).drop_nulls()
+        return list(column.gather_every(max(1, len(column) // SAMPLE_VALUES)).head(SAMPLE_VALUES))
+
+    def readers(self, names: Sequence[Name]) -> list[Reader]:
+        readers: list[Reader] = []
+        for way, items in groupby(names, key=self._way):
+            run = list(items)
+            if way == "exact":
+                readers += [_integer_reader(name, self.column(name)) for name in run]
+            elif way == "given":
+                readers += [_readers([self.column(name)]) for name in run]
+            elif len(run) > len(self):
+                readers.append(_converted(self.native[run]))
+            else:
+                readers.append(_readers([self._series[name] for name in run]))
+        return readers
+
+    def _way(self, name: Name) -> str:
+        if self._type(name) in _LONG_INTEGERS:
+            column = self.column(name)
+            if max(abs(column.min() or 0), abs(column.max() or 0)) > EXACT_INTEGERS:
+                return "exact"
+        return "given" if name in self.given else "frame"
+
+    def _factorize(self, name: Name) -> Coded:
+        column = self.column(name)
+        declared = isinstance(column.dtype, pl.Enum)
+        if column.dtype.is_float():
+            column = column.fill_nan(None)
+        if declared:
+            values, codes = column.dtype.categories, column.to_physical()
+        elif self._type(name) in ("String", "Categorical"):
+            values = column.drop_nulls().unique().cast(pl.String)
+            codes = column.cast(pl.String).cast(pl.Enum(values)).to_physical()
+        else:
+            values, codes = column.drop_nulls().unique().sort(), column.rank("dense") - 1
+        small = pl.Int8 if len(values) < 2**7 else pl.Int32
+        return Coded(codes.cast(small).fill_null(-1).to_numpy(), values.to_list, declared)
+
+    def _as_series(self, name: Given, value: Any) -> Any:
+        if isinstance(value, pl.Expr):
+            return evaluate(name, self.native, value).to_series()
+        return as_series(name, value)
+
+    def table(self, table: Table) -> Any:
+        def series(name: Any, values: Any) -> Any:
+            if isinstance(values, Keys):
+                return pl.Series(name, values, dtype=self.column(name).dtype)
+            if isinstance(values, list):
+                return pl.Series(
+                    name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String
+                )
+            if isinstance(values, np.ma.MaskedArray):
+                return pl.Series(name, values.tolist(), pl.Boolean if values.dtype.kind == "b" else pl.Int64)
+            return pl.Series(name, np.ascontiguousarray(values), nan_to_null=True)
+
+        return pl.DataFrame([series(*item) for item in (table.labels | table.columns).items()])
+
+    def per_row(self, columns: Mapping[str, Array], words: Mapping[str, Sequence[str]]) -> Any:
+        result = {name: pl.Series(values, nan_to_null=True) for name, values in columns.items()}
+        for name, choices in words.items():
+            result[name] = pl.Series(choices).gather(result[name].cast(pl.UInt32))
+        return pl.DataFrame(result)
+
+    def drop(self, names: Sequence[Name]) -> Any:
+        return dropped(self.native, self.names, names)
+
+    def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
+        return rescaled(self, self.native, maps)
+
+
+def dropped(native: Any, everything: Sequence[Name], names: Sequence[Name]) -> Any:
+    """An eager or lazy frame without some columns. By position, since a name can look like a pattern."""
+    unwanted = set(names)
+    return native.select(pl.nth([i for i, name in enumerate(everything) if name not in unwanted]))
+
+
+def rescaled(frame: PolarsFrame, native: Any, maps: Mapping[Name, Rescaling]) -> Any:
+    """An eager or lazy frame, of the same columns as `frame`, with some of them transformed."""
+    expressions = []
+    for name, (shift, offset, divisor) in maps.items():
+        column = pl.nth(frame.places[name])
+        if abs(shift) > EXACT_INTEGERS and frame.kinds([name])[0].storage == "exact":
+            shifted = (column.cast(pl.Int128) - pl.lit(int(shift), pl.Int128)).cast(pl.Float64)
+        else:
+            shifted = column.cast(pl.Float64) - shift
+        expressions.append((shifted - offset) / divisor)
+    return native.with_columns(expressions)
+
+
+def evaluate(name: Given, native: Any, expression: Any) -> Any:
+    """An eager or lazy frame of the one column that an expression gives."""
+    try:
+        result = native.select(expression)
+        width = len(result.collect_schema())
+    except pl.exceptions.PolarsError as error:
+        raise CollinError(f"The expression for {name} fails on this frame: {error}") from error
+    if width != 1:
+        raise CollinError(f"The expression for {name} gives {width} columns. It must give one.")
+    return result
+
+
+def selected(native: Any, selector: Any) -> list[Name]:
+    """The names that a selector picks. An expression that computes something is refused."""
+    try:
+        return list(pl.selectors.expand_selector(native, selector, strict=False))
+    except (TypeError, pl.exceptions.PolarsError) as error:
+        raise CollinError(
+            f"columns= must pick columns of the frame, not compute them; use with_columns() first. {error}"
+        ) from error
+
+
+def as_series(name: Given, value: Any) -> Any:
+    """An argument's value as a Polars Series."""
+    if isinstance(value, pl.Series):
+        return value
+    array = host_vector(name, value)
+    refuse_labelled(name, value)
+    if array.dtype.kind == "c":
+        raise CollinError(f"{name} holds complex numbers. Pass its real or imaginary part.")
+    return pl.Series(array.tolist(), strict=False) if array.dtype.kind == "O" else pl.Series(array)
+
+
+def _readers(columns: list[Any]) -> Reader:
+    if all(type(c.dtype).__name__ in _VIEWABLE and c.n_chunks() == 1 and not c.null_count() for c in columns):
+        return Buffers([column.to_numpy() for column in columns])
+    return _converted(pl.DataFrame(columns))
+
+
+def _converted(frame: Any) -> Reader:
+    """Polars itself copies each block, in one call that holds no GIL."""
+    floats = all(isinstance(dtype, pl.Float64 | pl.Float32) for dtype in frame.dtypes)
+
+    def take(span: Span) -> Any:
+        part = frame[span]
+        return (part if floats else part.cast(pl.Float64)).to_numpy()
+
+    return Matrix(take, frame.width)
+
+
+def _integer_reader(name: Name, column: Any) -> Reader:
+    if column.min() < -(2**63) or column.max() >= (2**63 if column.min() < 0 else 2**64):
+        raise CollinError(
+            f"{name!r} holds integers beyond 64 bits. Subtract an offset, or cast it to Float64."
+        )
+    dtype = pl.Int64 if column.min() < 0 else pl.UInt64
+    return Column(
+        lambda span: column[span].cast(dtype).fill_null(0).to_numpy(),
+        lambda span: column[span].is_null().to_numpy(),
+    )

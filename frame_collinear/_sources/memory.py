@@ -1,0 +1,135 @@
+"""A frame in memory: one partition."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._frames import adapt, is_instance
+from .._frames.base import Frame, Given, Rescaling
+from .._table import Table
+from .._types import Array, Ints, Name
+from .base import Checksum, Partition, Source, T, Task
+
+
+class MemorySource(Source):
+    streamed = False
+
+    def count(self) -> int:
+        return len(self.frame)
+
+    def expand(self, columns: Any) -> list[Name] | None:
+        return expand_selector(self.frame, columns)
+
+    def attach(self, name: Given, value: Any) -> list[Name]:
+        self.frame.attach(name, value)
+        if is_instance(value, "polars", "Expr"):
+            return expression_columns(self.frame, value)
+        origin = getattr(value, "name", None)
+        return [origin] if origin in self.frame.places and _same_values(self.frame, name, origin) else []
+
+    def row_labels(self, positions: Ints) -> list[Any]:
+        return self.frame.row_labels(positions)
+
+    def _partition(self, title: str) -> Partition:
+        self.progress.stage(title, len(self.frame), "rows")
+        return Partition(self.frame, advance=self.progress.advance)
+
+    def reduce(
+        self,
+        names: Sequence[Name],
+        task: Task[T],
+        merge: Callable[[T, T], T],
+        checksum: Checksum | None = None,
+        positional: bool = False,
+    ) -> T | None:
+        return task(self._partition("reading")) if len(self.frame) else None
+
+    def per_row(
+        self,
+        names: Sequence[Name],
+        task: Task[dict[str, Array]],
+        words: Mapping[str, Sequence[str]],
+        checksum: Checksum | None = None,
+    ) -> Any:
+        return self._deliver(self.frame.per_row(task(self._partition("scoring")), words))
+
+    def drop(self, names: Sequence[Name]) -> Any:
+        return self._deliver(self.frame.drop(names))
+
+    def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
+        return self._deliver(self.frame.rescale(maps))
+
+    def _deliver(self, native: Any) -> Any:
+        return native
+
+
+class ProxySource(MemorySource):
+    """A `cudf.pandas` proxy: the frame behind it is used where it is, and results are proxies again."""
+
+    def __init__(self, proxy: Any) -> None:
+        with _unaccelerated():
+            super().__init__(adapt(proxy._fsproxy_wrapped))  # the public ways to unwrap would move the data
+
+    @contextmanager
+    def context(self) -> Iterator[None]:
+        with _unaccelerated(), self.frame.context():
+            yield
+
+    def attach(self, name: Given, value: Any) -> list[Name]:
+        if is_proxy(value):
+            value = value.as_gpu_object() if self.frame.library == "cudf" else value.as_cpu_object()
+        return super().attach(name, value)
+
+    def table(self, table: Table) -> Any:
+        return self._deliver(super().table(table))
+
+    def series(self, result: Any, name: str) -> Any:
+        return self._deliver(result._fsproxy_wrapped[name])
+
+    def _deliver(self, native: Any) -> Any:
+        return sys.modules["cudf.pandas"].as_proxy_object(native)
+
+
+def is_proxy(value: object) -> bool:
+    """Whether the value is a `cudf.pandas` proxy."""
+    check = getattr(sys.modules.get("cudf.pandas"), "is_proxy_object", None)
+    return check is not None and bool(check(value))
+
+
+def _unaccelerated() -> Any:
+    from cudf.pandas.module_accelerator import disable_module_accelerator
+
+    return disable_module_accelerator()
+
+
+def expand_selector(frame: Frame, columns: Any) -> list[Name] | None:
+    """The columns of a Polars frame that a selector picks, or None if it is no selector."""
+    if frame.library != "polars" or not is_instance(columns, "polars", "Expr"):
+        return None
+    from .._frames.polars import selected
+
+    return selected(frame.native, columns)
+
+
+def expression_columns(frame: Frame, expression: Any) -> list[Name]:
+    """The columns that a Polars expression reads or names."""
+    return list(expression.meta.root_names() or frame.native.lazy().select(expression).collect_schema())
+
+
+def _same_values(frame: Frame, left: Name, right: Name) -> bool:
+    """Whether two columns are one: a Series can keep the name of a column that it was only computed from."""
+    kinds = frame.kinds([left, right])
+    if not all(kind.numeric for kind in kinds):
+        return kinds[0] == kinds[1]
+    xp, readers = frame.xp, [frame.readers([name])[0] for name in (left, right)]
+    step, same = 2**20, True
+    for start in range(0, len(frame), step):
+        stop = min(start + step, len(frame))
+        values = xp.empty((2, 1, stop - start))
+        for reader, out in zip(readers, values, strict=True):
+            reader.fill(slice(start, stop, 1), out, np.zeros(1))
+        same = ((values[0] == values[1]) | xp.isnan(values).all(axis=0)).all() & same
+    return bool(same)
