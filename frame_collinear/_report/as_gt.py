@@ -1,0 +1,32 @@
+"""One table of the report as a Great Tables object."""
+
+from typing import Any
+
+from .._errors import import_extra
+from .document import Sheet
+from .wording import one_line
+
+
+def to_gt(sheet: Sheet, library: str) -> Any:
+    """The data hold real numbers, so that the user can format them again. Great Tables escapes all text."""
+    gt = import_extra("great_tables", "gt")
+    keys = [f"c{j}" for j in range(len(sheet.header))]  # a header may repeat, and a column name may not
+    columns = {key: [row[j] for row in sheet.rows] for j, key in enumerate(keys)}
+    data = {
+        key: [one_line(c.text) if c.value is None else c.value for c in cells]
+        for key, cells in columns.items()
+    }
+    table = gt.GT(import_extra(library, library).DataFrame(data)).tab_header(title=sheet.title)
+    table = table.cols_label(dict(zip(keys, map(one_line, sheet.header), strict=True)))
+    styles = {
+        "dim": [gt.style.text(color="#909090")],
+        "mark": [gt.style.text(weight="bold"), gt.style.fill(color="#FFE9B8")],
+    }
+    for (key, cells), align in zip(columns.items(), sheet.aligns, strict=True):
+        if align == "r" and cells:
+            texts = {cell.value: cell.text for cell in cells}
+            table = table.fmt(lambda value, texts=texts: texts.get(value, "n/a"), columns=key)
+        for name, style in styles.items():
+            if rows := [i for i, cell in enumerate(cells) if cell.style == name]:
+                table = table.tab_style(style, gt.loc.body(columns=key, rows=rows))
+    return table.tab_source_note(one_line(sheet.note)) if sheet.note else table
