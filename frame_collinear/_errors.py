@@ -1,5 +1,6 @@
 """Errors, warnings, and the wording that their messages share."""
 
+import contextlib
 import importlib
 import os
 import sys
@@ -8,7 +9,7 @@ from collections.abc import Collection, Iterable
 from types import FrameType
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OURS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)  # warnings are issued as a `with` ends
 
 
 class CollinError(ValueError):
@@ -31,7 +32,7 @@ def warn(message: str) -> None:
     """Issue a `CollinWarning` at the first line outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame = frame.f_back
         level += 1
     warnings.warn(message, CollinWarning, stacklevel=level)

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
-from .._kernels.leverage import Picked, Scores, rows_at, scores
+from .._kernels.leverage import Picked, Scores, Scoring, interpolated, rows_at, scores
 from .._kernels.passes import Pass, Steps
-from .._types import Bools, Floats, Ints
+from .._types import Bools, Ints
 from .problem import Problem
 
 
@@ -22,6 +22,7 @@ class Deleted:
     """Rows whose slack and residual come from a fit without them."""
 
     positions: Ints
+    computed: Scores
     scores: Scores
     without: list[Problem | None]  # None where the other rows cannot predict this one
 
@@ -31,14 +32,14 @@ class Deleted:
         return np.array([problem is None for problem in self.without], dtype=bool)
 
 
-def delete(problem: Problem, basis: Floats, picked: Picked, which: Bools) -> Steps[Deleted]:
+def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> Steps[Deleted]:
     """Fit without each of the picked rows in `which`. One pass serves them all."""
     positions, values = picked.positions[which], picked.values[:, which]
-    rows = scores(values, basis)
-    rows.values[-1] = rows.squares[-1] = 0.0
+    computed = scores(values, basis)
+    rows = interpolated(computed)
     without: list[Problem | None] = [None] * len(positions)
     if not len(positions) or not problem.residual_df:
-        return Deleted(positions, rows, without)
+        return Deleted(positions, computed, rows, without)
     rest = yield Pass(lambda part: factorize(part.without(rows_at(part, positions))), positional=True)
     if problem.on(rest).parameters + len(positions) > problem.parameters:
         singles = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T]
@@ -48,7 +49,7 @@ def delete(problem: Problem, basis: Floats, picked: Picked, which: Bools) -> Ste
                 continue
             moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
             inside, _ = other.projection
-            *coordinates, missed = other.score_basis(other.components(), inside) @ moved
+            *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
             if not other.y_varies and problem.target is not None:
                 missed = moved[1 + problem.target]
             slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
@@ -57,4 +58,4 @@ def delete(problem: Problem, basis: Floats, picked: Picked, which: Bools) -> Ste
                 slack * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
             )
             without[i] = other
-    return Deleted(positions, rows, without)
+    return Deleted(positions, computed, rows, without)

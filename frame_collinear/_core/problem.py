@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._kernels.factor import EPSILON, Factor
+from .._kernels.leverage import Scoring
 from .._types import Bools, Floats, Ints, Name
 from .linalg import invert_triangle, lengths, nonzero
 from .rank import Basis, Rank
@@ -222,29 +224,31 @@ class Problem:
         lifted[:, 0] = combinations @ origin[:count]
         return lifted
 
-    def score_basis(self, components: Floats, target: Floats | None) -> Floats:
-        """The `basis` of the leverage kernels: the intercept, orthonormal `components`, the residual.
+    def scoring(self, components: Floats, target: Floats | None) -> Scoring:
+        """Scores for the leverage kernels: the intercept, orthonormal `components`, the residual.
 
         `target` holds the coordinates of y in the components. Without it the residual is zero.
         """
-        residual = np.zeros(self.size) if target is None else -target @ components
         y = np.append(np.zeros(len(components)), 0.0 if target is None else 1.0 / self.y_norm)
-        lifted = self.lift(np.vstack([components, residual]), y)
+        matrix = self.lift(np.vstack([components, np.zeros(self.size)]), y)
+        target = np.zeros(len(components)) if target is None else target
         if self.intercept:
-            lifted = np.vstack([np.eye(1, lifted.shape[1]) / np.sqrt(self.weight), lifted])
-        return lifted
+            matrix = np.vstack([np.eye(1, matrix.shape[1]) / np.sqrt(self.weight), matrix])
+        return Scoring(matrix, np.append(np.zeros(int(self.intercept)), target))
 
-    def components(self) -> Floats:
-        """Combinations of the terms that give the orthonormal columns of the basis."""
+    def components(self, axes: Floats | None = None) -> Floats:
+        """Combinations of the independent terms that give the orthonormal columns of the basis, or `axes` in it."""
         basis = self.basis
+        # A solve keeps a strong axis accurate, where a product with the inverse would not.
+        solved = basis.inverse if axes is None or not axes.size else solve_triangular(basis.triangle, axes)
         components = np.zeros((len(basis.independent), self.size))
-        components[:, basis.independent] = basis.inverse.T / self.norms[basis.independent]
+        components[:, basis.independent] = solved.T / self.norms[basis.independent]
         return components
 
-    def ols_scores(self) -> Floats:
-        """`score_basis` in the coordinates of the basis."""
+    def ols_scores(self) -> Scoring:
+        """`scoring` in the coordinates of the basis."""
         inside, rss = self.projection
-        return self.score_basis(self.components(), inside if rss else None)
+        return self.scoring(self.components(), inside if rss else None)
 
     @cached_property
     def accuracy(self) -> float:

@@ -48,6 +48,7 @@ class Rank:
 
     def __init__(self, unit: Floats, tolerance: Floats) -> None:
         self._unit, self._tolerance = unit, tolerance
+        self._allowed = max(1e-10, 10 * tolerance.max(initial=0.0))  # how far an equation may move its term
         self._inverse: Floats | None = None
         rows, columns = unit.shape
         if rows == columns:
@@ -74,7 +75,7 @@ class Rank:
         chosen = _first_independent(noisy, self.value)
         if len(chosen) == self.value:
             basis, misfit = self._split(chosen)
-            if (misfit <= np.maximum(1e-5, 100 * tolerance[basis.dependent])).all():
+            if (misfit <= self._allowed).all():
                 return basis
         # The first columns are barely independent, and so make a poor basis for the others.
         _, order = scipy.linalg.qr(noisy, mode="r", pivoting=True)
@@ -99,7 +100,7 @@ class Rank:
                 sparse[needed[:, j]] = coefficients[needed[:, j], j]
             elif support.size:
                 sparse[needed[:, j]] = np.linalg.lstsq(support, inside[:, j], rcond=0.0)[0]
-            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= 4 * noise[j]:
+            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= min(4 * noise[j], self._allowed):
                 coefficients[:, j] = sparse
         return Basis(independent, dependent, rotation, triangle, inverse, coefficients), misfit
 

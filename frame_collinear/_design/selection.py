@@ -14,6 +14,8 @@ from .._sources.base import Source
 from .._types import Name
 from . import advice
 
+_PLAIN_TEXT = "Text is used as a categorical only when it is asked for by name."
+
 
 @dataclass(frozen=True)
 class Arguments:
@@ -96,7 +98,9 @@ def select(
     kinds |= dict.fromkeys(coded, Kind(Role.CATEGORY))
     for name in numbers:
         if not kinds[name].numeric:
-            reason = reasons.get(name) or advice.unusable(name, kinds[name].role, frame.library)
+            reason = reasons.get(name, _PLAIN_TEXT)
+            if reason is _PLAIN_TEXT:
+                reason = f"{name!r} holds {kinds[name].role.value}; convert it to numbers."
             raise CollinError(
                 f"{'The target' if name == target else 'The weights'} must be numeric. {reason}"
             )
@@ -136,7 +140,7 @@ def _examine(source: Source, names: list[Name], *, asked: bool) -> tuple[dict[Na
         elif not sample and not source.streamed:
             reasons[name] = advice.unusable(name, Role.EMPTY, frame.library)
         elif not asked:
-            reasons[name] = "Text is used as a categorical only when it is asked for by name."
+            reasons[name] = _PLAIN_TEXT
     return kinds, reasons
 
 

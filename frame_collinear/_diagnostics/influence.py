@@ -57,7 +57,7 @@ def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Nota
         )
     basis, design, fit, floor = problem.ols_scores(), problem.design[0], _fit(problem), fragile_floor(problem)
     key = partial(kernels.notability, fit=fit, floor=floor)
-    picked = yield pick_rows(key, basis, count=max(top or 0, len(basis)) + 4, **problem.reading)
+    picked = yield pick_rows(key, basis, count=max(top or 0, len(basis.matrix)) + 4, **problem.reading)
     rows = scores(picked.values, basis)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)
     fragile, rss = rows.squares[-1] < floor, np.zeros(len(leverage))

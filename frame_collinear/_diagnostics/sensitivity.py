@@ -34,7 +34,7 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
     largest = np.full(len(design), np.nan)
     if problem.rank.value:
         kernel = partial(largest_elasticity, first=int(problem.intercept))
-        columns = design.T @ problem.ols_scores()[:-1]
+        columns = design.T @ problem.ols_scores().matrix[:-1]
         largest = yield block_pass(kernel, columns, inverse @ inverse.T, merge=maximum, **problem.reading)
     table: dict[Name, Floats] = {
         "max_elasticity": by_label(largest),

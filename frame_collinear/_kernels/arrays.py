@@ -20,6 +20,11 @@ def to_host(array: Array) -> Any:
     return array if namespace(array) is np else array.get()
 
 
+def to_device(xp: Any, operand: Any) -> Any:
+    """A host array, or a named tuple of them, in the memory that `xp` works on."""
+    return type(operand)(*map(xp.asarray, operand)) if isinstance(operand, tuple) else xp.asarray(operand)
+
+
 def maximum(left: Array, right: Array) -> Array:
     """The merge for a kernel that returns largest values."""
     return namespace(left).maximum(left, right)

@@ -15,7 +15,7 @@ import numpy as np
 from .._types import Array, Bools, Floats
 from .arrays import checked_linalg, namespace, to_host
 from .factorize import gram_root
-from .leverage import error_sums
+from .leverage import AMPLE_SLACK, Scoring, error_sums
 from .passes import merge_by_key
 from .rows import Block, Rows
 
@@ -33,11 +33,10 @@ class Gathered:
         return Gathered(merge_by_key(lambda _: np.add, self.grams, other.grams), self.pieces + other.pieces)
 
 
-def gather(rows: Rows, basis: Floats, large: Bools, **options: Any) -> Gathered:
+def gather(rows: Rows, basis: Scoring, large: Bools, **options: Any) -> Gathered:
     """Read the scores of each group. `large` tells, by group code, which groups to reduce."""
     xp, folds = rows.xp, rows.folds
     assert folds is not None
-    basis = np.vstack([basis, np.eye(1, basis.shape[1])])
     positions = rows.positions(rows.span(0, len(rows)))
     positions = positions[folds[positions] >= 0]
     in_large = xp.asarray(large)[folds[positions]]
@@ -62,13 +61,17 @@ def split_by_code(codes: Array, items: Array) -> Iterator[tuple[int, Array]]:
             start += count
 
 
-def _gram(block: Block, basis: Array) -> Array:
-    projected = basis @ block.values
+def _scored(block: Block, basis: Scoring) -> Array:
+    return block.xp.concatenate([basis.apply(block.values), block.values[:1]])
+
+
+def _gram(block: Block, basis: Scoring) -> Array:
+    projected = _scored(block, basis)
     return projected @ projected.T
 
 
-def _rows(block: Block, basis: Array, *, folds: Array) -> list[tuple[Array, Array]]:
-    return [(folds[block.span], block.values.T @ basis.T)]
+def _rows(block: Block, basis: Scoring, *, folds: Array) -> list[tuple[Array, Array]]:
+    return [(folds[block.span], _scored(block, basis).T)]
 
 
 class Batch:
@@ -82,30 +85,36 @@ class Batch:
         with checked_linalg(xp):
             taken, axes = xp.linalg.eigh(scores @ scores.transpose(0, 2, 1))
         rotated = axes.transpose(0, 2, 1) @ values[:, :, :-1]
-        null = 1.0 - taken < floor
-        self._slack = xp.where(null, 0.0, 1.0 - taken)
-        self._scores, self._residuals = rotated[:, :, :-1], xp.where(null, 0.0, rotated[:, :, -1])
-        self.open_at_zero = null.any(axis=1)  # groups whose prediction is undetermined at lambda 0
-        self.always_open = self.open_at_zero  # and at every lambda, since the penalty misses the direction
-        if bool(self.open_at_zero.any()):
+        self._slack, self._scores, self._residuals = 1.0 - taken, rotated[:, :, :-1], rotated[:, :, -1]
+        self._null = self._slack < floor
+        self.open_at_zero = self._null.any(axis=1)  # groups whose prediction is undetermined at lambda 0
+        self._any_open, self._always_open = bool(self.open_at_zero.any()), False
+        if self._any_open:  # at every lambda, if the penalty misses a direction that only the group has
+            matrix, _ = self._system(xp.asarray(np.arange(scores.shape[2]) >= free))
             with checked_linalg(xp):
-                least = xp.linalg.eigvalsh(self._matrix(xp.asarray(np.arange(scores.shape[2]) >= free)))[:, 0]
-            self.always_open = self.open_at_zero & (least < floor)
+                self._always_open = bool(
+                    (self.open_at_zero & (xp.linalg.eigvalsh(matrix)[:, 0] < min(floor, 1e-10))).any()
+                )
 
-    def _matrix(self, shrunk: Array) -> Array:
-        identity = self._xp.eye(self._slack.shape[1])
-        return (self._scores * shrunk) @ self._scores.transpose(0, 2, 1) + self._slack[:, :, None] * identity
+    def _system(self, shrunk: Array) -> tuple[Array, Array]:
+        """I - U F U' and the OLS residuals. As in `leverage.blend`, the zeros are exact only where it matters."""
+        xp, lost = self._xp, self._scores * shrunk
+        slack, residuals = self._slack, self._residuals
+        if self._any_open:
+            exact = self._null & ((lost * self._scores).sum(axis=2) < AMPLE_SLACK)
+            slack, residuals = xp.where(exact, 0.0, slack), xp.where(exact, 0.0, residuals)
+        return lost @ self._scores.transpose(0, 2, 1) + slack[:, :, None] * xp.eye(slack.shape[1]), residuals
 
     def sums(self, shrunk: Floats, target: Floats, total_weight: float) -> Floats:
         """`error_sums` over groups, for each row of `shrunk`: the share that a lambda takes off each score."""
         xp = self._xp
         errors = xp.full((len(shrunk), len(self.codes)), np.nan)
-        if not bool(self.always_open.any()):
-            solvable = shrunk.any(axis=1) | (not bool(self.open_at_zero.any()))
+        if not self._always_open:
+            solvable = shrunk.any(axis=1) | (not self._any_open)
             shares, lost = xp.asarray(shrunk), xp.asarray(shrunk * target)
             for i in np.flatnonzero(solvable).tolist():
-                residuals = self._residuals + self._scores @ lost[i]
-                held_out = xp.linalg.solve(self._matrix(shares[i]), residuals[:, :, None])
+                matrix, residuals = self._system(shares[i])
+                held_out = xp.linalg.solve(matrix, (residuals + self._scores @ lost[i])[:, :, None])
                 errors[i] = xp.sqrt((held_out * held_out).sum(axis=(1, 2)))
         return to_host(error_sums(errors, self.weights / total_weight))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .arrays import checked_linalg, namespace
-from .leverage import Scores, scores
+from .leverage import Scores, Scoring, scores
 from .rows import Block
 
 BATCH_CELLS = 2_000_000
@@ -67,7 +67,13 @@ def condition_measures(without: Array, condition: float) -> list[Array]:
 
 
 def row_measures(
-    block: Block, basis: Array, design: Array, betas: Array, *, condition: float | None, fit: Residuals | None
+    block: Block,
+    basis: Scoring,
+    design: Array,
+    betas: Array,
+    *,
+    condition: float | None,
+    fit: Residuals | None,
 ) -> list[Array]:
     """The columns of `influence`. Without `condition`, those about the condition number are missing."""
     xp, rows = block.xp, scores(block.values, basis)
@@ -81,7 +87,7 @@ def row_measures(
     return [xp.where(rows.root_weights > 0, column, np.nan) for column in columns]
 
 
-def notability(block: Block, basis: Array, *, fit: Residuals | None, floor: float) -> Array:
+def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: float) -> Array:
     """Leverage, plus two for a row that holds nearly all of the residual sum of squares."""
     rows = scores(block.values, basis)
     key = 1.0 - rows.squares[-1]

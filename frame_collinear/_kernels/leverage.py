@@ -1,6 +1,6 @@
 """Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
 
-`basis @ block` gives the scores. A row's *slack* is one less its leverage at lambda 0. Slack found
+A row's *slack* is one less its leverage at lambda 0. Slack found
 by subtraction has few digits when it is tiny, so a row with slack under `floor` is *fragile*:
 kernels pass over it, and the host computes it from a real deletion.
 """
@@ -10,13 +10,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array, Floats
+from .._types import Array
 from .arrays import namespace, to_host
 from .passes import Pass
 from .rows import Block, Rows
 
+AMPLE_SLACK = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
 HOST_TILE_CELLS = 40_000  # the temporaries of one tile stay in the L2 cache
+
+
+class Scoring(NamedTuple):
+    """The map from a block to its scores."""
+
+    matrix: Array  # gives the components, then the target
+    target: Array  # the target's coordinates in the components
+
+    def apply(self, values: Array) -> Array:
+        """The residual is taken from the computed components, so that the rounding of a weak one cancels
+        when a lambda gives its share back.
+        """
+        projected = self.matrix @ values
+        projected[-1] -= self.target @ projected[:-1]
+        return projected
 
 
 class Scores(NamedTuple):
@@ -27,16 +43,29 @@ class Scores(NamedTuple):
     root_weights: Array
 
 
-def scores(values: Array, basis: Array, *, interpolates: bool = False) -> Scores:
-    """Scores of a block's values. Where the fit interpolates, slack and residual are exactly zero."""
-    projected = basis @ values
+def scores(values: Array, basis: Scoring) -> Scores:
+    """Scores of a block's values."""
+    projected = basis.apply(values)
     squares = projected * projected
-    if interpolates:
-        projected[-1] = 0.0
-        squares[-1] = values[0] == 0
-    else:
-        squares[-1] = 1.0 - squares[:-1].sum(axis=0)
+    squares[-1] = 1.0 - squares[:-1].sum(axis=0)
     return Scores(projected, squares, values[0])
+
+
+def interpolated(rows: Scores) -> Scores:
+    """The same rows, with the residual and the slack of each used one set to exactly zero."""
+    values, squares = rows.values * 1.0, rows.squares * 1.0
+    values[-1], squares[-1] = 0.0, rows.root_weights == 0
+    return Scores(values, squares, rows.root_weights)
+
+
+def blend(function: Callable[..., Array], computed: Scores, known: Scores, *operands: Array) -> Array:
+    """`function` of rows whose slack and residual are known better than they were computed.
+
+    The known ones count only where one less the leverage is tiny: elsewhere subtraction does no harm,
+    and the computed ones cancel the rounding of weak components. The last operand gives 1 - leverage.
+    """
+    ample = operands[-1] @ known.squares > AMPLE_SLACK
+    return namespace(ample).where(ample, function(computed, *operands), function(known, *operands))
 
 
 def ridge_errors(rows: Scores, residual: Array, slack: Array) -> Array:
@@ -67,7 +96,7 @@ def error_sums(errors: Array, weights: Array) -> Array:
 
 def sum_errors(
     block: Block,
-    basis: Array,
+    basis: Scoring,
     *operands: Array,
     errors: Callable[..., Array],
     floor: float,
@@ -79,12 +108,15 @@ def sum_errors(
     total = xp.zeros((5, len(operands[0])))
     tile = max(HOST_TILE_CELLS // max(depth, len(operands[0])), 512) if xp is np else count
     for start in range(0, count, tile):
-        rows = scores(block.values[:, start : start + tile], basis, interpolates=interpolates)
-        found, weights = errors(rows, *operands), rows.root_weights**2 / total_weight
-        fragile = rows.squares[-1] < floor
-        if not interpolates and (xp is not np or fragile.any()):
-            found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
-            total[4] += fragile.sum()
+        rows = scores(block.values[:, start : start + tile], basis)
+        weights = rows.root_weights**2 / total_weight
+        if interpolates:
+            found = blend(errors, rows, interpolated(rows), *operands)
+        else:
+            found, fragile = errors(rows, *operands), rows.squares[-1] < floor
+            if xp is not np or fragile.any():
+                found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
+                total[4] += fragile.sum()
         total[:4] += error_sums(found, weights)
     return total
 
@@ -97,7 +129,7 @@ class Picked(NamedTuple):
     values: Array  # as in a block
 
 
-def pick_rows(key: Callable[..., Array], *operands: Floats, count: int, **options: Any) -> Pass:
+def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: Any) -> Pass:
     """The pass that fetches the `count` used rows with the largest `key(block, *operands)`."""
 
     def best(found: Picked) -> Picked:
@@ -120,7 +152,7 @@ def pick_rows(key: Callable[..., Array], *operands: Floats, count: int, **option
     return Pass(run, merge, positional=True)
 
 
-def leverage(block: Block, basis: Array) -> Array:
+def leverage(block: Block, basis: Scoring) -> Array:
     """Each row's leverage at lambda 0."""
     return 1.0 - scores(block.values, basis).squares[-1]
 

@@ -56,13 +56,13 @@ class PerRow:
 
 
 def block_pass(
-    kernel: Callable[..., Array], *operands: Floats, merge: Callable[..., Any] = operator.add, **options: Any
+    kernel: Callable[..., Array], *operands: Any, merge: Callable[..., Any] = operator.add, **options: Any
 ) -> Pass:
     """The pass that merges one array from each block and brings it to the host."""
     return Pass(lambda rows: to_host(rows.reduce(kernel, *operands, merge=merge, **options)), merge)
 
 
-def row_writer(kernel: Callable[..., list[Array]], *operands: Floats, **options: Any) -> Callable[..., None]:
+def row_writer(kernel: Callable[..., Array], *operands: Any, **options: Any) -> Callable[..., None]:
     """The `write` of a `PerRow` whose values come from one kernel."""
     return lambda rows, out: rows.scatter(kernel, *operands, out=out, **options)
 

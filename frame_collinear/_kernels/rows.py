@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._types import Array, Floats, Name
+from .arrays import to_device
 from .readers import Reader, Span
 from .threads import map_in_order
 
@@ -139,7 +140,7 @@ class Rows:
     def reduce(
         self,
         kernel: Callable[..., T],
-        *operands: Floats,
+        *operands: Any,
         shift: Floats,
         merge: Callable[[T, T], T] = operator.add,
         screen: bool = True,
@@ -147,7 +148,7 @@ class Rows:
         outputs: int = 0,
     ) -> T:
         """Merge `kernel(block, *operands)` over all blocks, in an order that no thread count changes."""
-        operands = tuple(self.xp.asarray(operand) for operand in operands)
+        operands = tuple(to_device(self.xp, operand) for operand in operands)
         total = len(self)
         step = min(self.block_rows(outputs), total)
         local = threading.local()
@@ -172,7 +173,7 @@ class Rows:
             return reduce(merge, map(counted, results, tasks))
 
     def scatter(
-        self, kernel: Callable[..., Sequence[Array]], *operands: Floats, out: Sequence[Array], **options: Any
+        self, kernel: Callable[..., Sequence[Array]], *operands: Any, out: Sequence[Array], **options: Any
     ) -> None:
         """Write each array of `kernel(block, *operands)` to the block's rows of a column in `out`."""
 

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.leverage import Scores, scores
+from .._kernels.arrays import namespace
+from .._kernels.leverage import Scores, Scoring, blend, interpolated, scores
 from .._kernels.passes import PerRow, Steps, row_writer
 from .._kernels.rows import Block
 from .._table import Table, Texts, statistics
@@ -101,7 +102,7 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
         slack[0],
     )
     deleted = yield from scheme.fragile()
-    patch = np.array(_row_values(deleted.scores, *operands, level=level))
+    patch = blend(partial(_row_values, level=level), deleted.computed, deleted.scores, *operands)
     if np.isnan(patch).any() or (scheme.interpolates and not lam):
         problem.warn(f"{scheme.culprits()}. So loo_fitted and loo_resid are missing there. Use lam > 0.")
     kernel = partial(_block_values, level=level, interpolates=scheme.interpolates)
@@ -112,17 +113,16 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
     )
 
 
-def _block_values(
-    block: Block, basis: Array, *operands: Array, level: float, interpolates: bool
-) -> list[Array]:
-    columns = _row_values(scores(block.values, basis, interpolates=interpolates), *operands, level=level)
-    return [block.xp.where(block.values[0] > 0, column, np.nan) for column in columns]
+def _block_values(block: Block, basis: Scoring, *operands: Array, level: float, interpolates: bool) -> Array:
+    rows, values = scores(block.values, basis), partial(_row_values, level=level)
+    columns = blend(values, rows, interpolated(rows), *operands) if interpolates else values(rows, *operands)
+    return block.xp.where(rows.root_weights > 0, columns, np.nan)
 
 
 def _row_values(
     rows: Scores, fit: Array, residual: Array, kept: Array, slack: Array, *, level: float
-) -> list[Array]:
+) -> Array:
     fitted = level + fit @ rows.values / rows.root_weights
     resid = residual @ rows.values / rows.root_weights
     held_out = resid / (slack @ rows.squares)
-    return [fitted, resid, kept @ rows.squares, fitted + resid - held_out, held_out]
+    return namespace(resid).stack([fitted, resid, kept @ rows.squares, fitted + resid - held_out, held_out])

@@ -13,6 +13,7 @@ from .._core.linalg import lengths, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
+from .._kernels.leverage import Scoring
 from .._kernels.passes import Steps
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
@@ -36,7 +37,7 @@ class Spectrum:
     directions: Floats  # components by terms, in the user's units: the coefficients of each
     target: Floats  # y in every component
     rss: float  # at lambda 0
-    rotation: Floats | None  # components by the basis; None where the terms span the rows
+    axes: Floats | None  # the components in the basis; None where the terms span the rows
 
     @property
     def free(self) -> int:
@@ -44,11 +45,11 @@ class Spectrum:
         return int(np.isinf(self.singular).sum())
 
     @cached_property
-    def scores(self) -> Floats:
+    def scores(self) -> Scoring:
         """The `basis` for the leverage kernels."""
         problem = self.problem
-        components = self.directions if self.rotation is None else self.rotation @ problem.components()
-        return problem.score_basis(components, self.target[int(problem.intercept) :] if self.rss else None)
+        components = self.directions if self.axes is None else problem.components(self.axes)
+        return problem.scoring(components, self.target[int(problem.intercept) :] if self.rss else None)
 
     def _ratio(self, lams: Floats) -> Floats:
         ratio = np.square(np.sqrt(lams)[:, None] / self.singular)
@@ -148,7 +149,7 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
         directions.T / scales,
         np.append(np.zeros(first), target @ axes),
         rss,
-        None if spans_rows else axes.T,
+        None if spans_rows else axes,
     )
 
 

@@ -11,7 +11,8 @@ from .._errors import CollinError, listing
 from .._kernels import folds
 from .._kernels.arrays import to_host
 from .._kernels.leverage import (
-    ROUNDED_SQUARE,
+    Scoring,
+    blend,
     error_sums,
     leverage,
     pick_rows,
@@ -81,8 +82,9 @@ class ByRow:
             kernel, spectrum.scores, *operands, outputs=len(operands[0]), **problem.reading
         )
         if sums[4].any() or self.interpolates:
-            rows = (yield from self.fragile()).scores
-            sums[:4] += error_sums(errors(rows, *operands), rows.root_weights**2 / problem.weight)
+            deleted = yield from self.fragile()
+            found = blend(errors, deleted.computed, deleted.scores, *operands)
+            sums[:4] += error_sums(found, deleted.scores.root_weights**2 / problem.weight)
         return Errors.from_sums(sums, problem.rows)
 
     def fragile(self) -> Steps[Deleted]:
@@ -98,14 +100,15 @@ class ByRow:
         if self.interpolates:
             # Every slack is known to be zero, so only a row that the free components fit alone is special.
             if free == problem.intercept:
-                return Deleted(np.arange(0), scores(np.zeros((basis.shape[1], 0)), basis), [])
-            searched, floor = np.vstack([basis[:free], basis[-1]]), 1e-12
-        picked = yield pick_rows(leverage, searched, count=len(searched), **problem.reading)
+                none = scores(np.zeros((basis.matrix.shape[1], 0)), basis)
+                return Deleted(np.arange(0), none, none, [])
+            searched, floor = Scoring(basis.matrix[[*range(free), -1]], basis.target[:free]), 1e-12
+        picked = yield pick_rows(leverage, searched, count=len(searched.matrix), **problem.reading)
         deleted = yield from delete(
             problem, basis, picked, scores(picked.values, searched).squares[-1] < floor
         )
         rows = deleted.scores
-        rounding = floor if self.interpolates else max(ROUNDED_SQUARE, (100 * problem.accuracy) ** 2)
+        rounding = floor if self.interpolates else np.clip(100 * problem.accuracy, 1e-10, 1e-4) ** 2
         unreached = deleted.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         return deleted
@@ -129,11 +132,11 @@ class ByGroup:
     def errors(self, lams: Floats) -> Steps[Errors]:
         spectrum, problem = self.spectrum, self.spectrum.problem
         if not self._batches:
-            large = np.array(list(problem.setting.fold_sizes.values())) > len(spectrum.scores)
+            large = np.array(list(problem.setting.fold_sizes.values())) > problem.parameters + 1
             gathered = yield Pass(
                 partial(folds.gather, basis=spectrum.scores, large=large, **problem.reading)
             )
-            floor = max(1e-12, 100 * problem.accuracy)
+            floor = 0.5 if not problem.residual_df else float(np.clip(100 * problem.accuracy, 1e-12, 1e-4))
             self._batches = list(folds.batches(gathered, floor, spectrum.free))
         count = sum(int((batch.weights > 0).sum()) for batch in self._batches)
         if count < 2:

@@ -11,6 +11,7 @@ import dask.dataframe as dd
 import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
+from dask.dataframe.dispatch import concat
 
 from .._errors import CollinError
 from .._frames import adapt
@@ -58,11 +59,12 @@ class DaskSource(Source):
         return len(self._native)
 
     def look_at(self, names: Sequence[Name]) -> Frame:
-        heads = [dask.delayed(_head)(part) for part in self._native[list(names)].to_delayed()[:FAN_IN]]
-        for head in heads:
-            if len(found := head.compute()):
-                return adapt(found)
-        return self.frame
+        heads = []
+        for part in self._native[list(names)].to_delayed()[:FAN_IN]:
+            heads.append(dask.delayed(_head)(part).compute())
+            if sum(map(len, heads)) >= SAMPLE_VALUES:
+                break
+        return adapt(concat(heads))
 
     def attach(self, name: Given, value: Any) -> list[Name]:
         if not isinstance(value, dd.Series):
@@ -145,7 +147,7 @@ class DaskSource(Source):
         if self.progress.visible and hasattr(client, "submit") and hasattr(client, "cancel"):
             answer, *marks = client.compute([root, *(dask.delayed(bool)(leaf) for leaf in leaves)])
             try:
-                for _ in sys.modules["distributed"].as_completed(marks):
+                for _ in sys.modules["distributed"].as_completed(marks, loop=client.loop):
                     self.progress.advance()
                 return answer.result()
             finally:

@@ -61,7 +61,7 @@ class LazySource(Source):
     def _batches(self, names: Sequence[Name]) -> Generator[Any, None, None]:
         """Frames of a fixed length, so that every pass cuts the rows at the same places."""
         size = max(BATCH_CELLS // len(names), LEAST_BATCH_ROWS)
-        columns = [pl.nth([self.frame.places[name] for name in names if name in self.frame.places])]
+        columns = [pl.nth([self.frame.places[name] for name in names if name in self.frame.places] or [0])]
         columns += [
             self._expressions[name].alias(_alias(name)) for name in names if name in self._expressions
         ]

@@ -1,0 +1,77 @@
+"""Published data sets, which live outside the project, and generated ones."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def path(name):
+    if not SHARED.is_dir():
+        reason = "the published data sets are not at ../shared/data"
+        pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
+    return SHARED / name
+
+
+def published(name):
+    return pl.read_csv(
+        path(f"{name}.csv"), infer_schema_length=None
+    ).to_pandas()  # this parser rounds correctly
+
+
+def expected(name):
+    return json.loads(path("expected.json").read_text())[name]
+
+
+def assert_as_printed(values, printed):
+    """Equal to within one unit of each printed figure's last digit."""
+    printed = np.array(printed)
+    unit = np.vectorize(lambda text: 10.0 ** -len(text.partition(".")[2]))(printed)
+    assert np.shape(values) == printed.shape
+    assert (np.abs(np.asarray(values, dtype=float) - printed.astype(float)) <= unit).all(), values
+
+
+def consumption():
+    frame = published("consumption")
+    return (
+        frame.assign(c_lag=frame["c"].shift())
+        .dropna()[["c_lag", "dpi", "r", "d_dpi", "c"]]
+        .reset_index(drop=True)
+    )
+
+
+def toyota():
+    frame = published("toyota")
+    period = np.searchsorted([20, 42], frame.index, side="right")
+    return frame.assign(**{f"d{i + 1}": (period == i).astype(int) for i in range(3)})
+
+
+def nist(name):
+    frame, case = published(f"nist/{name}"), expected("nist")[name]
+    if "x" in frame:
+        powers = [p for p in json.loads(case["design"].partition(" in ")[2]) if p]
+        frame = pd.DataFrame({"y": frame["y"], **{f"x{p}": frame["x"].to_numpy(float) ** p for p in powers}})
+    return frame, case
+
+
+def correlated(rows=40, columns=4, seed=0, noise=0.5):
+    """Predictors x0, x1, ... with a common factor and unlike means and scales, and a target y."""
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(rows, 1)) + noise * random.normal(size=(rows, columns))
+    y = x @ random.normal(size=columns) + random.normal(size=rows) + 3
+    x = x * random.uniform(0.5, 5, columns) + random.uniform(-2, 2, columns)
+    return pd.DataFrame(x, columns=[f"x{j}" for j in range(columns)]).assign(y=y)
+
+
+def independent(rows, names, seed=0):
+    return pd.DataFrame(np.random.default_rng(seed).normal(size=(rows, len(names))), columns=list(names))
+
+
+def split(frame):
+    return frame.drop(columns="y").to_numpy(float), frame["y"].to_numpy(float)

@@ -1,0 +1,94 @@
+"""Make any library's frame from a pandas one, and turn its results back, checking the contract on the way."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+
+import frame_collinear
+
+LABELS = {"vdp": 1, "vif": 1, "auxiliary": 2, "influence": 0, "residuals": 0, "prune": 0, "standardize": 0}
+
+
+class Library:
+    def __init__(self, name):
+        self.name = name
+        self.is_polars = name.startswith("polars")
+
+    def __call__(self, frame):
+        """An accessor on this library's copy of the frame, whose results are pandas frames."""
+        return _Calls(self, self.make(frame))
+
+    def make(self, frame):
+        if self.is_polars:
+            native = pl.from_pandas(frame, nan_to_null=False)
+            declared = frame.select_dtypes("category")
+            native = native.with_columns(
+                pl.Series(
+                    name,
+                    [None if pd.isna(v) else str(v) for v in column],
+                    pl.Enum(map(str, column.cat.categories)),
+                )
+                for name, column in declared.items()
+            )
+            return native.lazy() if self.name == "polars-lazy" else native
+        if self.name == "dask":
+            return dd.from_pandas(frame, npartitions=3, sort=False)
+        if self.name == "cudf":
+            import cudf
+
+            return cudf.from_pandas(frame)
+        names = {
+            "float64": ("Float64", "double[pyarrow]"),
+            "int64": ("Int64", "int64[pyarrow]"),
+            "bool": ("boolean", "bool[pyarrow]"),
+        }
+        if self.name in ("pandas-nullable", "pandas-arrow"):
+            choice = self.name == "pandas-arrow"
+            return frame.astype(
+                {k: names[str(v)][choice] for k, v in frame.dtypes.items() if str(v) in names}
+            )
+        return frame.copy()
+
+    def table_type(self):
+        if self.name == "cudf":
+            import cudf
+
+            return cudf.DataFrame
+        return pl.DataFrame if self.is_polars else pd.DataFrame
+
+
+def to_pandas(native):
+    if isinstance(native, pl.LazyFrame):
+        native = native.collect()
+    if isinstance(native, dd.DataFrame | dd.Series):
+        native = native.compute()
+    return native.to_pandas() if hasattr(native, "to_pandas") else native
+
+
+class _Calls:
+    def __init__(self, library, native):
+        self.library, self.native = library, native
+
+    def __getattr__(self, method):
+        def call(*args, **kwargs):
+            library, in_memory = self.library, self.library.name not in ("dask", "polars-lazy")
+            before = to_pandas(self.native).copy() if in_memory else None
+            result = getattr(self.native.collin, method)(*args, **kwargs)
+            if in_memory:
+                assert to_pandas(self.native).equals(before), "the user's frame was changed"
+            if isinstance(result, frame_collinear.Fit | frame_collinear.Report):
+                return result
+            labels = LABELS.get(method, 1)
+            keeps_type = method in ("prune", "standardize") or (not labels and library.name == "dask")
+            assert type(result) is (type(self.native) if keeps_type else library.table_type())
+            table = to_pandas(result)
+            if labels and library.is_polars:
+                keys = len(np.atleast_1d(kwargs["by"])) if kwargs.get("by") is not None else 0
+                table = table.set_index(list(table.columns[: keys + labels]))
+            for name in ("terms", "explained_by"):
+                if name in table:
+                    table[name] = [list(cell) if np.ndim(cell) else None for cell in table[name]]
+            return table
+
+        return call
