@@ -1,0 +1,42 @@
+"""Run the benchmarks and print a Markdown table. The exit status is 1 if a target is missed."""
+
+import argparse
+import os
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+
+from threadpoolctl import threadpool_info
+
+import frame_collinear
+
+SECTIONS = {
+    **dict.fromkeys(["shapes", "untidy", "methods", "wide", "small", "growth"], "in_memory"),
+    **dict.fromkeys(["parquet", "dask"], "out_of_core"),
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument(
+    "sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all"
+)
+parser.add_argument("--gpu", action="store_true", help="measure cuDF on a GPU instead")
+arguments = parser.parse_args()
+if unknown := set(arguments.sections) - set(SECTIONS):
+    parser.error(f"no such section: {', '.join(unknown)}")
+chosen = (
+    {"gpu": "on_gpu"} if arguments.gpu else {name: SECTIONS[name] for name in arguments.sections or SECTIONS}
+)
+if arguments.gpu:
+    import_module("benchmarks.on_gpu").require_gpu()
+
+warnings.simplefilter("ignore", frame_collinear.CollinWarning)
+frame_collinear.set_progress(False)
+blas = next(library for library in threadpool_info() if library["user_api"] == "blas")
+print(
+    f"{os.cpu_count()} cores; {blas['internal_api']} {blas.get('architecture', '')} with {blas['num_threads']} threads"
+)
+print(", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "polars")), end="\n\n")
+results = import_module("benchmarks.measure").Results()
+for section, module in chosen.items():
+    getattr(import_module(f"benchmarks.{module}"), section)(results)
+raise SystemExit(bool(results.missed))

@@ -1,0 +1,89 @@
+"""Data, clocks and the result table."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+LAMBDAS = np.logspace(-2, 7, 50)
+REPEATS = 7
+PAUSE = 0.15  # OpenBLAS threads spin after a call, and would take a core from the next contestant
+
+
+def generate(rows: int, columns: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Predictors with a common factor (correlations of 0.8) and means far from zero, and a target."""
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((columns, rows)).T
+    x *= 0.5
+    x += random.standard_normal((rows, 1))
+    y = x @ random.standard_normal(columns) + random.standard_normal(rows)
+    x += random.uniform(-10, 10, columns)
+    return x, y
+
+
+def frames(x: np.ndarray, y: np.ndarray | None = None) -> dict[str, Any]:
+    """The same data in each library, built as users build it."""
+    frame = pd.DataFrame(x, columns=[f"x{j}" for j in range(x.shape[1])])
+    if y is not None:
+        frame["y"] = y
+    return both(frame)
+
+
+def both(frame: pd.DataFrame) -> dict[str, Any]:
+    """A pandas frame and its Polars copy, in which NaN has become null."""
+    return {
+        "pandas": frame,
+        "Polars": pl.DataFrame([pl.Series(n, frame[n].to_numpy().copy(), nan_to_null=True) for n in frame]),
+    }
+
+
+def race(calls: dict[Any, Callable[[], object]], repeats: int = REPEATS) -> dict[Any, float]:
+    """The best time of each call. They take turns, so that a slow spell of the machine hits all alike."""
+    best = dict.fromkeys(calls, np.inf)
+    for _ in range(repeats):
+        for name, call in calls.items():
+            time.sleep(PAUSE)
+            start = time.perf_counter()
+            call()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def against_gram(
+    x: np.ndarray, calls: dict[Any, Callable[[], object]], repeats: int = REPEATS
+) -> dict[Any, float]:
+    """`race`, with the time of a bare X.T @ X in its faster memory order under "gram"."""
+    by_rows, by_columns = np.ascontiguousarray(x), np.asfortranarray(x)
+    times = race({"C": lambda: by_rows.T @ by_rows, "F": lambda: by_columns.T @ by_columns, **calls}, repeats)
+    times["gram"] = min(times.pop("C"), times.pop("F"))
+    return times
+
+
+def peak_megabytes(call: Callable[[], object]) -> float:
+    """The most memory that Python and NumPy allocate during the call."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+class Results:
+    """Prints one Markdown row for each figure, and counts the targets that are missed."""
+
+    def __init__(self) -> None:
+        self.missed = 0
+        print("| case | measured | target | |\n|---|--:|--:|---|")
+
+    def add(self, case: str, *values: float, most: float | None = None, least: float | None = None) -> None:
+        """Record a figure; several values are those of pandas and Polars."""
+        met = all((most is None or value <= most) and (least is None or value >= least) for value in values)
+        target = f"≤ {most:g}" if most is not None else f"≥ {least:g}" if least is not None else ""
+        self.missed += not met
+        shown = " / ".join(f"{value:.0f}" if value >= 20 else f"{value:.2f}" for value in values)
+        print(f"| {case} | {shown} | {target} | {'' if met else 'missed'} |", flush=True)
