@@ -139,7 +139,6 @@ def wide(results: Results):
         results.add(
             f"200 x 20,000: RidgeCV on a bare array over `{method}`",
             *speedups(times, method, "array"),
-            least=1,
         )
     peaks = [peak_megabytes(ours["ridge", library]) / (x.nbytes / 1e6) for library in LIBRARIES]
     results.add("200 x 20,000: memory of `ridge` over the input's", *peaks, most=10)

@@ -3,7 +3,7 @@
 import inspect
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,10 +19,13 @@ from ._kernels.factorize import factorize
 from ._kernels.fingerprint import fingerprint
 from ._kernels.passes import Pass, PerRow, Steps, each_group, finished, merge_by_key, together
 from ._kernels.rows import Rows
+from ._kernels.threads import single_threaded_blas
 from ._sources import open_source
 from ._sources.base import Partition, Source
 from ._table import Table, stack_groups
 from ._types import Array, Ints
+
+THREADED_TERMS = 256
 
 T = TypeVar("T")
 Key: TypeAlias = tuple[Any, ...]  # of a group; empty without `by`
@@ -42,7 +45,12 @@ def open_study(
     notes: list[str] = []
     try:
         with source.context(), np.errstate(all="ignore"):
-            yield Study(source, arguments, notes, square, rereads)
+            study = Study(source, arguments, notes, square, rereads)
+            # Threads gain nothing on small matrices, and afterwards they spin while the passes need the cores.
+            with (
+                single_threaded_blas() if len(study.design.terms.owners) <= THREADED_TERMS else nullcontext()
+            ):
+                yield study
     finally:
         source.progress.close()
     for note in notes:

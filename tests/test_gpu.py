@@ -141,7 +141,7 @@ def test_the_doubles_are_strict():
         lambda: np.ones(3) * array,
         lambda: cupy.sqrt([1.0]),
         lambda: cupy.concatenate([array, np.ones(1)]),
-        lambda: cupy.einsum("i,i", array, array, out=array),
+        lambda: cupy.sqrt(array, out=array),
         lambda: np.asarray(cudf.from_pandas(correlated())),
         lambda: list(cudf.from_pandas(correlated()).index),
     ):

@@ -50,7 +50,7 @@ def test_the_paths_agree(careful_passes, monkeypatch):
     frame = correlated(500, 6, noise=0.02)
     fast = frame.collin.ridge("y", 1e-3)
     assert not careful_passes
-    monkeypatch.setattr(factorize, "FAST_CONDITION", 1)
+    monkeypatch.setattr(factorize, "FAST_VIF_SUM", 1)
     close(frame.collin.ridge("y", 1e-3), fast, 1e-9)
     assert careful_passes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
-from .._kernels.leverage import Picked, Scores, Scoring, interpolated, rows_at, scores
+from .._kernels.leverage import Picked, Scores, Scoring, interpolated, rows_at
 from .._kernels.passes import Pass, Steps
 from .._types import Bools, Ints
 from .problem import Problem
@@ -35,7 +35,7 @@ class Deleted:
 def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> Steps[Deleted]:
     """Fit without each of the picked rows in `which`. One pass serves them all."""
     positions, values = picked.positions[which], picked.values[:, which]
-    computed = scores(values, basis)
+    computed = basis.scores(values)
     rows = interpolated(computed)
     without: list[Problem | None] = [None] * len(positions)
     if not len(positions) or not problem.residual_df:
@@ -48,10 +48,8 @@ def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> St
             if other.parameters < problem.parameters:
                 continue
             moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
-            inside, _ = other.projection
+            inside = None if problem.target is None else other.projection[0]
             *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
-            if not other.y_varies and problem.target is not None:
-                missed = moved[1 + problem.target]
             slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
             rows.squares[-1, i] = slack
             rows.values[-1, i] = (

@@ -1,12 +1,16 @@
 """Decompositions of small matrices that stay accurate when columns differ greatly in size."""
 
+from contextlib import nullcontext
+
 import numpy as np
 from scipy.linalg import lapack
 
 from .._errors import CollinError
-from .._kernels.factorize import FAST_CONDITION
+from .._kernels.threads import single_threaded_blas
 from .._types import Floats
 
+GRAM_CONDITION = 300.0  # up to here, eigenvalues of the cross-product lose no digit that matters
+GRAM_SIZE = 100  # below this a plain SVD is quick
 PLAIN_SVD_CONDITION = 1e5
 
 
@@ -15,8 +19,9 @@ def lengths(matrix: Floats) -> Floats:
     result = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
     risky = ~((result > 1e-140) & (result < 1e140))
     if risky.any():
+        risky &= matrix.any(axis=0)
         peak = np.abs(matrix[:, risky]).max(axis=0, initial=0.0)
-        result[risky] = peak * np.linalg.norm(matrix[:, risky] / nonzero(peak), axis=0)
+        result[risky] = peak * np.linalg.norm(matrix[:, risky] / peak, axis=0)
     return result
 
 
@@ -29,7 +34,9 @@ def invert_triangle(triangle: Floats) -> Floats:
     """The inverse of an upper triangular matrix; infinite if it is singular."""
     if not triangle.size:
         return triangle.copy()
-    inverse, singular = lapack.dtrtri(triangle)
+    # SciPy has threads of its own, which would spin against NumPy's.
+    with single_threaded_blas() if len(triangle) > GRAM_SIZE else nullcontext():
+        inverse, singular = lapack.dtrtri(triangle)
     return np.full_like(triangle, np.inf) if singular else inverse
 
 
@@ -42,18 +49,25 @@ def condition(triangle: Floats) -> float:
     return float(np.linalg.norm(triangle, 2) * np.linalg.norm(inverse / sizes[:, None], 2))
 
 
+def row_spectrum(matrix: Floats) -> tuple[Floats, Floats] | None:
+    """U and d from the cross-product of the rows, which is quick; None if that would cost digits."""
+    gram = matrix @ matrix.T
+    if not np.isfinite(gram).all():
+        return None
+    squares, left = np.linalg.eigh(gram)
+    if not squares[0] * GRAM_CONDITION**2 > squares[-1] > 1e-250:
+        return None
+    return left[:, ::-1], np.sqrt(squares[::-1])
+
+
 def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """U, d and V' of a matrix of full rank, with the small values accurate under any column scaling."""
     rows, columns = matrix.shape
     if not matrix.size:
         return np.zeros((rows, 0)), np.zeros(0), np.zeros((0, columns))
-    if columns > 2 * rows:
-        gram = matrix @ matrix.T
-        if np.isfinite(gram).all():
-            squares, left = np.linalg.eigh(gram)
-            if squares[0] * FAST_CONDITION**2 > squares[-1] > 1e-250:
-                singular, left = np.sqrt(squares[::-1]), left[:, ::-1]
-                return left, singular, (left / singular).T @ matrix
+    if columns >= max(rows, GRAM_SIZE) and (quick := row_spectrum(matrix)):
+        left, singular = quick
+        return left, singular, (left / singular).T @ matrix
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     if singular[-1] * PLAIN_SVD_CONDITION < singular[0]:
         sizes = lengths(matrix)

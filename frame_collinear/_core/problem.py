@@ -213,28 +213,39 @@ class Problem:
 
     # From the terms to the blocks
 
-    def lift(self, combinations: Floats, y: Floats | None = None) -> Floats:
+    def lift(self, combinations: Floats, out: Floats | None = None) -> Floats:
         """The matrix that takes a block to some combinations (rows) of the terms, in the user's units."""
-        if y is not None and self.y_varies:
-            combinations = np.column_stack([combinations, y])
-        count = combinations.shape[1]
-        origin = -self.factor.offset[self._columns] if self.intercept else self._means
-        lifted = np.zeros((len(combinations), len(self.factor.shift) + 1))
-        lifted[:, 1 + self._columns[:count]] = combinations
-        lifted[:, 0] = combinations @ origin[:count]
+        lifted = np.zeros((len(combinations), len(self.factor.shift) + 1)) if out is None else out
+        leading = np.array_equal(self.slots, np.arange(self.size))
+        lifted[:, slice(1, 1 + self.size) if leading else 1 + self.slots] = combinations
+        lifted[:, 0] = combinations @ self._origin[: self.size]
         return lifted
+
+    def lifted_target(self) -> Floats:
+        """The row that takes a block to the target, in the user's units."""
+        assert self.target is not None
+        row = np.zeros(len(self.factor.shift) + 1)
+        row[0], row[1 + self.target] = self._origin[-1], 1.0
+        return row
+
+    @property
+    def _origin(self) -> Floats:
+        """What to add to a block's shifted columns to centre them or, without an intercept, to restore them."""
+        return -self.factor.offset[self._columns] if self.intercept else self._means
 
     def scoring(self, components: Floats, target: Floats | None) -> Scoring:
         """Scores for the leverage kernels: the intercept, orthonormal `components`, the residual.
 
         `target` holds the coordinates of y in the components. Without it the residual is zero.
         """
-        y = np.append(np.zeros(len(components)), 0.0 if target is None else 1.0 / self.y_norm)
-        matrix = self.lift(np.vstack([components, np.zeros(self.size)]), y)
-        target = np.zeros(len(components)) if target is None else target
-        if self.intercept:
-            matrix = np.vstack([np.eye(1, matrix.shape[1]) / np.sqrt(self.weight), matrix])
-        return Scoring(matrix, np.append(np.zeros(int(self.intercept)), target))
+        first = int(self.intercept)
+        matrix = np.zeros((first + len(components) + 1, len(self.factor.shift) + 1))
+        matrix[:first, 0] = self.weight**-0.5
+        self.lift(components, out=matrix[first:-1])
+        if target is None:
+            return Scoring(matrix, np.zeros(len(matrix) - 1))
+        matrix[-1] = self.lifted_target() / self.y_norm
+        return Scoring(matrix, np.append(np.zeros(first), target))
 
     def components(self, axes: Floats | None = None) -> Floats:
         """Combinations of the independent terms that give the orthonormal columns of the basis, or `axes` in it."""

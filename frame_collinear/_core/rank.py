@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from .._kernels.factorize import FAST_CONDITION
 from .._types import Bools, Floats, Ints
-from .linalg import invert_triangle, lengths
+from .linalg import invert_triangle, lengths, row_spectrum
 
 LARGEST_PANEL = 128
 
@@ -49,6 +48,7 @@ class Rank:
     def __init__(self, unit: Floats, tolerance: Floats) -> None:
         self._unit, self._tolerance = unit, tolerance
         self._allowed = max(1e-10, 10 * tolerance.max(initial=0.0))  # how far an equation may move its term
+        self.row_spectrum: tuple[Floats, Floats] | None = None  # U and d of a well-conditioned wide design
         self._inverse: Floats | None = None
         rows, columns = unit.shape
         if rows == columns:
@@ -58,8 +58,8 @@ class Rank:
                 self.value = columns
                 return
         elif rows:
-            squares = np.linalg.eigvalsh(unit @ unit.T)
-            if squares[0] > max(squares[-1] / FAST_CONDITION**2, tolerance.max() ** 2):
+            self.row_spectrum = row_spectrum(unit)
+            if self.row_spectrum is not None and self.row_spectrum[1][-1] > tolerance.max():
                 self.value = rows
                 return
         self.value = int((np.linalg.svd(unit / tolerance, compute_uv=False) > 1).sum()) if unit.size else 0

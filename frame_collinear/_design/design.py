@@ -19,7 +19,7 @@ from .._sources.base import Partition, Source, changed
 from .._types import Array, Floats, Name
 from . import advice
 from .levels import Levels, recoding, split_groups, survey
-from .selection import Selection
+from .selection import Selection, repeated
 
 
 def _level_appeared(name: Name, values: list[Any]) -> CollinError:
@@ -104,7 +104,7 @@ def build_design(source: Source, selection: Selection) -> Design:
     if empty := [name for name in names if not found[name].counts]:
         raise empty_columns(empty)
     levels = {name: found[name].ordered() for name in categoricals}
-    for name, kind in zip(selection.predictors, selection.kinds, strict=False):
+    for name, kind in zip(selection.predictors if levels else (), selection.kinds, strict=False):
         texts = [str(level) for level in levels[name]] if kind.role is Role.TEXT else []
         if texts and (reason := advice.disguised(name, texts, source.frame.library)):
             raise CollinError(f"Cannot use {name!r}. {reason}")
@@ -121,11 +121,8 @@ def _survey(names: list[Name], limited: set[Name], partition: Partition) -> dict
 
 
 def _refuse_clashes(terms: Terms) -> None:
-    seen: set[Name] = {INTERCEPT}
-    for name in terms.names:
-        if name in seen:
-            raise CollinError(f"Two terms would both be called {name!r}. Rename the column or the level.")
-        seen.add(name)
+    if twice := repeated([INTERCEPT, *terms.names]):
+        raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")
 
 
 def no_rows() -> CollinError:

@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .._errors import CollinError, check_choice, listing
@@ -42,11 +43,11 @@ class Selection:
     groups: Name = None
     by: tuple[Name, ...] = ()
 
-    @property
+    @cached_property
     def categoricals(self) -> list[Name]:
         return [name for name, kind in zip(self.predictors, self.kinds, strict=False) if not kind.numeric]
 
-    @property
+    @cached_property
     def names(self) -> list[Name]:
         """All that a pass reads."""
         roles = (self.target, self.weights, self.groups)
@@ -122,13 +123,13 @@ def _examine(source: Source, names: list[Name], *, asked: bool) -> tuple[dict[Na
     """The kind of each column, and the reason against each that is no predictor as it stands."""
     frame = source.frame
     kinds = dict(zip(names, frame.kinds(names), strict=True))
-    unclear = [
-        name for name, kind in kinds.items() if kind.role in (Role.TEXT, Role.EMPTY) and name in frame.places
-    ]
+    odd = [name for name, kind in kinds.items() if not kind.numeric]
+    unclear = [name for name in odd if kinds[name].role in (Role.TEXT, Role.EMPTY) and name in frame.places]
     values = source.look_at(unclear) if unclear else frame
     kinds |= dict(zip(unclear, values.kinds(unclear), strict=True))
     reasons = {}
-    for name, kind in kinds.items():
+    for name in odd:
+        kind = kinds[name]
         if kind.numeric or kind.role is Role.CATEGORY:
             continue
         if kind.role is not Role.TEXT:
@@ -178,17 +179,18 @@ def name_list(source: Source, value: Any, argument: str) -> list[Name]:
         if picked is None and not is_label(item):
             raise CollinError(f"{argument}= takes column names, but one is a {type(item).__name__}.")
         names += [known(frame, item, argument)] if picked is None else picked
-    if twice := _repeated(names):
+    if twice := repeated(names):
         raise CollinError(f"{argument}= names {listing(twice)} more than once. Give each column once.")
     return names
 
 
-def _repeated(names: Sequence[Name]) -> list[Name]:
+def repeated(names: Sequence[Name]) -> list[Name]:
+    """The names that occur more than once."""
     return (
         [] if len(set(names)) == len(names) else [name for name, count in Counter(names).items() if count > 1]
     )
 
 
 def _refuse_duplicates(frame: Frame, used: Sequence[Name]) -> None:
-    if twice := [name for name in _repeated(frame.names) if name in used]:
+    if twice := [name for name in repeated(frame.names) if name in used]:
         raise CollinError(f"The frame has duplicate columns called {listing(twice)}. Rename or drop them.")

@@ -11,7 +11,7 @@ from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels import influence as kernels
-from .._kernels.leverage import Scores, pick_rows, scores
+from .._kernels.leverage import Scores, pick_rows
 from .._kernels.passes import PerRow, Steps, row_writer
 from .._types import Floats, Ints
 
@@ -58,7 +58,7 @@ def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Nota
     basis, design, fit, floor = problem.ols_scores(), problem.design[0], _fit(problem), fragile_floor(problem)
     key = partial(kernels.notability, fit=fit, floor=floor)
     picked = yield pick_rows(key, basis, count=max(top or 0, len(basis.matrix)) + 4, **problem.reading)
-    rows = scores(picked.values, basis)
+    rows = basis.scores(picked.values)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)
     fragile, rss = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:

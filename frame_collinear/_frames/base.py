@@ -54,6 +54,7 @@ class Frame(ABC):
     def __init__(self, native: Any) -> None:
         self.native = native
         self.given: dict[Name, Any] = {}
+        self._readers: dict[tuple[Name, ...], list[Reader]] = {}
         self._coded: dict[Name, Coded] = {}
 
     def __len__(self) -> int:
@@ -67,7 +68,7 @@ class Frame(ABC):
     @cached_property
     def places(self) -> dict[Name, int]:
         """The position of each column."""
-        return {name: i for i, name in enumerate(self.names)}
+        return dict(zip(self.names, range(len(self.names)), strict=True))
 
     def context(self) -> AbstractContextManager[Any]:
         """The setting in which work on this frame runs."""
@@ -85,6 +86,13 @@ class Frame(ABC):
             self._coded[name] = self._factorize(name)
         return self._coded[name]
 
+    def readers(self, names: Sequence[Name]) -> list[Reader]:
+        """Readers that fill these numeric columns, in order, from the frame's own buffers. They are made once."""
+        key = tuple(names)
+        if key not in self._readers:
+            self._readers[key] = self._make_readers(names)
+        return self._readers[key]
+
     def row_labels(self, positions: Ints) -> list[Any]:
         """What the user calls the rows at these positions."""
         return list(positions.tolist())
@@ -96,10 +104,6 @@ class Frame(ABC):
     @abstractmethod
     def sample(self, name: Name) -> list[str]:
         """Up to `SAMPLE_VALUES` of a text column's values that are not missing."""
-
-    @abstractmethod
-    def readers(self, names: Sequence[Name]) -> list[Reader]:
-        """Readers that fill these numeric columns, in order, from the frame's own buffers."""
 
     @abstractmethod
     def table(self, table: Table) -> Any:
@@ -116,6 +120,9 @@ class Frame(ABC):
     @abstractmethod
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         """A new frame with these columns transformed."""
+
+    @abstractmethod
+    def _make_readers(self, names: Sequence[Name]) -> list[Reader]: ...
 
     @abstractmethod
     def _as_series(self, name: Given, value: Any) -> Any: ...

@@ -38,7 +38,7 @@ class CudfFrame(IndexedFrame):
 
     def _device(self) -> Any:
         """The device that holds the frame, as a view of one of its columns tells."""
-        for name, dtype in zip(self.names, self._dtypes, strict=True):
+        for name, dtype in self._dtypes.items():
             if _is_plain(dtype) and len(self) and not self.column(name).null_count:
                 return self.column(name).to_cupy().device
         return cupy.cuda.Device()
@@ -49,7 +49,7 @@ class CudfFrame(IndexedFrame):
     def row_labels(self, positions: Ints) -> list[Any]:
         return list(self.native.index.take(cupy.asarray(positions)).to_pandas().tolist())
 
-    def readers(self, names: Sequence[Name]) -> list[Reader]:
+    def _make_readers(self, names: Sequence[Name]) -> list[Reader]:
         return [_reader(self.column(name)) for name in names]
 
     def _factorize(self, name: Name) -> Coded:

@@ -21,19 +21,20 @@ class IndexedFrame(Frame):
         return list(self.native.columns.tolist())
 
     @cached_property
-    def _dtypes(self) -> list[Any]:
-        return list(self.native.dtypes.tolist())
+    def _dtypes(self) -> dict[Name, Any]:
+        return dict(zip(self.names, self.native.dtypes.tolist(), strict=True))
 
     def dtype(self, name: Name) -> Any:
         """The type of a column."""
-        return self.given[name].dtype if name in self.given else self._dtypes[self.places[name]]
+        return self._dtypes[name] if name in self._dtypes else self.given[name].dtype
 
     def column(self, name: Name) -> Any:
         """A column as a Series."""
         return self.given[name] if name in self.given else self.native.iloc[:, self.places[name]]
 
     def kinds(self, names: Sequence[Name]) -> list[Kind]:
-        dtypes = [self.dtype(name) for name in names]
+        own = self._dtypes
+        dtypes = [own[name] if name in own else self.dtype(name) for name in names]
         known = {key: kind_of(dtype) for key, dtype in {id(dtype): dtype for dtype in dtypes}.items()}
         return [known[id(dtype)] for dtype in dtypes]
 

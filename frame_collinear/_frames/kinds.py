@@ -2,7 +2,7 @@
 
 import re
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 # The rounding that a stored value can carry, relative to its size, with a margin. Integers carry none.
 PRECISION = {"exact": 1e-26, "float64": 1e-13, "float32": 2e-7, "float16": 1.6e-3}
@@ -20,15 +20,11 @@ class Role(Enum):
     OTHER = "values that are not numbers"
 
 
-class Kind(NamedTuple):
+class Kind:
     """A role and, for numbers, a key of `PRECISION`."""
 
-    role: Role
-    storage: str = "exact"
-
-    @property
-    def numeric(self) -> bool:
-        return self.role in (Role.NUMBER, Role.BOOLEAN)
+    def __init__(self, role: Role, storage: str = "exact") -> None:
+        self.role, self.storage, self.numeric = role, storage, role in (Role.NUMBER, Role.BOOLEAN)
 
 
 _BY_NAME = [

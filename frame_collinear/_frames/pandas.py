@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .pandas_tables import to_pandas
 
 COPIED_CELLS = 100_000  # a run of columns this small is cheaper to copy than to take apart
 
+_FLOAT_SIZES: dict[type, int] = {np.dtypes.Float32DType: 4, np.dtypes.Float64DType: 8}
 _OBJECT_KINDS = {
     "integer": Kind(Role.NUMBER),
     "boolean": Kind(Role.BOOLEAN),
@@ -36,10 +37,11 @@ class PandasFrame(IndexedFrame):
     library = "pandas"
 
     def kinds(self, names: Sequence[Name]) -> list[Kind]:
-        return [
-            _object_kind(self.column(name)) if kind.role is Role.TEXT and self.dtype(name) == object else kind  # noqa: E721
-            for name, kind in zip(names, super().kinds(names), strict=True)
-        ]
+        kinds = super().kinds(names)
+        for i, kind in enumerate(kinds):
+            if not kind.numeric and isinstance(self.dtype(names[i]), np.dtypes.ObjectDType):
+                kinds[i] = _object_kind(self.column(names[i]))
+        return kinds
 
     def sample(self, name: Name) -> list[str]:
         column = self.column(name)
@@ -49,7 +51,7 @@ class PandasFrame(IndexedFrame):
     def row_labels(self, positions: Ints) -> list[Any]:
         return list(self.native.index[positions].tolist())
 
-    def readers(self, names: Sequence[Name]) -> list[Reader]:
+    def _make_readers(self, names: Sequence[Name]) -> list[Reader]:
         readers: list[Reader] = []
         for viewed, run in groupby(self._pieces(names), key=lambda piece: isinstance(piece, np.ndarray)):
             pieces = list(run)
@@ -59,14 +61,11 @@ class PandasFrame(IndexedFrame):
     def _pieces(self, names: Sequence[Name]) -> Iterator[Any]:
         """A reader for each run of neighbouring float columns that is one array, else each column's own."""
 
-        def run_key(item: tuple[int, Name]) -> object:
-            i, name = item
-            dtype = self.dtype(name)
-            plain = name not in self.given and isinstance(dtype, np.dtype) and dtype.char in "fd"
-            return (self.places[name] - i, dtype) if plain else i
-
-        for _, items in groupby(enumerate(names), key=run_key):
-            run = [name for _, name in items]
+        places = np.array([self.places.get(name, -2) for name in names])
+        sizes = np.array([_FLOAT_SIZES.get(type(dtype), 0) for dtype in map(self._dtypes.get, names)])
+        joined = (np.diff(places) == 1) & (sizes[1:] == sizes[:-1]) & (sizes[1:] > 0)
+        for start, stop in pairwise([0, *(np.flatnonzero(~joined) + 1), len(names)]):
+            run = names[start:stop]
             matrix = self._matrix(self.places[run[0]], len(run)) if len(run) > 1 else None
             if matrix is None:
                 yield from (_piece(name, self.column(name)) for name in run)

@@ -28,7 +28,8 @@ _KINDS = {
     **dict.fromkeys(["Date", "Datetime", "Time"], Kind(Role.DATE)),
     **{f"{sign}Int{bits}": Kind(Role.NUMBER) for sign in ("", "U") for bits in (8, 16, 32, 64, 128)},
 }
-_VIEWABLE = {"Float64", "Float32", *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}
+_FLOATS = {"Float64", "Float32"}
+_VIEWABLE = {*_FLOATS, *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}
 _LONG_INTEGERS = {"Int64", "UInt64", "Int128", "UInt128"}
 
 
@@ -50,36 +51,53 @@ class PolarsFrame(Frame):
         return self.given[name] if name in self.given else self.native.get_column(name)
 
     def _type(self, name: Name) -> str:
-        return type(self.given[name].dtype).__name__ if name in self.given else self._types[name]
+        return self._types.get(name) or type(self.given[name].dtype).__name__
 
     def kinds(self, names: Sequence[Name]) -> list[Kind]:
         other = Kind(Role.OTHER)
-        return [_KINDS.get(self._type(name), other) for name in names]
+        types = self._types
+        return [_KINDS.get(types.get(name) or self._type(name), other) for name in names]
 
     def sample(self, name: Name) -> list[str]:
         column = self.column(name).drop_nulls()
         return list(column.gather_every(max(1, len(column) // SAMPLE_VALUES)).head(SAMPLE_VALUES))
 
-    def readers(self, names: Sequence[Name]) -> list[Reader]:
+    def _make_readers(self, names: Sequence[Name]) -> list[Reader]:
         readers: list[Reader] = []
-        for way, items in groupby(names, key=self._way):
+        floats = set(self._types.values()) <= _FLOATS
+        unusual = (
+            self.given
+            if floats
+            else [name for name in names if self._types.get(name, "Int64") in _LONG_INTEGERS]
+        )
+        special = {name: self._way(name) for name in unusual}
+        for way, items in groupby(names, key=special.get):
             run = list(items)
             if way == "exact":
                 readers += [_integer_reader(name, self.column(name)) for name in run]
             elif way == "given":
                 readers += [_readers([self.column(name)]) for name in run]
             elif len(run) > len(self):
-                readers.append(_converted(self.native[run]))
+                readers.append(self._wide(run, floats))
             else:
                 readers.append(_readers([self._series[name] for name in run]))
         return readers
 
-    def _way(self, name: Name) -> str:
+    def _wide(self, names: list[Name], floats: bool) -> Reader:
+        """More columns than rows: the factor is as large as one copy, which every pass then shares."""
+        start = self.places[names[0]]
+        if floats and 2 * len(names) > len(self.names) and names == self.names[start : start + len(names)]:
+            values = self.native.to_numpy()[:, start : start + len(names)]
+        else:
+            values = pl.DataFrame([self._series[name] for name in names]).cast(pl.Float64).to_numpy()
+        return Matrix(values.__getitem__, len(names))
+
+    def _way(self, name: Name) -> str | None:
         if self._type(name) in _LONG_INTEGERS:
             column = self.column(name)
             if max(abs(column.min() or 0), abs(column.max() or 0)) > EXACT_INTEGERS:
                 return "exact"
-        return "given" if name in self.given else "frame"
+        return "given" if name in self.given else None
 
     def _factorize(self, name: Name) -> Coded:
         column = self.column(name)
@@ -188,7 +206,7 @@ def _readers(columns: list[Any]) -> Reader:
 
 def _converted(frame: Any) -> Reader:
     """Polars itself copies each block, in one call that holds no GIL."""
-    floats = all(isinstance(dtype, pl.Float64 | pl.Float32) for dtype in frame.dtypes)
+    floats = {type(dtype).__name__ for dtype in frame.dtypes} <= _FLOATS
 
     def take(span: Span) -> Any:
         part = frame[span]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import CollinError, counted, listing
-from .._types import Floats, Name
+from .._types import Floats, Ints, Name
 
 EPSILON = float(np.finfo(np.float64).eps)
 MAX_TERMS = 20_000
@@ -49,6 +49,21 @@ class Audit:
 
 
 @dataclass(frozen=True)
+class Reflection:
+    """The rows that one Householder reflection turned into a mean and a root."""
+
+    positions: Ints  # in the whole source
+    root_weights: Floats
+
+    def undo(self, coordinates: Floats) -> Floats:
+        """From coordinates along the mean and the rows of the root, to values on the rows."""
+        mirror = self.root_weights / np.linalg.norm(self.root_weights)
+        mirror[0] += 1.0
+        flipped = np.vstack([-coordinates[:1], coordinates[1:]])
+        return flipped - np.outer(mirror, mirror @ flipped / mirror[0])
+
+
+@dataclass(frozen=True)
 class Factor:
     """Weighted means and centred cross-products of the terms and the target.
 
@@ -63,6 +78,7 @@ class Factor:
     offset: Floats
     root: Floats
     error: float = EPSILON  # relative error of the cross-product, in its weakest direction
+    reflection: Reflection | None = None  # of a wide design that was read in one piece
 
     @classmethod
     def of(

@@ -1,7 +1,8 @@
 """From rows to their factor, by the cheapest route that keeps the digits.
 
 *Direct:* few rows are decomposed as they are, by Householder reflections.
-*Fast:* one pass sums the Gram matrix, and Cholesky gives the root. This loses eps * cond**2.
+*Fast:* one pass sums the Gram matrix, and Cholesky gives the root. This loses eps times the
+sum of the VIFs, the target's included.
 *Careful:* where that is too much, a second pass measures the weak directions of the Gram matrix on
 the rows themselves. Those directions are short but nearly orthogonal, so their Gram matrix is well
 conditioned once scaled, and the root is as good as Householder's.
@@ -9,19 +10,25 @@ conditioned once scaled, and the root is as good as Householder's.
 A device only multiplies matrices. Every decomposition here runs on the host.
 """
 
+import threading
+from dataclasses import replace
+
 import numpy as np
+from scipy.linalg import lapack
 
 from .._errors import CollinError, listing
 from .._types import Array, Floats
 from .arrays import maximum, to_host
-from .factor import EPSILON, Audit, Factor, check_size
+from .factor import EPSILON, Audit, Factor, Reflection, check_size
 from .readers import EXACT_INTEGERS
 from .rows import Block, Rows, add_pairs
+from .threads import single_threaded_blas
 
 DIRECT_CELLS = 60_000
-FAST_CONDITION = 500.0
+FAST_VIF_SUM = 1e5  # a condition number of about 500; eps times this bounds the error
 STRONG_CONDITION = 100.0  # directions within this factor of the strongest are not measured again
 SAMPLE_ROWS = 128
+NARROW_WIDTH, NARROW_TILE = 28, 520
 SAFE_SQUARES = (1e-250, 1e250)
 MOST_RESHIFTS = 3
 
@@ -42,7 +49,8 @@ def _direct(rows: Rows) -> Factor:
     rows.advance(len(rows))
     if not audit.used:
         return Factor.empty(audit, rows.width - 1)
-    shift = _mean(block)
+    weights = block.values[0] if block.weights is None else block.weights
+    shift = to_host(block.values[1:] @ (weights / weights.sum()))
     if np.abs(shift).max() > EXACT_INTEGERS:
         values = to_host(rows.load(span, shift).values)
     else:
@@ -50,17 +58,23 @@ def _direct(rows: Rows) -> Factor:
         values[1:] -= shift[:, None]
         if block.weights is not None:
             values *= np.sqrt(to_host(block.weights))
+    used = values[0] > 0
     if audit.used < len(rows):
-        values = values[:, values[0] > 0]
+        values = values[:, used]
     # One reflection turns the column of ones into the first axis, and so centres the other rows.
     ones, data = values[0], values[1:]
     weight = float(ones @ ones)
     length = np.sqrt(weight)
     along = data @ (ones / length)
-    root = data[:, 1:]
-    root -= np.outer((along + data[:, 0]) / (length + ones[0]), ones[1:])
+    root, reflected = data[:, 1:], (along + data[:, 0]) / (length + ones[0])
+    root -= np.outer(reflected, ones[1:] if rows.weighted else 1.0)
     _refuse_overflow(np.isfinite(along), rows)
-    return Factor.of(audit, weight, shift, along / length, root.T)
+    factor = Factor.of(audit, weight, shift, along / length, root.T)
+    if audit.used >= rows.width:
+        return factor
+    return replace(
+        factor, reflection=Reflection(to_host(rows.positions(span))[used] + rows.start, ones.copy())
+    )
 
 
 def _mean(block: Block) -> Floats:
@@ -88,9 +102,9 @@ def _blockwise(rows: Rows) -> Factor:
 
     live = np.flatnonzero(lengths)
     unit = gram[np.ix_(live, live)] / lengths[live] / lengths[live, None]
-    spectrum = np.linalg.eigvalsh(unit)
-    if spectrum[0] * FAST_CONDITION**2 >= spectrum[-1]:
-        triangle, error = np.linalg.cholesky(unit).T, EPSILON * spectrum[-1] / spectrum[0]
+    triangle, inflation = _cholesky(unit)
+    if inflation <= FAST_VIF_SUM:
+        error = 4 * EPSILON * inflation
     else:
         to_unit = np.zeros((len(live), rows.width))
         to_unit[np.arange(len(live)), live] = scale[live] / lengths[live]
@@ -104,7 +118,7 @@ def _blockwise(rows: Rows) -> Factor:
 
 def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
     """The Gram matrix of the columns, each times a power of two that keeps its squares in range."""
-    gram, tally = map(to_host, rows.reduce(_gram, shift=shift, merge=add_pairs))
+    gram, tally = map(to_host, _audited_gram(rows, shift))
     audit = Audit.from_tally(tally, rows.labels)
     scale = np.ones(rows.width)
     least, most = SAFE_SQUARES
@@ -117,6 +131,32 @@ def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
             gram = to_host(rows.reduce(_gram, scale, shift=shift, merge=add_pairs)[0])
             _refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows)
     return gram, scale, audit
+
+
+def _audited_gram(rows: Rows, shift: Floats) -> tuple[Array, Array]:
+    """The Gram matrix and the tally. A gap shows on the diagonal, so the host searches only after the first."""
+    if rows.xp is not np or rows.folds is not None or rows.excluded is not None:
+        return rows.reduce(_gram, shift=shift, merge=add_pairs)
+    found_gaps = threading.Event()
+
+    def kernel(block: Block) -> tuple[Array, Array]:
+        gram, tally = _gram(block)
+        if tally is None and not np.isfinite(gram.trace()):
+            found_gaps.set()
+            return _gram(rows.load(block.span, shift))
+        if tally is None:
+            tally = rows.empty_tally()
+            tally[-1] = block.values.shape[1] if block.weights is None else np.count_nonzero(block.weights)
+        return gram, tally
+
+    return rows.reduce(kernel, shift=shift, merge=add_pairs, screen=found_gaps.is_set)
+
+
+def _cholesky(unit: Floats) -> tuple[Floats, float]:
+    """The upper triangular root of a matrix with a unit diagonal, and the trace of its inverse."""
+    with single_threaded_blas():  # SciPy has threads of its own, which would spin against NumPy's
+        triangle, failed = lapack.dpotrf(unit)
+        return triangle, np.inf if failed else float(np.square(lapack.dtrtri(triangle)[0]).sum())
 
 
 def _careful(rows: Rows, shift: Floats, unit: Floats, to_unit: Floats, *, screen: bool) -> Floats:
@@ -147,7 +187,17 @@ def gram_root(gram: Floats) -> Floats:
 
 def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
     values = block.values if scale is None else block.values * scale[:, None]
-    return values @ values.T, block.tally
+    width, tiles = len(values), values.shape[1] // NARROW_TILE
+    if block.xp is not np or width > NARROW_WIDTH or not tiles:
+        return values @ values.T, block.tally
+    # For few columns BLAS's general product of small tiles, which skips packing, is twice as fast as its
+    # symmetric one. Leaving out the first row keeps NumPy from choosing the symmetric one.
+    stack = values[:, : tiles * NARROW_TILE].reshape(width, tiles, NARROW_TILE).transpose(1, 0, 2)
+    rest = values[:, tiles * NARROW_TILE :]
+    gram = rest @ rest.T
+    gram[1:] += (stack[:, 1:] @ stack.transpose(0, 2, 1)).sum(axis=0)
+    gram[0] = np.append(values[0] @ values[0], gram[1:, 0])
+    return gram, block.tally
 
 
 def _peak(block: Block, columns: Array) -> Array:

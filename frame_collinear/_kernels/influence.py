@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .arrays import checked_linalg, namespace
-from .leverage import Scores, Scoring, scores
+from .leverage import Scores, Scoring
 from .rows import Block
 
 BATCH_CELLS = 2_000_000
@@ -76,7 +76,7 @@ def row_measures(
     fit: Residuals | None,
 ) -> list[Array]:
     """The columns of `influence`. Without `condition`, those about the condition number are missing."""
-    xp, rows = block.xp, scores(block.values, basis)
+    xp, rows = block.xp, basis.scores(block.values)
     columns = [rows.squares[:-1].sum(axis=0)]
     if condition is None:
         columns += [xp.full(len(columns[0]), np.nan)] * 3
@@ -89,7 +89,7 @@ def row_measures(
 
 def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: float) -> Array:
     """Leverage, plus two for a row that holds nearly all of the residual sum of squares."""
-    rows = scores(block.values, basis)
+    rows = basis.scores(block.values)
     key = 1.0 - rows.squares[-1]
     if fit is not None and fit.rss and fit.df > 1:
         key += 2.0 * (deleted_rss(rows, fit) < floor * fit.rss)

@@ -10,14 +10,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Floats
 from .arrays import namespace, to_host
 from .passes import Pass
 from .rows import Block, Rows
 
 AMPLE_SLACK = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
-HOST_TILE_CELLS = 40_000  # the temporaries of one tile stay in the L2 cache
+HOST_TILE_CELLS = 220_000  # keeps the temporaries small, and the calls that fight for the GIL few
+
+
+class Scores(NamedTuple):
+    """Some rows in the basis of the fit."""
+
+    values: Array  # components by rows, with the OLS residual last
+    squares: Array  # the squared components, with the slack last
+    root_weights: Array
 
 
 class Scoring(NamedTuple):
@@ -34,21 +42,30 @@ class Scoring(NamedTuple):
         projected[-1] -= self.target @ projected[:-1]
         return projected
 
-
-class Scores(NamedTuple):
-    """Some rows in the basis of the fit."""
-
-    values: Array  # components by rows, with the OLS residual last
-    squares: Array  # the squared components, with the slack last
-    root_weights: Array
+    def scores(self, values: Array) -> Scores:
+        return squared(self.apply(values), values[0])
 
 
-def scores(values: Array, basis: Scoring) -> Scores:
-    """Scores of a block's values."""
-    projected = basis.apply(values)
+def squared(projected: Array, root_weights: Array) -> Scores:
+    """Scores, from the result of `Scoring.apply`."""
     squares = projected * projected
     squares[-1] = 1.0 - squares[:-1].sum(axis=0)
-    return Scores(projected, squares, values[0])
+    return Scores(projected, squares, root_weights)
+
+
+class ThinScoring(NamedTuple):
+    """Scores folded into a few combinations, which are all that some lambdas need of them."""
+
+    matrix: Array  # gives the components, then the combinations of them and the residual
+    fold: Array  # gives the same combinations of the squared components, then their negated sum
+
+    def scores(self, values: Array) -> Scores:
+        projected = self.matrix @ values
+        components = projected[: self.fold.shape[1]]
+        components *= components
+        squares = self.fold @ components
+        squares[-1] += 1.0
+        return Scores(projected[len(components) :], squares, values[0])
 
 
 def interpolated(rows: Scores) -> Scores:
@@ -83,41 +100,39 @@ def column_errors(rows: Scores, loadings: Array, gain: Array, slack: Array) -> A
     return namespace(own).where((whole == 0) & (own < ROUNDED_SQUARE), np.nan, residuals / own)
 
 
-def error_sums(errors: Array, weights: Array) -> Array:
+def error_sums(errors: Array, weights: Array, uniform: bool = False) -> Array:
     """With s the weighted squared errors: the sums of s, w s, s**2 and w**2. Overwrites `errors`."""
     xp = namespace(errors)
     errors *= errors
     sums = xp.empty((4, len(errors)))
-    sums[:2] = xp.stack([xp.ones(len(weights)), weights]) @ errors.T
-    sums[2] = xp.einsum("ij,ij->i", errors, errors)
+    sums[0] = errors @ xp.ones(len(weights))
+    sums[1] = sums[0] * weights[0] if uniform else errors @ weights
+    sums[2] = (errors[:, None, :] @ errors[:, :, None])[:, 0, 0]
     sums[3] = weights @ weights
     return sums
 
 
 def sum_errors(
     block: Block,
-    basis: Scoring,
+    basis: Scoring | ThinScoring,
     *operands: Array,
     errors: Callable[..., Array],
     floor: float,
-    interpolates: bool,
     total_weight: float,
 ) -> Array:
     """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are."""
-    xp, (depth, count) = block.xp, block.values.shape
+    xp, count = block.xp, block.values.shape[1]
     total = xp.zeros((5, len(operands[0])))
-    tile = max(HOST_TILE_CELLS // max(depth, len(operands[0])), 512) if xp is np else count
+    tile = max(HOST_TILE_CELLS // len(block.values), 1024) if xp is np else count
     for start in range(0, count, tile):
-        rows = scores(block.values[:, start : start + tile], basis)
+        rows = basis.scores(block.values[:, start : start + tile])
+        found, fragile = errors(rows, *operands), rows.squares[-1] < floor
         weights = rows.root_weights**2 / total_weight
-        if interpolates:
-            found = blend(errors, rows, interpolated(rows), *operands)
-        else:
-            found, fragile = errors(rows, *operands), rows.squares[-1] < floor
-            if xp is not np or fragile.any():
-                found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
-                total[4] += fragile.sum()
-        total[:4] += error_sums(found, weights)
+        masked = xp is not np or bool(fragile.any())
+        if masked:
+            found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
+            total[4] += fragile.sum()
+        total[:4] += error_sums(found, weights, uniform=not masked and weights.min() == weights.max())
     return total
 
 
@@ -152,9 +167,23 @@ def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: 
     return Pass(run, merge, positional=True)
 
 
+def all_scores(basis: Scoring, **options: Any) -> Pass:
+    """The pass that fetches the position, root weight and scores of every used row: for no more rows than terms."""
+
+    def run(rows: Rows) -> list[Floats]:
+        def kernel(block: Block, basis: Scoring) -> list[Array]:
+            positions = rows.positions(block.span)[None] + float(rows.start)
+            return [block.xp.concatenate([positions, block.values[:1], basis.apply(block.values)])]
+
+        table = to_host(rows.xp.concatenate(rows.reduce(kernel, basis, **options), axis=1))
+        return [table[:, table[1] > 0]]
+
+    return Pass(run)
+
+
 def leverage(block: Block, basis: Scoring) -> Array:
     """Each row's leverage at lambda 0."""
-    return 1.0 - scores(block.values, basis).squares[-1]
+    return 1.0 - basis.scores(block.values).squares[-1]
 
 
 def rows_at(rows: Rows, positions: Array) -> Array:

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,10 +23,10 @@ from .threads import map_in_order
 T = TypeVar("T")
 
 HOST_BLOCK_CELLS = 420_000
-HOST_BLOCK_ROWS = (2_056, 16_392)  # not powers of two, whose columns would share cache sets
+HOST_BLOCK_ROWS = (3_080, 16_640)  # not powers of two, whose columns would share cache sets
 DEVICE_BLOCK_BYTES = 2**28
 DEVICE_BLOCK_ROWS = 2**21
-BLOCKS_PER_TASK = 4
+BLOCKS_PER_TASK, TASK_CELLS = 8, 1_700_000
 
 
 class Block(NamedTuple):
@@ -109,10 +109,14 @@ class Rows:
             values *= xp.sqrt(weights) if scaled else weights > 0
         return Block(values, span, xp, weights, tally)
 
+    def empty_tally(self) -> Array:
+        """A tally of nothing."""
+        return self.xp.zeros(2 * (1 + len(self.labels)) + 3)
+
     def _screen(self, raw: Array) -> Array:
         """Zero the rows that have a gap, and count what was wrong."""
         xp, depth = self.xp, len(raw)
-        tally = xp.zeros(2 * depth + 3)
+        tally = self.empty_tally()
         if self.weighted:
             tally[-3] = (raw[-1] < 0).sum()
         suspects: Any = slice(None)  # a device looks at every row, because choosing would wait for it
@@ -143,7 +147,7 @@ class Rows:
         *operands: Any,
         shift: Floats,
         merge: Callable[[T, T], T] = operator.add,
-        screen: bool = True,
+        screen: bool | Callable[[], bool] = True,
         scaled: bool = True,
         outputs: int = 0,
     ) -> T:
@@ -157,7 +161,8 @@ class Rows:
             if not hasattr(local, "scratch"):
                 local.scratch = self.xp.empty((1 + len(self.labels)) * step)
             spans = (self.span(start, min(start + step, total)) for start in starts)
-            blocks = (self.load(s, shift, screen=screen, scaled=scaled, scratch=local.scratch) for s in spans)
+            load = partial(self.load, shift=shift, scaled=scaled, scratch=local.scratch)
+            blocks = (load(span, screen=screen() if callable(screen) else screen) for span in spans)
             with np.errstate(all="ignore"):
                 return reduce(merge, (kernel(block, *operands) for block in blocks))
 
@@ -165,7 +170,7 @@ class Rows:
             self.advance(min(starts.stop, total) - starts.start)
             return result
 
-        stride = step * BLOCKS_PER_TASK
+        stride = step * max(1, min(BLOCKS_PER_TASK, TASK_CELLS // (step * self.width)))
         tasks = [range(start, min(start + stride, total), step) for start in range(0, total, stride)]
         if self.xp is not np or len(tasks) == 1:
             return reduce(merge, map(counted, map(run, tasks), tasks))

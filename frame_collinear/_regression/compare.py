@@ -121,12 +121,7 @@ def _slopes(spectrum: Spectrum, lam: float) -> Floats:
 
 
 def _test(whole: Problem, trained: Problem, slopes: Floats) -> Steps[Floats]:
-    assert whole.target is not None
-    errors = trained.lift(-slopes)
-    errors[:, 1 + whole.target] = 1.0
-    errors[:, 0] += (
-        -trained.factor.offset[whole.target] if whole.intercept else trained.factor.shift[whole.target]
-    )
+    errors = trained.lifted_target() - trained.lift(slopes)
     return (yield block_pass(_squares, errors / whole.y_norm, **trained.reading))
 
 

@@ -11,7 +11,6 @@ from .._core.problem import Problem
 from .._diagnostics.vif import term_vifs
 from .._errors import CollinError, listing
 from .._kernels import compensated
-from .._kernels.factorize import FAST_CONDITION
 from .._kernels.passes import Steps, block_pass
 from .._kernels.readers import EXACT_INTEGERS
 from .._table import Table, Texts
@@ -20,6 +19,7 @@ from .spectrum import Ridge, decompose
 
 ALWAYS_REFINED_CELLS = 100_000
 REFINED_CELLS = 2_000_000  # for a design that is ill-conditioned
+ILL_CONDITIONED = 300.0
 ONE_STEP_CONDITION = 1e5
 
 
@@ -94,7 +94,7 @@ def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
     """Newton steps on a gradient in double-double arithmetic, taken from the values as they are stored."""
     basis, factor, first = problem.basis, problem.factor, int(problem.intercept)
     condition = np.linalg.norm(problem.design[1])
-    affordable = REFINED_CELLS if condition > FAST_CONDITION else ALWAYS_REFINED_CELLS
+    affordable = REFINED_CELLS if condition > ILL_CONDITIONED else ALWAYS_REFINED_CELLS
     sizes = np.log10(np.append(problem.norms, [problem.y_norm, problem.weight]))
     if (
         problem.rows * len(factor.shift) > affordable

@@ -58,7 +58,7 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
     spectrum, lams = (yield from decompose(problem, ridge)), np.array([lam])
     first = int(problem.intercept)
     d = spectrum.singular[first:, None]
-    axes = spectrum.directions * spectrum.scales * d
+    axes = spectrum.directions.whole() * spectrum.scales * d
     sizes = problem.norms / spectrum.scales
     if lam:
         shrunk = spectrum.shrunk(lams)[0, first:, None]

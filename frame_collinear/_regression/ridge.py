@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._kernels.arrays import namespace
-from .._kernels.leverage import Scores, Scoring, blend, interpolated, scores
+from .._kernels.leverage import Scores, Scoring, blend
 from .._kernels.passes import PerRow, Steps, row_writer
 from .._kernels.rows import Block
 from .._table import Table, Texts, statistics
@@ -103,9 +103,9 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
     )
     deleted = yield from scheme.fragile()
     patch = blend(partial(_row_values, level=level), deleted.computed, deleted.scores, *operands)
-    if np.isnan(patch).any() or (scheme.interpolates and not lam):
+    if np.isnan(patch).any():
         problem.warn(f"{scheme.culprits()}. So loo_fitted and loo_resid are missing there. Use lam > 0.")
-    kernel = partial(_block_values, level=level, interpolates=scheme.interpolates)
+    kernel = partial(_block_values, level=level)
     return PerRow(
         ["fitted", "resid", "leverage", "loo_fitted", "loo_resid"],
         row_writer(kernel, spectrum.scores, *operands, **problem.reading),
@@ -113,10 +113,9 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
     )
 
 
-def _block_values(block: Block, basis: Scoring, *operands: Array, level: float, interpolates: bool) -> Array:
-    rows, values = scores(block.values, basis), partial(_row_values, level=level)
-    columns = blend(values, rows, interpolated(rows), *operands) if interpolates else values(rows, *operands)
-    return block.xp.where(rows.root_weights > 0, columns, np.nan)
+def _block_values(block: Block, basis: Scoring, *operands: Array, level: float) -> Array:
+    rows = basis.scores(block.values)
+    return block.xp.where(rows.root_weights > 0, _row_values(rows, *operands, level=level), np.nan)
 
 
 def _row_values(

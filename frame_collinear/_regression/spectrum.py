@@ -6,14 +6,16 @@ d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from .._core.linalg import lengths, svd
+from .._core.linalg import lengths, nonzero, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
-from .._kernels.leverage import Scoring
+from .._kernels.leverage import Scoring, ThinScoring
 from .._kernels.passes import Steps
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
@@ -27,6 +29,25 @@ class Ridge:
     scale: str | None
 
 
+class Directions(NamedTuple):
+    """The coefficients of each component in the user's units, as `mix @ base / divisors`.
+
+    For a wide design that product costs as much as all the rest, and a few combinations of it do not.
+    """
+
+    mix: Floats
+    base: Floats
+    divisors: Floats
+
+    def combine(self, weights: Floats) -> Floats:
+        """The coefficients of some combinations (rows) of the components."""
+        return weights @ self.mix @ self.base / self.divisors
+
+    def whole(self) -> Floats:
+        """Components by terms."""
+        return self.mix @ self.base / self.divisors
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """The target has length one here, and the intercept is no component of `directions`."""
@@ -34,10 +55,11 @@ class Spectrum:
     problem: Problem
     scales: Floats
     singular: Floats  # d, of every component
-    directions: Floats  # components by terms, in the user's units: the coefficients of each
+    directions: Directions
     target: Floats  # y in every component
     rss: float  # at lambda 0
-    axes: Floats | None  # the components in the basis; None where the terms span the rows
+    axes: Floats  # the components, in the basis or, where the terms span the rows, in the rows of the root
+    spans_rows: bool
 
     @property
     def free(self) -> int:
@@ -48,8 +70,16 @@ class Spectrum:
     def scores(self) -> Scoring:
         """The `basis` for the leverage kernels."""
         problem = self.problem
-        components = self.directions if self.axes is None else problem.components(self.axes)
+        components = self.directions.whole() if self.spans_rows else problem.components(self.axes)
         return problem.scoring(components, self.target[int(problem.intercept) :] if self.rss else None)
+
+    def row_scores(self) -> Floats | None:
+        """The scores of all rows without reading them, if the factor is only a reflection of those rows."""
+        reflection = self.problem.factor.reflection
+        if reflection is None or not self.spans_rows:
+            return None
+        components = reflection.undo(block_diag(1.0, self.axes) if self.problem.intercept else self.axes).T
+        return np.vstack([components, np.zeros(self.problem.rows)])
 
     def _ratio(self, lams: Floats) -> Floats:
         ratio = np.square(np.sqrt(lams)[:, None] / self.singular)
@@ -85,10 +115,33 @@ class Spectrum:
         shrunk, ones = self.shrunk(lams), np.ones(len(lams))
         return np.column_stack([shrunk * self.target, ones]), np.column_stack([shrunk, ones])
 
+    def thin_scores(self, lams: Floats) -> tuple[ThinScoring, Floats, Floats] | None:
+        """`scores` and `loo_matrices` of fewer rows, if that saves work and loses no entry's digits.
+
+        Components of like size have like filter curves, so the matrices often have a low numerical rank.
+        """
+        shrunk = self.shrunk(lams)
+        peaks = nonzero(shrunk.max(axis=1, initial=0.0, keepdims=True))
+        live = shrunk[:, self.free :] / peaks
+        if min(live.shape) < 16 or self.problem.accuracy > 1e-10:
+            return None
+        singular, turn = np.linalg.svd(live, full_matrices=False)[1:]
+        right = np.pad(turn[singular > 1e-15 * singular[0]], ((0, 0), (self.free, 0)))
+        left = shrunk @ right.T
+        saves = (len(right) + 1) * sum(shrunk.shape) < 0.75 * shrunk.size
+        if not saves or not np.allclose(left @ right, shrunk, rtol=1e-11, atol=0):
+            return None
+        left = np.column_stack([left, np.ones(len(lams))])
+        components, y = self.scores.matrix[:-1], self.scores.matrix[-1]
+        matrix = np.vstack(
+            [components, (right * self.target) @ components, y - self.scores.target @ components]
+        )
+        return ThinScoring(matrix, np.vstack([right, -np.ones(len(components))])), left, left
+
     def slopes(self, lams: Floats) -> Floats:
         """The coefficients of the terms, lambdas by terms."""
         weights = (self.kept(lams) * self.target)[:, int(self.problem.intercept) :]
-        return (weights @ self.directions) * self.problem.y_norm
+        return self.directions.combine(weights) * self.problem.y_norm
 
     def coefficients(self, lams: Floats) -> Floats:
         """`slopes`, behind the intercept if there is one."""
@@ -100,11 +153,14 @@ class Spectrum:
     def spread(self, lam: float) -> Floats:
         """The standard deviation of each coefficient, for errors of variance one."""
         problem = self.problem
-        loadings = self.kept(np.array([lam]))[0, int(problem.intercept) :, None] * self.directions
+        mix, base, scales = self.directions
+        mix = self.kept(np.array([lam]))[0, int(problem.intercept) :, None] * mix
+        parts = np.array_split(base, 1 + problem.size // 2048, axis=1)  # spares a wide design a copy
+        slopes = np.concatenate([lengths(mix @ part) for part in parts]) / scales
         if not problem.intercept:
-            return lengths(loadings)
-        first = np.hypot(problem.weight**-0.5, np.linalg.norm(loadings @ problem.means))
-        return np.append(first, lengths(loadings))
+            return slopes
+        through_means = np.linalg.norm(mix @ (base @ (problem.means / scales)))
+        return np.append(np.hypot(problem.weight**-0.5, through_means), slopes)
 
 
 def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
@@ -112,6 +168,18 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     form = standard_form(ridge.penalty, problem)
     scales = yield from divisors(problem, ridge.scale)
     sizes = problem.norms / scales
+
+    first, known = int(problem.intercept), problem.rank.row_spectrum
+    if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
+        # These scales give every column the same length, so the decision on rank has done the work.
+        axes, singular = known
+        shared = Directions((axes / singular**2).T, problem.unit, problem.norms)
+        singular = np.append(
+            [np.inf] * first, singular * (np.sqrt(problem.weight) if ridge.scale == "std" else 1)
+        )
+        return Spectrum(
+            problem, scales, singular, shared, np.append([0.0] * first, problem.y @ axes), 0.0, axes, True
+        )
 
     # The scaled design is left @ right, where right holds the exact dependencies with their zeros.
     right = None
@@ -141,15 +209,15 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     if ridge.penalty is not None:
         _check(problem, design @ directions, axes, sizes)
 
-    first = int(problem.intercept)
     return Spectrum(
         problem,
         scales,
         np.append(np.full(first + free.shape[1], np.inf), singular),
-        directions.T / scales,
+        Directions(np.eye(directions.shape[1]), directions.T, scales),
         np.append(np.zeros(first), target @ axes),
         rss,
-        None if spans_rows else axes,
+        axes,
+        spans_rows,
     )
 
 

@@ -11,18 +11,22 @@ from .._errors import CollinError, listing
 from .._kernels import folds
 from .._kernels.arrays import to_host
 from .._kernels.leverage import (
-    Scoring,
+    ThinScoring,
+    all_scores,
     blend,
     error_sums,
+    interpolated,
     leverage,
     pick_rows,
     ridge_errors,
-    scores,
+    squared,
     sum_errors,
 )
 from .._kernels.passes import Pass, Steps, block_pass
 from .._types import Array, Floats
 from .spectrum import Spectrum
+
+THIN_ROWS = 20_000  # from here on, factoring the filter matrices repays its cost
 
 
 class Errors(NamedTuple):
@@ -62,25 +66,37 @@ class ByRow:
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
         self.interpolates = not spectrum.problem.residual_df
-        self._floor = 0.0 if self.interpolates else fragile_floor(spectrum.problem)
         self._deleted: Deleted | None = None
 
     def errors(self, lams: Floats) -> Steps[Errors]:
-        return self.average(ridge_errors, *self.spectrum.loo_matrices(lams))
+        spectrum = self.spectrum
+        thin = (
+            spectrum.thin_scores(lams)
+            if spectrum.problem.rows >= THIN_ROWS and not self.interpolates
+            else None
+        )
+        return self.average(ridge_errors, *spectrum.loo_matrices(lams), thin=thin)
 
-    def average(self, errors: Callable[..., Array], *operands: Floats) -> Steps[Errors]:
-        """Average the squares of `errors(scores, *operands)` over all rows."""
+    def average(
+        self,
+        errors: Callable[..., Array],
+        *operands: Floats,
+        thin: tuple[ThinScoring, Floats, Floats] | None = None,
+    ) -> Steps[Errors]:
+        """Average the squares of `errors(scores, *operands)` over all rows. `thin` is a quicker way to the same."""
         spectrum, problem = self.spectrum, self.spectrum.problem
-        kernel = partial(
-            sum_errors,
-            errors=errors,
-            floor=self._floor,
-            interpolates=self.interpolates,
-            total_weight=problem.weight,
-        )
-        sums = yield block_pass(
-            kernel, spectrum.scores, *operands, outputs=len(operands[0]), **problem.reading
-        )
+        count = len(operands[0])
+        sums = np.zeros((5, count))
+        if not self.interpolates:
+            kernel = partial(
+                sum_errors,
+                errors=errors,
+                floor=fragile_floor(problem),
+                total_weight=problem.weight,
+            )
+            sums = yield block_pass(
+                kernel, *(thin or (spectrum.scores, *operands)), outputs=count, **problem.reading
+            )
         if sums[4].any() or self.interpolates:
             deleted = yield from self.fragile()
             found = blend(errors, deleted.computed, deleted.scores, *operands)
@@ -95,20 +111,22 @@ class ByRow:
 
     def _find_fragile(self) -> Steps[Deleted]:
         spectrum, problem = self.spectrum, self.spectrum.problem
-        basis, free = spectrum.scores, spectrum.free
-        searched, floor = basis, self._floor
-        if self.interpolates:
-            # Every slack is known to be zero, so only a row that the free components fit alone is special.
-            if free == problem.intercept:
-                none = scores(np.zeros((basis.matrix.shape[1], 0)), basis)
-                return Deleted(np.arange(0), none, none, [])
-            searched, floor = Scoring(basis.matrix[[*range(free), -1]], basis.target[:free]), 1e-12
-        picked = yield pick_rows(leverage, searched, count=len(searched.matrix), **problem.reading)
-        deleted = yield from delete(
-            problem, basis, picked, scores(picked.values, searched).squares[-1] < floor
-        )
+        free, reflection = spectrum.free, problem.factor.reflection
+        if self.interpolates:  # every row has leverage one, and there are no more of them than terms
+            known = spectrum.row_scores()
+            if reflection is not None and known is not None:
+                table = np.vstack([reflection.positions, reflection.root_weights, known])
+            else:
+                table = np.hstack((yield all_scores(spectrum.scores, **problem.reading)))
+            computed = squared(table[2:], table[1])
+            deleted = Deleted(table[0].astype(int), computed, interpolated(computed), [None] * problem.rows)
+        else:
+            basis = spectrum.scores
+            picked = yield pick_rows(leverage, basis, count=len(basis.matrix), **problem.reading)
+            fragile = basis.scores(picked.values).squares[-1] < fragile_floor(problem)
+            deleted = yield from delete(problem, basis, picked, fragile)
         rows = deleted.scores
-        rounding = floor if self.interpolates else np.clip(100 * problem.accuracy, 1e-10, 1e-4) ** 2
+        rounding = 1e-18 if self.interpolates else np.clip(100 * problem.accuracy, 1e-10, 1e-4) ** 2
         unreached = deleted.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         return deleted

@@ -123,7 +123,7 @@ def _same_values(frame: Frame, left: Name, right: Name) -> bool:
     """Whether two columns are one: a Series can keep the name of a column that it was only computed from."""
     kinds = frame.kinds([left, right])
     if not all(kind.numeric for kind in kinds):
-        return kinds[0] == kinds[1]
+        return kinds[0].role is kinds[1].role
     xp, readers = frame.xp, [frame.readers([name])[0] for name in (left, right)]
     step, same = 2**20, True
     for start in range(0, len(frame), step):

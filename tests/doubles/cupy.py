@@ -15,7 +15,6 @@ CALLS = {
     "bincount": (1, ("minlength",)),
     "concatenate": (1, ("axis",)),
     "copyto": (2, ("where",)),
-    "einsum": (3, ()),
     "eye": (1, ()),
     "full": (2, ()),
     "maximum": (2, ()),
