@@ -33,7 +33,8 @@ warnings.simplefilter("ignore", frame_collinear.CollinWarning)
 frame_collinear.set_progress(False)
 blas = next(library for library in threadpool_info() if library["user_api"] == "blas")
 print(
-    f"{os.cpu_count()} cores; {blas['internal_api']} {blas.get('architecture', '')} with {blas['num_threads']} threads"
+    f"{os.cpu_count()} cores; {blas['internal_api']} {blas.get('architecture', '')} with "
+    f"{blas['num_threads']} threads"
 )
 print(", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "polars")), end="\n\n")
 results = import_module("benchmarks.measure").Results()

@@ -11,7 +11,7 @@ from .measure import Results, frames, generate, race
 
 FILES, FILE_ROWS, COLUMNS = 100, 100_000, 49  # with the target, 4 GB of float64
 
-# In a process of its own. Linux keeps the peak of this program alone in VmHWM; ru_maxrss inherits the parent's.
+# Run in a process of its own. VmHWM is the peak of that program alone; ru_maxrss inherits the parent's.
 SCRIPT = """
 import re, sys, time, polars as pl, frame_collinear
 method, files = sys.argv[1], sys.argv[2:]

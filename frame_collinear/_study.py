@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def open_study(
     try:
         with source.context(), np.errstate(all="ignore"):
             study = Study(source, arguments, notes, square, rereads)
-            # Threads gain nothing on small matrices, and afterwards they spin while the passes need the cores.
+            # Threads gain nothing on small matrices, and would spin while the passes need the cores.
             with (
                 single_threaded_blas() if len(study.design.terms.owners) <= THREADED_TERMS else nullcontext()
             ):
@@ -87,7 +87,11 @@ class Study:
         assert table is not None
         return self.source.table(table)
 
-    def result(self, analysis: Analysis[T]) -> T:
+    @overload
+    def result(self, analysis: Callable[[Problem], Steps[T]]) -> T: ...
+    @overload
+    def result(self, analysis: Callable[[Problem], T]) -> T: ...
+    def result(self, analysis: Analysis[Any]) -> Any:
         """What the analysis returns, for a call without `by`."""
         result = self._run(analysis)[()]
         assert result is not None
@@ -106,12 +110,14 @@ class Study:
         def analyse(key: Key) -> Steps[T]:
             if (used := factors[key].audit.used) < 2:
                 raise CollinError(
-                    f"There {'is only 1 usable row' if used else 'are no usable rows'}, and at least 2 are needed. "
+                    f"There {'is only 1 usable row' if used else 'are no usable rows'}, and at least "
+                    "2 are needed. "
                     "Rows with a missing value or a weight of zero do not count."
                 )
             problem = problems[key] = Problem.of(self._setting, factors[key])
             result: Any = analysis(problem)
-            return (yield from result if inspect.isgenerator(result) else finished(result))
+            steps: Any = result if inspect.isgenerator(result) else finished(result)
+            return (yield from steps)
 
         if not self._by:
             result = self._drive(analyse(()))
@@ -179,7 +185,8 @@ class Study:
             raise empty_columns(empty)
         places = [f"{name!r} ({count:,})" for name, count in sorted(gaps.items(), key=lambda item: -item[1])]
         places += [f"the keys {listing(self._by)} ({unkeyed:,})"] * bool(unkeyed)
-        what = f"{counted(audit.dropped + unkeyed, 'row')} with missing values, in {listing(places, quote=False)}"
+        rows = counted(audit.dropped + unkeyed, "row")
+        what = f"{rows} with missing values, in {listing(places, quote=False)}"
         if self._arguments.missing == "raise":
             raise CollinError(f"Found {what}. Fill or drop them, or pass missing='drop'.")
         if audit.used < 2:

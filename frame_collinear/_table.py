@@ -95,7 +95,8 @@ def _join(pieces: list[Any], sizes: list[int]) -> Any:
     if isinstance(like, list):
         return type(like)(cell for piece in pieces for cell in piece)
     masked = any(isinstance(piece, np.ma.MaskedArray) for piece in pieces)
-    return np.ma.concatenate(pieces) if masked else np.concatenate(pieces)
+    join: Any = np.ma.concatenate if masked else np.concatenate
+    return join(pieces)
 
 
 def _refuse_clash(names: list[Name]) -> None:

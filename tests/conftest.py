@@ -9,6 +9,8 @@ import pytest
 DOUBLES = Path(__file__).parent / "doubles"
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+collect_ignore = ["rapids"]  # those tests need an environment of their own
+
 IN_MEMORY = ["pandas", "pandas-nullable", "pandas-arrow", "pandas-blocks", "polars", "cudf"]
 STREAMED = ["polars-lazy", "dask"]
 

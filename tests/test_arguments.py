@@ -154,7 +154,7 @@ def test_categorical_coding(lib):
     assert table.index.tolist() == ["(intercept)", "size[medium]", "size[large]", "x0", "town[y]", "town[z]"]
     dummies = pd.get_dummies(frame)[["size_medium", "size_large", "x0", "town_y", "town_z", "y"]]
     close(table, dummies.collin.ols("y"))
-    with pytest.warns(CollinWarning, match="Left out 'town'.*asked for by name"):
+    with pytest.warns(CollinWarning, match=r"Left out 'town'.*asked for by name"):
         assert lib(frame).vif(y="y").index.tolist() == ["x0", "size"]
 
 

@@ -73,7 +73,7 @@ def test_a_small_or_singular_group_sinks_no_other(lib):
     frame = panel()
     frame.loc[0, "site"] = "lone"
     frame.loc[frame["site"] == "a", "x1"] = 2 * frame["x0"]
-    with pytest.warns(CollinWarning, match="could not be computed.*'a' and 'lone'.*x1 = 2 x0") as caught:
+    with pytest.warns(CollinWarning, match=r"could not be computed.*'a' and 'lone'.*x1 = 2 x0") as caught:
         table = lib(frame).ols("y", singular="raise", by="site")
     assert len(caught) == 1
     assert len(table) == 16
@@ -86,14 +86,14 @@ def test_a_small_or_singular_group_sinks_no_other(lib):
 
 
 def test_warnings_of_groups_are_merged(lib):
-    with pytest.warns(CollinWarning, match="need care: 'a', 'b' and 'c'.*one = 1") as caught:
+    with pytest.warns(CollinWarning, match=r"need care: 'a', 'b' and 'c'.*one = 1") as caught:
         lib(panel().assign(one=1)).ols("y", by="site")
     assert len(caught) == 1
 
 
 def test_rows_without_a_key_are_dropped(lib):
     frame = panel().assign(site=lambda d: d["site"].map({"a": 1.5, "b": 2.5}))
-    with pytest.warns(CollinWarning, match="Dropped 16 rows.*keys 'site'"):
+    with pytest.warns(CollinWarning, match=r"Dropped 16 rows.*keys 'site'"):
         close(lib(frame).vif(by="site"), frame.dropna().collin.vif(by="site"))
     with pytest.raises(CollinError, match="keys 'site'"):
         lib(frame).vif(by="site", missing="raise")

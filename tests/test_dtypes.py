@@ -221,9 +221,9 @@ def test_files_as_spreadsheets_save_them(read):
     for separator in ";\t":
         with pytest.raises(CollinError, match="wrong separator"):
             read(spreadsheet(separator)).collin.vif()
-    with pytest.raises(CollinError, match="looks numeric.*'.' for decimals"):
+    with pytest.raises(CollinError, match=r"looks numeric.*'.' for decimals"):
         read(spreadsheet(decimal=",")).collin.vif()
-    with pytest.warns(CollinWarning, match="'x1' is text that looks numeric.*'#DIV/0!'"):
+    with pytest.warns(CollinWarning, match=r"'x1' is text that looks numeric.*'#DIV/0!'"):
         read(spreadsheet(edit=lambda d: d.assign(x1=["#DIV/0!", *d["x1"][1:]]))).collin.vif()
     trailing = read(spreadsheet(end=","))
     with (
@@ -235,7 +235,7 @@ def test_files_as_spreadsheets_save_them(read):
 
 
 def test_pandas_reads_decimal_commas_into_its_index():
-    with pytest.raises(CollinError, match="wrong separator.*decimal comma"):
+    with pytest.raises(CollinError, match=r"wrong separator.*decimal comma"):
         pd.read_csv(spreadsheet(";", ",")).collin.vif()
 
 
@@ -249,7 +249,7 @@ def test_names_that_results_also_use(lib):
 
 def test_the_limit_on_levels(each):
     frame = correlated(2002, 1).assign(id=[f"p{i // 2}" for i in range(2002)])
-    with pytest.raises(CollinError, match="'id' has at least 1,001 levels.*1,000"):
+    with pytest.raises(CollinError, match=r"'id' has at least 1,001 levels.*1,000"):
         each(frame).vif(columns=["x0", "id"])
 
 
@@ -259,7 +259,7 @@ def test_the_limit_on_terms(make):
     tracemalloc.start()
     try:
         for method in ("vif", "vdp", "corr", "prune", "loocv"):
-            with pytest.raises(CollinError, match="20,001 by 20,001.*20,000"):
+            with pytest.raises(CollinError, match=r"20,001 by 20,001.*20,000"):
                 getattr(frame.collin, method)()
         assert len(frame.collin.ridge(y, 1, penalty="difference")) == 20_002
         assert tracemalloc.get_traced_memory()[1] < 30e6

@@ -82,7 +82,7 @@ def test_work_goes_to_the_frames_own_device():
 def test_a_failure_on_the_device_is_reported(call, monkeypatch):
     monkeypatch.setattr(cupy.state, "failing", call)
     with pytest.raises(
-        CollinError, match="on the GPU failed with MemoryError.*Nothing was computed on the CPU"
+        CollinError, match=r"on the GPU failed with MemoryError.*Nothing was computed on the CPU"
     ):
         cudf.from_pandas(correlated()).collin.loocv("y", 1, np.arange(40) // 2)
 

@@ -77,7 +77,7 @@ def test_a_row_with_leverage_one(lib):
 
 def test_an_exact_dependency_is_set_aside(lib):
     frame = correlated()
-    with pytest.warns(CollinWarning, match="twice = 2 x1.*without 'twice'"):
+    with pytest.warns(CollinWarning, match=r"twice = 2 x1.*without 'twice'"):
         table = lib(frame.assign(twice=2 * frame["x1"])).influence("y")
     close(table.drop(columns="effect"), lib(frame).influence("y").drop(columns="effect"), 1e-7)
 

@@ -104,16 +104,16 @@ def test_a_rule_without_an_answer(lib):
     frame = lib(correlated(10, 20))
     table = frame.select_lambda("y")
     assert table.index[table["lam"].isna()].tolist() == ["hkb", "lw", "ridgm", "sridg"]
-    with pytest.raises(CollinError, match="'hkb' has no answer.*unique OLS"):
+    with pytest.raises(CollinError, match=r"'hkb' has no answer.*unique OLS"):
         frame.ridge("y", "hkb")
 
 
 def test_a_grid_that_stops_short(lib):
     frame = lib(correlated())
     best = frame.ridge("y")["lam"].iloc[0]
-    with pytest.warns(CollinWarning, match="is the smallest.*still falls"):
+    with pytest.warns(CollinWarning, match=r"is the smallest.*still falls"):
         frame.loocv("y", [best * 100, best * 10])
-    with pytest.warns(CollinWarning, match="is the largest.*still falls"):
+    with pytest.warns(CollinWarning, match=r"is the largest.*still falls"):
         frame.loocv("y", [0, best / 10])
     assert frame.loocv("y", [best, best * 10])["best"].tolist() == [True, False]
 

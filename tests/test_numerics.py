@@ -35,7 +35,8 @@ def careful_passes(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("condition", "careful"), [(30, False), (350, False), (800, True), (1e5, True), (1e10, True)]
+    ("condition", "careful"),
+    [(30, False), (350, False), (800, False), (2000, True), (1e5, True), (1e10, True)],
 )
 @pytest.mark.parametrize("name", ["pandas", "polars", "cudf"])
 def test_both_sides_of_the_switch(name, condition, careful, careful_passes):
@@ -113,7 +114,7 @@ def test_unscaled_ridge_on_unlike_scales(lib, apart, singular):
 
 
 def test_a_penalty_that_cannot_be_computed_is_refused(lib):
-    with pytest.raises(CollinError, match="'x2' and 'x0'.*scale='std'"):
+    with pytest.raises(CollinError, match=r"'x2' and 'x0'.*scale='std'"):
         lib(correlated() * [1e-9, 1, 1e9, 1, 1]).ridge("y", 1, penalty="equal")
 
 

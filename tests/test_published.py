@@ -10,7 +10,19 @@ from .data import assert_as_printed, expected, published
 from .libraries import to_pandas
 from .oracles import close
 
-NIST = "Norris Pontius NoInt1 NoInt2 Filip Longley Wampler1 Wampler2 Wampler3 Wampler4 Wampler5".split()
+NIST = [
+    "Norris",
+    "Pontius",
+    "NoInt1",
+    "NoInt2",
+    "Filip",
+    "Longley",
+    "Wampler1",
+    "Wampler2",
+    "Wampler3",
+    "Wampler4",
+    "Wampler5",
+]
 
 
 @pytest.mark.parametrize("case", ["with_intercept", "no_intercept"])

@@ -73,9 +73,9 @@ def test_keep(lib, method):
     kept = lib(frame).prune(keep=["q", "x3"], method=method)
     assert {"q", "x3"} <= set(kept)
     assert plain_vifs(frame[list(kept)]).max() <= 10
-    with pytest.raises(CollinError, match="cannot be honoured.*'p' and 'q'.*raise max_vif"):
+    with pytest.raises(CollinError, match=r"cannot be honoured.*'p' and 'q'.*raise max_vif"):
         lib(frame).prune(keep=["p", "q"], method=method)
-    with pytest.raises(CollinError, match="cannot be honoured.*'copy' and 'x3'"):
+    with pytest.raises(CollinError, match=r"cannot be honoured.*'copy' and 'x3'"):
         lib(frame).prune(np.inf, ["x3", "copy"], method)
 
 

@@ -153,23 +153,15 @@ def test_a_dask_series_as_the_target():
         native.collin.ols(dd.from_pandas(frame["y"], npartitions=2))
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "dashboard_address": None}
-    with (
-        LocalCluster(
-            host="127.0.0.1",
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            **options,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 @pytest.fixture
-def on_cluster(client):
-    with dask.config.set(scheduler=client):
+def on_cluster():
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "dashboard_address": None}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", scheduler_kwargs=scheduler, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        dask.config.set(scheduler=client),
+    ):
         yield client
 
 
@@ -198,7 +190,6 @@ def test_a_worker_killed_in_mid_run(on_cluster, tmp_path, fatal_read):
                 os._exit(1)
         return frame.iloc[50 * number : 50 * number + 50]
 
-    on_cluster.wait_for_workers(2)
     table = dd.from_map(read, range(12), meta=frame.iloc[:0]).collin.loocv("y", 1)
     assert len(os.listdir(tmp_path)) >= 3
     close(table, frame.collin.loocv("y", 1), 1e-9)

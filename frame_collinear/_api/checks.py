@@ -122,7 +122,8 @@ def _square(values: Any) -> Floats:
         raise CollinError(f"The penalty is not a matrix of numbers: {error}.") from error
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise CollinError(
-            f"The penalty has shape {matrix.shape}. Give a square matrix with a row and a column for each term, "
+            f"The penalty has shape {matrix.shape}. Give a square matrix with a row and a column for "
+            "each term, "
             "or a mapping of column to factor."
         )
     if not np.isfinite(matrix).all():

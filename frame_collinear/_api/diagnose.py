@@ -45,7 +45,7 @@ class Diagnose(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.vdp(y="y")["condition_index"].round().tolist()
-        [1.0, 3.0, 7.0, 122.0]
+        [1.0, 6.0, 6.0, 301.0]
         """
         check_choice("scale", scale, SCALES)
         arguments = Arguments(y, columns, weights, intercept or center, missing, by, uses_y=False)
@@ -72,7 +72,7 @@ class Diagnose(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.vif(y="y")["vif"].round().to_dict()
-        {'a': 1.0, 'b': 1.0, 'total': 1.0}
+        {'a': 869.0, 'b': 842.0, 'total': 2402.0}
         """
         with open_study(
             self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
@@ -146,7 +146,7 @@ class Diagnose(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.auxiliary(y="y").loc["total", "coef"].round(1).tolist()
-        [0.0, 1.0, 1.0]
+        [0.1, 1.0, 1.0]
         """
         index = checks.number("index", index, 1)
         checks.number("proportion", proportion, 0, 1)
@@ -275,9 +275,9 @@ class Diagnose(Methods[FrameT, TableT]):
 
         Returns
         -------
-        By ``term``: ``max_elasticity`` of the variance to any one entry, and its ``elasticity_bound``. With `y`
-        also the OLS ``coef``, its ``coef_sd`` over the refits, and ``sign_flips``, the number of refits that
-        give it the other sign.
+        By ``term``: ``max_elasticity`` of the variance to any one entry, and its ``elasticity_bound``. With
+        `y` also the OLS ``coef``, its ``coef_sd`` over the refits, and ``sign_flips``, the number of refits
+        that give it the other sign.
 
         Examples
         --------

@@ -49,7 +49,8 @@ class Fit:
 
     def __repr__(self) -> str:
         stats = self._state["stats"]
-        return f"<Fit of {len(self._state['terms'])} terms on {stats['rows']:,.0f} rows: lam={stats['lam']:g}, r2={stats['r2']:.4g}>"
+        size = f"{len(self._state['terms'])} terms on {stats['rows']:,.0f} rows"
+        return f"<Fit of {size}: lam={stats['lam']:g}, r2={stats['r2']:.4g}>"
 
     @property
     def coef(self) -> Any:
@@ -64,8 +65,8 @@ class Fit:
 
     @property
     def stats(self) -> Any:
-        """``value`` by ``statistic``: ``rows``, ``rank``, ``df``, ``lam``, ``sigma``, ``r2``, ``r2_adjusted``,
-        ``f``, ``loo_mse``. The residual degrees of freedom are ``rows - df``.
+        """``value`` by ``statistic``: ``rows``, ``rank``, ``df``, ``lam``, ``sigma``, ``r2``,
+        ``r2_adjusted``, ``f``, ``loo_mse``. The residual degrees of freedom are ``rows - df``.
 
         Examples
         --------
@@ -129,14 +130,15 @@ def _predict(block: Block, combination: Array, out: Array) -> Array:
 
 def _unseen_level(name: Name, values: list[Any]) -> CollinError:
     return CollinError(
-        f"{name!r} has {listing(values)}, which the fit has not seen. Drop those rows, or fit again with them."
+        f"{name!r} has {listing(values)}, which the fit has not seen. Drop those rows, or fit again "
+        "with them."
     )
 
 
 def freeze(problem: Problem, coef: Table, stats: Table, library: str) -> Fit:
     """The `Fit` of a problem. It predicts from shifted columns, so that large means cost no digits."""
     slopes, factor = coef["coef"][int(problem.intercept) :], problem.factor
-    shift, base = np.zeros(problem.size), 0.0
+    shift, base = 0.0 * problem.means, 0.0
     if problem.intercept:
         assert problem.target is not None
         shift = problem.means

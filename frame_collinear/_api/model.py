@@ -65,13 +65,13 @@ class Model(Methods[FrameT, TableT]):
 
         Returns
         -------
-        By ``term``: ``coef``, ``se``, ``t``, ``p_value``, ``ci_low``, ``ci_high``, ``vif``, and ``estimable``,
-        which is false where the coefficient depends on `singular`.
+        By ``term``: ``coef``, ``se``, ``t``, ``p_value``, ``ci_low``, ``ci_high``, ``vif``, and
+        ``estimable``, which is false where the coefficient depends on `singular`.
 
         Examples
         --------
         >>> df.collin.ols("y", columns=["a", "b"])["coef"].round(1).to_dict()
-        {'(intercept)': 0.0, 'a': 1.0, 'b': 1.0}
+        {'(intercept)': -0.3, 'a': 0.9, 'b': 1.1}
         """
         check_choice("singular", singular, ("drop", "minnorm", "raise"))
         level, y = checks.number("level", level, 0, 1, strict=True), checks.target(y)
@@ -105,13 +105,13 @@ class Model(Methods[FrameT, TableT]):
 
         Returns
         -------
-        By ``term``: ``coef`` in the columns' units, ``coef_scaled``, ``se``, Marquardt's ``vif``, and ``lam``.
-        The standard error leaves out the bias, so it gives no confidence interval.
+        By ``term``: ``coef`` in the columns' units, ``coef_scaled``, ``se``, Marquardt's ``vif``, and
+        ``lam``. The standard error leaves out the bias, so it gives no confidence interval.
 
         Examples
         --------
         >>> df.collin.ridge("y", 0.5)["coef"].round(1).to_dict()
-        {'(intercept)': 0.0, 'a': 1.0, 'b': 1.0, 'total': 1.0}
+        {'(intercept)': -0.1, 'a': 0.5, 'b': 0.7, 'total': 0.4}
         """
         family, lam, y = checks.ridge(penalty, scale), checks.lam(lam), checks.target(y)
         arguments = Arguments(y, columns, weights, intercept, missing, by, groups)
@@ -140,7 +140,7 @@ class Model(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.ridge_path("y", [1, float("inf")])["a"].round(1).to_dict()
-        {1.0: 1.0, inf: 0.0}
+        {1.0: 0.5, inf: 0.0}
         """
         family, lams, y = checks.ridge(penalty, scale), checks.lams(lams), checks.target(y)
         arguments = Arguments(y, columns, weights, intercept, missing, by)
@@ -266,7 +266,7 @@ class Model(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.shrinkage(1, y="y")["factor"].round(1).tolist()
-        [0.9, 0.8, 0.0]
+        [1.0, 0.8, 0.0]
         """
         family, lam = checks.ridge(penalty, scale), checks.lam(lam)
         is_rule = isinstance(lam, str)
@@ -287,7 +287,8 @@ class Model(Methods[FrameT, TableT]):
         missing: str = "drop",
         by: Any = None,
     ) -> TableT:
-        """Held-out errors of the mean, OLS, the row mean of the predictors, ridge, and ridge toward equal weights.
+        """Held-out errors of the mean, OLS, the row mean of the predictors, ridge, and ridge toward equal
+        weights.
 
         ``mse`` flatters a tuned model, whose lambda has seen every row. ``mse_nested`` chooses scales and
         lambda again inside each fold (one row a fold up to 200 rows, else 10 seeded folds), and decides
@@ -363,7 +364,7 @@ class Model(Methods[FrameT, TableT]):
         --------
         >>> model = df.collin.fit("y", 0.5)
         >>> model.predict(df.head(2)).round().tolist()
-        [5.0, 5.0]
+        [5.0, 3.0]
         """
         family, lam, y = checks.ridge(penalty, scale), checks.lam(lam), checks.target(y)
         with open_study(

@@ -114,7 +114,7 @@ class Remedy(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.standardize(y="y").std(ddof=0).round(1).to_dict()
-        {'a': 1.0, 'b': 1.0, 'total': 1.0, 'y': 5.0}
+        {'a': 1.0, 'b': 1.0, 'total': 1.0, 'y': 4.0}
         """
         check_choice("scale", scale, SCALES)
         roles = (Role.NUMBER,) if columns is None else (Role.NUMBER, Role.BOOLEAN)

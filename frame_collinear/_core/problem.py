@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._kernels.factor import EPSILON, Factor
+from .._kernels.factor import EPSILON, Factor, triangular
 from .._kernels.leverage import Scoring
 from .._types import Bools, Floats, Ints, Name
 from .linalg import invert_triangle, lengths, nonzero
@@ -114,7 +114,7 @@ class Problem:
         if not self.intercept:
             root = np.vstack([np.sqrt(self.weight) * self._means, root])
         if len(root) >= self.size and (root is not self.factor.root or len(root) < root.shape[1]):
-            root = np.linalg.qr(root, mode="r")
+            root = triangular(root)
         return root
 
     @cached_property
@@ -230,7 +230,9 @@ class Problem:
 
     @property
     def _origin(self) -> Floats:
-        """What to add to a block's shifted columns to centre them or, without an intercept, to restore them."""
+        """What to add to a block's shifted columns to centre them or, without an intercept, to restore
+        them.
+        """
         return -self.factor.offset[self._columns] if self.intercept else self._means
 
     def scoring(self, components: Floats, target: Floats | None) -> Scoring:
@@ -248,7 +250,9 @@ class Problem:
         return Scoring(matrix, np.append(np.zeros(first), target))
 
     def components(self, axes: Floats | None = None) -> Floats:
-        """Combinations of the independent terms that give the orthonormal columns of the basis, or `axes` in it."""
+        """Combinations of the independent terms that give the orthonormal columns of the basis, or `axes`
+        in it.
+        """
         basis = self.basis
         # A solve keeps a strong axis accurate, where a product with the inverse would not.
         solved = basis.inverse if axes is None or not axes.size else solve_triangular(basis.triangle, axes)

@@ -11,7 +11,8 @@ _NUMBER = re.compile(
     r"[(\-+−]?\s?[$€£¥]?\s?[-+−]?(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£¥]?[)\-]?",
 )
 _DATE = re.compile(
-    r"(\d{4}([-/.])\d{1,2}\2\d{1,2}|\d{1,2}([-/.])\d{1,2}\3(\d{2}|\d{4})|\d{1,2}[- ][A-Za-z]{3}[- ]\d{2,4})([ T].*)?"
+    r"(\d{4}([-/.])\d{1,2}\2\d{1,2}|\d{1,2}([-/.])\d{1,2}\3(\d{2}|\d{4})"
+    r"|\d{1,2}[- ][A-Za-z]{3}[- ]\d{2,4})([ T].*)?"
 )
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?|\d+ days?")
 _COMPLEX = re.compile(r"\(?[-+]?[\d.]+([eE][-+]?\d+)?[-+][\d.]+([eE][-+]?\d+)?[ij]\)?")
@@ -80,5 +81,6 @@ def wrong_separator(names: Sequence[Name]) -> str | None:
         return None
     return (
         f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the wrong "
-        f"separator. Read it again with the separator {found[0][0]!r}, and with a decimal comma if it has one."
+        f"separator. Read it again with the separator {found[0][0]!r}, and with a decimal comma if it "
+        "has one."
     )

@@ -7,6 +7,7 @@ import numpy as np
 from .._core.equations import Equation, exact_equations, involved_labels
 from .._core.linalg import invert_triangle, lengths, nonzero
 from .._core.problem import Problem
+from .._kernels.factor import triangular
 from .._table import Table, TextLists, Texts
 from .._types import Bools, Floats, Ints
 from .vdp import decompose, whole_design
@@ -38,7 +39,7 @@ class _Regression(NamedTuple):
 
 def _regress(design: Floats, pivots: list[int], others: Ints) -> list[_Regression]:
     count = len(others)
-    root = np.linalg.qr(design[:, [*others, *pivots]], mode="r")
+    root = triangular(design[:, [*others, *pivots]])
     inverse = invert_triangle(root[:count, :count])
     spread, coefficients = lengths(inverse.T), inverse @ root[:count, count:]
     return [
@@ -59,7 +60,7 @@ def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
     # One triangle holds the regression of each pivot on the other terms and the weaker pivots. A weaker
     # pivot is needed where two columns with large means, both pivots, also depend on one another.
     order = np.append(rest, pivots[::-1])
-    squares = np.square(invert_triangle(np.linalg.qr(design[:, order], mode="r")))
+    squares = np.square(invert_triangle(triangular(design[:, order])))
     nested = squares / np.cumsum(squares, axis=1).clip(min=np.finfo(float).tiny)
     regressions = _regress(design, pivots, rest)
     partial = np.array([regression.partial_r2 for regression in regressions])
@@ -116,7 +117,7 @@ def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int],
 def _members(problem: Problem, pivot: int, others: Ints, full: _Regression, named: Bools) -> Ints:
     """The named terms, and as many more as it takes to explain the pivot nearly as well as all do."""
     order = others[np.lexsort((-full.partial_r2, ~named))]
-    column = np.linalg.qr(problem.design[0][:, [*order, pivot]], mode="r")[:, -1]
+    column = triangular(problem.design[0][:, [*order, pivot]])[:, -1]
     variances = np.cumsum(column[::-1] ** 2)[::-1] / np.maximum(problem.rows - np.arange(len(column)), 1)
     enough = int(np.argmax(variances <= NEARLY_AS_WELL * variances[-1]))
     return np.sort(order[: max(enough, int(named.sum()), 1)])

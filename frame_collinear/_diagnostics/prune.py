@@ -37,7 +37,8 @@ def prune(problem: Problem, max_vif: float, keep: Collection[Name], method: str)
         logs = _adjusted(problem.select(range(kept)))
         if (over := np.flatnonzero((logs > limit) | np.isinf(logs))).size:
             raise CollinError(
-                f"keep= cannot be honoured: with only the kept columns left, {listing(problem.terms.columns[i] for i in over)} "
+                "keep= cannot be honoured: with only the kept columns left, "
+                f"{listing(problem.terms.columns[i] for i in over)} "
                 f"would still have a VIF of up to {np.exp(logs.max()):.4g}. Keep fewer of them"
                 f"{'' if np.isinf(logs.max()) else ', or raise max_vif'}."
             )
@@ -102,8 +103,8 @@ class _Remaining:
         self._problem, self._terms = problem, problem.terms
         self.active = np.ones(len(self._terms.columns), dtype=bool)
         self._volumes = {
-            int(i): log_volume(problem.unit[:, self._terms.of(i)])
-            for i in np.flatnonzero(self._terms.widths > 1)
+            i: log_volume(problem.unit[:, self._terms.of(i)])
+            for i in np.flatnonzero(self._terms.widths > 1).tolist()
         }
         self._refresh()
 
@@ -170,7 +171,8 @@ def _worst(state: _Remaining, kept: int, limit: float) -> Iterator[int]:
 def _pivot_order(problem: Problem, kept: int) -> list[int]:
     """Columns in the order of a pivoted QR: next is always the one that those before explain least."""
     terms, left = problem.terms, problem.unit.copy()
-    waiting, order = np.ones(len(terms.columns), dtype=bool), []
+    waiting = np.ones(len(terms.columns), dtype=bool)
+    order: list[int] = []
     while waiting.any():
         squares = np.where(lengths(left) > problem.tolerance, np.einsum("ij,ij->j", left, left), 0.0)
         share = np.where(waiting, np.add.reduceat(squares, terms.starts) / terms.widths, -1.0)
@@ -192,7 +194,8 @@ def _rejected(problem: Problem, kept: int, limit: float) -> list[int]:
     terms, unit = problem.terms, problem.unit
     axes, inverse = np.zeros((2, problem.size, problem.size))
     volumes = [log_volume(unit[:, terms.of(i)]) if width > 1 else 0.0 for i, width in enumerate(terms.widths)]
-    squares, taken, count = np.zeros(problem.size), {}, 0
+    squares, count = np.zeros(problem.size), 0
+    taken: dict[int, slice] = {}  # the rows of the inverse that belong to each column
     rejected = []
     for column, width in enumerate(terms.widths):
         known, new = axes[:, :count], slice(count, count + width)

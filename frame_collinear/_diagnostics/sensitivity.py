@@ -9,6 +9,7 @@ from .._core.equations import describe, exact_equations, involved_labels
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._kernels.arrays import maximum
+from .._kernels.factor import triangular
 from .._kernels.influence import largest_elasticity
 from .._kernels.passes import Steps, block_pass
 from .._table import Table, Texts
@@ -67,8 +68,8 @@ def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Gene
     )
     places, count = basis.independent[order], len(order)
     inside, rss = problem.projection
-    root = np.linalg.qr(
-        np.block([[basis.triangle[:, order], inside[:, None]], [np.zeros(count), np.sqrt(rss)]]), mode="r"
+    root = triangular(
+        np.block([[basis.triangle[:, order], inside[:, None]], [np.zeros(count), np.sqrt(rss)]])
     )
     root = (root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None])[: problem.rows - first]
     numeric = np.array(
@@ -89,7 +90,7 @@ def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Gene
         means[places] += (
             random.standard_normal(count) * sizes * problem.norms[places] / np.sqrt(problem.weight)
         )
-        triangle, unit = np.linalg.qr(noisy, mode="r"), np.zeros(count)
+        triangle, unit = triangular(noisy), np.zeros(count)
         if count:
             unit[order] = scipy.linalg.solve_triangular(triangle[:count, :count], triangle[:count, count])
         refits.append(_coefficients(problem, unit, means))

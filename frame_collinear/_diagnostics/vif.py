@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.problem import Problem
+from .._kernels.factor import triangular
 from .._table import Table, Texts
 from .._types import Floats
 
@@ -18,7 +19,7 @@ def term_vifs(problem: Problem) -> Floats:
 
 def log_volume(columns: Floats) -> float:
     """The logarithm of the determinant of `columns.T @ columns`."""
-    return float(2 * np.log(np.abs(np.linalg.qr(columns, mode="r").diagonal())).sum())
+    return float(2 * np.log(np.abs(triangular(columns).diagonal())).sum())
 
 
 def log_vifs(problem: Problem) -> Floats:
@@ -26,7 +27,7 @@ def log_vifs(problem: Problem) -> Floats:
     terms, basis = problem.terms, problem.basis
     by_term = np.log(term_vifs(problem))
     logs = by_term[terms.starts]
-    for column in np.flatnonzero(terms.widths > 1):
+    for column in np.flatnonzero(terms.widths > 1).tolist():
         own = terms.of(column)
         logs[column] = np.inf
         if np.isfinite(by_term[own]).all():

@@ -22,5 +22,6 @@ def adapt(native: Any) -> Frame:
         if is_instance(native, library, "DataFrame"):
             return getattr(importlib.import_module(f"{__name__}.{library}"), adapter)(native)
     raise CollinError(
-        f"Expected a pandas, Polars, cuDF or Dask frame, but got {type(native).__name__}. Wrap it in one first."
+        f"Expected a pandas, Polars, cuDF or Dask frame, but got {type(native).__name__}. Wrap it in "
+        "one first."
     )

@@ -87,7 +87,9 @@ class Frame(ABC):
         return self._coded[name]
 
     def readers(self, names: Sequence[Name]) -> list[Reader]:
-        """Readers that fill these numeric columns, in order, from the frame's own buffers. They are made once."""
+        """Readers that fill these numeric columns, in order, from the frame's own buffers. They are made
+        once.
+        """
         key = tuple(names)
         if key not in self._readers:
             self._readers[key] = self._make_readers(names)
@@ -144,9 +146,8 @@ def host_vector(name: Given, value: Any) -> Any:
     if namespace(value) is not np or hasattr(value, "to_cupy"):
         raise CollinError(f"{name} is on the GPU, but the frame is not. Move one of them.")
     if isinstance(value, np.ma.MaskedArray):
-        value = np.where(
-            np.ma.getmaskarray(value), np.nan if value.dtype.kind in "fiub" else None, value.data
-        )
+        gap: Any = np.nan if value.dtype.kind in "fiub" else None
+        value = np.where(np.ma.getmaskarray(value), gap, value.data)
     if hasattr(value, "__dask_graph__"):
         raise CollinError(
             f"{name} is a Dask collection that is not a Series of this frame. Compute it first."
@@ -160,7 +161,8 @@ def check_vector(name: Given, array: Array) -> None:
     """Refuse an array that is not one column."""
     if array.ndim != 1:
         raise CollinError(
-            f"{name} has shape {array.shape}. Give a column name, or a Series or 1-D array with a value for each row."
+            f"{name} has shape {array.shape}. Give a column name, or a Series or 1-D array with a "
+            "value for each row."
         )
 
 

@@ -32,7 +32,8 @@ class CudfFrame(IndexedFrame):
             raise
         except Exception as error:
             raise CollinError(
-                f"A step on the GPU failed with {type(error).__name__}: {error}. Nothing was computed on the CPU "
+                f"A step on the GPU failed with {type(error).__name__}: {error}. Nothing was computed "
+                "on the CPU "
                 "instead. Free some device memory, or call .to_pandas() to work on the CPU."
             ) from error
 

@@ -33,7 +33,7 @@ class Audit:
         """Read counts laid out as gaps and infinities by column, negative weights, dropped and used rows."""
         gaps, infinite = tally[:-3].reshape(2, -1)[:, 1:]
         if infinite.any():
-            names = dict.fromkeys(labels[i] for i in np.flatnonzero(infinite))
+            names = dict.fromkeys(labels[i] for i in np.flatnonzero(infinite).tolist())
             raise CollinError(
                 f"There is infinity in {listing(names)}. Replace it with a missing value, or drop those rows."
             )
@@ -125,4 +125,9 @@ def compact(root: Floats) -> Floats:
     rows, columns = root.shape
     if rows < columns or (rows == columns and not np.tril(root, -1).any()):
         return root
-    return np.linalg.qr(root, mode="r")
+    return triangular(root)
+
+
+def triangular(matrix: Floats) -> Floats:
+    """R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 from .._errors import CollinError, listing
 from .._types import Array, Floats
 from .arrays import maximum, to_host
-from .factor import EPSILON, Audit, Factor, Reflection, check_size
+from .factor import EPSILON, Audit, Factor, Reflection, check_size, triangular
 from .readers import EXACT_INTEGERS
 from .rows import Block, Rows, add_pairs
 from .threads import single_threaded_blas
@@ -134,7 +134,9 @@ def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
 
 
 def _audited_gram(rows: Rows, shift: Floats) -> tuple[Array, Array]:
-    """The Gram matrix and the tally. A gap shows on the diagonal, so the host searches only after the first."""
+    """The Gram matrix and the tally. A gap shows on the diagonal, so the host searches only after the
+    first.
+    """
     if rows.xp is not np or rows.folds is not None or rows.excluded is not None:
         return rows.reduce(_gram, shift=shift, merge=add_pairs)
     found_gaps = threading.Event()
@@ -174,7 +176,7 @@ def _careful(rows: Rows, shift: Floats, unit: Floats, to_unit: Floats, *, screen
         gram[:, :weak] = rotation @ cross
         gram[:weak] = gram[:, :weak].T
         gram[:weak, :weak] = own
-    return np.linalg.qr(gram_root(gram) @ axes.T, mode="r")
+    return triangular(gram_root(gram) @ axes.T)
 
 
 def gram_root(gram: Floats) -> Floats:
@@ -216,5 +218,5 @@ def _weak_products(block: Block, rotation: Array) -> tuple[Array, Array]:
 
 def _refuse_overflow(finite: Array, rows: Rows) -> None:
     if not finite.all():
-        names = dict.fromkeys(rows.labels[i] for i in np.flatnonzero(~finite))
+        names = dict.fromkeys(rows.labels[i] for i in np.flatnonzero(~finite).tolist())
         raise CollinError(f"Sums over {listing(names)} overflow float64. Divide by a power of ten first.")

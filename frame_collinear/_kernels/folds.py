@@ -97,7 +97,9 @@ class Batch:
                 )
 
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
-        """I - U F U' and the OLS residuals. As in `leverage.blend`, the zeros are exact only where it matters."""
+        """I - U F U' and the OLS residuals. As in `leverage.blend`, the zeros are exact only where it
+        matters.
+        """
         xp, lost = self._xp, self._scores * shrunk
         slack, residuals = self._slack, self._residuals
         if self._any_open:
@@ -106,7 +108,7 @@ class Batch:
         return lost @ self._scores.transpose(0, 2, 1) + slack[:, :, None] * xp.eye(slack.shape[1]), residuals
 
     def sums(self, shrunk: Floats, target: Floats, total_weight: float) -> Floats:
-        """`error_sums` over groups, for each row of `shrunk`: the share that a lambda takes off each score."""
+        """`error_sums` over groups, for each row of `shrunk`: what one lambda takes off each score."""
         xp = self._xp
         errors = xp.full((len(shrunk), len(self.codes)), np.nan)
         if not self._always_open:
@@ -139,7 +141,9 @@ def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
 
 
 def row_numbers(rows: Rows, before: dict[int, int]) -> Array:
-    """Each row's number among the used rows of the source, or -1. `before` counts those of earlier partitions."""
+    """Each row's number among the used rows of the source, or -1. `before` counts those of earlier
+    partitions.
+    """
     xp = rows.xp
     used = xp.zeros(rows.size, dtype=bool)
     rows.scatter(lambda block: [block.values[0] > 0], out=[used], shift=np.zeros(rows.width - 1))

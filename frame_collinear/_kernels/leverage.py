@@ -168,7 +168,9 @@ def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: 
 
 
 def all_scores(basis: Scoring, **options: Any) -> Pass:
-    """The pass that fetches the position, root weight and scores of every used row: for no more rows than terms."""
+    """The pass that fetches the position, root weight and scores of every used row: for no more rows than
+    terms.
+    """
 
     def run(rows: Rows) -> list[Floats]:
         def kernel(block: Block, basis: Scoring) -> list[Array]:

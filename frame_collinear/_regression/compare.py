@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._kernels.folds import row_numbers
 from .._kernels.passes import Pass, Steps, all_of, block_pass
 from .._kernels.rows import Block, Rows
 from .._table import Table, Texts
-from .._types import Array, Floats
+from .._types import Array, Floats, Name
 from .loocv import mean_square, search
 from .search import FLAT
 from .spectrum import Ridge, Spectrum, decompose
@@ -37,12 +38,13 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     nested = (yield from _nested(problem, plain, equal)) * mean_square(models[0][0])
     if np.isnan(mse + nested).any():
         problem.warn(
-            f"Errors are missing for {listing(MODELS[i] for i in np.flatnonzero(np.isnan(mse + nested)))}: some "
+            "Errors are missing for "
+            f"{listing(MODELS[i] for i in np.flatnonzero(np.isnan(mse + nested)))}: some "
             "rows cannot be predicted from the others without a penalty. The remaining models are compared."
         )
     # Of equal errors the simplest model wins: a tuned one that chose an end has earned nothing.
     best = np.argmax(nested <= np.nanmin(nested) * (1 + FLAT))
-    columns = {"lam": lam, "df": df, "mse": mse, "mse_se": se, "mse_nested": nested}
+    columns: dict[Name, Any] = {"lam": lam, "df": df, "mse": mse, "mse_se": se, "mse_nested": nested}
     return Table({"model": Texts(MODELS)}, {**columns, "best": np.arange(len(MODELS)) == best})
 
 
@@ -51,10 +53,7 @@ def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Models]:
     ridges = {"ridge": plain, "ridge_equal": equal, "fixed": Ridge(None, "std"), "mean": Ridge("equal", None)}
     schemes: dict[str, ByRow] = {}
     for name, ridge in ridges.items():
-        same = next(
-            (schemes[other] for other in schemes if ridges[other] is ridge or _alike(ridges[other], ridge)),
-            None,
-        )
+        same = next((schemes[other] for other in schemes if ridges[other] == ridge), None)
         schemes[name] = same or ByRow((yield from decompose(problem, ridge)))
     tuned = yield from all_of({name: search(schemes[name]) for name in ("ridge", "ridge_equal")})
     return [
@@ -63,10 +62,6 @@ def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Models]:
         (schemes["mean"], np.inf),
         *((schemes[name], minimum.lam) for name, (minimum, _, _) in tuned.items()),
     ]
-
-
-def _alike(left: Ridge, right: Ridge) -> bool:
-    return isinstance(left.penalty, str | None) and isinstance(right.penalty, str | None) and left == right
 
 
 def _score(scheme: ByRow, lam: float) -> Steps[Floats]:
@@ -102,7 +97,7 @@ def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Floats]:
     return np.sum(list((yield from all_of(tests, partial(views, held_out=True))).values()), axis=0)
 
 
-def _count_used(reading: dict[str, object], rows: Rows) -> dict[int, int]:
+def _count_used(reading: dict[str, Any], rows: Rows) -> dict[int, int]:
     return {rows.part: int(block_pass(lambda block: (block.values[0] > 0).sum(), **reading).run(rows))}
 
 

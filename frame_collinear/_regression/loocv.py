@@ -1,12 +1,13 @@
 """The leave-one-out curve of a target, its minimum, and its table."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._kernels.passes import Steps
 from .._table import Table
-from .._types import Floats
+from .._types import Floats, Name
 from .search import FLAT, Minimum, default_grid, refine, scan_grid
 from .validation import Errors, Validator
 
@@ -35,11 +36,12 @@ class Curve:
         spectrum, lams, (mse, se) = self.scheme.spectrum, self.lams, self.errors
         problem = spectrum.problem
         unit, places = mean_square(self.scheme), np.arange(len(lams))
-        if np.isnan(mse).any():
-            where = "at lam = 0, which cannot be best" if (lams[np.isnan(mse)] == 0).all() else "for any lam"
-            advice = "Use lam > 0" if "0" in where else "Penalise the terms that fit them alone, or drop them"
-            problem.warn(f"{self.scheme.culprits()}. Their held-out error is missing {where}. {advice}.")
-        columns = {
+        if (missing := lams[np.isnan(mse)]).size:
+            where = "at lam = 0, which cannot be best. Use lam > 0"
+            if missing.any():
+                where = "for any lam. Penalise the terms that fit them alone, or drop them"
+            problem.warn(f"{self.scheme.culprits()}. Their held-out error is missing {where}.")
+        columns: dict[Name, Any] = {
             "df": spectrum.df(lams),
             "mse": mse * unit,
             "mse_se": se * unit,
@@ -48,7 +50,7 @@ class Curve:
             "best": places == self.best,
             "best_1se": places == self.best_1se,
         }
-        return Table({"lam": lams}, dict(columns.items()))
+        return Table({"lam": lams}, columns)
 
 
 def mean_square(scheme: Validator) -> float:

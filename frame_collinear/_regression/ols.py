@@ -1,6 +1,6 @@
 """Ordinary least squares, refined to the last digits where that is affordable."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -107,12 +107,12 @@ def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
     slots = problem.slots[basis.independent]
     unshifted = np.zeros(len(factor.shift))
     unshifted[problem.slots] = -problem.bias
-    read = partial(block_pass, merge=compensated.add, scaled=False, **problem.reading | {"shift": unshifted})
+    reading: dict[str, Any] = {**problem.reading, "shift": unshifted, "scaled": False}
     for _ in range(1 if condition < ONE_STEP_CONDITION else 3):
         combination = np.zeros(len(unshifted) + 1)
         combination[0], combination[1 + slots] = -coef[:first].sum(), -coef[first:]
         combination[1 + problem.target] = 1.0
-        gradient = yield read(compensated.gradient, combination)
+        gradient = yield block_pass(compensated.gradient, combination, merge=compensated.add, **reading)
         slope, total = gradient[:, 1 + slots], gradient[:, 0]
         if first:
             means = problem.means[basis.independent]

@@ -20,7 +20,7 @@ NEGATIVE_TOLERANCE = 1e-8
 ASYMMETRY_TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PenaltyMatrix:
     """A square matrix, with the names of its rows and columns if it came with any."""
 
@@ -117,7 +117,8 @@ def _matched(penalty: PenaltyMatrix, problem: Problem) -> Floats:
     if asymmetry.max() > ASYMMETRY_TOLERANCE:
         i, j = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
         raise CollinError(
-            f"The penalty matrix is not symmetric: it has {matrix[i, j]:g} for {names[i]!r} and {names[j]!r}, "
+            f"The penalty matrix is not symmetric: it has {matrix[i, j]:g} for {names[i]!r} and "
+            f"{names[j]!r}, "
             f"but {matrix[j, i]:g} the other way round. For a penalty |L b|**2, pass L.T @ L."
         )
     return matrix

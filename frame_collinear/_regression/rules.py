@@ -43,7 +43,7 @@ def select_lambda(scheme: Validator) -> Steps[Table]:
     """Every rule's lambda, with its held-out error."""
     curve = yield from default_curve(scheme)
     lams, mse, df = (np.full(len(RULES), np.nan) for _ in range(3))
-    if curve.best is not None:
+    if curve.best is not None and curve.best_1se is not None:
         lams[:2] = curve.lams[[curve.best, curve.best_1se]]
     for i, rule in enumerate(RULES[2:], start=2):
         lams[i] = yield from _from_factor(scheme, rule)

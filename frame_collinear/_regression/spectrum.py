@@ -239,11 +239,12 @@ def _free_part(
 
 
 def _check(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
-    """A penalty that mixes columns of very different size loses the small ones in the large ones' rounding."""
+    """A penalty that mixes columns of very unlike size loses the small ones to rounding."""
     allowed = 1e-6 if not problem.residual_df else max(1e-6, 100 * problem.accuracy)
     if fitted.shape != axes.shape or not np.abs(fitted - axes).max(initial=0.0) <= allowed:
         names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
         raise CollinError(
-            f"This penalty ties together columns that float64 cannot hold side by side, such as {listing(names)}. "
+            "This penalty ties together columns that float64 cannot hold side by side, such as "
+            f"{listing(names)}. "
             "Bring them to like units, or pass scale='std'."
         )

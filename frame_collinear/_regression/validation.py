@@ -83,7 +83,9 @@ class ByRow:
         *operands: Floats,
         thin: tuple[ThinScoring, Floats, Floats] | None = None,
     ) -> Steps[Errors]:
-        """Average the squares of `errors(scores, *operands)` over all rows. `thin` is a quicker way to the same."""
+        """Average the squares of `errors(scores, *operands)` over all rows. `thin` is a quicker way to the
+        same.
+        """
         spectrum, problem = self.spectrum, self.spectrum.problem
         count = len(operands[0])
         sums = np.zeros((5, count))
@@ -170,4 +172,5 @@ class ByGroup:
         setting = self.spectrum.problem.setting
         keys = list(setting.fold_sizes)
         codes = sorted(code for b in self._batches for code in to_host(b.codes[b.open_at_zero]).tolist())
-        return f"The other groups cannot predict {listing(keys[code] for code in codes)} of {setting.fold_name!r}"
+        groups = listing(keys[code] for code in codes)
+        return f"The other groups cannot predict {groups} of {setting.fold_name!r}"

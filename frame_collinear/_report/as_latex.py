@@ -31,8 +31,9 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{array,booktabs,graphicx,xcolor}
 \ifdefined\Umathcode\else\usepackage[T1]{fontenc}\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}\fi
 \setlength{\parindent}{0pt}\setlength{\parskip}{.5em}\raggedright"""
-_CHINESE = r"""\ifdefined\XeTeXversion
-  \IfFileExists{ctexhook.sty}{\IfFileExists{xeCJK.sty}{\usepackage{xeCJK}\newcommand{\collinhan}[2]{##2}}{}}{}
+_CHINESE = r"""\newcommand{\collinasis}[2]{#2}
+\ifdefined\XeTeXversion
+  \IfFileExists{ctex.sty}{\usepackage{xeCJK}\let\collinhan\collinasis}{}
 \fi"""
 
 

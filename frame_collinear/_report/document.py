@@ -8,13 +8,14 @@ import numpy as np
 
 from .._table import Table
 from .._types import Floats, Ints
-from .findings import MOST_EQUATION_TERMS, Finding, findings, remedies, scope
+from .findings import Finding, findings, remedies, scope
 from .review import Review, Thresholds
 from .wording import figure, names
 
 TITLE = "Collinearity report"
 SMALL_PROPORTION = 0.1
 MOST_ROWS, MOST_COMPONENTS, MOST_TERMS = 20, 10, 8
+MOST_TERMS_IN_A_CELL = 5
 MOST_COLUMNS = 1_000  # of a full table
 
 _STATISTICS = {
@@ -121,7 +122,9 @@ def _vif(table: Table, thresholds: Thresholds, most: int | None) -> Sheet:
 
 
 def weakest_part(table: Table, components: int, terms: int) -> tuple[Ints, Ints, list[Any], Floats]:
-    """Of a `vdp` table: the weakest components, the terms most involved in them, all names, all proportions."""
+    """Of a `vdp` table: the weakest components, the terms most involved in them, all names, all
+    proportions.
+    """
     labels = list(table.columns)[2:]
     proportions = np.column_stack([table[name] for name in labels])
     rows = np.arange(len(table))[-components:]
@@ -159,7 +162,7 @@ def _proportions(review: Review, full: bool) -> Sheet:
 
 
 def _dependencies(review: Review, most: int | None) -> Sheet:
-    terms = None if most is None else MOST_EQUATION_TERMS
+    terms = None if most is None else MOST_TERMS_IN_A_CELL
     rows = [
         [
             Cell("exact" if found.equation.exact else "near"),

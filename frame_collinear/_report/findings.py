@@ -52,8 +52,10 @@ def findings(review: Review) -> list[Finding]:
         widths = np.sqrt(vif["vif_adjusted"][inflated])
         found.append(
             Finding(
-                f"The VIF is {'also ' if harmful else ''}above {limit:g} for {names(vif['term'][i] for i in inflated)}.",
-                f"That makes standard errors up to {figure(widths.max(), 2)} times as wide as for unrelated columns.",
+                f"The VIF is {'also ' if harmful else ''}above {limit:g} for "
+                f"{names(vif['term'][i] for i in inflated)}.",
+                f"That makes standard errors up to {figure(widths.max(), 2)} times as wide as for "
+                "unrelated columns.",
             )
         )
     if statistics["rank"] < statistics["rows"]:
@@ -63,7 +65,8 @@ def findings(review: Review) -> list[Finding]:
     if not found:
         return [
             Finding(
-                f"No collinearity problem: the largest condition index is {figure(statistics['cond_scaled'])} "
+                "No collinearity problem: the largest condition index is "
+                f"{figure(statistics['cond_scaled'])} "
                 f"and the largest VIF is {figure(statistics['max_vif'])}."
             )
         ]
@@ -103,7 +106,8 @@ def _dependency(review: Review, dependency: Dependency) -> Finding:
 def _large_means(review: Review, harmless: list[Dependency]) -> Finding:
     members = sorted({i for dependency in harmless for i in dependency.equation.members[1:]})
     return Finding(
-        f"{names(review.labels[i] for i in members)} {'is' if len(members) == 1 else 'are'} nearly collinear with "
+        f"{names(review.labels[i] for i in members)} {'is' if len(members) == 1 else 'are'} nearly "
+        "collinear with "
         f"the intercept (condition index {figure(harmless[0].condition_index)}).",
         "This comes from a mean that is large beside the spread. It widens the intercept's standard error, "
         "and leaves the slopes alone.",
@@ -128,7 +132,8 @@ def _rows(review: Review) -> Iterator[Finding]:
             one = chosen.sum() == 1
             yield Finding(
                 f"{_row_names(review, chosen)} {verb}{'s' if one else ''} {what}.",
-                f"Without {'it' if one else 'the worst of them'} the condition number goes from {figure(cond[0])} to "
+                f"Without {'it' if one else 'the worst of them'} the condition number goes from "
+                f"{figure(cond[0])} to "
                 f"{figure(extreme(without[chosen]))}. Check {'it' if one else 'them'} for errors.",
             )
     if (alone := np.isinf(without)).any():
@@ -155,7 +160,8 @@ def remedies(review: Review) -> list[str]:
                 f"to {figure(statistics['cond_standardized'])}."
             )
         advice.append(
-            f"Centre {names(review.labels[i] for i in offset)}, before forming any powers or products.{change}"
+            f"Centre {names(review.labels[i] for i in offset)}, before forming any powers or "
+            f"products.{change}"
         )
     if review.dropped:
         left = (
@@ -175,15 +181,18 @@ def remedies(review: Review) -> list[str]:
         )
         if lams[best] == 0:
             advice.append(
-                f"Ridge does not help here: least squares has the least leave-one-out error, {figure(mse[0], 4)}."
+                "Ridge does not help here: least squares has the least leave-one-out error, "
+                f"{figure(mse[0], 4)}."
             )
         elif np.isinf(lams[best]):
             advice.append(
-                f"No fit beats the mean of the target, whose leave-one-out error is {figure(mse[best], 4)}, {before}."
+                "No fit beats the mean of the target, whose leave-one-out error is "
+                f"{figure(mse[best], 4)}, {before}."
             )
         else:
             advice.append(
-                f"Or keep every column, and use ridge at lam = {lams[best]:.3g}. Its leave-one-out mean squared "
+                f"Or keep every column, and use ridge at lam = {lams[best]:.3g}. Its leave-one-out "
+                "mean squared "
                 f"error is {figure(mse[best], 4)}, {before}."
             )
     return advice
@@ -197,6 +206,7 @@ def scope(review: Review) -> str:
         single = " No single row of high leverage halves or doubles the condition number."
     return (
         f"{counted(int(statistics['rows']), 'row')} used, {statistics['rows_dropped']:,.0f} dropped; "
-        f"{counted(int(statistics['terms']), 'term')}.{single} Thresholds: condition index {limits.condition_index:g}, "
+        f"{counted(int(statistics['terms']), 'term')}.{single} Thresholds: condition index "
+        f"{limits.condition_index:g}, "
         f"proportion {limits.proportion:g}, VIF {limits.max_vif:g}."
     )

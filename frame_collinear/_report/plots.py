@@ -52,13 +52,9 @@ def vdp(table: Table, thresholds: Thresholds, ax: Axes | None) -> Axes:
                 Rectangle((j - 0.46, i - 0.44), 0.92, 0.88, fill=False, edgecolor=ORANGE, linewidth=2)
             )
     labels, options = plain([names[j] for j in terms])
-    slanted = max(map(len, labels)) * len(labels) > 60
-    ax.set_xticks(
-        range(len(terms)),
-        labels,
-        **options,
-        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}),
-    )
+    if max(map(len, labels)) * len(labels) > 70:
+        options |= {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(terms)), labels, **options)
     ax.set_yticks(range(len(rows)), [figure(index) for index in indices])
     ax.set_ylabel("Condition index")
     ax.set_xlabel(

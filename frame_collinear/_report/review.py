@@ -75,7 +75,12 @@ def leading_rows(problem: Problem, top: int, row_labels: RowLabels) -> Steps[Tab
     found = yield from notable_rows(problem, top, np.zeros((0, 0)))
     shown = np.flatnonzero(~np.isnan(found.values[1]))
     leverage, without, change, effect = found.values[:, shown]
-    columns = {"leverage": leverage, "cond_without": without, "cond_change": change, "effect": effect}
+    columns: dict[Name, Any] = {
+        "leverage": leverage,
+        "cond_without": without,
+        "cond_change": change,
+        "effect": effect,
+    }
     return Table(
         {"row": Texts(row_labels(found.positions[shown]))},
         {**columns, "cond": np.full(len(shown), found.condition)},

@@ -143,7 +143,7 @@ class DaskSource(Source):
     def _compute(self, root: Any, leaves: list[Any]) -> Any:
         """Compute the root, and count the leaves as they finish if somebody is watching."""
         self.progress.stage("reducing", len(leaves), "partitions")
-        client = getattr(get_scheduler(collections=[root]), "__self__", None)
+        client: Any = getattr(get_scheduler(collections=[root]), "__self__", None)
         if self.progress.visible and hasattr(client, "submit") and hasattr(client, "cancel"):
             answer, *marks = client.compute([root, *(dask.delayed(bool)(leaf) for leaf in leaves)])
             try:

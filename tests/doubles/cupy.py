@@ -211,9 +211,22 @@ linalg = SimpleNamespace(**{name[7:]: _function(name) for name in CALLS if name.
 globals().update({name: _function(name) for name in CALLS if "." not in name})
 for _name in METHODS:
     setattr(ndarray, _name, _method(_name))
-for _name in "add sub mul truediv floordiv mod pow matmul and or xor rshift".split():
+for _name in [
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "matmul",
+    "and",
+    "or",
+    "xor",
+    "rshift",
+]:
     setattr(ndarray, f"__{_name}__", _operator(getattr(operator, f"__{_name}__")))
     setattr(ndarray, f"__r{_name}__", _operator(getattr(operator, f"__{_name}__"), reflected=True))
     setattr(ndarray, f"__i{_name}__", _in_place(getattr(operator, f"__i{_name}__")))
-for _name in "lt le gt ge eq ne neg invert".split():
+for _name in ["lt", "le", "gt", "ge", "eq", "ne", "neg", "invert"]:
     setattr(ndarray, f"__{_name}__", _operator(getattr(operator, f"__{_name}__")))

@@ -1,0 +1,31 @@
+"""Prune, fit and score on a GPU. It needs the cuda12 or cuda13 extra.
+
+This has run only on the test doubles of cuDF and CuPy, and never on a GPU: see docs/gpu.md.
+"""
+
+import cudf
+import cupy
+import numpy as np
+
+import frame_collinear  # noqa: F401  (registers .collin)
+
+# A real pipeline would start from cudf.read_parquet(...).
+load, wind, sun, noise = cupy.asarray(np.random.default_rng(0).normal(size=(4, 200_000)))
+df = cudf.DataFrame(
+    {
+        "load": load,
+        "wind": wind,
+        "sun": sun,
+        "net_load": load - wind - sun,
+        "price": 40 + 9 * load - 4 * wind + noise,
+    }
+)
+
+print(df.collin.dependencies(y="price").to_pandas())  # a result is a cuDF frame
+pruned = df.collin.prune(y="price", keep=["load", "wind", "sun"])
+model = pruned.collin.fit("price", "loocv")
+print(model.coef.to_pandas())
+
+df["predicted"] = model.predict(df)  # values for each row stay on the device
+df["loo_resid"] = pruned.collin.residuals("price")["loo_resid"]
+print(df.head(3).to_pandas())
