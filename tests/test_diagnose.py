@@ -28,6 +28,10 @@ def test_consumption_has_two_dependencies(lib):
     assert table["kind"].tolist() == ["near", "near"]
     assert table["terms"].tolist() == [["c_lag", "dpi", "d_dpi"], ["dpi", "r"]]
     assert table["pivot"].tolist() == ["c_lag", "r"]
+    frame = data.consumption()
+    peer = sm.OLS(frame["c_lag"], sm.add_constant(frame[["dpi", "d_dpi"]])).fit()
+    assert table["equation"][1] == "c_lag ≈ {:.4g} + {:.4g} dpi - {:.4g} d_dpi".format(*peer.params.abs())
+    close(table["r2"][1], peer.rsquared)
 
 
 def test_auxiliary_regressions_match_statsmodels(lib):

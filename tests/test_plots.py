@@ -58,7 +58,7 @@ def test_infinite_vifs_and_notable_rows_are_labelled():
     assert "inf (exact)" in texts(awkward().collin.plot.vif(y="y"))
     frame = independent(50, "ab").set_axis([f"${i}$" for i in range(50)])
     frame.loc["$11$"] = 300
-    assert {"$11$", "creates collinearity"} <= set(texts(frame.collin.plot.influence()))
+    assert {"row $11$", "creates collinearity"} <= set(texts(frame.collin.plot.influence()))
 
 
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")

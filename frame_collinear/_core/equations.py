@@ -23,6 +23,7 @@ class Equation:
     others: Ints
     coefficients: Floats
     exact: bool
+    constant: float = 0.0  # improves a near equation of which the intercept is no member
 
     @property
     def members(self) -> list[int]:
@@ -32,10 +33,11 @@ class Equation:
     def text(self, labels: Sequence[Name], most: int | None = None) -> str:
         """For example `d3 = 1 - d1 - d2`, with the terms beyond `most` counted."""
         parts = []
-        for place, value in zip(self.others[:most], self.coefficients[:most], strict=True):
+        terms = [(labels[i], value) for i, value in zip(self.others[:most], self.coefficients, strict=False)]
+        for name, value in [(INTERCEPT, self.constant)] * bool(self.constant) + terms:
             number = f"{abs(value):.6g}" if self.exact else f"{float(f'{abs(value):.4g}'):g}"
-            if labels[place] != INTERCEPT:
-                number = f"{'' if number == '1' else number + ' '}{_shown(labels[place])}"
+            if name != INTERCEPT:
+                number = f"{'' if number == '1' else number + ' '}{_shown(name)}"
             parts.append(f"{'-' if value < 0 else '+'} {number}")
         if most is not None and len(self.others) > most:
             parts.append(f"+ ... ({len(self.others) - most:,} more terms)")

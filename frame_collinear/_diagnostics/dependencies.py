@@ -13,6 +13,7 @@ from .._types import Bools, Floats, Ints
 from .vdp import decompose, whole_design
 
 NEARLY_AS_WELL = 4.0  # an equation leaves at most this many times the residual variance of all terms
+CONSTANT_HELPS = 0.9
 COMPETING = 2.0  # condition indices within this factor of one another share their proportions
 
 
@@ -54,8 +55,8 @@ def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
     indices, pivots, shares = _weak_components(problem, index)
     if not pivots:
         return exact
-    design, _, sizes = problem.design
-    places, rest = problem.design_terms, np.setdiff1d(np.arange(len(design)), pivots)
+    design = problem.design[0]
+    rest = np.setdiff1d(np.arange(len(design)), pivots)
 
     # One triangle holds the regression of each pivot on the other terms and the weaker pivots. A weaker
     # pivot is needed where two columns with large means, both pivots, also depend on one another.
@@ -81,12 +82,21 @@ def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
         exposed = shares[indices >= indices[i] / COMPETING].sum(axis=0)[others] > proportion
         named |= exposed & (regression.partial_r2 > proportion)
         members = _members(problem, pivot, others, regression, named)
-        (fit,) = _regress(design, [pivot], members)
-        equation = Equation(
-            int(places[pivot]), places[members], fit.coefficients * sizes[pivot] / sizes[members], False
-        )
-        near.append(Dependency(equation, indices[i], _r2(problem, pivot, fit.rss)))
+        near.append(_near(problem, pivot, members, indices[i]))
     return exact + near
+
+
+def _near(problem: Problem, pivot: int, members: Ints, index: float) -> Dependency:
+    """The pivot on the members alone, with a constant if that is worth having."""
+    (design, _, sizes), places = problem.design, problem.design_terms
+    (fit,), constant = _regress(design, [pivot], members), 0.0
+    if problem.intercept and members[0] != 0:
+        (shifted,) = _regress(design, [pivot], np.append(0, members))
+        if shifted.rss < CONSTANT_HELPS * fit.rss:
+            fit, constant = shifted, shifted.coefficients[0] * sizes[pivot] / sizes[0]
+    coefficients = fit.coefficients[-len(members) :] * sizes[pivot] / sizes[members]
+    equation = Equation(int(places[pivot]), places[members], coefficients, False, constant)
+    return Dependency(equation, index, _r2(problem, pivot, fit.rss))
 
 
 def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int], Floats]:

@@ -21,8 +21,7 @@ _STYLE = """
 .collin table .r { text-align: right; } .collin table .p { white-space: normal; }
 .collin .dim { opacity: .45; } .collin .note { opacity: .8; font-size: .9em; }
 .collin .mark { font-weight: 700; background: rgba(255, 170, 0, .25); }
-.collin img { max-width: 100%; height: auto; width: 44rem; background: white; border-radius: 4px; margin:
-.5em 0; }
+.collin img { max-width: 100%; height: auto; width: 44rem; background: white; margin: .5em 0; }
 """
 _PAGE_STYLE = ":root { color-scheme: light dark; } body { font-family: system-ui, sans-serif; margin: 2rem; }"
 

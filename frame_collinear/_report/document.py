@@ -130,7 +130,10 @@ def weakest_part(table: Table, components: int, terms: int) -> tuple[Ints, Ints,
     rows = np.arange(len(table))[-components:]
     # A term counts by the weakest component that holds much of its variance.
     strength = proportions[rows] * np.where(proportions[rows] > 0.3, 1.0 + np.arange(len(rows))[:, None], 0.1)
-    return rows, _worst(strength.max(axis=0), terms), labels, proportions
+    chosen = _worst(strength.max(axis=0), terms)
+    if len(chosen) < len(labels):  # a component whose terms found no room would look harmless
+        rows = rows[np.argmax(proportions[np.ix_(rows, chosen)].max(axis=1) > 0.3) :]
+    return rows, chosen, labels, proportions
 
 
 def _proportions(review: Review, full: bool) -> Sheet:
@@ -155,7 +158,8 @@ def _proportions(review: Review, full: bool) -> Sheet:
         ]
         for k in components
     ]
-    note = f"Marked: the members of a dependency. Dimmed: below {SMALL_PROPORTION:g}."
+    note = "Marked: the members of a dependency, even where a stronger one holds their variance. "
+    note += f"Dimmed: below {SMALL_PROPORTION:g}."
     note += _shown(len(components), len(table), "components") + _shown(len(terms), len(labels), "terms")
     header = ["Condition index", *(str(labels[j]) for j in terms)]
     return Sheet("Variance-decomposition proportions", header, "r" * len(header), rows, note)

@@ -151,7 +151,12 @@ def _row_names(review: Review, chosen: np.ndarray) -> str:
 def remedies(review: Review) -> list[str]:
     """What to try. Nothing, for a clean frame."""
     statistics, advice = review.statistics, []
-    near = [dependency.equation for dependency in review.dependencies if not dependency.equation.exact]
+    helps = statistics["cond_standardized"] < statistics["cond_scaled"] / 2
+    near = [
+        found.equation
+        for found in review.dependencies
+        if not found.equation.exact and (helps or _from_means(review, found))
+    ]
     if offset := sorted({i for e in near if review.labels[e.members[0]] == INTERCEPT for i in e.members[1:]}):
         change = ""
         if np.isfinite(statistics["cond_scaled"]):

@@ -94,7 +94,7 @@ def vif(table: Table, thresholds: Thresholds, ax: Axes | None) -> Axes:
         )
     labels, options = plain([table["term"][i] for i in order])
     ax.set_yticks(range(len(order)), labels, **options)
-    ax.axvline(thresholds.max_vif, color=GREY, linestyle="--", linewidth=1)
+    ax.axvline(thresholds.max_vif, color=GREY, linestyle="--", linewidth=1, zorder=1)
     ax.set(xscale="log", xlim=(1, ends.max(initial=reach) ** 1.18), ylim=(len(order) - 0.4, -0.6))
     ax.xaxis.set_major_formatter(_PLAIN_TICKS)
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
@@ -213,17 +213,15 @@ def influence(table: Table, ax: Axes | None) -> Axes:
     ax.yaxis.set_major_formatter(_PLAIN_TICKS)
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
     ax.set_ylabel("Condition number without the row, as a multiple")
-    notable = np.argsort(-np.abs(np.log(ratio)), kind="stable")[
-        : np.clip((~np.isnan(effect)).sum(), 3, MOST_LABELS)
-    ]
-    labels, options = plain([table["row"][i] for i in notable])
-    for label, i, height in zip(
-        labels, notable, spread(0.5 + np.log(heights[notable]) / np.log(reach) / 2.5, 0.055), strict=True
-    ):
+    flagged = np.argsort(-np.abs(np.log(ratio)), kind="stable")[: min((~np.isnan(effect)).sum(), MOST_LABELS)]
+    notable = np.union1d(flagged, np.argsort(-leverage, kind="stable")[:1])
+    labels, options = plain([f"row {table['row'][i]}" for i in notable])
+    places = spread(0.54 + np.log(heights[notable]) / np.log(reach) / 2.5, 0.055)
+    for label, i, height in zip(labels, notable, places, strict=True):
         ax.annotate(
             label + (" (inf)" if np.isinf(ratio[i]) else ""),
             (leverage[i], heights[i]),
-            (0.81, height),
+            (leverage[i] / right + 0.03, height),
             textcoords="axes fraction",
             va="center",
             size="small",

@@ -90,8 +90,8 @@ df["y"] = 1 + df["a"] + 2 * df["b"]
 assert is_proxy_object(df) and df.collin._frame is df
 behind = type(df._fsproxy_wrapped)
 fit = df.collin.fit(df["y"])
-results = [df.collin.vif(), df.collin.residuals("y"), df.collin.prune(), df.collin.standardize(), fit.coef,
-fit.predict(df)] assert all(map(is_proxy_object, [*results, df.collin.report().tables["vif"]]))
+results = [df.collin.vif(), df.collin.residuals("y"), df.collin.prune(), df.collin.standardize(), fit.coef]
+assert all(map(is_proxy_object, [*results, fit.predict(df), df.collin.report().tables["vif"]]))
 assert type(df._fsproxy_wrapped) is behind
 np.testing.assert_allclose(fit.coef["coef"].tolist(), [1, 1, 2])
 """
