@@ -2,6 +2,7 @@
 
 import json
 import os
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -54,9 +55,11 @@ def toyota():
 
 def nist(name):
     frame, case = published(f"nist/{name}"), expected("nist")[name]
-    if "x" in frame:
+    if "x" in frame:  # the powers are rounded correctly, which some builds of NumPy do not do
         powers = [p for p in json.loads(case["design"].partition(" in ")[2]) if p]
-        frame = pd.DataFrame({"y": frame["y"], **{f"x{p}": frame["x"].to_numpy(float) ** p for p in powers}})
+        frame = pd.DataFrame(
+            {"y": frame["y"], **{f"x{p}": [float(Fraction(x) ** p) for x in frame["x"]] for p in powers}}
+        )
     return frame, case
 
 

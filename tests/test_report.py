@@ -143,7 +143,7 @@ def test_text(report):
     assert all(name in text for name in SHOWN)
     assert "nan" not in text.lower().replace("determinant", "")
     table = text.partition("Variance inflation\n")[2].splitlines()[:13]
-    assert len({len(line) + line.count("价格") * 2 for line in table[2:]}) == 1
+    assert len({len(line) + sum(map(line.count, "价格😀")) for line in table[2:]}) == 1
 
 
 def test_html(report, tmp_path):

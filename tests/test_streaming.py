@@ -162,6 +162,8 @@ def on_cluster():
         Client(cluster, set_as_default=False) as client,
         dask.config.set(scheduler=client),
     ):
+        for nanny in cluster.workers.values():
+            nanny.close_gracefully()  # a killed worker stays dead; closing during its restart can hang
         yield client
 
 
