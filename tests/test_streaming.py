@@ -3,6 +3,8 @@
 import io
 import itertools
 import os
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from frame_collinear import CollinError, CollinWarning, _progress
 
 from . import oracles
 from .data import correlated
+from .killed_worker import CLUSTER
 from .libraries import to_pandas
 from .oracles import close, near
 
@@ -155,15 +158,11 @@ def test_a_dask_series_as_the_target():
 
 @pytest.fixture
 def on_cluster():
-    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "dashboard_address": None}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(host="127.0.0.1", scheduler_kwargs=scheduler, **options) as cluster,
+        LocalCluster(**CLUSTER) as cluster,
         Client(cluster, set_as_default=False) as client,
         dask.config.set(scheduler=client),
     ):
-        for nanny in cluster.workers.values():
-            nanny.close_gracefully()  # a killed worker stays dead; closing during its restart can hang
         yield client
 
 
@@ -180,21 +179,18 @@ def test_a_cluster(on_cluster):
         native.assign(x1=np.inf).collin.vif()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="stops a process group")
 @pytest.mark.parametrize("fatal_read", [1, 2])
-def test_a_worker_killed_in_mid_run(on_cluster, tmp_path, fatal_read):
-    frame = correlated(600, 4)
-
-    def read(number, folder=str(tmp_path)):
-        if number == 7:
-            reads = len(os.listdir(folder)) + 1
-            Path(folder, str(reads)).touch()
-            if reads == fatal_read:
-                os._exit(1)
-        return frame.iloc[50 * number : 50 * number + 50]
-
-    table = dd.from_map(read, range(12), meta=frame.iloc[:0]).collin.loocv("y", 1)
+def test_a_worker_killed_in_mid_run(tmp_path, fatal_read):
+    command = [sys.executable, "-m", "tests.killed_worker", tmp_path, str(fatal_read)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=Path(__file__).parents[1], start_new_session=True, **pipes) as program:
+        try:
+            answer = program.stdout.readline()
+        finally:
+            os.killpg(program.pid, signal.SIGKILL)
     assert len(os.listdir(tmp_path)) >= 3
-    close(table, frame.collin.loocv("y", 1), 1e-9)
+    close(float(answer), correlated(600, 4).collin.loocv("y", 1)["mse"].item(), 1e-9)
 
 
 class Terminal(io.StringIO):
