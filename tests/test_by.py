@@ -124,3 +124,9 @@ def test_groups_within_groups(lib):
             part.drop(columns="site").collin.loocv("y", 1, "fold") for _, part in frame.groupby("site")
         ),
     )
+
+
+def test_wide_groups_that_each_lie_in_one_partition(lib):
+    frame = correlated(18, 9).assign(site=np.repeat(list("abc"), 6))
+    alone = [part.drop(columns="site").collin.residuals("y", 2) for _, part in frame.groupby("site")]
+    close(lib(frame).residuals("y", 2, by="site"), pd.concat(alone))

@@ -70,7 +70,7 @@ def _direct(rows: Rows) -> Factor:
     root -= np.outer(reflected, ones[1:] if rows.weighted else 1.0)
     _refuse_overflow(np.isfinite(along), rows)
     factor = Factor.of(audit, weight, shift, along / length, root.T)
-    if audit.used >= rows.width:
+    if audit.used >= rows.width or (rows.part and not rows.start):  # a first pass may not know its start
         return factor
     return replace(
         factor, reflection=Reflection(to_host(rows.positions(span))[used] + rows.start, ones.copy())
