@@ -12,23 +12,15 @@ import wrapt
 from ._errors import CollinWarning
 
 NAME = "collin"
-_Registrars = list[tuple[type, Callable[[str], Any]]]
 
-# For each module: its frame classes, and the function that registers an accessor on each.
-_LIBRARIES: dict[str, Callable[[Any], _Registrars]] = {
-    "pandas": lambda pd: [(pd.DataFrame, pd.api.extensions.register_dataframe_accessor)],
-    "polars": lambda pl: [
-        (pl.DataFrame, pl.api.register_dataframe_namespace),
-        (pl.LazyFrame, pl.api.register_lazyframe_namespace),
-    ],
-    "cudf": lambda cudf: [(cudf.DataFrame, cudf.api.extensions.register_dataframe_accessor)],
-    "dask.dataframe": lambda dd: [
-        (dd.DataFrame, import_module("dask.dataframe.extensions").register_dataframe_accessor)
-    ],
+# For each module, the functions that register an accessor on its frame classes.
+_LIBRARIES: dict[str, Callable[[Any], list[Callable[[str], Any]]]] = {
+    "pandas": lambda pd: [pd.api.extensions.register_dataframe_accessor],
+    "polars": lambda pl: [pl.api.register_dataframe_namespace, pl.api.register_lazyframe_namespace],
+    "cudf": lambda cudf: [cudf.api.extensions.register_dataframe_accessor],
+    "dask.dataframe": lambda _: [import_module("dask.dataframe.extensions").register_dataframe_accessor],
     # Without its own accessor, a cudf.pandas proxy would hand over a copy of its data on the CPU.
-    "cudf.pandas._wrappers.pandas": lambda proxies: [
-        (proxies.DataFrame, proxies._register_dataframe_accessor)
-    ],
+    "cudf.pandas._wrappers.pandas": lambda proxies: [proxies._register_dataframe_accessor],
 }
 
 
@@ -40,11 +32,10 @@ def register(accessor: type) -> None:
 
 def _hook(name: str, accessor: type, module: Any) -> None:
     try:
-        for cls, registrar in _LIBRARIES[name](module):
-            if NAME not in vars(cls):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # a proxy class seems to have what pandas has
-                    registrar(NAME)(accessor)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of overriding: a proxy class starts with what pandas has
+            for registrar in _LIBRARIES[name](module):
+                registrar(NAME)(accessor)
     except Exception as error:  # nothing may break the user's import, not even a warning turned error
         message = f"Could not add .{NAME} to {name} ({error!r}). Use frame_collinear.collin(df) instead."
         warnings.showwarning(CollinWarning(message), CollinWarning, __file__, 0, sys.stderr)

@@ -14,6 +14,7 @@ from .._kernels.factor import Audit
 from .._kernels.passes import PerRow
 from .._kernels.rows import Block, Rows
 from .._sources import open_source
+from .._sources.memory import empty_source
 from .._study import score_rows
 from .._table import Table, Texts
 from .._types import Array, Name
@@ -78,7 +79,7 @@ class Fit:
 
     def _table(self, label: str, labels: Any, columns: dict[Name, list[float]]) -> Any:
         library = self._state["library"]
-        source = open_source(import_extra(library, {"cudf": "cuda12"}.get(library, library)).DataFrame())
+        source = empty_source(import_extra(library, {"cudf": "cuda12"}.get(library, library)))
         with source.context():
             return source.table(
                 Table({label: Texts(labels)}, {name: np.array(v) for name, v in columns.items()})

@@ -380,6 +380,6 @@ class Model(Methods[FrameT, TableT]):
                     ridge.coefficient_table(scheme.spectrum, value),
                     (yield from ridge.fit_statistics(scheme, value)),
                 )
-                return freeze(problem, coef, stats, study.source.frame.library)
+                return freeze(problem, coef, stats, study.source.library)
 
             return study.result(analysis)

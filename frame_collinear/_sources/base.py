@@ -42,6 +42,11 @@ class Source(ABC):
         self.frame = frame  # has the columns and their types; of a streamed source, few rows or none
         self.progress = Progress()
 
+    @property
+    def library(self) -> str:
+        """The module whose frames the user gets as tables."""
+        return self.frame.library
+
     def context(self) -> AbstractContextManager[Any]:
         """The setting in which the call runs."""
         return self.frame.context()

@@ -73,6 +73,10 @@ class ProxySource(MemorySource):
         with _unaccelerated():
             super().__init__(adapt(proxy._fsproxy_wrapped))  # the public ways to unwrap would move the data
 
+    @property
+    def library(self) -> str:
+        return "pandas"
+
     @contextmanager
     def context(self) -> Iterator[None]:
         with _unaccelerated(), self.frame.context():
@@ -91,6 +95,15 @@ class ProxySource(MemorySource):
 
     def _deliver(self, native: Any) -> Any:
         return sys.modules["cudf.pandas"].as_proxy_object(native)
+
+
+def empty_source(module: Any) -> MemorySource:
+    """A source that only builds tables, of a library's type. Under `cudf.pandas` they start on the host."""
+    frame = module.DataFrame()
+    if not is_proxy(frame):
+        return MemorySource(adapt(frame))
+    with _unaccelerated():
+        return ProxySource(sys.modules["cudf.pandas"].as_proxy_object(module.DataFrame()))
 
 
 def is_proxy(value: object) -> bool:
