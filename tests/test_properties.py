@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from frame_collinear import CollinError
-from frame_collinear._kernels import factorize, rows
+from frame_collinear._kernels import factorize, rows, threads
 
 from .data import correlated
 from .libraries import Library
@@ -129,6 +129,28 @@ def test_ctrl_c_stops_early_and_restores_blas(name, tall, monkeypatch):
         assert blas_threads() == before
     assert len(blocks) < 100
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("collin")]
+
+
+@pytest.mark.parametrize("late", [1, 2])
+def test_ctrl_c_while_a_worker_starts_leaves_no_work_running(late, tall, monkeypatch):
+    workers, blocks, start, gram = [], [], threading.Thread.start, factorize._gram
+
+    def interrupted(thread):
+        start(thread)
+        workers.append(thread)
+        if len(workers) == late:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(threads, "_cores", lambda: 2)
+    monkeypatch.setattr(rows, "HOST_BLOCK_ROWS", (100, 100))
+    monkeypatch.setattr(factorize, "_gram", lambda block: blocks.append(1) or gram(block))
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with threadpool_limits(2), pytest.raises(KeyboardInterrupt):
+        tall.collin.vif()
+    for worker in workers:
+        worker.join(30)
+        assert not worker.is_alive()
+    assert not blocks
 
 
 @pytest.mark.parametrize(

@@ -60,9 +60,14 @@ def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) 
         if workers == 1 or not parallel:
             yield from map(task, items)
             return
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="collin")
+        workers = min(workers, len(items))
+        pool, started = ThreadPoolExecutor(workers, thread_name_prefix="collin"), threading.Lock()
         pending: deque[Future[T]] = deque()
         try:
+            # The pool loses track of a thread if Ctrl-C comes while it starts. So none gets work until all run.
+            with started:
+                for _ in range(workers):
+                    pool.submit(_pass_through, started)
             for item in items:
                 pending.append(pool.submit(task, item))
                 if len(pending) > 2 * workers:
@@ -71,3 +76,8 @@ def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) 
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _pass_through(gate: threading.Lock) -> None:
+    with gate:
+        pass
