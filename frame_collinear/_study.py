@@ -15,7 +15,7 @@ from ._design.levels import describe_keys, sort_keys
 from ._design.selection import Arguments, select
 from ._errors import CollinError, counted, listing, warn
 from ._kernels.factor import MAX_TERMS, Audit, Factor, check_size
-from ._kernels.factorize import factorize
+from ._kernels.factorize import factorize, factorize_groups
 from ._kernels.fingerprint import fingerprint
 from ._kernels.passes import Pass, PerRow, Steps, each_group, finished, merge_by_key, together
 from ._kernels.rows import Rows
@@ -110,9 +110,8 @@ class Study:
         def analyse(key: Key) -> Steps[T]:
             if (used := factors[key].audit.used) < 2:
                 raise CollinError(
-                    f"There {'is only 1 usable row' if used else 'are no usable rows'}, and at least "
-                    "2 are needed. "
-                    "Rows with a missing value or a weight of zero do not count."
+                    f"There {'is only 1 usable row' if used else 'are no usable rows'}, and at least 2 are "
+                    "needed. Rows with a missing value or a weight of zero do not count."
                 )
             problem = problems[key] = Problem.of(self._setting, factors[key])
             result: Any = analysis(problem)
@@ -167,13 +166,13 @@ class Study:
         factors = self._serve(Pass(run, partial(merge_by_key, lambda _: operator.add)))
         if factors is None:
             raise no_rows()
-        unkeyed = factors.pop(None, None)
+        unkeyed = factors.pop(None, 0)
         audits = [factor.audit for factor in factors.values()]
         if not audits:
             raise CollinError(
                 f"There are no usable rows: each lacks a value of {listing(self._by)}. Check by=."
             )
-        self._report_gaps(sum(audits[1:], audits[0]), 0 if unkeyed is None else unkeyed)
+        self._report_gaps(sum(audits[1:], audits[0]), unkeyed)
         return {key: factors[key] for key in sort_keys(self.source.frame, self._by, factors)}
 
     def _report_gaps(self, audit: Audit, unkeyed: int) -> None:
@@ -215,7 +214,9 @@ def _factorize_groups(grouped: bool, rows: Rows) -> dict[Key | None, Any]:
     """The factor of each group and, under None, the number of rows without a key."""
     if not grouped:
         return {(): factorize(rows)}
-    return {key: len(view) if key is None else factorize(view) for key, view in each_group(rows)}
+    groups = dict(rows.groups())
+    unkeyed = len(groups.pop(None, ()))
+    return factorize_groups(rows, groups) | {None: unkeyed}
 
 
 def _score(design: Design, results: Mapping[Key, PerRow], partition: Partition) -> dict[str, Array]:

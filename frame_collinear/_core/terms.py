@@ -65,8 +65,10 @@ class Terms:
         only the reference level remains, whose term then stands in a column of zeros.
         """
         keep, bias = np.ones(len(self.owners), dtype=bool), np.zeros(len(self.owners))
+        if not self.levels:
+            return self, np.arange(len(keep)), bias
         levels = {}
-        for column, name in enumerate(self.columns if self.levels else ()):
+        for column, name in enumerate(self.columns):
             if name not in self.levels:
                 continue
             places = self.of(column)

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._errors import CollinError, listing
 from .._frames.base import Frame
-from .._kernels.arrays import to_host
-from .._kernels.folds import split_by_code
+from .._kernels.arrays import split_by_code, to_host
 from .._types import Array, Name
 
 MAX_LEVELS = 1_000

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import CollinError, counted, listing
-from .._types import Floats, Ints, Name
+from .._types import Array, Floats, Ints, Name
+from .compensated import two_sum
 
 EPSILON = float(np.finfo(np.float64).eps)
 MAX_TERMS = 20_000
@@ -18,6 +19,13 @@ def check_size(terms: int, way_out: str = "Choose fewer columns with columns=.")
         raise CollinError(
             f"This needs a matrix of {terms:,} by {terms:,} terms, and the limit is {MAX_TERMS:,}. {way_out}"
         )
+
+
+def refuse_overflow(finite: Array, labels: Sequence[Name]) -> None:
+    """Refuse the columns whose sums are not `finite`."""
+    if not finite.all():
+        names = dict.fromkeys(labels[i] for i in np.flatnonzero(~finite).tolist())
+        raise CollinError(f"Sums over {listing(names)} overflow float64. Divide by a power of ten first.")
 
 
 @dataclass(frozen=True)
@@ -85,10 +93,7 @@ class Factor:
         cls, audit: Audit, weight: float, shift: Floats, offset: Floats, root: Floats, error: float = EPSILON
     ) -> "Factor":
         """A factor whose shift is the float nearest the mean, and whose root has no spare rows."""
-        mean = shift + offset
-        moved = mean - shift
-        remainder = (shift - (mean - moved)) + (offset - moved)
-        return cls(audit, weight, mean, remainder, compact(root), error)
+        return cls(audit, weight, *two_sum(shift, offset), compact(root), error)
 
     @classmethod
     def empty(cls, audit: Audit, width: int) -> "Factor":

@@ -11,25 +11,28 @@ A device only multiplies matrices. Every decomposition here runs on the host.
 """
 
 import threading
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._errors import CollinError, listing
 from .._types import Array, Floats
 from .arrays import maximum, to_host
-from .factor import EPSILON, Audit, Factor, Reflection, check_size, triangular
-from .readers import EXACT_INTEGERS
-from .rows import Block, Rows, add_pairs
+from .direct import factorize_directly, factorize_together
+from .factor import EPSILON, Audit, Factor, check_size, refuse_overflow, triangular
+from .rows import TILE_ROWS, Block, Rows, add_pairs
 from .threads import single_threaded_blas
+
+K = TypeVar("K")
 
 DIRECT_CELLS = 60_000
 FAST_VIF_SUM = 1e5  # a condition number of about 500; eps times this bounds the error
 STRONG_CONDITION = 100.0  # directions within this factor of the strongest are not measured again
 SAMPLE_ROWS = 128
-NARROW_WIDTH, NARROW_TILE = 28, 520
+NARROW_WIDTH = 20
 SAFE_SQUARES = (1e-250, 1e250)
+FAR_COSINE = 0.99  # with the ones: the shift is 7 deviations off, and centring would cost two digits
 MOST_RESHIFTS = 3
 
 
@@ -37,44 +40,20 @@ def factorize(rows: Rows) -> Factor:
     """The factor of these rows."""
     count = len(rows)
     check_size(min(count, rows.width - 2))
-    direct = count <= rows.width or (rows.xp is np and count * rows.width <= DIRECT_CELLS)
     with np.errstate(all="ignore"):
-        return _direct(rows) if direct else _blockwise(rows)
+        return factorize_directly(rows) if count <= rows.width or _small(rows, count) else _blockwise(rows)
 
 
-def _direct(rows: Rows) -> Factor:
-    span = rows.span(0, len(rows))
-    block = rows.load(span, np.zeros(rows.width - 1), scaled=False)
-    audit = Audit.from_tally(to_host(block.tally), rows.labels)
-    rows.advance(len(rows))
-    if not audit.used:
-        return Factor.empty(audit, rows.width - 1)
-    weights = block.values[0] if block.weights is None else block.weights
-    shift = to_host(block.values[1:] @ (weights / weights.sum()))
-    if np.abs(shift).max() > EXACT_INTEGERS:
-        values = to_host(rows.load(span, shift).values)
-    else:
-        values = to_host(block.values)
-        values[1:] -= shift[:, None]
-        if block.weights is not None:
-            values *= np.sqrt(to_host(block.weights))
-    used = values[0] > 0
-    if audit.used < len(rows):
-        values = values[:, used]
-    # One reflection turns the column of ones into the first axis, and so centres the other rows.
-    ones, data = values[0], values[1:]
-    weight = float(ones @ ones)
-    length = np.sqrt(weight)
-    along = data @ (ones / length)
-    root, reflected = data[:, 1:], (along + data[:, 0]) / (length + ones[0])
-    root -= np.outer(reflected, ones[1:] if rows.weighted else 1.0)
-    _refuse_overflow(np.isfinite(along), rows)
-    factor = Factor.of(audit, weight, shift, along / length, root.T)
-    if audit.used >= rows.width or (rows.part and not rows.start):  # a first pass may not know its start
-        return factor
-    return replace(
-        factor, reflection=Reflection(to_host(rows.positions(span))[used] + rows.start, ones.copy())
-    )
+def factorize_groups(rows: Rows, groups: Mapping[K, Array]) -> dict[K, Factor]:
+    """The factor of the rows at each group's positions."""
+    small = {key: at for key, at in groups.items() if len(at) > rows.width and _small(rows, len(at))}
+    with np.errstate(all="ignore"):
+        done = factorize_together(rows, small)
+    return {key: done[key] if key in done else factorize(rows.subset(at)) for key, at in groups.items()}
+
+
+def _small(rows: Rows, count: int) -> bool:
+    return rows.xp is np and count * rows.width <= DIRECT_CELLS
 
 
 def _mean(block: Block) -> Floats:
@@ -95,7 +74,7 @@ def _blockwise(rows: Rows) -> Factor:
             return Factor.empty(audit, len(shift))
         lengths = np.sqrt(gram.diagonal())
         mean = shift + gram[0, 1:] / gram[0, 0] * (scale[0] / scale[1:])
-        far = (np.abs(gram[0, 1:]) > 0.99 * lengths[0] * lengths[1:]) & (mean != shift)
+        far = (np.abs(gram[0, 1:]) > FAR_COSINE * lengths[0] * lengths[1:]) & (mean != shift)
         if not far.any() or attempt == MOST_RESHIFTS:
             break
         shift = np.where(far, mean, shift)
@@ -112,7 +91,7 @@ def _blockwise(rows: Rows) -> Factor:
         error = EPSILON * STRONG_CONDITION**2
     root = np.zeros_like(gram)
     root[np.ix_(live, live)] = triangle * (lengths / scale)[live]
-    _refuse_overflow(np.isfinite(root[:, 1:]).all(axis=0), rows)
+    refuse_overflow(np.isfinite(root[:, 1:]).all(axis=0), rows.labels)
     return Factor.of(audit, gram[0, 0] / scale[0] ** 2, shift, root[0, 1:] / root[0, 0], root[1:, 1:], error)
 
 
@@ -129,14 +108,12 @@ def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
         if peak.any():
             scale[columns] = np.ldexp(1.0, np.minimum(-np.frexp(peak)[1], 1000))
             gram = to_host(rows.reduce(_gram, scale, shift=shift, merge=add_pairs)[0])
-            _refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows)
+            refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows.labels)
     return gram, scale, audit
 
 
 def _audited_gram(rows: Rows, shift: Floats) -> tuple[Array, Array]:
-    """The Gram matrix and the tally. A gap shows on the diagonal, so the host searches only after the
-    first.
-    """
+    """The Gram matrix and the tally. The host looks for gaps only once one has shown on the diagonal."""
     if rows.xp is not np or rows.folds is not None or rows.excluded is not None:
         return rows.reduce(_gram, shift=shift, merge=add_pairs)
     found_gaps = threading.Event()
@@ -189,13 +166,13 @@ def gram_root(gram: Floats) -> Floats:
 
 def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
     values = block.values if scale is None else block.values * scale[:, None]
-    width, tiles = len(values), values.shape[1] // NARROW_TILE
+    width, tiles = len(values), values.shape[1] // TILE_ROWS
     if block.xp is not np or width > NARROW_WIDTH or not tiles:
         return values @ values.T, block.tally
-    # For few columns BLAS's general product of small tiles, which skips packing, is twice as fast as its
+    # For few columns BLAS's general product of small tiles, which skips packing, is faster than its
     # symmetric one. Leaving out the first row keeps NumPy from choosing the symmetric one.
-    stack = values[:, : tiles * NARROW_TILE].reshape(width, tiles, NARROW_TILE).transpose(1, 0, 2)
-    rest = values[:, tiles * NARROW_TILE :]
+    stack = values[:, : tiles * TILE_ROWS].reshape(width, tiles, TILE_ROWS).transpose(1, 0, 2)
+    rest = values[:, tiles * TILE_ROWS :]
     gram = rest @ rest.T
     gram[1:] += (stack[:, 1:] @ stack.transpose(0, 2, 1)).sum(axis=0)
     gram[0] = np.append(values[0] @ values[0], gram[1:, 0])
@@ -214,9 +191,3 @@ def _rotated_gram(block: Block, rotation: Array) -> Array:
 def _weak_products(block: Block, rotation: Array) -> tuple[Array, Array]:
     weak = rotation @ block.values
     return weak @ weak.T, block.values @ weak.T
-
-
-def _refuse_overflow(finite: Array, rows: Rows) -> None:
-    if not finite.all():
-        names = dict.fromkeys(rows.labels[i] for i in np.flatnonzero(~finite).tolist())
-        raise CollinError(f"Sums over {listing(names)} overflow float64. Divide by a power of ten first.")

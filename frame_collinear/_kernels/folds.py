@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Bools, Floats
-from .arrays import checked_linalg, namespace, to_host
+from .arrays import STACK_CELLS, checked_linalg, namespace, split_by_code, to_host
 from .factorize import gram_root
 from .leverage import AMPLE_SLACK, Scoring, error_sums
 from .passes import merge_by_key
 from .rows import Block, Rows
-
-BATCH_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -48,17 +46,6 @@ def gather(rows: Rows, basis: Scoring, large: Bools, **options: Any) -> Gathered
     if not len(small):
         return Gathered(grams, [])
     return Gathered(grams, rows.subset(small).reduce(partial(_rows, folds=folds), basis, **options))
-
-
-def split_by_code(codes: Array, items: Array) -> Iterator[tuple[int, Array]]:
-    """Each distinct code with its items, in their order."""
-    if len(codes):
-        xp = namespace(codes)
-        distinct, counts = (to_host(part).tolist() for part in xp.unique(codes, return_counts=True))
-        items, start = items[xp.argsort(codes, kind="stable")], 0
-        for code, count in zip(distinct, counts, strict=True):
-            yield code, items[start : start + count]
-            start += count
 
 
 def _scored(block: Block, basis: Scoring) -> Array:
@@ -133,7 +120,7 @@ def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
     distinct, sizes = xp.unique(codes, return_counts=True)
     starts = xp.cumsum(sizes) - sizes
     for size, groups in split_by_code(sizes, xp.arange(len(sizes))):
-        step = max(1, BATCH_CELLS // (size * values.shape[1]))
+        step = max(1, STACK_CELLS // (size * values.shape[1]))
         for at in range(0, len(groups), step):
             chosen = groups[at : at + step]
             members = order[starts[chosen][:, None] + xp.arange(size)]
@@ -141,9 +128,7 @@ def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
 
 
 def row_numbers(rows: Rows, before: dict[int, int]) -> Array:
-    """Each row's number among the used rows of the source, or -1. `before` counts those of earlier
-    partitions.
-    """
+    """Each row's number among the source's used rows, or -1. `before` counts those of earlier partitions."""
     xp = rows.xp
     used = xp.zeros(rows.size, dtype=bool)
     rows.scatter(lambda block: [block.values[0] > 0], out=[used], shift=np.zeros(rows.width - 1))

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .arrays import checked_linalg, namespace
+from .arrays import STACK_CELLS, checked_linalg, namespace
 from .leverage import Scores, Scoring
 from .rows import Block
-
-BATCH_CELLS = 2_000_000
 
 
 class Residuals(NamedTuple):
@@ -46,7 +44,7 @@ def condition_without(rows: Scores, design: Array) -> Array:
     """The condition number of unit-length columns after each row's deletion, by downdating `design`."""
     xp, rank = namespace(design), len(design)
     result = xp.empty(rows.values.shape[1])
-    step = max(1, BATCH_CELLS // rank**2)
+    step = max(1, STACK_CELLS // rank**2)
     for start in range(0, len(result), step):
         window = slice(start, start + step)
         u = rows.values[:-1, window].T

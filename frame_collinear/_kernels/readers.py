@@ -10,7 +10,7 @@ from .._types import Array, Floats
 from .arrays import namespace
 
 Span: TypeAlias = "slice | Array"  # rows of a partition: a slice, or an array of positions
-FEW_BUFFERS = 16
+FEW_BUFFERS, LONG_BUFFERS = 16, 8_000
 EXACT_INTEGERS = 2.0**52  # a margin below the size at which float64 starts to round integers
 
 
@@ -42,7 +42,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Buffers:
-    """NumPy columns, each in its own buffer. One call copies many of them, which spares the GIL."""
+    """NumPy columns, each in its own buffer. One call copies many short ones, which spares the GIL."""
 
     arrays: list[Array]
 
@@ -51,7 +51,7 @@ class Buffers:
         return len(self.arrays)
 
     def fill(self, span: Span, out: Array, shift: Floats) -> None:
-        if self.width <= FEW_BUFFERS or np.abs(shift).max() > EXACT_INTEGERS:
+        if self.width <= FEW_BUFFERS or out.shape[1] >= LONG_BUFFERS or np.abs(shift).max() > EXACT_INTEGERS:
             for array, by, row in zip(self.arrays, shift, out, strict=True):
                 _subtract(array[span], float(by), row)
         else:

@@ -16,14 +16,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._types import Array, Floats, Name
-from .arrays import to_device
+from .arrays import aligned_empty, to_device
 from .readers import Reader, Span
 from .threads import map_in_order
 
 T = TypeVar("T")
 
-HOST_BLOCK_CELLS = 420_000
-HOST_BLOCK_ROWS = (3_080, 16_640)  # not powers of two, whose columns would share cache sets
+TILE_ROWS = 520  # whole cache lines, but no power of two, whose columns would share cache sets
+HOST_BLOCK_CELLS = 440_000
+HOST_BLOCK_ROWS = (6 * TILE_ROWS, 32 * TILE_ROWS)
 DEVICE_BLOCK_BYTES = 2**28
 DEVICE_BLOCK_ROWS = 2**21
 BLOCKS_PER_TASK, TASK_CELLS = 8, 1_700_000
@@ -137,7 +138,7 @@ class Rows:
         depth = max(self.width, outputs)
         if self.xp is np:
             least, most = HOST_BLOCK_ROWS
-            return min(max(HOST_BLOCK_CELLS // depth, least), most)
+            return min(max(HOST_BLOCK_CELLS // depth // TILE_ROWS * TILE_ROWS, least), most)
         free, _ = self.xp.cuda.Device().mem_info
         return max(1, min(min(DEVICE_BLOCK_BYTES, free // 16) // (8 * depth), DEVICE_BLOCK_ROWS))
 
@@ -159,7 +160,7 @@ class Rows:
 
         def run(starts: range) -> T:
             if not hasattr(local, "scratch"):
-                local.scratch = self.xp.empty((1 + len(self.labels)) * step)
+                local.scratch = aligned_empty(self.xp, (1 + len(self.labels)) * step)
             spans = (self.span(start, min(start + step, total)) for start in starts)
             load = partial(self.load, shift=shift, scaled=scaled, scratch=local.scratch)
             blocks = (load(span, screen=screen() if callable(screen) else screen) for span in spans)

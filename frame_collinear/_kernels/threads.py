@@ -64,7 +64,7 @@ def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) 
         pool, started = ThreadPoolExecutor(workers, thread_name_prefix="collin"), threading.Lock()
         pending: deque[Future[T]] = deque()
         try:
-            # The pool loses track of a thread if Ctrl-C comes while it starts. So none gets work until all run.
+            # The pool loses a thread if Ctrl-C comes while it starts, so none gets work until all run.
             with started:
                 for _ in range(workers):
                     pool.submit(_pass_through, started)

@@ -1,0 +1,100 @@
+"""The factor of a few rows, or of many small groups of rows at once, by Householder reflections."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from .._types import Array, Floats, Ints
+from .arrays import to_host
+from .compensated import two_sum
+from .factor import Audit, Factor, Reflection, refuse_overflow, triangular
+from .readers import EXACT_INTEGERS
+from .rows import HOST_BLOCK_CELLS, Rows
+
+K = TypeVar("K")
+
+
+def factorize_directly(rows: Rows) -> Factor:
+    """The factor of rows that fit in one block."""
+    span = rows.span(0, len(rows))
+    block = rows.load(span, np.zeros(rows.width - 1), scaled=False)
+    audit = Audit.from_tally(to_host(block.tally), rows.labels)
+    rows.advance(len(rows))
+    if not audit.used:
+        return Factor.empty(audit, rows.width - 1)
+    weights = block.values[0] if block.weights is None else block.weights
+    shift = to_host(block.values[1:] @ (weights / weights.sum()))
+    if np.abs(shift).max() > EXACT_INTEGERS:
+        values = to_host(rows.load(span, shift).values)
+    else:
+        values = to_host(block.values)
+        values[1:] -= shift[:, None]
+        if block.weights is not None:
+            values *= np.sqrt(to_host(block.weights))
+    used = values[0] > 0
+    if audit.used < len(rows):
+        values = values[:, used]
+    weight, offset, root = _centre(values, level=not rows.weighted)
+    refuse_overflow(np.isfinite(offset), rows.labels)
+    factor = Factor.of(audit, float(weight), shift, offset, root)
+    if audit.used >= rows.width or (rows.part and not rows.start):  # a first pass may not know its start
+        return factor
+    positions = to_host(rows.positions(span))[used] + rows.start
+    return replace(factor, reflection=Reflection(positions, values[0].copy()))
+
+
+def factorize_together(rows: Rows, groups: Mapping[K, Ints]) -> dict[K, Factor]:
+    """The factors of groups of host rows that have more rows than columns, in a few calls for each size.
+
+    A group is left out if it has an unused row, a fault to report, or integers too large for float64.
+    """
+    factors = {}
+    for keys in _like_sizes({key: len(positions) for key, positions in groups.items()}, rows.width):
+        sizes = np.array([len(groups[key]) for key in keys])
+        own = np.arange(sizes.max()) < sizes[:, None]
+        places = (np.cumsum(sizes) - sizes)[:, None] + own * np.arange(own.shape[1])  # pads with the first
+        positions = np.concatenate([groups[key] for key in keys])[places]
+        block = rows.load(positions.ravel(), np.zeros(rows.width - 1), screen=False, scaled=False)
+        values = block.values.reshape(rows.width, *own.shape).swapaxes(0, 1)
+        weights = own * (1.0 if block.weights is None else block.weights.reshape(own.shape))
+        shift = (values[:, 1:] @ (weights / weights.sum(axis=1, keepdims=True))[:, :, None])[:, :, 0]
+        values[:, 1:] -= shift[:, :, None]
+        values *= np.sqrt(weights)[:, None]
+        weight, offset, root = _centre(values)
+        plain = ((weights > 0) == own).all(axis=1) & (np.abs(shift + offset).max(axis=1) <= EXACT_INTEGERS)
+        mean, remainder = two_sum(shift, offset)
+        root, no_gaps = triangular(root), np.zeros(len(rows.labels))
+        for i in np.flatnonzero(plain).tolist():
+            audit = Audit(int(sizes[i]), 0, no_gaps)
+            factors[keys[i]] = Factor(audit, float(weight[i]), mean[i], remainder[i], root[i])
+        rows.advance(int(sizes[plain].sum()))
+    return factors
+
+
+def _like_sizes(sizes: Mapping[K, int], width: int) -> Iterator[list[K]]:
+    """Keys of groups that fill about a block when they are padded to the largest, by at most a half."""
+    keys: list[K] = []
+    for key in sorted(sizes, key=sizes.__getitem__):
+        if keys and (sizes[key] > 1.5 * sizes[keys[0]] or len(keys) * sizes[key] * width > HOST_BLOCK_CELLS):
+            yield keys
+            keys = []
+        keys.append(key)
+    if keys:
+        yield keys
+
+
+def _centre(values: Array, *, level: bool = False) -> tuple[Floats, Floats, Floats]:
+    """The weight, the means and a root of a block, or of a stack of blocks, which it overwrites.
+
+    One reflection turns the column of ones into the first axis, and so centres the other rows.
+    `level` promises that every row has weight one.
+    """
+    ones, data = values[..., :1, :], values[..., 1:, :]
+    weight = (ones * ones).sum(axis=-1, keepdims=True)
+    length = np.sqrt(weight)
+    along = data @ (ones / length).swapaxes(-1, -2)
+    root, reflected = data[..., 1:], (along + data[..., :1]) / (length + ones[..., :1])
+    root -= reflected if level else reflected * ones[..., 1:]
+    return weight[..., 0, 0], (along / length)[..., 0], root.swapaxes(-1, -2)
