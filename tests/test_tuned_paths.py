@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from frame_collinear import CollinError, CollinWarning
 from frame_collinear._regression import spectrum
 
 from . import oracles
@@ -10,6 +11,30 @@ from .data import correlated, split
 from .oracles import close, near
 
 LAMS = np.logspace(-3, 8, 40)
+
+
+def plain_errors(frame, lams, w=None):
+    """The leave-one-out error and its standard error, from one SVD of all rows."""
+    (x, y), w = split(frame), np.ones(len(frame)) if w is None else w
+    root = np.sqrt(w)
+    z = root[:, None] * (x - np.average(x, axis=0, weights=w)) / oracles.scales(x, w)
+    u, d, _ = np.linalg.svd(z, full_matrices=False)
+    kept, centred = d**2 / (d**2 + lams[:, None]), root * (y - np.average(y, weights=w))
+    squares = ((centred - (kept * (u.T @ centred)) @ u.T) / (1 - w / w.sum() - kept @ (u * u).T) / root) ** 2
+    mse = np.average(squares, axis=1, weights=w)
+    return mse, np.linalg.norm(w * (squares - mse[:, None]), axis=1) / w.sum() * np.sqrt(
+        len(w) / (len(w) - 1)
+    )
+
+
+@pytest.fixture
+def evaluated(monkeypatch):
+    """The number of lambdas that each pass computes."""
+    counts, real = [], spectrum.Spectrum.loo_matrices
+    monkeypatch.setattr(
+        spectrum.Spectrum, "loo_matrices", lambda s, at: counts.append(len(at)) or real(s, at)
+    )
+    return counts
 
 
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
@@ -21,18 +46,66 @@ def test_thin_filter_matrices(each, weighted, monkeypatch):
     frame.loc[5, "x3"] = np.nan
     table = each(frame).loocv("y", LAMS, weights=w if weighted else None)
     assert used[0] is not None
-    (x, y), w = split(frame.dropna()), np.delete(w, 5)
-    root = np.sqrt(w)
-    z = root[:, None] * (x - np.average(x, axis=0, weights=w)) / oracles.scales(x, w)
-    u, d, _ = np.linalg.svd(z, full_matrices=False)
-    kept, centred = d**2 / (d**2 + LAMS[:, None]), root * (y - np.average(y, weights=w))
-    squares = ((centred - (kept * (u.T @ centred)) @ u.T) / (1 - w / w.sum() - kept @ (u * u).T) / root) ** 2
-    mse = np.average(squares, axis=1, weights=w)
-    se = np.linalg.norm(w * (squares - mse[:, None]), axis=1) / w.sum() * np.sqrt(len(w) / (len(w) - 1))
-    close(table[["mse", "mse_se"]].T, [mse, se], 1e-11)
+    close(table[["mse", "mse_se"]].T, plain_errors(frame.dropna(), LAMS, np.delete(w, 5)), 1e-11)
 
 
-@pytest.mark.parametrize("columns", [3, 26, 27, 130])
+@pytest.mark.filterwarnings("ignore:The best of these")
+@pytest.mark.parametrize(("noise", "tolerance"), [(1.0, 1e-13), (1e-4, 1e-10)])
+def test_small_lambdas_are_interpolated(each, noise, tolerance, evaluated):
+    frame, lams = correlated(21_000, 3), np.append(0, np.logspace(-8, 3, 80))
+    frame["y"] = frame["x0"] - frame["x1"] + noise * np.random.default_rng(1).standard_t(3, len(frame))
+    table = each(frame).loocv("y", lams)
+    assert len(evaluated) == 1
+    assert evaluated[0] < 40
+    close(table[["mse", "mse_se"]].T, plain_errors(frame, lams), tolerance)
+
+
+@pytest.mark.filterwarnings("ignore:The best of these")
+@pytest.mark.parametrize("outlier", [3e3, 1e5])
+def test_a_row_of_high_leverage_is_not_smoothed_over(each, outlier, evaluated):
+    frame, lams = correlated(21_000, 3), np.logspace(-6, 2, 30)
+    frame.loc[77, "x1"] = outlier
+    frame["y"] = np.random.default_rng(1).normal(size=len(frame))
+    table = each(frame).loocv("y", lams)
+    assert len(evaluated) == 2
+    close(table[["mse", "mse_se"]].T, plain_errors(frame, lams), 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:The best of these")
+def test_a_level_with_one_row_among_many(each):
+    frame, lams = correlated(21_000, 3), np.append(0, np.logspace(-1, 2, 30))
+    frame["alone"] = (frame.index == 9_000) * 1.0
+    with pytest.warns(CollinWarning, match="Leverage is 1 in row 9000"):
+        table = each(frame).loocv("y", lams)
+    close(table["mse"], [np.nan, *plain_errors(frame, lams[1:])[0]])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_small_groups_of_unlike_size_are_factored_together(each, weighted):
+    random = np.random.default_rng(2)
+    sizes = random.integers(8, 40, 30)
+    frame = correlated(sizes.sum(), 3).assign(key=random.permutation(np.repeat(np.arange(30), sizes)))
+    frame["w"] = random.uniform(0.1, 9, len(frame)) if weighted else 1.0
+    frame["x0"] += 1e3 * frame["key"]
+    frame.loc[0, "x1"], frame.loc[1, "w"] = np.nan, 0.0
+    with pytest.warns(CollinWarning, match="Dropped 1 row"):
+        table = each(frame).ridge("y", 2.0, by="key", scale=None, weights="w")
+    for key, part in frame.dropna().groupby("key"):
+        x, y = split(part.drop(columns=["key", "w"]))
+        close(table.loc[key, "coef"], oracles.ridge(x, y, 2.0, part["w"].to_numpy()))
+
+
+def test_small_groups_keep_large_integers_and_refuse_bad_values(each):
+    frame = correlated(60, 2).assign(count=np.arange(60) ** 2 % 17, key=np.arange(60) % 3)
+    shifted = frame.assign(count=frame["count"] + 2**54)
+    close(each(shifted).vif(by="key")["vif"], each(frame).vif(by="key")["vif"], 1e-12)
+    with pytest.raises(CollinError, match="infinity in 'x1'"):
+        each(frame.assign(x1=frame["x1"].where(frame.index != 7, np.inf))).vif(by="key")
+    with pytest.raises(CollinError, match="'w' are negative in 1 row"):
+        each(frame.assign(w=np.where(frame.index == 7, -1.0, 1.0))).vif(by="key", weights="w")
+
+
+@pytest.mark.parametrize("columns", [3, 18, 19, 130])
 def test_gram_passes_of_every_width(each, columns):
     frame = correlated(21_001, columns)
     x, y = split(frame)

@@ -1,8 +1,8 @@
 """Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
 
-A row's *slack* is one less its leverage at lambda 0. Slack found
-by subtraction has few digits when it is tiny, so a row with slack under `floor` is *fragile*:
-kernels pass over it, and the host computes it from a real deletion.
+A row's *slack* is one less its leverage at lambda 0. Slack found by subtraction has few digits when it
+is tiny, so a row with slack under `floor` is *fragile*: kernels pass over it, and the host computes it
+from a real deletion.
 """
 
 from collections.abc import Callable
@@ -13,11 +13,12 @@ import numpy as np
 from .._types import Array, Floats
 from .arrays import namespace, to_host
 from .passes import Pass
-from .rows import Block, Rows
+from .rows import TILE_ROWS, Block, Rows
 
 AMPLE_SLACK = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
-HOST_TILE_CELLS = 220_000  # keeps the temporaries small, and the calls that fight for the GIL few
+TILE_CELLS = 160_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
+TILE_OUTPUTS = 20  # a shallow product with more outputs runs at half the speed on some processors
 
 
 class Scores(NamedTuple):
@@ -105,8 +106,8 @@ def error_sums(errors: Array, weights: Array, uniform: bool = False) -> Array:
     xp = namespace(errors)
     errors *= errors
     sums = xp.empty((4, len(errors)))
-    sums[0] = errors @ xp.ones(len(weights))
-    sums[1] = sums[0] * weights[0] if uniform else errors @ weights
+    cross = sums[1] = errors @ weights
+    sums[0] = cross / weights[0] if uniform else errors @ xp.ones(len(weights))
     sums[2] = (errors[:, None, :] @ errors[:, :, None])[:, 0, 0]
     sums[3] = weights @ weights
     return sums
@@ -120,20 +121,34 @@ def sum_errors(
     floor: float,
     total_weight: float,
 ) -> Array:
-    """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are."""
-    xp, count = block.xp, block.values.shape[1]
-    total = xp.zeros((5, len(operands[0])))
-    tile = max(HOST_TILE_CELLS // len(block.values), 1024) if xp is np else count
-    for start in range(0, count, tile):
-        rows = basis.scores(block.values[:, start : start + tile])
-        found, fragile = errors(rows, *operands), rows.squares[-1] < floor
-        weights = rows.root_weights**2 / total_weight
-        masked = xp is not np or bool(fragile.any())
-        if masked:
-            found, weights = xp.where(fragile, 0.0, found), xp.where(fragile, 0.0, weights)
-            total[4] += fragile.sum()
-        total[:4] += error_sums(found, weights, uniform=not masked and weights.min() == weights.max())
-    return total
+    """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are.
+
+    Each operand has one row for each output. The host works in tiles of outputs by rows.
+    """
+    xp, (width, count), (outputs, depth) = block.xp, block.values.shape, operands[0].shape
+    most_outputs, most_rows = outputs, count
+    if xp is np:
+        most_outputs = max(TILE_OUTPUTS, depth)
+        most_rows = max(TILE_CELLS // max(width, min(outputs, most_outputs)), 2 * TILE_ROWS)
+    parts = [(some, [operand[some] for operand in operands]) for some in _evenly(outputs, most_outputs)]
+    sums, all_weights = xp.zeros((5, outputs)), block.values[0] ** 2 / total_weight
+    uniform = xp is np and all_weights.min() == all_weights.max() > 0
+    for window in _evenly(count, most_rows):
+        rows, weights = basis.scores(block.values[:, window]), all_weights[window]
+        if xp is not np or rows.squares[-1].min() < floor:
+            fragile, uniform = rows.squares[-1] < floor, False
+            sums[4] += fragile.sum()
+            for array, harmless in ((rows.values, 0.0), (rows.squares, 1.0), (weights, 0.0)):
+                xp.copyto(array, harmless, where=fragile)
+        for some, own in parts:
+            sums[:4, some] += error_sums(errors(rows, *own), weights, uniform)
+    return sums
+
+
+def _evenly(count: int, most: int) -> list[slice]:
+    """The fewest windows of like size, at most about `most`, that cover `count` items."""
+    step = -(-count // -(-count // most))
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 class Picked(NamedTuple):
@@ -168,9 +183,7 @@ def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: 
 
 
 def all_scores(basis: Scoring, **options: Any) -> Pass:
-    """The pass that fetches the position, root weight and scores of every used row: for no more rows than
-    terms.
-    """
+    """The pass that fetches each used row's position, root weight and scores. Only for wide designs."""
 
     def run(rows: Rows) -> list[Floats]:
         def kernel(block: Block, basis: Scoring) -> list[Array]:

@@ -24,9 +24,10 @@ from .._kernels.leverage import (
 )
 from .._kernels.passes import Pass, Steps, block_pass
 from .._types import Array, Floats
+from .abridge import abridged
 from .spectrum import Spectrum
 
-THIN_ROWS = 20_000  # from here on, factoring the filter matrices repays its cost
+MANY_ROWS = 20_000  # from here on, shortcuts that need work on the host repay it
 
 
 class Errors(NamedTuple):
@@ -70,12 +71,16 @@ class ByRow:
 
     def errors(self, lams: Floats) -> Steps[Errors]:
         spectrum = self.spectrum
-        thin = (
-            spectrum.thin_scores(lams)
-            if spectrum.problem.rows >= THIN_ROWS and not self.interpolates
-            else None
-        )
-        return self.average(ridge_errors, *spectrum.loo_matrices(lams), thin=thin)
+        if spectrum.problem.rows < MANY_ROWS or self.interpolates:
+            return (yield from self.average(ridge_errors, *spectrum.loo_matrices(lams)))
+
+        def curves(lams: Floats) -> Steps[Floats]:
+            thin = spectrum.thin_scores(lams)
+            mse, se = yield from self.average(ridge_errors, *spectrum.loo_matrices(lams), thin=thin)
+            return np.array([mse, se * se])  # a root would not be rational in lambda
+
+        mse, variance = yield from abridged(curves, spectrum, lams)
+        return Errors(mse, np.sqrt(variance))
 
     def average(
         self,
@@ -83,9 +88,7 @@ class ByRow:
         *operands: Floats,
         thin: tuple[ThinScoring, Floats, Floats] | None = None,
     ) -> Steps[Errors]:
-        """Average the squares of `errors(scores, *operands)` over all rows. `thin` is a quicker way to the
-        same.
-        """
+        """Average the squares of `errors(scores, *operands)` over all rows; from `thin` scores, if given."""
         spectrum, problem = self.spectrum, self.spectrum.problem
         count = len(operands[0])
         sums = np.zeros((5, count))
