@@ -211,6 +211,12 @@ class Problem:
         rounding = PERFECT_FIT * np.hypot(self._sizes[1][-1] / self.y_norm, carried)
         return inside, residual**2 if self.residual_df and residual > rounding else 0.0
 
+    def in_units(self, unit: Floats, level: float, means: Floats | None = None) -> Floats:
+        """The coefficients of the fit that has `unit` on the basis's terms, and `level` at the means."""
+        terms = self.basis.independent
+        slopes, means = unit / self.norms[terms], self.means if means is None else means
+        return np.append(level - means[terms] @ slopes, slopes) if self.intercept else slopes
+
     # From the terms to the blocks
 
     def lift(self, combinations: Floats, out: Floats | None = None) -> Floats:
@@ -230,9 +236,7 @@ class Problem:
 
     @property
     def _origin(self) -> Floats:
-        """What to add to a block's shifted columns to centre them or, without an intercept, to restore
-        them.
-        """
+        """What to add to a block's columns to centre them or, without an intercept, to undo their shift."""
         return -self.factor.offset[self._columns] if self.intercept else self._means
 
     def scoring(self, components: Floats, target: Floats | None) -> Scoring:
@@ -250,9 +254,7 @@ class Problem:
         return Scoring(matrix, np.append(np.zeros(first), target))
 
     def components(self, axes: Floats | None = None) -> Floats:
-        """Combinations of the independent terms that give the orthonormal columns of the basis, or `axes`
-        in it.
-        """
+        """Combinations of the terms that give the orthonormal columns of the basis, or `axes` in it."""
         basis = self.basis
         # A solve keeps a strong axis accurate, where a product with the inverse would not.
         solved = basis.inverse if axes is None or not axes.size else solve_triangular(basis.triangle, axes)

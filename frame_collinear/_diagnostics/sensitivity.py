@@ -42,18 +42,14 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
         "elasticity_bound": by_label(np.full(len(design), 2 * condition(design) if len(design) else np.nan)),
     }
     if problem.target is not None:
-        coef = _coefficients(problem, problem.basis.inverse @ problem.projection[0], problem.means)
+        coef = problem.in_units(
+            problem.basis.inverse @ problem.projection[0] * problem.y_norm, problem.y_mean
+        )
         refits = _refits(problem, noise, repeats, np.random.default_rng(seed))
         table["coef"] = by_label(coef)
         table["coef_sd"] = by_label(lengths(refits - refits.mean(axis=0)) / np.sqrt(repeats - 1))
         table["sign_flips"] = by_label((np.sign(refits) * np.sign(coef) < 0).sum(axis=0).astype(float))
     return Table({"term": Texts(problem.labels)}, table)
-
-
-def _coefficients(problem: Problem, unit: Floats, means: Floats) -> Floats:
-    terms = problem.basis.independent
-    slopes = unit * problem.y_norm / problem.norms[terms]
-    return np.append(problem.y_mean - means[terms] @ slopes, slopes) if problem.intercept else slopes
 
 
 def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Generator) -> Floats:
@@ -93,5 +89,5 @@ def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Gene
         triangle, unit = triangular(noisy), np.zeros(count)
         if count:
             unit[order] = scipy.linalg.solve_triangular(triangle[:count, :count], triangle[:count, count])
-        refits.append(_coefficients(problem, unit, means))
+        refits.append(problem.in_units(unit * problem.y_norm, problem.y_mean, means))
     return np.array(refits)

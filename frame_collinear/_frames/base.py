@@ -87,9 +87,7 @@ class Frame(ABC):
         return self._coded[name]
 
     def readers(self, names: Sequence[Name]) -> list[Reader]:
-        """Readers that fill these numeric columns, in order, from the frame's own buffers. They are made
-        once.
-        """
+        """Readers that fill these numeric columns, in order, from the frame's own buffers; made once."""
         key = tuple(names)
         if key not in self._readers:
             self._readers[key] = self._make_readers(names)
@@ -141,6 +139,11 @@ def check_length(name: Given, length: int, rows: int) -> None:
         )
 
 
+def too_long(name: Name) -> CollinError:
+    """The error for a column of integers that no 64-bit type holds."""
+    return CollinError(f"{name!r} holds integers beyond 64 bits. Subtract an offset, or convert it to float.")
+
+
 def host_vector(name: Given, value: Any) -> Any:
     """An argument's value as a one-dimensional NumPy array."""
     if namespace(value) is not np or hasattr(value, "to_cupy"):
@@ -161,8 +164,8 @@ def check_vector(name: Given, array: Array) -> None:
     """Refuse an array that is not one column."""
     if array.ndim != 1:
         raise CollinError(
-            f"{name} has shape {array.shape}. Give a column name, or a Series or 1-D array with a "
-            "value for each row."
+            f"{name} has shape {array.shape}. Give a column name, or a Series or 1-D array "
+            "with a value for each row."
         )
 
 

@@ -13,7 +13,7 @@ from .._errors import CollinError
 from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader
 from .._table import Table
 from .._types import Array, Ints, Name
-from .base import SAMPLE_VALUES, Coded, Given, host_vector
+from .base import SAMPLE_VALUES, Coded, Given, host_vector, too_long
 from .indexed import IndexedFrame
 from .kinds import Kind, Role
 from .pandas_tables import to_pandas
@@ -60,7 +60,6 @@ class PandasFrame(IndexedFrame):
 
     def _pieces(self, names: Sequence[Name]) -> Iterator[Any]:
         """A reader for each run of neighbouring float columns that is one array, else each column's own."""
-
         places = np.array([self.places.get(name, -2) for name in names])
         sizes = np.array([_FLOAT_SIZES.get(type(dtype), 0) for dtype in map(self._dtypes.get, names)])
         joined = (np.diff(places) == 1) & (sizes[1:] == sizes[:-1]) & (sizes[1:] > 0)
@@ -159,9 +158,7 @@ def _object_reader(name: Name, column: Any) -> Reader:
     if pd.api.types.infer_dtype(column, skipna=True) == "integer":
         largest = column.dropna().abs().max()
         if largest >= 2**63:
-            raise CollinError(
-                f"{name!r} holds integers beyond 64 bits. Subtract an offset, or convert it to float."
-            )
+            raise too_long(name)
         dtype = np.int64 if largest > EXACT_INTEGERS else dtype
 
     def take(span: Any) -> Any:

@@ -12,7 +12,7 @@ from .._errors import CollinError
 from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
 from .._table import Keys, Table, TextLists
 from .._types import Array, Name
-from .base import SAMPLE_VALUES, Coded, Frame, Given, Rescaling, host_vector, refuse_labelled
+from .base import SAMPLE_VALUES, Coded, Frame, Given, Rescaling, host_vector, refuse_labelled, too_long
 from .kinds import Kind, Role
 
 _KINDS = {
@@ -217,9 +217,7 @@ def _converted(frame: Any) -> Reader:
 
 def _integer_reader(name: Name, column: Any) -> Reader:
     if column.min() < -(2**63) or column.max() >= (2**63 if column.min() < 0 else 2**64):
-        raise CollinError(
-            f"{name!r} holds integers beyond 64 bits. Subtract an offset, or cast it to Float64."
-        )
+        raise too_long(name)
     dtype = pl.Int64 if column.min() < 0 else pl.UInt64
     return Column(
         lambda span: column[span].cast(dtype).fill_null(0).to_numpy(),

@@ -36,11 +36,10 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     scored = yield from all_of({i: _score(*model) for i, model in enumerate(models)})
     lam, df, mse, se = np.column_stack(list(scored.values()))
     nested = (yield from _nested(problem, plain, equal)) * mean_square(models[0][0])
-    if np.isnan(mse + nested).any():
+    if missing := np.flatnonzero(np.isnan(mse + nested)).tolist():
         problem.warn(
-            "Errors are missing for "
-            f"{listing(MODELS[i] for i in np.flatnonzero(np.isnan(mse + nested)))}: some "
-            "rows cannot be predicted from the others without a penalty. The remaining models are compared."
+            f"Errors are missing for {listing(MODELS[i] for i in missing)}: some rows cannot be predicted "
+            "from the others without a penalty. The remaining models are compared."
         )
     # Of equal errors the simplest model wins: a tuned one that chose an end has earned nothing.
     best = np.argmax(nested <= np.nanmin(nested) * (1 + FLAT))

@@ -48,7 +48,8 @@ def ols(problem: Problem, singular: str, level: float) -> Steps[Table]:
     else:
         coef, spread = np.full((2, len(labels)), np.nan)
         _, inverse, sizes = problem.design
-        coef[problem.design_terms] = yield from _refined(problem, basis_coefficients(problem))
+        unit = problem.basis.inverse @ problem.projection[0] * problem.y_norm
+        coef[problem.design_terms] = yield from _refined(problem, problem.in_units(unit, problem.y_mean))
         spread[problem.design_terms] = lengths(inverse.T) / sizes
 
     rss, df = problem.projection[1], problem.residual_df
@@ -74,19 +75,6 @@ def ols(problem: Problem, singular: str, level: float) -> Steps[Table]:
             "vif": np.append(np.full(int(problem.intercept), np.nan), term_vifs(problem)),
             "estimable": ~involved,
         },
-    )
-
-
-def basis_coefficients(problem: Problem) -> Floats:
-    """The OLS coefficients of the intercept and the independent terms."""
-    return _solve(problem, problem.projection[0] * problem.y_norm, problem.y_mean)
-
-
-def _solve(problem: Problem, inside: Floats, mean: float) -> Floats:
-    basis = problem.basis
-    slopes = basis.inverse @ inside / problem.norms[basis.independent]
-    return (
-        np.append(mean - problem.means[basis.independent] @ slopes, slopes) if problem.intercept else slopes
     )
 
 
@@ -121,5 +109,5 @@ def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
                 slope, -np.array([high, low + means * total[1] + factor.offset[slots] * total[0]])
             )
         inside = (slope[0] / problem.norms[basis.independent]) @ basis.inverse
-        coef = coef + _solve(problem, inside, total[0] / problem.weight)
+        coef = coef + problem.in_units(basis.inverse @ inside, total[0] / problem.weight)
     return coef

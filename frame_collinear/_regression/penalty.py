@@ -118,8 +118,7 @@ def _matched(penalty: PenaltyMatrix, problem: Problem) -> Floats:
         i, j = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
         raise CollinError(
             f"The penalty matrix is not symmetric: it has {matrix[i, j]:g} for {names[i]!r} and "
-            f"{names[j]!r}, "
-            f"but {matrix[j, i]:g} the other way round. For a penalty |L b|**2, pass L.T @ L."
+            f"{names[j]!r}, but {matrix[j, i]:g} the other way round. For a penalty |L b|**2, pass L.T @ L."
         )
     return matrix
 
