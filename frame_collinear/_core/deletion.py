@@ -1,5 +1,6 @@
 """Real deletion of the few rows for which the usual shortcuts would lose their digits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class Deleted:
     computed: Scores
     scores: Scores
     without: list[Problem | None]  # None where the other rows cannot predict this one
+    alone: Sequence[Factor] = ()  # the factor of each row, if any can be predicted
 
     @property
     def undetermined(self) -> Bools:
@@ -41,19 +43,18 @@ def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> St
     if not len(positions) or not problem.residual_df:
         return Deleted(positions, computed, rows, without)
     rest = yield Pass(lambda part: factorize(part.without(rows_at(part, positions))), positional=True)
-    if problem.on(rest).parameters + len(positions) > problem.parameters:
-        singles = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T]
-        for i, row in enumerate(values.T):
-            other = problem.on(merge_factors([rest, *singles[:i], *singles[i + 1 :]]))
-            if other.parameters < problem.parameters:
-                continue
-            moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
-            inside = None if problem.target is None else other.projection[0]
-            *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
-            slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
-            rows.squares[-1, i] = slack
-            rows.values[-1, i] = (
-                slack * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
-            )
-            without[i] = other
-    return Deleted(positions, computed, rows, without)
+    if problem.on(rest).parameters + len(positions) <= problem.parameters:
+        return Deleted(positions, computed, rows, without)
+    alone = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T]
+    for i, row in enumerate(values.T):
+        other = problem.on(merge_factors([rest, *alone[:i], *alone[i + 1 :]]))
+        if other.parameters < problem.parameters:
+            continue
+        moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
+        inside = None if problem.target is None else other.projection[0]
+        *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
+        slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
+        rows.squares[-1, i] = slack
+        rows.values[-1, i] = slack * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
+        without[i] = other
+    return Deleted(positions, computed, rows, without, alone)

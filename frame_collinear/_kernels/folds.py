@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Bools, Floats
+from .._types import Array, Bools, Floats, Ints
 from .arrays import STACK_CELLS, checked_linalg, namespace, split_by_code, to_host
-from .factorize import gram_root
+from .factor import Factor
+from .factorize import factorize_groups, gram_root
 from .leverage import AMPLE_SLACK, Scoring, error_sums
 from .passes import merge_by_key
 from .rows import Block, Rows
@@ -30,22 +31,47 @@ class Gathered:
     def __add__(self, other: "Gathered") -> "Gathered":
         return Gathered(merge_by_key(lambda _: np.add, self.grams, other.grams), self.pieces + other.pieces)
 
+    def only(self, wanted: Bools) -> "Gathered":
+        """The groups that are `wanted`, by group code."""
+        masks = (namespace(codes).asarray(wanted)[codes] for codes, _ in self.pieces)
+        pieces = [
+            (codes[mask], values[mask]) for (codes, values), mask in zip(self.pieces, masks, strict=True)
+        ]
+        return Gathered({code: gram for code, gram in self.grams.items() if wanted[code]}, pieces)
+
 
 def gather(rows: Rows, basis: Scoring, large: Bools, **options: Any) -> Gathered:
     """Read the scores of each group. `large` tells, by group code, which groups to reduce."""
-    xp, folds = rows.xp, rows.folds
-    assert folds is not None
-    positions = rows.positions(rows.span(0, len(rows)))
-    positions = positions[folds[positions] >= 0]
-    in_large = xp.asarray(large)[folds[positions]]
-    grams = {
-        code: to_host(rows.subset(members).reduce(_gram, basis, **options))
-        for code, members in split_by_code(folds[positions[in_large]], positions[in_large])
-    }
-    small = positions[~in_large]
+    members, small = _members(rows, large)
+    grams = {code: to_host(rows.subset(at).reduce(_gram, basis, **options)) for code, at in members.items()}
     if not len(small):
         return Gathered(grams, [])
-    return Gathered(grams, rows.subset(small).reduce(partial(_rows, folds=folds), basis, **options))
+    return Gathered(grams, rows.subset(small).reduce(partial(_rows, folds=rows.folds), basis, **options))
+
+
+def factorize_apart(rows: Rows, apart: Bools) -> dict[int, Factor]:
+    """The factor of each group that is set `apart`, by group code, and under -1 that of all other rows."""
+    members, others = _members(rows, apart)
+    return factorize_groups(rows, members | {-1: others} if len(others) else members)
+
+
+def squares_elsewhere(rows: Rows, lifted: Floats, owners: Ints, **options: Any) -> Floats:
+    """For each row of `lifted`, its sum of squares over the rows of all groups but its owner."""
+    folds: Array = rows.folds
+
+    def kernel(block: Block, lifted: Array, owners: Array) -> Array:
+        return ((lifted @ block.values) ** 2 * (owners[:, None] != folds[block.span])).sum(axis=1)
+
+    return to_host(rows.reduce(kernel, lifted, owners, **options))
+
+
+def _members(rows: Rows, chosen: Bools) -> tuple[dict[int, Array], Array]:
+    """The positions of each `chosen` group's rows, and those of the other groups together."""
+    folds: Array = rows.folds
+    positions = rows.positions(rows.span(0, len(rows)))
+    positions = positions[folds[positions] >= 0]
+    inside = rows.xp.asarray(chosen)[folds[positions]]
+    return dict(split_by_code(folds[positions[inside]], positions[inside])), positions[~inside]
 
 
 def _scored(block: Block, basis: Scoring) -> Array:
@@ -83,10 +109,15 @@ class Batch:
                     (self.open_at_zero & (xp.linalg.eigvalsh(matrix)[:, 0] < min(floor, 1e-10))).any()
                 )
 
+    def directions(self, floor: float) -> tuple[Ints, Floats]:
+        """The code of a group, and a direction in the scores, wherever the others hold less than `floor`."""
+        slack = self._slack.reshape(-1)
+        scarce = self._xp.arange(len(slack))[slack < floor]
+        groups, places = scarce // self._slack.shape[1], scarce % self._slack.shape[1]
+        return to_host(self.codes[groups]), to_host(self._scores[groups, places])
+
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
-        """I - U F U' and the OLS residuals. As in `leverage.blend`, the zeros are exact only where it
-        matters.
-        """
+        """I - U F U' and the OLS residuals. As in `leverage.blend`, zeros are exact only where it matters."""
         xp, lost = self._xp, self._scores * shrunk
         slack, residuals = self._slack, self._residuals
         if self._any_open:

@@ -8,7 +8,8 @@ from .._kernels.leverage import column_errors
 from .._kernels.passes import Steps, all_of
 from .._table import Table, Texts
 from .._types import Floats
-from .spectrum import Ridge, decompose
+from .refits import Refit
+from .spectrum import Ridge, Spectrum, decompose
 from .validation import ByRow, validator
 
 
@@ -50,12 +51,29 @@ def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Float
 
 
 def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
-    """With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
+    """Every term as a target, from one decomposition and one pass."""
+    spectrum, lams = (yield from decompose(problem, ridge)), np.array([lam])
+    loadings, gain = _loadings(spectrum, lam)
 
+    def refitted(refit: Refit) -> Floats:
+        trained = refit.trained
+        residuals = _loadings(trained, lam)[0] @ trained.scores.apply(refit.values)[:-1]
+        return residuals * (trained.problem.norms / problem.norms)[:, None]
+
+    slack, rss = spectrum.loo_matrices(lams)[1], (loadings**2).sum(axis=1)
+    mse, se = yield from ByRow(spectrum).average(column_errors, loadings, gain, slack, refitted=refitted)
+    df, left = spectrum.df(lams) - gain * rss, spectrum.residual_df(lams) + gain * rss
+    return np.array([df, mse, se, rss / np.square(left / problem.rows)])
+
+
+def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
+    """The matrix that takes scores to each term's residual, and the gain in slack for a squared residual.
+
+    With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
     Its leverage is that of the whole design less T[:, j]**2 / Q[j, j]. Above zero, Q is carried
     times lambda, which keeps it finite at infinity and in the null space.
     """
-    spectrum, lams = (yield from decompose(problem, ridge)), np.array([lam])
+    problem, lams = spectrum.problem, np.array([lam])
     first = int(problem.intercept)
     d = spectrum.singular[first:, None]
     axes = spectrum.directions.whole() * spectrum.scales * d
@@ -73,10 +91,4 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
         scaled = axes / d * sizes
         gain = np.where(problem.basis.involved, 0.0, (scaled**2).sum(axis=0))
         loadings = np.where(problem.basis.involved, 0.0, scaled / gain)
-    rss = (loadings**2).sum(axis=0)
-    loadings = np.column_stack([np.zeros((problem.size, first)), loadings.T])
-    mse, se = yield from ByRow(spectrum).average(
-        column_errors, loadings, gain, spectrum.loo_matrices(lams)[1]
-    )
-    df, left = spectrum.df(lams) - gain * rss, spectrum.residual_df(lams) + gain * rss
-    return np.array([df, mse, se, rss / np.square(left / problem.rows)])
+    return np.column_stack([np.zeros((problem.size, first)), loadings.T]), gain

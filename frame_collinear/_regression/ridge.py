@@ -103,6 +103,9 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
     )
     deleted = yield from scheme.fragile()
     patch = blend(partial(_row_values, level=level), deleted.computed, deleted.scores, *operands)
+    for i, refit in scheme.refits.items():
+        held_out = refit.residuals(lams).item() * problem.y_norm / np.sqrt(refit.group.weight)
+        patch[-2:, i] = refit.group.shift[problem.target] - held_out, held_out
     if np.isnan(patch).any():
         problem.warn(f"{scheme.culprits()}. So loo_fitted and loo_resid are missing there. Use lam > 0.")
     kernel = partial(_block_values, level=level)

@@ -15,6 +15,7 @@ from .._core.linalg import lengths, nonzero, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
+from .._kernels.factor import Factor
 from .._kernels.leverage import Scoring, ThinScoring
 from .._kernels.passes import Steps
 from .._types import Floats
@@ -53,6 +54,7 @@ class Spectrum:
     """The target has length one here, and the intercept is no component of `directions`."""
 
     problem: Problem
+    penalty: Penalty
     scales: Floats
     singular: Floats  # d, of every component
     directions: Directions
@@ -167,20 +169,31 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     """The spectrum of a problem under a penalty."""
     form = standard_form(ridge.penalty, problem)
     scales = yield from divisors(problem, ridge.scale)
-    sizes = problem.norms / scales
-
-    first, known = int(problem.intercept), problem.rank.row_spectrum
+    known = problem.rank.row_spectrum
     if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
-        # These scales give every column the same length, so the decision on rank has done the work.
-        axes, singular = known
-        shared = Directions((axes / singular**2).T, problem.unit, problem.norms)
-        singular = np.append(
-            [np.inf] * first, singular * (np.sqrt(problem.weight) if ridge.scale == "std" else 1)
-        )
-        return Spectrum(
-            problem, scales, singular, shared, np.append([0.0] * first, problem.y @ axes), 0.0, axes, True
-        )
+        return _from_rank(problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, *known)
+    return _diagonalise(problem, ridge.penalty, form, scales)
 
+
+def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
+    """The spectrum of other rows, under the same penalty and scales."""
+    problem, penalty = spectrum.problem.on(factor), spectrum.penalty
+    return _diagonalise(problem, penalty, standard_form(penalty, problem), spectrum.scales)
+
+
+def _from_rank(problem: Problem, scales: Floats, length: float, axes: Floats, singular: Floats) -> Spectrum:
+    """Where all scaled columns of a wide design have one `length`, the decision on rank has done the work."""
+    first = int(problem.intercept)
+    directions = Directions((axes / singular**2).T, problem.unit, problem.norms)
+    singular, target = (
+        np.append([np.inf] * first, singular * length),
+        np.append([0.0] * first, problem.y @ axes),
+    )
+    return Spectrum(problem, None, scales, singular, directions, target, 0.0, axes, True)
+
+
+def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales: Floats) -> Spectrum:
+    first, sizes = int(problem.intercept), problem.norms / scales
     # The scaled design is left @ right, where right holds the exact dependencies with their zeros.
     right = None
     spans_rows = problem.rank.value == len(problem.unit) < problem.size and not problem.residual_df
@@ -206,11 +219,12 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
         directions = np.hstack([free, directions - free @ (free_axes.T @ design @ directions)])
         directions -= unseen @ (unseen.T @ directions)
         axes = np.hstack([free_axes, other_axes @ axes])
-    if ridge.penalty is not None:
+    if penalty is not None:
         _check(problem, design @ directions, axes, sizes)
 
     return Spectrum(
         problem,
+        penalty,
         scales,
         np.append(np.full(first + free.shape[1], np.inf), singular),
         Directions(np.eye(directions.shape[1]), directions.T, scales),
@@ -245,6 +259,5 @@ def _check(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> Non
         names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
         raise CollinError(
             "This penalty ties together columns that float64 cannot hold side by side, such as "
-            f"{listing(names)}. "
-            "Bring them to like units, or pass scale='std'."
+            f"{listing(names)}. Bring them to like units, or pass scale='std'."
         )

@@ -25,6 +25,7 @@ from .._kernels.leverage import (
 from .._kernels.passes import Pass, Steps, block_pass
 from .._types import Array, Floats
 from .abridge import abridged
+from .refits import Refit, group_refits, row_refits
 from .spectrum import Spectrum
 
 MANY_ROWS = 20_000  # from here on, shortcuts that need work on the host repay it
@@ -68,36 +69,46 @@ class ByRow:
         self.spectrum = spectrum
         self.interpolates = not spectrum.problem.residual_df
         self._deleted: Deleted | None = None
+        self.refits: dict[int, Refit] = {}  # see `row_refits`; known once `fragile` has run
 
     def errors(self, lams: Floats) -> Steps[Errors]:
         spectrum = self.spectrum
-        if spectrum.problem.rows < MANY_ROWS or self.interpolates:
-            return (yield from self.average(ridge_errors, *spectrum.loo_matrices(lams)))
+        many = spectrum.problem.rows >= MANY_ROWS and not self.interpolates
 
-        def curves(lams: Floats) -> Steps[Floats]:
-            thin = spectrum.thin_scores(lams)
-            mse, se = yield from self.average(ridge_errors, *spectrum.loo_matrices(lams), thin=thin)
-            return np.array([mse, se * se])  # a root would not be rational in lambda
+        def computed(lams: Floats) -> Steps[Errors]:
+            return self.average(
+                ridge_errors,
+                *spectrum.loo_matrices(lams),
+                refitted=lambda refit: refit.residuals(lams),
+                thin=spectrum.thin_scores(lams) if many else None,
+            )
 
-        mse, variance = yield from abridged(curves, spectrum, lams)
+        def rational(lams: Floats) -> Steps[Floats]:
+            mse, se = yield from computed(lams)
+            return np.array([mse, se * se])
+
+        if not many:
+            return (yield from computed(lams))
+        mse, variance = yield from abridged(rational, spectrum, lams)
         return Errors(mse, np.sqrt(variance))
 
     def average(
         self,
         errors: Callable[..., Array],
         *operands: Floats,
+        refitted: Callable[[Refit], Floats],
         thin: tuple[ThinScoring, Floats, Floats] | None = None,
     ) -> Steps[Errors]:
-        """Average the squares of `errors(scores, *operands)` over all rows; from `thin` scores, if given."""
+        """Average the squares of `errors(scores, *operands)` over all rows.
+
+        `refitted` gives the same errors for a row that has a refit, and `thin` is a quicker way to them.
+        """
         spectrum, problem = self.spectrum, self.spectrum.problem
         count = len(operands[0])
         sums = np.zeros((5, count))
         if not self.interpolates:
             kernel = partial(
-                sum_errors,
-                errors=errors,
-                floor=fragile_floor(problem),
-                total_weight=problem.weight,
+                sum_errors, errors=errors, floor=fragile_floor(problem), total_weight=problem.weight
             )
             sums = yield block_pass(
                 kernel, *(thin or (spectrum.scores, *operands)), outputs=count, **problem.reading
@@ -105,6 +116,8 @@ class ByRow:
         if sums[4].any() or self.interpolates:
             deleted = yield from self.fragile()
             found = blend(errors, deleted.computed, deleted.scores, *operands)
+            for i, refit in self.refits.items():
+                found[:, i : i + 1] = refitted(refit)
             sums[:4] += error_sums(found, deleted.scores.root_weights**2 / problem.weight)
         return Errors.from_sums(sums, problem.rows)
 
@@ -112,6 +125,7 @@ class ByRow:
         """The rows that the kernels cannot do. They are looked for once."""
         if self._deleted is None:
             self._deleted = yield from self._find_fragile()
+            self.refits = row_refits(self.spectrum, self._deleted)
         return self._deleted
 
     def _find_fragile(self) -> Steps[Deleted]:
@@ -151,29 +165,44 @@ class ByGroup:
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
         self._batches: list[folds.Batch] = []
+        self._refits: dict[int, Refit] = {}
+        self._count = 0
 
     def errors(self, lams: Floats) -> Steps[Errors]:
+        spectrum, weight = self.spectrum, self.spectrum.problem.weight
+        if not self._count:
+            yield from self._read()
+        shrunk = spectrum.shrunk(lams)
+        sums = [batch.sums(shrunk, spectrum.target, weight) for batch in self._batches]
+        for refit in self._refits.values():
+            errors = np.linalg.norm(refit.residuals(lams), axis=1, keepdims=True)
+            sums.append(error_sums(errors, np.array([refit.group.weight / weight])))
+        return Errors.from_sums(np.sum(sums, axis=0), self._count)
+
+    def _read(self) -> Steps[None]:
         spectrum, problem = self.spectrum, self.spectrum.problem
-        if not self._batches:
-            large = np.array(list(problem.setting.fold_sizes.values())) > problem.parameters + 1
-            gathered = yield Pass(
-                partial(folds.gather, basis=spectrum.scores, large=large, **problem.reading)
-            )
-            floor = 0.5 if not problem.residual_df else float(np.clip(100 * problem.accuracy, 1e-12, 1e-4))
-            self._batches = list(folds.batches(gathered, floor, spectrum.free))
-        count = sum(int((batch.weights > 0).sum()) for batch in self._batches)
-        if count < 2:
+        sizes = np.array(list(problem.setting.fold_sizes.values()))
+        large = sizes > problem.parameters + 1
+        gathered = yield Pass(partial(folds.gather, basis=spectrum.scores, large=large, **problem.reading))
+        floor = 0.5 if not problem.residual_df else float(np.clip(100 * problem.accuracy, 1e-12, 1e-4))
+        self._batches = list(folds.batches(gathered, floor, spectrum.free))
+        self._count = sum(int((batch.weights > 0).sum()) for batch in self._batches)
+        if self._count < 2:
             raise CollinError(
                 f"The used rows all have the same value of {problem.setting.fold_name!r}. "
                 "Leaving out groups needs at least two of them."
             )
-        shrunk = spectrum.shrunk(lams)
-        sums = [batch.sums(shrunk, spectrum.target, problem.weight) for batch in self._batches]
-        return Errors.from_sums(np.sum(sums, axis=0), count)
+        self._refits = yield from group_refits(spectrum, self._batches)
+        if self._refits:
+            ordinary = gathered.only(~np.isin(np.arange(len(sizes)), list(self._refits)))
+            self._batches = list(folds.batches(ordinary, floor, spectrum.free))
 
     def culprits(self) -> str:
         setting = self.spectrum.problem.setting
         keys = list(setting.fold_sizes)
-        codes = sorted(code for b in self._batches for code in to_host(b.codes[b.open_at_zero]).tolist())
-        groups = listing(keys[code] for code in codes)
+        codes = [
+            code for batch in self._batches for code in to_host(batch.codes[batch.open_at_zero]).tolist()
+        ]
+        codes += [code for code, refit in self._refits.items() if refit.open_at_zero]
+        groups = listing(keys[code] for code in sorted(codes))
         return f"The other groups cannot predict {groups} of {setting.fold_name!r}"

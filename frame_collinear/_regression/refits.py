@@ -1,0 +1,86 @@
+"""Real refits without the few rows or groups for which the shortcuts would lose their digits.
+
+A far outlier leaves the other rows almost nothing of some direction, and that remainder, found by
+subtraction, is mostly rounding. A level of one's own leaves exactly nothing, which the shortcuts handle.
+"""
+
+import operator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._core.deletion import Deleted, fragile_floor
+from .._kernels import folds
+from .._kernels.factor import Factor, merge_factors
+from .._kernels.passes import Pass, Steps, merge_by_key
+from .._types import Floats
+from .spectrum import Spectrum, refit
+
+FEW_GROUPS = 32
+
+
+@dataclass(frozen=True)
+class Refit:
+    """One row or group, and the fits to all other rows."""
+
+    whole: Spectrum
+    trained: Spectrum
+    group: Factor
+
+    @property
+    def open_at_zero(self) -> bool:
+        """Whether the prediction is undetermined at lambda 0."""
+        return self.trained.problem.parameters < self.whole.problem.parameters
+
+    @property
+    def values(self) -> Floats:
+        """A block of the trained problem that has the group's cross-products. One row is itself."""
+        group, shift = self.group, self.trained.problem.factor.shift
+        mean = np.sqrt(group.weight) * np.append(1.0, (group.shift - shift) + group.offset)
+        return np.vstack([mean, np.pad(group.root, ((0, 0), (1, 0)))]).T
+
+    def residuals(self, lams: Floats) -> Floats:
+        """The held-out residuals of `values`, lambdas by rows, as shares of the whole target's length."""
+        problem = self.trained.problem
+        missed = (problem.lifted_target() - problem.lift(self.trained.slopes(lams))) @ self.values
+        undetermined = (self.trained.free < self.whole.free) | (self.open_at_zero & (lams == 0))
+        return np.where(undetermined[:, None], np.nan, missed / self.whole.problem.y_norm)
+
+
+def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
+    """A refit for each of the deleted rows that the others can predict, by its place among them."""
+    return {
+        i: Refit(spectrum, refit(spectrum, other.factor), deleted.alone[i])
+        for i, other in enumerate(deleted.without)
+        if other is not None
+    }
+
+
+def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[int, Refit]]:
+    """The refits that these groups need, by group code. Most frames need none, and no pass to know it.
+
+    Where too many groups hold a direction to refit them all, its size on the other rows tells which do.
+    """
+    problem = spectrum.problem
+    found = [batch.directions(fragile_floor(problem)) for batch in batches]
+    owners, directions = (np.concatenate(part) for part in zip(*found, strict=True))
+    if not len(owners) or not problem.residual_df:
+        return {}
+    if len(np.unique(owners)) > FEW_GROUPS:
+        lifted = directions @ spectrum.scores.matrix[:-1]
+        squares = yield Pass(
+            partial(folds.squares_elsewhere, lifted=lifted, owners=owners, **problem.reading)
+        )
+        owners = owners[squares > np.square(100 * problem.accuracy)]
+        if not len(owners):
+            return {}
+    apart = np.isin(np.arange(len(problem.setting.fold_sizes)), owners)
+    factors: dict[int, Factor] = yield Pass(
+        partial(folds.factorize_apart, apart=apart), partial(merge_by_key, lambda _: operator.add)
+    )
+    refits = {}
+    for code in np.flatnonzero(apart).tolist():
+        others = merge_factors([factor for key, factor in factors.items() if key != code])
+        refits[code] = Refit(spectrum, refit(spectrum, others), factors[code])
+    return refits
