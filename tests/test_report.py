@@ -121,6 +121,16 @@ def test_rows_means_and_gaps_are_reported(lib):
     assert "Drop" not in text
 
 
+def test_a_weak_relation_with_a_high_index_is_put_down_to_the_mean(each):
+    frame = data.published("more/auto").drop(columns=["name", "mpg"])
+    assert frame["acceleration"].corr(frame["weight"]) ** 2 < 0.2
+    assert ["(intercept)", "weight", "acceleration"] in frame.collin.dependencies()["terms"].tolist()
+    text = words(each(frame).report())
+    assert "acceleration and year are nearly collinear with the intercept" in text
+    assert "acceleration nearly depend" not in text
+    assert "The VIF is also above 10 for weight" in text
+
+
 def test_the_factor_is_computed_once(monkeypatch):
     calls, real = [], _study.factorize
     monkeypatch.setattr(_study, "factorize", lambda rows: calls.append(1) or real(rows))

@@ -13,6 +13,7 @@ from .wording import figure, names, percent
 
 MOST_DEPENDENCIES = 5
 MOST_EQUATION_TERMS = 8
+WEAK_R2 = 0.5  # an equation that explains less cannot even double a variance
 
 
 class Finding(NamedTuple):
@@ -66,19 +67,28 @@ def findings(review: Review) -> list[Finding]:
         return [
             Finding(
                 "No collinearity problem: the largest condition index is "
-                f"{figure(statistics['cond_scaled'])} "
-                f"and the largest VIF is {figure(statistics['max_vif'])}."
+                f"{figure(statistics['cond_scaled'])} and the largest VIF is {figure(statistics['max_vif'])}."
             )
         ]
     return found
 
 
 def _from_means(review: Review, dependency: Dependency) -> bool:
-    """Whether the intercept is a member, while the predictors in it hardly inflate one another."""
+    """Whether large means make the index, while the predictors in it hardly inflate one another."""
     members = dependency.equation.members
-    if dependency.equation.exact or review.labels[members[0]] != INTERCEPT:
+    if dependency.equation.exact or review.labels[0] != INTERCEPT:
         return False
-    return len(members) == 2 or bool(review.term_vifs[members[1:]].max() <= review.thresholds.max_vif)
+    if dependency.r2 < WEAK_R2:
+        return True
+    return members[0] == 0 and bool(review.term_vifs[members[1:]].max() <= review.thresholds.max_vif)
+
+
+def _off_centre(dependencies: list[Dependency]) -> list[int]:
+    """The terms whose means are large. Of a weak equation, that is known only for the pivot."""
+    terms: set[int] = set()
+    for equation, _, r2 in dependencies:
+        terms.update([equation.pivot] if r2 < WEAK_R2 else equation.members[1:])
+    return sorted(terms)
 
 
 def _dependency(review: Review, dependency: Dependency) -> Finding:
@@ -104,14 +114,15 @@ def _dependency(review: Review, dependency: Dependency) -> Finding:
 
 
 def _large_means(review: Review, harmless: list[Dependency]) -> Finding:
-    members = sorted({i for dependency in harmless for i in dependency.equation.members[1:]})
+    terms, (equation, index, _) = _off_centre(harmless), harmless[0]
+    who = f"{names(review.labels[i] for i in terms)} {'is' if len(terms) == 1 else 'are'}"
+    alone = len(harmless) == 1
+    size = figure(index) if alone else f"up to {figure(index)}"
     return Finding(
-        f"{names(review.labels[i] for i in members)} {'is' if len(members) == 1 else 'are'} nearly "
-        "collinear with "
-        f"the intercept (condition index {figure(harmless[0].condition_index)}).",
-        "This comes from a mean that is large beside the spread. It widens the intercept's standard error, "
-        "and leaves the slopes alone.",
-        harmless[0].equation.text(review.labels, MOST_EQUATION_TERMS),
+        f"{who} nearly collinear with the intercept (condition index {size}).",
+        "The index is high because of a mean that is large beside the spread. That widens the intercept's "
+        "standard error, and leaves the slopes alone.",
+        equation.text(review.labels, MOST_EQUATION_TERMS) if alone else "",
     )
 
 
@@ -133,8 +144,8 @@ def _rows(review: Review) -> Iterator[Finding]:
             yield Finding(
                 f"{_row_names(review, chosen)} {verb}{'s' if one else ''} {what}.",
                 f"Without {'it' if one else 'the worst of them'} the condition number goes from "
-                f"{figure(cond[0])} to "
-                f"{figure(extreme(without[chosen]))}. Check {'it' if one else 'them'} for errors.",
+                f"{figure(cond[0])} to {figure(extreme(without[chosen]))}. "
+                f"Check {'it' if one else 'them'} for errors.",
             )
     if (alone := np.isinf(without)).any():
         yield Finding(
@@ -152,12 +163,13 @@ def remedies(review: Review) -> list[str]:
     """What to try. Nothing, for a clean frame."""
     statistics, advice = review.statistics, []
     helps = statistics["cond_standardized"] < statistics["cond_scaled"] / 2
-    near = [
-        found.equation
+    curable = [
+        found
         for found in review.dependencies
-        if not found.equation.exact and (helps or _from_means(review, found))
+        if _from_means(review, found)
+        or (helps and not found.equation.exact and review.labels[found.equation.members[0]] == INTERCEPT)
     ]
-    if offset := sorted({i for e in near if review.labels[e.members[0]] == INTERCEPT for i in e.members[1:]}):
+    if offset := _off_centre(curable):
         change = ""
         if np.isfinite(statistics["cond_scaled"]):
             change = (
@@ -196,9 +208,8 @@ def remedies(review: Review) -> list[str]:
             )
         else:
             advice.append(
-                f"Or keep every column, and use ridge at lam = {lams[best]:.3g}. Its leave-one-out "
-                "mean squared "
-                f"error is {figure(mse[best], 4)}, {before}."
+                f"Or keep every column, and use ridge at lam = {lams[best]:.3g}. Its leave-one-out mean "
+                f"squared error is {figure(mse[best], 4)}, {before}."
             )
     return advice
 
@@ -212,6 +223,5 @@ def scope(review: Review) -> str:
     return (
         f"{counted(int(statistics['rows']), 'row')} used, {statistics['rows_dropped']:,.0f} dropped; "
         f"{counted(int(statistics['terms']), 'term')}.{single} Thresholds: condition index "
-        f"{limits.condition_index:g}, "
-        f"proportion {limits.proportion:g}, VIF {limits.max_vif:g}."
+        f"{limits.condition_index:g}, proportion {limits.proportion:g}, VIF {limits.max_vif:g}."
     )
