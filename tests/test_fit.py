@@ -92,9 +92,7 @@ def test_frozen_and_picklable(lib):
 
 
 def test_a_fit_stored_in_format_1_opens():
-    """The file holds the exact fit of y = 1 + 2 x + 3 [kind is b] on six rows. It must never be
-    regenerated.
-    """
+    """The file holds the exact fit of y = 1 + 2 x + 3 [kind is b] on six rows. Never regenerate it."""
     fit = pickle.loads((Path(__file__).parent / "stored" / "fit_format_1.pickle").read_bytes())
     close(fit.predict(pd.DataFrame({"kind": ["b", "a"], "x": [10, -1]})), [24, -1])
     close(fit.coef.loc[["(intercept)", "x", "kind[b]"], "coef"], [1, 2, 3])

@@ -123,8 +123,7 @@ def _square(values: Any) -> Floats:
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise CollinError(
             f"The penalty has shape {matrix.shape}. Give a square matrix with a row and a column for "
-            "each term, "
-            "or a mapping of column to factor."
+            "each term, or a mapping of column to factor."
         )
     if not np.isfinite(matrix).all():
         raise CollinError("The penalty matrix has missing or infinite entries. Every entry must be finite.")

@@ -287,8 +287,7 @@ class Model(Methods[FrameT, TableT]):
         missing: str = "drop",
         by: Any = None,
     ) -> TableT:
-        """Held-out errors of the mean, OLS, the row mean of the predictors, ridge, and ridge toward equal
-        weights.
+        """Held-out errors of the mean, OLS, the predictors' row mean, ridge, and ridge toward equal weights.
 
         ``mse`` flatters a tuned model, whose lambda has seen every row. ``mse_nested`` chooses scales and
         lambda again inside each fold (one row a fold up to 200 rows, else 10 seeded folds), and decides

@@ -33,8 +33,7 @@ class CudfFrame(IndexedFrame):
         except Exception as error:
             raise CollinError(
                 f"A step on the GPU failed with {type(error).__name__}: {error}. Nothing was computed "
-                "on the CPU "
-                "instead. Free some device memory, or call .to_pandas() to work on the CPU."
+                "on the CPU instead. Free some device memory, or call .to_pandas() to work on the CPU."
             ) from error
 
     def _device(self) -> Any:

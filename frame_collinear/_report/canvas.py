@@ -26,9 +26,7 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 
 def plain(names: list[Any]) -> tuple[list[str], dict[str, Any]]:
-    """Labels, and the text options under which they are drawn as they are, in fonts that have their
-    characters.
-    """
+    """Labels, and the text options that draw them literally, in fonts that have their characters."""
     texts = [one_line(name) for name in names]
     half = LONGEST_LABEL // 2
     texts = [text if len(text) <= LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}" for text in texts]

@@ -122,9 +122,7 @@ def _vif(table: Table, thresholds: Thresholds, most: int | None) -> Sheet:
 
 
 def weakest_part(table: Table, components: int, terms: int) -> tuple[Ints, Ints, list[Any], Floats]:
-    """Of a `vdp` table: the weakest components, the terms most involved in them, all names, all
-    proportions.
-    """
+    """Of a `vdp` table: the weakest components, the terms most involved, all names, all proportions."""
     labels = list(table.columns)[2:]
     proportions = np.column_stack([table[name] for name in labels])
     rows = np.arange(len(table))[-components:]
