@@ -10,7 +10,8 @@ from typing import Any, TypeAlias, TypeVar, overload
 import numpy as np
 
 from ._core.problem import Problem, Setting
-from ._design.design import Design, build_design, empty_columns, no_rows
+from ._design.advice import empty_columns, no_rows
+from ._design.design import Design, build_design
 from ._design.levels import describe_keys, sort_keys
 from ._design.selection import Arguments, select
 from ._errors import CollinError, counted, listing, warn

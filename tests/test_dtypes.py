@@ -225,6 +225,8 @@ def test_files_as_spreadsheets_save_them(read):
         read(spreadsheet(decimal=",")).collin.vif()
     with pytest.warns(CollinWarning, match=r"'x1' is text that looks numeric.*'#DIV/0!'"):
         read(spreadsheet(edit=lambda d: d.assign(x1=["#DIV/0!", *d["x1"][1:]]))).collin.vif()
+    with pytest.raises(CollinError, match="the frame is empty"):
+        read(spreadsheet(edit=lambda d: d[:0])).collin.ridge("y")
     trailing = read(spreadsheet(end=","))
     with (
         pytest.raises(CollinError, match="'Unnamed: 5' is missing")

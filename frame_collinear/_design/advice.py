@@ -1,8 +1,9 @@
-"""Why a column cannot be used as it is, and how to convert it."""
+"""Why a frame or a column cannot be used as it is, and how to convert it."""
 
 import re
 from collections.abc import Sequence
 
+from .._errors import CollinError, listing
 from .._frames.kinds import Role
 from .._types import Name
 
@@ -81,6 +82,19 @@ def wrong_separator(names: Sequence[Name]) -> str | None:
         return None
     return (
         f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the wrong "
-        f"separator. Read it again with the separator {found[0][0]!r}, and with a decimal comma if it "
-        "has one."
+        f"separator. Read it again with the separator {found[0][0]!r}, and with a decimal comma "
+        "if it has one."
+    )
+
+
+def no_rows() -> CollinError:
+    """The error for a frame without rows."""
+    return CollinError("There are no usable rows: the frame is empty. Check the filter that made it.")
+
+
+def empty_columns(names: list[Name]) -> CollinError:
+    """The error for columns that would take every row with them."""
+    return CollinError(
+        f"There are no usable rows, because every value of {listing(names)} is missing. "
+        "Drop what is empty, or leave it out with columns=."
     )

@@ -100,9 +100,9 @@ def build_design(source: Source, selection: Selection) -> Design:
         task = partial(_survey, names, set(categoricals))
         found = source.reduce(names, task, partial(merge_by_key, lambda _: Levels.__add__)) or {}
         if not found:
-            raise no_rows()
+            raise advice.no_rows()
     if empty := [name for name in names if not found[name].counts]:
-        raise empty_columns(empty)
+        raise advice.empty_columns(empty)
     levels = {name: found[name].ordered() for name in categoricals}
     for name, kind in zip(selection.predictors if levels else (), selection.kinds, strict=False):
         texts = [str(level) for level in levels[name]] if kind.role is Role.TEXT else []
@@ -123,16 +123,3 @@ def _survey(names: list[Name], limited: set[Name], partition: Partition) -> dict
 def _refuse_clashes(terms: Terms) -> None:
     if twice := repeated([INTERCEPT, *terms.names]):
         raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")
-
-
-def no_rows() -> CollinError:
-    """The error for a frame without rows."""
-    return CollinError("There are no usable rows: the frame is empty. Check the filter that made it.")
-
-
-def empty_columns(names: list[Name]) -> CollinError:
-    """The error for columns that would take every row with them."""
-    return CollinError(
-        f"There are no usable rows, because every value of {listing(names)} is missing. "
-        "Drop what is empty, or leave it out with columns=."
-    )

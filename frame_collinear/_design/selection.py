@@ -96,6 +96,8 @@ def select(
     kinds, reasons = _examine(
         source, [name for name in names if name not in coded] + numbers, asked=given.columns is not None
     )
+    if reasons and not source.streamed and not len(frame):  # a reader cannot tell the types of no values
+        raise advice.no_rows()
     kinds |= dict.fromkeys(coded, Kind(Role.CATEGORY))
     for name in numbers:
         if not kinds[name].numeric:

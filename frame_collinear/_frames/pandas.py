@@ -135,6 +135,8 @@ def _piece(name: Name, column: Any) -> Any:
         return _object_reader(name, column)
     if not isinstance(dtype, pd.ArrowDtype) and not column.hasnans:
         return array.to_numpy(dtype=dtype.numpy_dtype)
+    if hasattr(array, "_data") and hasattr(array, "_mask"):  # no public call gives these without a copy
+        return Column(array._data.__getitem__, array._mask.__getitem__)
     if isinstance(dtype, pd.ArrowDtype):
         chunks = array.__arrow_array__()
         if chunks.num_chunks == 1 and not chunks.null_count and dtype.kind != "b":
