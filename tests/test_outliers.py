@@ -61,6 +61,14 @@ def test_a_group_with_a_far_outlier_is_refitted(lib, outlier, size):
     )
 
 
+@pytest.mark.parametrize("outlier", [1e4, 1e6, 1e9])
+def test_a_group_with_a_far_outlier_in_a_wide_design(lib, outlier):
+    frame, groups = correlated(9, 12), np.arange(9) % 3
+    frame.loc[4, "x1"] = outlier
+    table = lib(frame).loocv("y", [1e-3, 10], groups, scale=None)
+    close(table["mse"], [np.mean(exact_held_out(*split(frame), lam, groups) ** 2) for lam in table.index])
+
+
 @pytest.mark.parametrize("intercept", [True, False])
 def test_a_far_outlier_among_many_groups_with_their_own_levels(each, intercept):
     frame, groups, w = correlated(160, 2), np.arange(160) // 4, np.linspace(1, 3, 160)

@@ -116,6 +116,13 @@ class Batch:
         groups, places = scarce // self._slack.shape[1], scarce % self._slack.shape[1]
         return to_host(self.codes[groups]), to_host(self._scores[groups, places])
 
+    def nearly_singular(self, shrunk: Floats, floor: float) -> Ints:
+        """The codes of the groups whose system, for these shares, has an eigenvalue under `floor`."""
+        xp = self._xp
+        with checked_linalg(xp):
+            sizes = xp.linalg.eigvalsh(self._system(xp.asarray(shrunk))[0])
+        return to_host(self.codes[sizes[:, 0] < floor])
+
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
         """I - U F U' and the OLS residuals. As in `leverage.blend`, zeros are exact only where it matters."""
         xp, lost = self._xp, self._scores * shrunk

@@ -14,10 +14,11 @@ from .._core.deletion import Deleted, fragile_floor
 from .._kernels import folds
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.passes import Pass, Steps, merge_by_key
-from .._types import Floats
+from .._types import Floats, Ints
 from .spectrum import Spectrum, refit
 
 FEW_GROUPS = 32
+LEAST_EIGENVALUE = 1e-7  # of a system whose largest is at most one
 
 
 @dataclass(frozen=True)
@@ -58,24 +59,16 @@ def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
 
 
 def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[int, Refit]]:
-    """The refits that these groups need, by group code. Most frames need none, and no pass to know it.
-
-    Where too many groups hold a direction to refit them all, its size on the other rows tells which do.
-    """
+    """The refits that these groups need, by group code. Most frames need none, and no pass to know it."""
     problem = spectrum.problem
-    found = [batch.directions(fragile_floor(problem)) for batch in batches]
-    owners, directions = (np.concatenate(part) for part in zip(*found, strict=True))
-    if not len(owners) or not problem.residual_df:
+    if problem.residual_df:
+        codes = yield from _holding_a_direction(spectrum, batches)
+    else:  # every group has leverage one, so what counts is its system as lambda goes to zero
+        shares = np.nan_to_num(np.square(spectrum.singular.min(initial=np.inf) / spectrum.singular))
+        codes = np.concatenate([batch.nearly_singular(shares, LEAST_EIGENVALUE) for batch in batches])
+    if not len(codes):
         return {}
-    if len(np.unique(owners)) > FEW_GROUPS:
-        lifted = directions @ spectrum.scores.matrix[:-1]
-        squares = yield Pass(
-            partial(folds.squares_elsewhere, lifted=lifted, owners=owners, **problem.reading)
-        )
-        owners = owners[squares > np.square(100 * problem.accuracy)]
-        if not len(owners):
-            return {}
-    apart = np.isin(np.arange(len(problem.setting.fold_sizes)), owners)
+    apart = np.isin(np.arange(len(problem.setting.fold_sizes)), codes)
     factors: dict[int, Factor] = yield Pass(
         partial(folds.factorize_apart, apart=apart), partial(merge_by_key, lambda _: operator.add)
     )
@@ -84,3 +77,15 @@ def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[i
         others = merge_factors([factor for key, factor in factors.items() if key != code])
         refits[code] = Refit(spectrum, refit(spectrum, others), factors[code])
     return refits
+
+
+def _holding_a_direction(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[Ints]:
+    """The groups that hold nearly all of a direction. If many do, those that hold all of it are left out."""
+    problem = spectrum.problem
+    found = [batch.directions(fragile_floor(problem)) for batch in batches]
+    owners, directions = (np.concatenate(part) for part in zip(*found, strict=True))
+    if len(np.unique(owners)) <= FEW_GROUPS:
+        return owners
+    lifted = directions @ spectrum.scores.matrix[:-1]
+    squares = yield Pass(partial(folds.squares_elsewhere, lifted=lifted, owners=owners, **problem.reading))
+    return owners[squares > np.square(100 * problem.accuracy)]
