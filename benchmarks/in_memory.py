@@ -54,6 +54,7 @@ def shapes(results: Results):
         for peer in ("Ridge", "polars-ds"):
             slowest = np.min([speedups(times, method, peer) for method in ONE_PASS], axis=0)
             results.add(f"{shape}: {peer} over the slowest of those", *slowest, least=1)
+        results.add(f"{shape}: `loocv`, 50 lambdas, over `X.T @ X`", *ratios(times, "loocv", "gram"))
         results.add(
             f"{shape}: RidgeCV over `loocv`, 50 lambdas", *speedups(times, "loocv", "RidgeCV"), least=faster
         )
