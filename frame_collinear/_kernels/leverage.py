@@ -17,7 +17,7 @@ from .rows import TILE_ROWS, Block, Rows
 
 AMPLE_SLACK = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
-TILE_CELLS = 160_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
+TILE_CELLS = 240_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
 TILE_OUTPUTS = 20  # a shallow product with more outputs runs at half the speed on some processors
 
 

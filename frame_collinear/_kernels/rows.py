@@ -23,7 +23,7 @@ from .threads import map_in_order
 T = TypeVar("T")
 
 TILE_ROWS = 520  # whole cache lines, but no power of two, whose columns would share cache sets
-HOST_BLOCK_CELLS = 440_000
+HOST_BLOCK_CELLS = 880_000
 HOST_BLOCK_ROWS = (6 * TILE_ROWS, 32 * TILE_ROWS)
 DEVICE_BLOCK_BYTES = 2**28
 DEVICE_BLOCK_ROWS = 2**21
