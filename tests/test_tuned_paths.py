@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from frame_collinear import CollinError, CollinWarning
+from frame_collinear._kernels import strips
 from frame_collinear._regression import spectrum
 
 from . import oracles
@@ -121,3 +122,22 @@ def test_many_more_columns_than_rows(each, intercept):
     calls, given = each(frame), {"weights": w, "intercept": intercept}
     near(calls.ridge("y", 0, **given)["coef"], oracles.ridge(x, y, 0, **options)[not intercept :])
     near(calls.residuals("y", 9, **given)["loo_resid"][1:], oracles.held_out(x, y, 9, **options))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-150, 1e150])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_wide_design_in_several_strips(each, monkeypatch, weighted, unit):
+    monkeypatch.setattr(strips, "STRIP_CELLS", 0)
+    frame = correlated(10, 130)
+    w = np.arange(1.0, 11.0) if weighted else np.ones(10)
+    x, y = split(frame)
+    divisors = oracles.scales(x, w)
+    frame = frame.assign(x77=frame["x77"] * unit, flat=0.1)
+    units, buffer = np.where(np.arange(130) == 77, unit, 1.0), np.getbufsize()
+    table = each(frame).ridge("y", 40, weights=w if weighted else None)
+    assert np.getbufsize() == buffer
+    near(table["coef"][:-1] * np.append(1.0, units), oracles.ridge(x, y, 40, w, divisors=divisors))
+    z = np.sqrt(w)[:, None] * (x - np.average(x, axis=0, weights=w)) / divisors
+    solved = np.linalg.solve(z.T @ z + 40 * np.eye(130), z.T)
+    close(table["vif"][1:-1], np.square(solved).sum(axis=1) * w.sum())
+    assert table.loc["flat", ["coef", "se"]].tolist() == [0, 0]

@@ -1,11 +1,14 @@
 """Decompositions of small matrices that stay accurate when columns differ greatly in size."""
 
 from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._errors import CollinError
+from .._kernels.strips import strips, unbuffered
 from .._kernels.threads import single_threaded_blas
 from .._types import Floats
 
@@ -49,9 +52,29 @@ def condition(triangle: Floats) -> float:
     return float(np.linalg.norm(triangle, 2) * np.linalg.norm(inverse / sizes[:, None], 2))
 
 
-def row_spectrum(matrix: Floats) -> tuple[Floats, Floats] | None:
-    """U and d from the cross-product of the rows, which is quick; None if that would cost digits."""
-    gram = matrix @ matrix.T
+@dataclass(frozen=True)
+class Scaled:
+    """A matrix times a factor for each column. Most wide designs never need the product as a whole."""
+
+    matrix: Floats
+    factors: Floats
+
+    @cached_property
+    def whole(self) -> Floats:
+        return self.matrix * self.factors
+
+    def row_gram(self) -> Floats:
+        """The cross-product of the rows."""
+        gram = np.zeros((len(self.matrix),) * 2)
+        with unbuffered():
+            for strip in strips(*self.matrix.shape):
+                part = self.matrix[:, strip] * self.factors[strip]
+                gram += part @ part.T
+        return gram
+
+
+def row_spectrum(gram: Floats) -> tuple[Floats, Floats] | None:
+    """U and d of a matrix from the cross-product of its rows; None if that would cost digits."""
     if not np.isfinite(gram).all():
         return None
     squares, left = np.linalg.eigh(gram)
@@ -65,7 +88,7 @@ def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     rows, columns = matrix.shape
     if not matrix.size:
         return np.zeros((rows, 0)), np.zeros(0), np.zeros((0, columns))
-    if columns >= max(rows, GRAM_SIZE) and (quick := row_spectrum(matrix)):
+    if columns >= max(rows, GRAM_SIZE) and (quick := row_spectrum(matrix @ matrix.T)):
         left, singular = quick
         return left, singular, (left / singular).T @ matrix
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)

@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from .._kernels.factor import EPSILON, Factor, triangular
 from .._kernels.leverage import Scoring
 from .._types import Bools, Floats, Ints, Name
-from .linalg import invert_triangle, lengths, nonzero
+from .linalg import Scaled, invert_triangle, lengths, nonzero
 from .rank import Basis, Rank
 from .terms import INTERCEPT, Terms
 
@@ -152,13 +152,18 @@ class Problem:
         return np.where(self.constant, ARITHMETIC_TOLERANCE, self.noise / self.norms)
 
     @cached_property
+    def scaled(self) -> Scaled:
+        """`unit`, as a root in the user's units and its factors."""
+        return Scaled(self._root[: self.size, : self.size], ~self.constant / self.norms)
+
+    @property
     def unit(self) -> Floats:
         """The root of the terms alone. A constant is a column of zeros."""
-        return self._root[: self.size, : self.size] * (~self.constant / self.norms)
+        return self.scaled.whole
 
     @cached_property
     def rank(self) -> Rank:
-        return Rank(self.unit, self.tolerance)
+        return Rank(self.scaled, self.tolerance)
 
     @property
     def basis(self) -> Basis:

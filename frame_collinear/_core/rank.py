@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from .._types import Bools, Floats, Ints
-from .linalg import invert_triangle, lengths, row_spectrum
+from .linalg import Scaled, invert_triangle, lengths, row_spectrum
 
 LARGEST_PANEL = 128
 
@@ -45,29 +45,29 @@ class Basis:
 class Rank:
     """The rank of `unit`, whose columns have length one or are zero. If it is square it is triangular."""
 
-    def __init__(self, unit: Floats, tolerance: Floats) -> None:
+    def __init__(self, unit: Scaled, tolerance: Floats) -> None:
         self._unit, self._tolerance = unit, tolerance
         self._allowed = max(1e-10, 10 * tolerance.max(initial=0.0))  # how far an equation may move its term
         self.row_spectrum: tuple[Floats, Floats] | None = None  # U and d of a well-conditioned wide design
         self._inverse: Floats | None = None
-        rows, columns = unit.shape
+        rows, columns = unit.matrix.shape
         if rows == columns:
-            self._inverse = invert_triangle(unit)
+            self._inverse = invert_triangle(unit.whole)
             # The Frobenius norm bounds the largest singular value, and spares most designs an SVD.
             if np.linalg.norm(tolerance[:, None] * self._inverse) < 1:
                 self.value = columns
                 return
         elif rows:
-            self.row_spectrum = row_spectrum(unit)
+            self.row_spectrum = row_spectrum(unit.row_gram())
             if self.row_spectrum is not None and self.row_spectrum[1][-1] > tolerance.max():
                 self.value = rows
                 return
-        self.value = int((np.linalg.svd(unit / tolerance, compute_uv=False) > 1).sum()) if unit.size else 0
+        self.value = int((np.linalg.svd(unit.whole / tolerance, compute_uv=False) > 1).sum()) if rows else 0
 
     @cached_property
     def basis(self) -> Basis:
         """The split in which the later term of each dependency is the dependent one."""
-        unit, tolerance, count = self._unit, self._tolerance, self._unit.shape[1]
+        unit, tolerance, count = self._unit.whole, self._tolerance, len(self._tolerance)
         if self.value == count:
             assert self._inverse is not None
             return Basis(np.arange(count), np.arange(0), None, unit, self._inverse, np.zeros((count, 0)))
@@ -83,7 +83,7 @@ class Rank:
 
     def _split(self, independent: Ints) -> tuple[Basis, Floats]:
         """The basis of these terms, and the length of what it leaves of each other term."""
-        unit, tolerance = self._unit, self._tolerance
+        unit, tolerance = self._unit.whole, self._tolerance
         dependent = np.setdiff1d(np.arange(unit.shape[1]), independent)
         rotation, triangle = np.linalg.qr(unit[:, independent])
         inverse = invert_triangle(triangle)

@@ -55,13 +55,15 @@ class Design:
         frame, selection, levels = partition.frame, self.selection, self.terms.levels
         numbers = [] if selection.target is None else [selection.target]
         readers: list[Reader] = []
-        for categorical, run in groupby([*self.terms.columns, *numbers], key=levels.__contains__):
+        for categorical, run in groupby(self.terms.columns, key=levels.__contains__):
             if categorical:
                 readers += [
                     Dummies(self._codes(frame, n, levels[n]), max(1, len(levels[n]) - 1)) for n in run
                 ]
             else:
                 readers += frame.readers(list(run))
+        if numbers:  # read apart, since a target that was added to a frame does not share its buffer
+            readers += frame.readers(numbers)
         folds = None
         if selection.groups is not None:
             folds = self._codes(frame, selection.groups, list(self.fold_sizes))(slice(None))
@@ -121,5 +123,5 @@ def _survey(names: list[Name], limited: set[Name], partition: Partition) -> dict
 
 
 def _refuse_clashes(terms: Terms) -> None:
-    if twice := repeated([INTERCEPT, *terms.names]):
+    if (terms.levels or INTERCEPT in terms.columns) and (twice := repeated([INTERCEPT, *terms.names])):
         raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")

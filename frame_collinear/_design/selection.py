@@ -194,5 +194,7 @@ def repeated(names: Sequence[Name]) -> list[Name]:
 
 
 def _refuse_duplicates(frame: Frame, used: Sequence[Name]) -> None:
+    if len(frame.places) == len(frame.names):
+        return
     if twice := [name for name in repeated(frame.names) if name in used]:
         raise CollinError(f"The frame has duplicate columns called {listing(twice)}. Rename or drop them.")

@@ -64,9 +64,8 @@ class IndexedFrame(Frame):
             return series.reindex(index)
         raise CollinError(
             f"{name} is a Series whose index cannot be aligned with the frame's: it lacks some of the "
-            "labels, "
-            "or repeats them. Fix the index or, if its order is that of the rows, pass its values as "
-            "an array."
+            "labels, or repeats them. Fix the index or, if its order is that of the rows, pass its values "
+            "as an array."
         )
 
     @abstractmethod

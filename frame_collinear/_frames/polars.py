@@ -37,10 +37,6 @@ class PolarsFrame(Frame):
     library = "polars"
 
     @cached_property
-    def _series(self) -> dict[Name, Any]:
-        return dict(zip(self.names, self.native.get_columns(), strict=True))
-
-    @cached_property
     def _types(self) -> dict[Name, str]:
         return {
             name: type(dtype).__name__ for name, dtype in zip(self.names, self.native.dtypes, strict=True)
@@ -80,7 +76,7 @@ class PolarsFrame(Frame):
             elif len(run) > len(self):
                 readers.append(self._wide(run, floats))
             else:
-                readers.append(_readers([self._series[name] for name in run]))
+                readers.append(_readers([self.column(name) for name in run]))
         return readers
 
     def _wide(self, names: list[Name], floats: bool) -> Reader:
@@ -89,7 +85,7 @@ class PolarsFrame(Frame):
         if floats and 2 * len(names) > len(self.names) and names == self.names[start : start + len(names)]:
             values = self.native.to_numpy()[:, start : start + len(names)]
         else:
-            values = pl.DataFrame([self._series[name] for name in names]).cast(pl.Float64).to_numpy()
+            values = pl.DataFrame([self.column(name) for name in names]).cast(pl.Float64).to_numpy()
         return Matrix(values.__getitem__, len(names))
 
     def _way(self, name: Name) -> str | None:

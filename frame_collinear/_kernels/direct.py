@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._types import Array, Floats, Ints
+from .._types import Floats, Ints
 from .arrays import to_host
 from .compensated import two_sum
 from .factor import Audit, Factor, Reflection, refuse_overflow, triangular
 from .readers import EXACT_INTEGERS
 from .rows import HOST_BLOCK_CELLS, Rows
+from .strips import strips
 
 K = TypeVar("K")
 
@@ -26,23 +27,25 @@ def factorize_directly(rows: Rows) -> Factor:
         return Factor.empty(audit, rows.width - 1)
     weights = block.values[0] if block.weights is None else block.weights
     shift = to_host(block.values[1:] @ (weights / weights.sum()))
-    if np.abs(shift).max() > EXACT_INTEGERS:
-        values = to_host(rows.load(span, shift).values)
-    else:
-        values = to_host(block.values)
-        values[1:] -= shift[:, None]
-        if block.weights is not None:
-            values *= np.sqrt(to_host(block.weights))
-    used = values[0] > 0
+    exact = np.abs(shift).max() > EXACT_INTEGERS  # then only the readers can subtract without rounding
+    data = to_host((rows.load(span, shift, scaled=False) if exact else block).values)[1:]
+    ones = np.sqrt(to_host(weights))
+    used = ones > 0
     if audit.used < len(rows):
-        values = values[:, used]
-    weight, offset, root = _centre(values, level=not rows.weighted)
+        data, ones = data[:, used], ones[used]
+    offset = np.empty(len(data))
+    for strip in strips(audit.used, len(data)):
+        if not exact:
+            data[strip] -= shift[strip, None]
+        if rows.weighted:
+            data[strip] *= ones
+        offset[strip] = _centre(ones[None], data[strip], level=not rows.weighted)
     refuse_overflow(np.isfinite(offset), rows.labels)
-    factor = Factor.of(audit, float(weight), shift, offset, root)
+    factor = Factor.of(audit, float(np.square(ones).sum()), shift, offset, data[:, 1:].T)
     if audit.used >= rows.width or (rows.part and not rows.start):  # a first pass may not know its start
         return factor
     positions = to_host(rows.positions(span))[used] + rows.start
-    return replace(factor, reflection=Reflection(positions, values[0].copy()))
+    return replace(factor, reflection=Reflection(positions, ones))
 
 
 def factorize_together(rows: Rows, groups: Mapping[K, Ints]) -> dict[K, Factor]:
@@ -62,10 +65,10 @@ def factorize_together(rows: Rows, groups: Mapping[K, Ints]) -> dict[K, Factor]:
         shift = (values[:, 1:] @ (weights / weights.sum(axis=1, keepdims=True))[:, :, None])[:, :, 0]
         values[:, 1:] -= shift[:, :, None]
         values *= np.sqrt(weights)[:, None]
-        weight, offset, root = _centre(values)
+        weight, offset = np.square(values[:, 0]).sum(axis=1), _centre(values[:, :1], values[:, 1:])
         plain = ((weights > 0) == own).all(axis=1) & (np.abs(shift + offset).max(axis=1) <= EXACT_INTEGERS)
         mean, remainder = two_sum(shift, offset)
-        root, no_gaps = triangular(root), np.zeros(len(rows.labels))
+        root, no_gaps = triangular(values[:, 1:, 1:].swapaxes(1, 2)), np.zeros(len(rows.labels))
         for i in np.flatnonzero(plain).tolist():
             audit = Audit(int(sizes[i]), 0, no_gaps)
             factors[keys[i]] = Factor(audit, float(weight[i]), mean[i], remainder[i], root[i])
@@ -85,16 +88,14 @@ def _like_sizes(sizes: Mapping[K, int], width: int) -> Iterator[list[K]]:
         yield keys
 
 
-def _centre(values: Array, *, level: bool = False) -> tuple[Floats, Floats, Floats]:
-    """The weight, the means and a root of a block, or of a stack of blocks, which it overwrites.
+def _centre(ones: Floats, data: Floats, *, level: bool = False) -> Floats:
+    """The means of a block's columns, or of those of a stack of blocks. `data[..., 1:]` becomes a root.
 
     One reflection turns the column of ones into the first axis, and so centres the other rows.
     `level` promises that every row has weight one.
     """
-    ones, data = values[..., :1, :], values[..., 1:, :]
-    weight = (ones * ones).sum(axis=-1, keepdims=True)
-    length = np.sqrt(weight)
+    length = np.sqrt(np.square(ones).sum(axis=-1, keepdims=True))
     along = data @ (ones / length).swapaxes(-1, -2)
-    root, reflected = data[..., 1:], (along + data[..., :1]) / (length + ones[..., :1])
-    root -= reflected if level else reflected * ones[..., 1:]
-    return weight[..., 0, 0], (along / length)[..., 0], root.swapaxes(-1, -2)
+    reflected = (along + data[..., :1]) / (length + ones[..., :1])
+    data[..., 1:] -= reflected if level else reflected * ones[..., 1:]
+    return (along / length)[..., 0]

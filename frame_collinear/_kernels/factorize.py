@@ -22,6 +22,7 @@ from .arrays import maximum, to_host
 from .direct import factorize_directly, factorize_together
 from .factor import EPSILON, Audit, Factor, check_size, refuse_overflow, triangular
 from .rows import TILE_ROWS, Block, Rows, add_pairs
+from .strips import unbuffered
 from .threads import single_threaded_blas
 
 K = TypeVar("K")
@@ -41,7 +42,10 @@ def factorize(rows: Rows) -> Factor:
     count = len(rows)
     check_size(min(count, rows.width - 2))
     with np.errstate(all="ignore"):
-        return factorize_directly(rows) if count <= rows.width or _small(rows, count) else _blockwise(rows)
+        if count <= rows.width:
+            with unbuffered():
+                return factorize_directly(rows)
+        return factorize_directly(rows) if _small(rows, count) else _blockwise(rows)
 
 
 def factorize_groups(rows: Rows, groups: Mapping[K, Array]) -> dict[K, Factor]:

@@ -18,8 +18,11 @@ from .._errors import CollinError, listing
 from .._kernels.factor import Factor
 from .._kernels.leverage import Scoring, ThinScoring
 from .._kernels.passes import Steps
+from .._kernels.strips import strips
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
+
+SAFE_DECADES = 50  # columns within this many of length one need no scaled copy to stay in range
 
 
 @dataclass(frozen=True)
@@ -157,8 +160,7 @@ class Spectrum:
         problem = self.problem
         mix, base, scales = self.directions
         mix = self.kept(np.array([lam]))[0, int(problem.intercept) :, None] * mix
-        parts = np.array_split(base, 1 + problem.size // 2048, axis=1)  # spares a wide design a copy
-        slopes = np.concatenate([lengths(mix @ part) for part in parts]) / scales
+        slopes = np.concatenate([lengths(mix @ base[:, strip]) for strip in strips(*base.shape)]) / scales
         if not problem.intercept:
             return slopes
         through_means = np.linalg.norm(mix @ (base @ (problem.means / scales)))
@@ -184,7 +186,11 @@ def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
 def _from_rank(problem: Problem, scales: Floats, length: float, axes: Floats, singular: Floats) -> Spectrum:
     """Where all scaled columns of a wide design have one `length`, the decision on rank has done the work."""
     first = int(problem.intercept)
-    directions = Directions((axes / singular**2).T, problem.unit, problem.norms)
+    mix, norms = (axes / singular**2).T, problem.norms
+    if np.abs(np.log10([norms.min(), norms.max()])).max() < SAFE_DECADES:
+        directions = Directions(mix, problem.scaled.matrix, np.where(problem.constant, np.inf, norms**2))
+    else:
+        directions = Directions(mix, problem.unit, norms)
     singular, target = (
         np.append([np.inf] * first, singular * length),
         np.append([0.0] * first, problem.y @ axes),
