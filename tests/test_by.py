@@ -130,3 +130,18 @@ def test_wide_groups_that_each_lie_in_one_partition(lib):
     frame = correlated(18, 9).assign(site=np.repeat(list("abc"), 6))
     alone = [part.drop(columns="site").collin.residuals("y", 2) for _, part in frame.groupby("site")]
     close(lib(frame).residuals("y", 2, by="site"), pd.concat(alone))
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(24, 12), (120, 2)])
+@pytest.mark.parametrize("role", ["x0", "kind", "y", "w", "fold", "site"])
+def test_a_gap_in_any_role_is_the_frame_without_that_row(lib, role, rows, columns):
+    at = np.arange(rows)
+    frame = correlated(rows, columns).assign(
+        kind=pd.Categorical(np.where(at % 3, "p", "q")), w=1.0 + at % 5, fold=at // 2 % 4 / 2, site=at % 2 / 2
+    )
+    options = {"lams": 3, "groups": "fold", "weights": "w"}
+    parts = frame.drop([0, 7]).set_index("site").groupby("site")
+    alone = [part.collin.loocv("y", **options) for _, part in parts]
+    frame.loc[[0, 7], "x1"], frame.loc[[0, 7], role] = 1e6, np.nan
+    with pytest.warns(CollinWarning, match=rf"Dropped 2 rows.*'{role}' \(2\)"):
+        close(lib(frame).loocv("y", by="site", **options), pd.concat(alone))

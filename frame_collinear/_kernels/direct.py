@@ -51,26 +51,29 @@ def factorize_directly(rows: Rows) -> Factor:
 def factorize_together(rows: Rows, groups: Mapping[K, Ints]) -> dict[K, Factor]:
     """The factors of groups of host rows that have more rows than columns, in a few calls for each size.
 
-    A group is left out if it has an unused row, a fault to report, or integers too large for float64.
+    A group is left out if too few of its rows are used, or it has values too large for this route.
     """
-    factors = {}
+    factors, zeros = {}, np.zeros(rows.width - 1)
     for keys in _like_sizes({key: len(positions) for key, positions in groups.items()}, rows.width):
         sizes = np.array([len(groups[key]) for key in keys])
         own = np.arange(sizes.max()) < sizes[:, None]
         places = (np.cumsum(sizes) - sizes)[:, None] + own * np.arange(own.shape[1])  # pads with the first
         positions = np.concatenate([groups[key] for key in keys])[places]
-        block = rows.load(positions.ravel(), np.zeros(rows.width - 1), screen=False, scaled=False)
+        block = rows.load(positions.ravel(), zeros, scaled=False)
         values = block.values.reshape(rows.width, *own.shape).swapaxes(0, 1)
-        weights = own * (1.0 if block.weights is None else block.weights.reshape(own.shape))
+        weights = own * (block.values[0] if block.weights is None else block.weights).reshape(own.shape)
         shift = (values[:, 1:] @ (weights / weights.sum(axis=1, keepdims=True))[:, :, None])[:, :, 0]
         values[:, 1:] -= shift[:, :, None]
         values *= np.sqrt(weights)[:, None]
         weight, offset = np.square(values[:, 0]).sum(axis=1), _centre(values[:, :1], values[:, 1:])
-        plain = ((weights > 0) == own).all(axis=1) & (np.abs(shift + offset).max(axis=1) <= EXACT_INTEGERS)
+        used = (weights > 0).sum(axis=1)
+        plain = (used > rows.width) & (np.abs(shift + offset).max(axis=1) <= EXACT_INTEGERS)
         mean, remainder = two_sum(shift, offset)
         root, no_gaps = triangular(values[:, 1:, 1:].swapaxes(1, 2)), np.zeros(len(rows.labels))
         for i in np.flatnonzero(plain).tolist():
             audit = Audit(int(sizes[i]), 0, no_gaps)
+            if used[i] < sizes[i]:  # only the group's own tally says why
+                audit = Audit.from_tally(to_host(rows.load(groups[keys[i]], zeros).tally), rows.labels)
             factors[keys[i]] = Factor(audit, float(weight[i]), mean[i], remainder[i], root[i])
         rows.advance(int(sizes[plain].sum()))
     return factors
