@@ -141,3 +141,12 @@ def test_a_wide_design_in_several_strips(each, monkeypatch, weighted, unit):
     solved = np.linalg.solve(z.T @ z + 40 * np.eye(130), z.T)
     close(table["vif"][1:-1], np.square(solved).sum(axis=1) * w.sum())
     assert table.loc["flat", ["coef", "se"]].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("lam", [0, 3])
+def test_each_column_from_the_others_in_several_tiles(each, lam):
+    frame = correlated(45, 20).drop(columns="y")
+    frame = frame.assign(**{f"sum{j}": frame[f"x{j}"] + frame[f"x{j + 1}"] for j in range(6)})
+    x = frame.to_numpy()
+    refits = [oracles.held_out_mse(np.delete(x, j, 1), x[:, j], lam) for j in range(26)]
+    close(each(frame).loocv(lams=lam, scale=None)["mse"], refits, atol=1e-20)

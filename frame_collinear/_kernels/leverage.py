@@ -123,14 +123,16 @@ def sum_errors(
 ) -> Array:
     """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are.
 
-    Each operand has one row for each output. The host works in tiles of outputs by rows.
+    An operand has a row for each output, or one for all. The host works in tiles of outputs by rows.
     """
     xp, (width, count), (outputs, depth) = block.xp, block.values.shape, operands[0].shape
     most_outputs, most_rows = outputs, count
     if xp is np:
         most_outputs = max(TILE_OUTPUTS, depth)
         most_rows = max(TILE_CELLS // max(width, min(outputs, most_outputs)), 2 * TILE_ROWS)
-    parts = [(some, [operand[some] for operand in operands]) for some in _evenly(outputs, most_outputs)]
+    parts = [
+        (some, [a[some] if len(a) > 1 else a for a in operands]) for some in _evenly(outputs, most_outputs)
+    ]
     sums, all_weights = xp.zeros((5, outputs)), block.values[0] ** 2 / total_weight
     uniform = xp is np and all_weights.min() == all_weights.max() > 0
     for window in _evenly(count, most_rows):
