@@ -170,3 +170,10 @@ def test_compare_on_wide_data_leaves_ols_out(each):
         table = each(correlated(9, 12)).compare("y")
     assert table["mse_nested"].isna().tolist() == [False, True, False, False, False]
     assert table["best"].sum() == 1
+
+
+def test_a_curve_that_is_flat_by_construction_gives_infinity(each):
+    """Two rows determine the intercept and the common slope, so no lambda changes a prediction."""
+    frames = [correlated(3, 4, seed, noise=0.02) for seed in range(30)]
+    stacked = pd.concat([frame.assign(seed=seed) for seed, frame in enumerate(frames)], ignore_index=True)
+    assert (each(stacked).ridge("y", penalty="equal", by="seed")["lam"] == np.inf).all()

@@ -69,7 +69,11 @@ def search(scheme: Validator) -> Steps[tuple[Minimum, Floats, Errors]]:
     lams = scan_grid(grid)
     mse, se = yield from scheme.errors(lams)
     shown = np.isin(lams, grid)
-    return (yield from refine(evaluate, lams, mse)), grid, Errors(mse[shown], se[shown])
+    if scheme.spectrum.problem.rows <= scheme.spectrum.free + 1 and np.isfinite(mse[-1]):
+        minimum = Minimum(np.inf, mse[-1])  # the free terms alone fit the other rows, so all lambdas tie
+    else:
+        minimum = yield from refine(evaluate, lams, mse)
+    return minimum, grid, Errors(mse[shown], se[shown])
 
 
 def default_curve(scheme: Validator) -> Steps[Curve]:
