@@ -53,7 +53,6 @@ class Design:
     def rows(self, partition: Partition) -> Rows:
         """The partition as blocks."""
         frame, selection, levels = partition.frame, self.selection, self.terms.levels
-        numbers = [] if selection.target is None else [selection.target]
         readers: list[Reader] = []
         for categorical, run in groupby(self.terms.columns, key=levels.__contains__):
             if categorical:
@@ -62,8 +61,8 @@ class Design:
                 ]
             else:
                 readers += frame.readers(list(run))
-        if numbers:  # read apart, since a target that was added to a frame does not share its buffer
-            readers += frame.readers(numbers)
+        if selection.target is not None:  # apart, since a column added to a frame has a buffer of its own
+            readers += frame.readers([selection.target])
         folds = None
         if selection.groups is not None:
             folds = self._codes(frame, selection.groups, list(self.fold_sizes))(slice(None))
@@ -74,7 +73,7 @@ class Design:
             frame.xp,
             len(frame),
             readers,
-            1 + len(self.terms.owners) + len(numbers),
+            1 + len(self.terms.owners) + (selection.target is not None),
             self.labels,
             weighted=selection.weights is not None,
             folds=folds,
