@@ -9,18 +9,18 @@ from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
+from ._blocks.rows import Rows
+from ._blocks.threads import single_threaded_blas
 from ._core.problem import Problem, Setting
-from ._design.advice import empty_columns, no_rows
 from ._design.design import Design, build_design
 from ._design.levels import describe_keys, sort_keys
+from ._design.messages import empty_columns, no_rows
 from ._design.selection import Arguments, select
 from ._errors import CollinError, counted, listing, warn
 from ._kernels.factor import MAX_TERMS, Audit, Factor, check_size
 from ._kernels.factorize import factorize, factorize_groups
 from ._kernels.fingerprint import fingerprint
-from ._kernels.passes import Pass, PerRow, Steps, each_group, finished, merge_by_key, together
-from ._kernels.rows import Rows
-from ._kernels.threads import single_threaded_blas
+from ._passes import Pass, PerRow, Steps, each_group, finished, merge_by_key, together
 from ._sources import open_source
 from ._sources.base import Partition, Source
 from ._table import Table, stack_groups

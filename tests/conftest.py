@@ -44,7 +44,8 @@ def pytest_runtest_setup(item):
 def _library(name, monkeypatch):
     import dask
 
-    from frame_collinear._kernels import factorize, rows
+    from frame_collinear._blocks import rows
+    from frame_collinear._kernels import factorize
     from frame_collinear._sources import lazy
 
     from .libraries import Library

@@ -11,7 +11,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from frame_collinear import CollinError
-from frame_collinear._kernels import factorize, rows, threads
+from frame_collinear._blocks import rows, threads
+from frame_collinear._kernels import factorize
 
 from .data import correlated
 from .libraries import Library

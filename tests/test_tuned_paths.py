@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from frame_collinear import CollinError, CollinWarning
-from frame_collinear._kernels import strips
-from frame_collinear._regression import spectrum
+from frame_collinear._blocks import strips
 
 from . import oracles
 from .data import correlated, split
@@ -28,47 +27,32 @@ def plain_errors(frame, lams, w=None):
     )
 
 
-@pytest.fixture
-def evaluated(monkeypatch):
-    """The number of lambdas that each pass computes."""
-    counts, real = [], spectrum.Spectrum.loo_matrices
-    monkeypatch.setattr(
-        spectrum.Spectrum, "loo_matrices", lambda s, at: counts.append(len(at)) or real(s, at)
-    )
-    return counts
-
-
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 @pytest.mark.parametrize("weighted", [False, True])
-def test_thin_filter_matrices(each, weighted, monkeypatch):
-    frame, used, real = correlated(21_000, 40), [], spectrum.Spectrum.thin_scores
-    monkeypatch.setattr(spectrum.Spectrum, "thin_scores", lambda *args: used.append(real(*args)) or used[-1])
+def test_a_curve_on_many_rows(each, weighted):
+    frame = correlated(21_000, 40)
     w = np.random.default_rng(0).uniform(0.5, 2, len(frame)) if weighted else np.ones(len(frame))
     frame.loc[5, "x3"] = np.nan
     table = each(frame).loocv("y", LAMS, weights=w if weighted else None)
-    assert used[0] is not None
     close(table[["mse", "mse_se"]].T, plain_errors(frame.dropna(), LAMS, np.delete(w, 5)), 1e-11)
 
 
 @pytest.mark.filterwarnings("ignore:The best of these")
 @pytest.mark.parametrize(("noise", "tolerance"), [(1.0, 1e-13), (1e-4, 1e-10)])
-def test_small_lambdas_are_interpolated(each, noise, tolerance, evaluated):
+def test_lambdas_far_below_the_spectrum(each, noise, tolerance):
     frame, lams = correlated(21_000, 3), np.append(0, np.logspace(-8, 3, 80))
     frame["y"] = frame["x0"] - frame["x1"] + noise * np.random.default_rng(1).standard_t(3, len(frame))
     table = each(frame).loocv("y", lams)
-    assert len(evaluated) == 1
-    assert evaluated[0] < 40
     close(table[["mse", "mse_se"]].T, plain_errors(frame, lams), tolerance)
 
 
 @pytest.mark.filterwarnings("ignore:The best of these")
 @pytest.mark.parametrize("outlier", [3e3, 1e5])
-def test_a_row_of_high_leverage_is_not_smoothed_over(each, outlier, evaluated):
+def test_a_row_of_high_leverage_is_not_smoothed_over(each, outlier):
     frame, lams = correlated(21_000, 3), np.logspace(-6, 2, 30)
     frame.loc[77, "x1"] = outlier
     frame["y"] = np.random.default_rng(1).normal(size=len(frame))
     table = each(frame).loocv("y", lams)
-    assert len(evaluated) == 2
     close(table[["mse", "mse_se"]].T, plain_errors(frame, lams), 1e-8)
 
 

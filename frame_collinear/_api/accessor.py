@@ -5,13 +5,13 @@ from typing import Any, Protocol, TypeVar, overload
 
 from .base import FrameT, TableT
 from .diagnose import Diagnose
-from .model import Model
 from .present import Present
+from .regress import Regress
 from .remedy import Remedy
 
 
 class CollinAccessor(
-    Diagnose[FrameT, TableT], Remedy[FrameT, TableT], Model[FrameT, TableT], Present[FrameT, TableT]
+    Diagnose[FrameT, TableT], Remedy[FrameT, TableT], Regress[FrameT, TableT], Present[FrameT, TableT]
 ):
     """``df.collin``: collinearity diagnostics, remedies and ridge regression.
 

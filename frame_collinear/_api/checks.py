@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.arrays import to_host
 from .._core.scaling import SCALES
 from .._errors import CollinError, check_choice, listing
-from .._kernels.arrays import to_host
 from .._kernels.factor import check_size
 from .._regression.penalty import Penalty, PenaltyMatrix
 from .._regression.rules import RULES

@@ -4,15 +4,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._blocks.arrays import to_host
+from .._blocks.rows import Block, Rows
 from .._core.problem import Problem
 from .._core.terms import Terms
 from .._design.design import Design
 from .._design.selection import Arguments, select
 from .._errors import CollinError, import_extra, listing
-from .._kernels.arrays import to_host
 from .._kernels.factor import Audit
-from .._kernels.passes import PerRow
-from .._kernels.rows import Block, Rows
+from .._passes import PerRow
 from .._sources import open_source
 from .._sources.memory import empty_source
 from .._study import score_rows

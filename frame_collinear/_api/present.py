@@ -7,7 +7,7 @@ from .._core.scaling import SCALES
 from .._design.selection import Arguments
 from .._diagnostics import vdp, vif
 from .._errors import check_choice, import_extra
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._regression import loocv, rules
 from .._regression.spectrum import decompose
 from .._regression.validation import validator

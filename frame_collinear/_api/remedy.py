@@ -10,7 +10,7 @@ from .._diagnostics import prune
 from .._errors import check_choice
 from .._frames.base import Rescaling
 from .._frames.kinds import Role
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._study import Study, open_study
 from .._types import Name
 from . import checks

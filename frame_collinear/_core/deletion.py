@@ -8,19 +8,19 @@ import numpy as np
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
 from .._kernels.leverage import Picked, Scores, Scoring, interpolated, rows_at
-from .._kernels.passes import Pass, Steps
+from .._passes import Pass, Steps
 from .._types import Bools, Ints
 from .problem import Problem
 
 
-def fragile_floor(problem: Problem) -> float:
-    """The slack under which a row is fragile: where subtraction leaves fewer than about eight digits."""
+def leverage_floor(problem: Problem) -> float:
+    """The complement under which a row is extreme: where subtraction leaves fewer than about eight digits."""
     return float(np.clip(1e8 * problem.accuracy, 1e-6, 1e-3))
 
 
 @dataclass(frozen=True)
 class Deleted:
-    """Rows whose slack and residual come from a fit without them."""
+    """Rows whose complement and residual come from a fit without them."""
 
     positions: Ints
     computed: Scores
@@ -53,8 +53,10 @@ def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> St
         moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
         inside = None if problem.target is None else other.projection[0]
         *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
-        slack = 1.0 / (1.0 + np.sum(np.square(coordinates)))
-        rows.squares[-1, i] = slack
-        rows.values[-1, i] = slack * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
+        complement = 1.0 / (1.0 + np.sum(np.square(coordinates)))
+        rows.squares[-1, i] = complement
+        rows.values[-1, i] = (
+            complement * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
+        )
         without[i] = other
     return Deleted(positions, computed, rows, without, alone)

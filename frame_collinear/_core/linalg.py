@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from .._blocks.strips import strips, unbuffered
+from .._blocks.threads import single_threaded_blas
 from .._errors import CollinError
-from .._kernels.strips import strips, unbuffered
-from .._kernels.threads import single_threaded_blas
 from .._types import Floats
 
 GRAM_CONDITION = 300.0  # up to here, eigenvalues of the cross-product lose no digit that matters

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._kernels.arrays import maximum
-from .._kernels.passes import Steps, block_pass
-from .._kernels.rows import Block
+from .._blocks.arrays import maximum
+from .._blocks.rows import Block
+from .._passes import Steps, block_pass
 from .._types import Array, Floats
 from .linalg import nonzero
 from .problem import Problem

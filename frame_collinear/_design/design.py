@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.readers import Column, Dummies, Reader, Span
+from .._blocks.rows import Rows
 from .._core.terms import INTERCEPT, Terms
 from .._errors import CollinError, listing
 from .._frames.base import Frame
 from .._frames.kinds import PRECISION, Role
-from .._kernels.passes import merge_by_key
-from .._kernels.readers import Column, Dummies, Reader, Span
-from .._kernels.rows import Rows
+from .._passes import merge_by_key
 from .._sources.base import Partition, Source, changed
 from .._types import Array, Floats, Name
-from . import advice
+from . import messages
 from .levels import Levels, recoding, split_groups, survey
 from .selection import Selection, repeated
 
@@ -101,13 +101,13 @@ def build_design(source: Source, selection: Selection) -> Design:
         task = partial(_survey, names, set(categoricals))
         found = source.reduce(names, task, partial(merge_by_key, lambda _: Levels.__add__)) or {}
         if not found:
-            raise advice.no_rows()
+            raise messages.no_rows()
     if empty := [name for name in names if not found[name].counts]:
-        raise advice.empty_columns(empty)
+        raise messages.empty_columns(empty)
     levels = {name: found[name].ordered() for name in categoricals}
     for name, kind in zip(selection.predictors if levels else (), selection.kinds, strict=False):
         texts = [str(level) for level in levels[name]] if kind.role is Role.TEXT else []
-        if texts and (reason := advice.disguised(name, texts, source.frame.library)):
+        if texts and (reason := messages.disguised(name, texts, source.frame.library)):
             raise CollinError(f"Cannot use {name!r}. {reason}")
     terms = Terms(selection.predictors, levels)
     _refuse_clashes(terms)

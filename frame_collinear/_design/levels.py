@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.arrays import split_by_code, to_host
 from .._errors import CollinError, listing
 from .._frames.base import Frame
-from .._kernels.arrays import split_by_code, to_host
 from .._types import Array, Name
 
 MAX_LEVELS = 1_000

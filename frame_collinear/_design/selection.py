@@ -13,7 +13,7 @@ from .._frames.base import Frame, Given
 from .._frames.kinds import Kind, Role
 from .._sources.base import Source
 from .._types import Name
-from . import advice
+from . import messages
 
 _PLAIN_TEXT = "Text is used as a categorical only when it is asked for by name."
 
@@ -65,7 +65,7 @@ def select(
     """
     frame = source.frame
     check_choice("missing", given.missing, ("drop", "raise"))
-    if message := advice.wrong_separator(frame.names):
+    if message := messages.wrong_separator(frame.names):
         raise CollinError(message)
     reserved: set[Name] = set()
 
@@ -97,7 +97,7 @@ def select(
         source, [name for name in names if name not in coded] + numbers, asked=given.columns is not None
     )
     if reasons and not source.streamed and not len(frame):  # a reader cannot tell the types of no values
-        raise advice.no_rows()
+        raise messages.no_rows()
     kinds |= dict.fromkeys(coded, Kind(Role.CATEGORY))
     for name in numbers:
         if not kinds[name].numeric:
@@ -135,13 +135,13 @@ def _examine(source: Source, names: list[Name], *, asked: bool) -> tuple[dict[Na
         if kind.numeric or kind.role is Role.CATEGORY:
             continue
         if kind.role is not Role.TEXT:
-            reasons[name] = advice.unusable(name, kind.role, frame.library)
+            reasons[name] = messages.unusable(name, kind.role, frame.library)
             continue
         sample = (values if name in unclear else frame).sample(name)
-        if reason := advice.disguised(name, sample, frame.library):
+        if reason := messages.disguised(name, sample, frame.library):
             reasons[name] = reason
         elif not sample and not source.streamed:
-            reasons[name] = advice.unusable(name, Role.EMPTY, frame.library)
+            reasons[name] = messages.unusable(name, Role.EMPTY, frame.library)
         elif not asked:
             reasons[name] = _PLAIN_TEXT
     return kinds, reasons

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from .._core.deletion import delete, fragile_floor
+from .._core.deletion import delete, leverage_floor
 from .._core.equations import describe, exact_equations
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels import influence as kernels
 from .._kernels.leverage import Scores, pick_rows
-from .._kernels.passes import PerRow, Steps, row_writer
+from .._passes import PerRow, Steps, row_writer
 from .._types import Floats, Ints
 
 NAMES = ["leverage", "cond_without", "cond_change", "effect"]
@@ -22,7 +22,7 @@ EFFECTS = ("hides", "creates")
 
 @dataclass(frozen=True)
 class Notable:
-    """The rows of highest leverage and the fragile ones, with every measure."""
+    """The rows of highest leverage and the extreme ones, with every measure."""
 
     positions: Ints
     values: Floats  # the columns of `influence` by rows
@@ -55,23 +55,28 @@ def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Nota
         raise CollinError(
             f"{listing(problem.terms.columns)}: every value is zero, so no row has any influence."
         )
-    basis, design, fit, floor = problem.ols_scores(), problem.design[0], _fit(problem), fragile_floor(problem)
+    basis, design, fit, floor = (
+        problem.ols_scores(),
+        problem.design[0],
+        _fit(problem),
+        leverage_floor(problem),
+    )
     key = partial(kernels.notability, fit=fit, floor=floor)
     picked = yield pick_rows(key, basis, count=max(top or 0, len(basis.matrix)) + 4, **problem.reading)
     rows = basis.scores(picked.values)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)
-    fragile, rss = rows.squares[-1] < floor, np.zeros(len(leverage))
+    extreme, rss = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:
         rss = kernels.deleted_rss(rows, fit)
-        fragile |= (rss < floor * fit.rss) & (fit.df > 1)
-    deleted = yield from delete(problem, basis, picked, fragile)
-    rows.values[:, fragile], rows.squares[:, fragile] = deleted.scores.values, deleted.scores.squares
+        extreme |= (rss < floor * fit.rss) & (fit.df > 1)
+    deleted = yield from delete(problem, basis, picked, extreme)
+    rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares
 
     chosen = np.zeros(len(leverage), dtype=bool)
     chosen[np.lexsort((picked.positions, -np.rint(leverage * 2.0**40)))[:top]] = True
-    without, plain = np.full(len(leverage), np.nan), chosen & ~fragile
+    without, plain = np.full(len(leverage), np.nan), chosen & ~extreme
     without[plain] = kernels.condition_without(Scores(*(part[..., plain] for part in rows)), design)
-    for i, other in zip(np.flatnonzero(fragile), deleted.without, strict=True):
+    for i, other in zip(np.flatnonzero(extreme), deleted.without, strict=True):
         if chosen[i]:
             without[i] = np.inf if other is None else condition(other.design[0])
         if fit is not None:

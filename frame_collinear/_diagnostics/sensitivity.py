@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from .._blocks.arrays import maximum
 from .._core.equations import describe, exact_equations, involved_labels
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
-from .._kernels.arrays import maximum
 from .._kernels.factor import triangular
 from .._kernels.influence import largest_elasticity
-from .._kernels.passes import Steps, block_pass
+from .._passes import Steps, block_pass
 from .._table import Table, Texts
 from .._types import Floats, Name
 

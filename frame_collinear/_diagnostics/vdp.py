@@ -9,7 +9,7 @@ from .._core.linalg import invert_triangle, lengths, nonzero, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._table import Table
 from .._types import Floats
 

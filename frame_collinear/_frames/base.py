@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from .._blocks.arrays import namespace
+from .._blocks.readers import Reader
 from .._errors import CollinError
-from .._kernels.arrays import namespace
-from .._kernels.readers import Reader
 from .._table import Table
 from .._types import Array, Ints, Name
 from .kinds import Kind

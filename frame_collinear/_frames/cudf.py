@@ -9,8 +9,8 @@ import cudf
 import cupy
 import numpy as np
 
+from .._blocks.readers import Column, Reader, Span
 from .._errors import CollinError
-from .._kernels.readers import Column, Reader, Span
 from .._table import Keys, Table, TextLists, Texts
 from .._types import Array, Ints, Name
 from .base import SAMPLE_VALUES, Coded, Given, check_vector, host_vector, refuse_labelled

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._blocks.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader
 from .._errors import CollinError
-from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader
 from .._table import Table
 from .._types import Array, Ints, Name
 from .base import SAMPLE_VALUES, Coded, Given, host_vector, too_long

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .._blocks.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
 from .._errors import CollinError
-from .._kernels.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
 from .._table import Keys, Table, TextLists
 from .._types import Array, Name
 from .base import SAMPLE_VALUES, Coded, Frame, Given, Rescaling, host_vector, refuse_labelled, too_long

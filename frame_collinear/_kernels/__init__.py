@@ -1,1 +1,1 @@
-"""Row-sized work, written once for NumPy and CuPy arrays."""
+"""Arithmetic on blocks, written once for NumPy and CuPy."""

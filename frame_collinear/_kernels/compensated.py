@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from .._blocks.arrays import namespace
+from .._blocks.rows import Block
 from .._types import Array
-from .arrays import namespace
-from .rows import Block
 
 _SPLITTER = 2.0**27 + 1.0
 

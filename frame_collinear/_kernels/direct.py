@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._blocks.arrays import to_host
+from .._blocks.readers import EXACT_INTEGERS
+from .._blocks.rows import HOST_BLOCK_CELLS, Rows
+from .._blocks.strips import strips
 from .._types import Floats, Ints
-from .arrays import to_host
 from .compensated import two_sum
 from .factor import Audit, Factor, Reflection, refuse_overflow, triangular
-from .readers import EXACT_INTEGERS
-from .rows import HOST_BLOCK_CELLS, Rows
-from .strips import strips
 
 K = TypeVar("K")
 

@@ -17,13 +17,13 @@ from typing import TypeVar
 import numpy as np
 from scipy.linalg import lapack
 
+from .._blocks.arrays import maximum, to_host
+from .._blocks.rows import TILE_ROWS, Block, Rows, add_pairs
+from .._blocks.strips import unbuffered
+from .._blocks.threads import single_threaded_blas
 from .._types import Array, Floats
-from .arrays import maximum, to_host
 from .direct import factorize_directly, factorize_together
 from .factor import EPSILON, Audit, Factor, check_size, refuse_overflow, triangular
-from .rows import TILE_ROWS, Block, Rows, add_pairs
-from .strips import unbuffered
-from .threads import single_threaded_blas
 
 K = TypeVar("K")
 

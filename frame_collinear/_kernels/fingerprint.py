@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks.arrays import to_host
+from .._blocks.rows import Block, Rows
 from .._types import Array
-from .arrays import to_host
-from .rows import Block, Rows
 
 _MODULUS = 2**64
 _MIXER = 0x2545F4914F6CDD1D

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.arrays import STACK_CELLS, checked_linalg, namespace, split_by_code, to_host
+from .._blocks.rows import Block, Rows
+from .._passes import merge_by_key
 from .._types import Array, Bools, Floats, Ints
-from .arrays import STACK_CELLS, checked_linalg, namespace, split_by_code, to_host
 from .factor import Factor
 from .factorize import factorize_groups, gram_root
-from .leverage import AMPLE_SLACK, Scoring, error_sums
-from .passes import merge_by_key
-from .rows import Block, Rows
+from .leverage import SAFE_COMPLEMENT, Scoring, error_sums
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,8 @@ class Batch:
         with checked_linalg(xp):
             taken, axes = xp.linalg.eigh(scores @ scores.transpose(0, 2, 1))
         rotated = axes.transpose(0, 2, 1) @ values[:, :, :-1]
-        self._slack, self._scores, self._residuals = 1.0 - taken, rotated[:, :, :-1], rotated[:, :, -1]
-        self._null = self._slack < floor
+        self._complement, self._scores, self._residuals = 1.0 - taken, rotated[:, :, :-1], rotated[:, :, -1]
+        self._null = self._complement < floor
         self.open_at_zero = self._null.any(axis=1)  # groups whose prediction is undetermined at lambda 0
         self._any_open, self._always_open = bool(self.open_at_zero.any()), False
         if self._any_open:  # at every lambda, if the penalty misses a direction that only the group has
@@ -111,9 +111,9 @@ class Batch:
 
     def directions(self, floor: float) -> tuple[Ints, Floats]:
         """The code of a group, and a direction in the scores, wherever the others hold less than `floor`."""
-        slack = self._slack.reshape(-1)
-        scarce = self._xp.arange(len(slack))[slack < floor]
-        groups, places = scarce // self._slack.shape[1], scarce % self._slack.shape[1]
+        complement = self._complement.reshape(-1)
+        scarce = self._xp.arange(len(complement))[complement < floor]
+        groups, places = scarce // self._complement.shape[1], scarce % self._complement.shape[1]
         return to_host(self.codes[groups]), to_host(self._scores[groups, places])
 
     def nearly_singular(self, shrunk: Floats, floor: float) -> Ints:
@@ -124,13 +124,15 @@ class Batch:
         return to_host(self.codes[sizes[:, 0] < floor])
 
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
-        """I - U F U' and the OLS residuals. As in `leverage.blend`, zeros are exact only where it matters."""
+        """I - U F U' and the OLS residuals. As in `leverage.prefer_known`, zeros are exact only where it matters."""
         xp, lost = self._xp, self._scores * shrunk
-        slack, residuals = self._slack, self._residuals
+        complement, residuals = self._complement, self._residuals
         if self._any_open:
-            exact = self._null & ((lost * self._scores).sum(axis=2) < AMPLE_SLACK)
-            slack, residuals = xp.where(exact, 0.0, slack), xp.where(exact, 0.0, residuals)
-        return lost @ self._scores.transpose(0, 2, 1) + slack[:, :, None] * xp.eye(slack.shape[1]), residuals
+            exact = self._null & ((lost * self._scores).sum(axis=2) < SAFE_COMPLEMENT)
+            complement, residuals = xp.where(exact, 0.0, complement), xp.where(exact, 0.0, residuals)
+        return lost @ self._scores.transpose(0, 2, 1) + complement[:, :, None] * xp.eye(
+            complement.shape[1]
+        ), residuals
 
     def sums(self, shrunk: Floats, target: Floats, total_weight: float) -> Floats:
         """`error_sums` over groups, for each row of `shrunk`: what one lambda takes off each score."""

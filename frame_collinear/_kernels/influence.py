@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks.arrays import STACK_CELLS, checked_linalg, namespace
+from .._blocks.rows import Block
 from .._types import Array
-from .arrays import STACK_CELLS, checked_linalg, namespace
 from .leverage import Scores, Scoring
-from .rows import Block
 
 
 class Residuals(NamedTuple):
@@ -25,17 +25,17 @@ def deleted_rss(rows: Scores, fit: Residuals) -> Array:
 def fit_measures(rows: Scores, without: Array, fit: Residuals, betas: Array) -> list[Array]:
     """Studentised residual, Cook's D, DFFITS, COVRATIO, then a DFBETAS for each row of `betas`."""
     xp, rank = namespace(rows.values), len(rows.values) - 1
-    residual, slack = rows.values[-1], rows.squares[-1]
-    odds = rows.squares[:-1].sum(axis=0) / slack
+    residual, complement = rows.values[-1], rows.squares[-1]
+    odds = rows.squares[:-1].sum(axis=0) / complement
     variance = fit.rss / fit.df if fit.df and fit.rss else np.nan
     deleted = xp.maximum(without, 0.0) * (1 / (fit.df - 1) if fit.df > 1 and fit.rss else np.nan)
-    student = residual / xp.sqrt(deleted * slack)
-    changes = (betas @ rows.values[:-1]) * (student / xp.sqrt(slack))
+    student = residual / xp.sqrt(deleted * complement)
+    changes = (betas @ rows.values[:-1]) * (student / xp.sqrt(complement))
     return [
         student,
-        residual * residual * odds / (slack * (rank * variance)),
+        residual * residual * odds / (complement * (rank * variance)),
         student * xp.sqrt(odds),
-        (deleted / variance) ** rank / slack,
+        (deleted / variance) ** rank / complement,
         *(changes[i] for i in range(len(betas))),
     ]
 
@@ -48,7 +48,7 @@ def condition_without(rows: Scores, design: Array) -> Array:
     for start in range(0, len(result), step):
         window = slice(start, start + step)
         u = rows.values[:-1, window].T
-        # The floor keeps a fragile row's matrix regular; its value comes from a real deletion.
+        # The floor keeps a extreme row's matrix regular; its value comes from a real deletion.
         damped = u / (1.0 + xp.sqrt(xp.maximum(rows.squares[-1, window], 1e-12)))[:, None]
         downdated = design - damped[:, :, None] * (u @ design)[:, None, :]
         downdated /= xp.sqrt(xp.maximum((downdated * downdated).sum(axis=1), 1e-300))[:, None, :]

@@ -1,7 +1,7 @@
 """Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
 
-A row's *slack* is one less its leverage at lambda 0. Slack found by subtraction has few digits when it
-is tiny, so a row with slack under `floor` is *fragile*: kernels pass over it, and the host computes it
+A row's *complement* is one less its leverage at lambda 0. Slack found by subtraction has few digits when it
+is tiny, so a row with complement under `floor` is *extreme*: kernels pass over it, and the host computes it
 from a real deletion.
 """
 
@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._blocks.arrays import namespace, to_host
+from .._blocks.rows import TILE_ROWS, Block, Rows
+from .._passes import Pass
 from .._types import Array, Floats
-from .arrays import namespace, to_host
-from .passes import Pass
-from .rows import TILE_ROWS, Block, Rows
 
-AMPLE_SLACK = 1e-5
+SAFE_COMPLEMENT = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
 TILE_CELLS = 240_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
 TILE_OUTPUTS = 20  # a shallow product with more outputs runs at half the speed on some processors
@@ -25,7 +25,7 @@ class Scores(NamedTuple):
     """Some rows in the basis of the fit."""
 
     values: Array  # components by rows, with the OLS residual last
-    squares: Array  # the squared components, with the slack last
+    squares: Array  # the squared components, with the complement last
     root_weights: Array
 
 
@@ -54,49 +54,34 @@ def squared(projected: Array, root_weights: Array) -> Scores:
     return Scores(projected, squares, root_weights)
 
 
-class ThinScoring(NamedTuple):
-    """Scores folded into a few combinations, which are all that some lambdas need of them."""
-
-    matrix: Array  # gives the components, then the combinations of them and the residual
-    fold: Array  # gives the same combinations of the squared components, then their negated sum
-
-    def scores(self, values: Array) -> Scores:
-        projected = self.matrix @ values
-        components = projected[: self.fold.shape[1]]
-        components *= components
-        squares = self.fold @ components
-        squares[-1] += 1.0
-        return Scores(projected[len(components) :], squares, values[0])
-
-
 def interpolated(rows: Scores) -> Scores:
-    """The same rows, with the residual and the slack of each used one set to exactly zero."""
+    """The same rows, with the residual and the complement of each used one set to exactly zero."""
     values, squares = rows.values * 1.0, rows.squares * 1.0
     values[-1], squares[-1] = 0.0, rows.root_weights == 0
     return Scores(values, squares, rows.root_weights)
 
 
-def blend(function: Callable[..., Array], computed: Scores, known: Scores, *operands: Array) -> Array:
-    """`function` of rows whose slack and residual are known better than they were computed.
+def prefer_known(function: Callable[..., Array], computed: Scores, known: Scores, *operands: Array) -> Array:
+    """`function` of rows whose complement and residual are known better than they were computed.
 
     The known ones count only where one less the leverage is tiny: elsewhere subtraction does no harm,
     and the computed ones cancel the rounding of weak components. The last operand gives 1 - leverage.
     """
-    ample = operands[-1] @ known.squares > AMPLE_SLACK
+    ample = operands[-1] @ known.squares > SAFE_COMPLEMENT
     return namespace(ample).where(ample, function(computed, *operands), function(known, *operands))
 
 
-def ridge_errors(rows: Scores, residual: Array, slack: Array) -> Array:
+def ridge_errors(rows: Scores, residual: Array, complement: Array) -> Array:
     """Leave-one-out residuals, lambdas by rows, from the matrices of `Spectrum.loo_matrices`."""
     errors = residual @ rows.values
-    errors /= slack @ rows.squares
+    errors /= complement @ rows.squares
     return errors
 
 
-def column_errors(rows: Scores, loadings: Array, gain: Array, slack: Array) -> Array:
+def column_errors(rows: Scores, loadings: Array, gain: Array, complement: Array) -> Array:
     """Leave-one-out residuals of each column predicted from the others, columns by rows."""
     residuals = loadings @ rows.values[:-1]
-    whole = slack @ rows.squares
+    whole = complement @ rows.squares
     own = whole + gain[:, None] * residuals * residuals
     return namespace(own).where((whole == 0) & (own < ROUNDED_SQUARE), np.nan, residuals / own)
 
@@ -115,13 +100,13 @@ def error_sums(errors: Array, weights: Array, uniform: bool = False) -> Array:
 
 def sum_errors(
     block: Block,
-    basis: Scoring | ThinScoring,
+    basis: Scoring,
     *operands: Array,
     errors: Callable[..., Array],
     floor: float,
     total_weight: float,
 ) -> Array:
-    """`error_sums` over the rows that are not fragile, and in a fifth row the count of those that are.
+    """`error_sums` over the rows that are not extreme, and in a fifth row the count of those that are.
 
     An operand has a row for each output, or one for all. The host works in tiles of outputs by rows.
     """
@@ -138,10 +123,10 @@ def sum_errors(
     for window in _evenly(count, most_rows):
         rows, weights = basis.scores(block.values[:, window]), all_weights[window]
         if xp is not np or rows.squares[-1].min() < floor:
-            fragile, uniform = rows.squares[-1] < floor, False
-            sums[4] += fragile.sum()
+            extreme, uniform = rows.squares[-1] < floor, False
+            sums[4] += extreme.sum()
             for array, harmless in ((rows.values, 0.0), (rows.squares, 1.0), (weights, 0.0)):
-                xp.copyto(array, harmless, where=fragile)
+                xp.copyto(array, harmless, where=extreme)
         for some, own in parts:
             sums[:4, some] += error_sums(errors(rows, *own), weights, uniform)
     return sums

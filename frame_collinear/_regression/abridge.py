@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._types import Floats
 from .spectrum import Spectrum
 

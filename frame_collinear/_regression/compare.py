@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks.rows import Block, Rows
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.factorize import factorize
 from .._kernels.fingerprint import scramble
 from .._kernels.folds import row_numbers
-from .._kernels.passes import Pass, Steps, all_of, block_pass
-from .._kernels.rows import Block, Rows
+from .._passes import Pass, Steps, all_of, block_pass
 from .._table import Table, Texts
 from .._types import Array, Floats, Name
 from .loocv import mean_square, search

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._table import Table
 from .._types import Floats, Name
 from .search import FLAT, Minimum, default_grid, refine, scan_grid
@@ -40,7 +40,7 @@ class Curve:
             where = "at lam = 0, which cannot be best. Use lam > 0"
             if missing.any():
                 where = "for any lam. Penalise the terms that fit them alone, or drop them"
-            problem.warn(f"{self.scheme.culprits()}. Their held-out error is missing {where}.")
+            problem.warn(f"{self.scheme.why_missing()}. Their held-out error is missing {where}.")
         columns: dict[Name, Any] = {
             "df": spectrum.df(lams),
             "mse": mse * unit,

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._blocks.readers import EXACT_INTEGERS
 from .._core.equations import describe, exact_equations, involved_labels
 from .._core.linalg import lengths
 from .._core.problem import Problem
 from .._diagnostics.vif import term_vifs
 from .._errors import CollinError, listing
 from .._kernels import compensated
-from .._kernels.passes import Steps, block_pass
-from .._kernels.readers import EXACT_INTEGERS
+from .._passes import Steps, block_pass
 from .._table import Table, Texts
 from .._types import Floats
 from .spectrum import Ridge, decompose

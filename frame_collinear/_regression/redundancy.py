@@ -5,7 +5,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.leverage import column_errors
-from .._kernels.passes import Steps, all_of
+from .._passes import Steps, all_of
 from .._table import Table, Texts
 from .._types import Floats
 from .refits import Refit
@@ -60,14 +60,14 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
         residuals = _loadings(trained, lam)[0] @ trained.scores.apply(refit.values)[:-1]
         return residuals * (trained.problem.norms / problem.norms)[:, None]
 
-    slack, rss = spectrum.loo_matrices(lams)[1], (loadings**2).sum(axis=1)
-    mse, se = yield from ByRow(spectrum).average(column_errors, loadings, gain, slack, refitted=refitted)
+    complement, rss = spectrum.loo_matrices(lams)[1], (loadings**2).sum(axis=1)
+    mse, se = yield from ByRow(spectrum).average(column_errors, loadings, gain, complement, refitted=refitted)
     df, left = spectrum.df(lams) - gain * rss, spectrum.residual_df(lams) + gain * rss
     return np.array([df, mse, se, rss / np.square(left / problem.rows)])
 
 
 def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
-    """The matrix that takes scores to each term's residual, and the gain in slack for a squared residual.
+    """The matrix that takes scores to each term's residual, and the gain in complement for a squared residual.
 
     With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
     Its leverage is that of the whole design less T[:, j]**2 / Q[j, j]. Above zero, Q is carried

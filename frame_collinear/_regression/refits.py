@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from .._core.deletion import Deleted, fragile_floor
+from .._core.deletion import Deleted, leverage_floor
 from .._kernels import folds
 from .._kernels.factor import Factor, merge_factors
-from .._kernels.passes import Pass, Steps, merge_by_key
+from .._passes import Pass, Steps, merge_by_key
 from .._types import Floats, Ints
 from .spectrum import Spectrum, refit
 
@@ -82,7 +82,7 @@ def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[i
 def _holding_a_direction(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[Ints]:
     """The groups that hold nearly all of a direction. If many do, those that hold all of it are left out."""
     problem = spectrum.problem
-    found = [batch.directions(fragile_floor(problem)) for batch in batches]
+    found = [batch.directions(leverage_floor(problem)) for batch in batches]
     owners, directions = (np.concatenate(part) for part in zip(*found, strict=True))
     if len(np.unique(owners)) <= FEW_GROUPS:
         return owners

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.arrays import namespace
-from .._kernels.leverage import Scores, Scoring, blend
-from .._kernels.passes import PerRow, Steps, row_writer
-from .._kernels.rows import Block
+from .._blocks.arrays import namespace
+from .._blocks.rows import Block
+from .._kernels.leverage import Scores, Scoring, prefer_known
+from .._passes import PerRow, Steps, row_writer
 from .._table import Table, Texts, statistics
 from .._types import Array, Floats
 from .loocv import mean_square
@@ -70,7 +70,7 @@ def fit_statistics(scheme: Validator, lam: float) -> Steps[Table]:
     unexplained = rss if problem.y_varies else np.nan
     loo = (yield from scheme.errors(lams)).mse[0] * mean_square(scheme)
     if np.isnan(loo):
-        problem.warn(f"{scheme.culprits()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
+        problem.warn(f"{scheme.why_missing()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
     return statistics(
         {
             "rows": problem.rows,
@@ -92,22 +92,22 @@ def residuals(scheme: ByRow, lam: float) -> Steps[PerRow]:
     """The result of `residuals`."""
     spectrum, problem, lams = scheme.spectrum, scheme.spectrum.problem, np.array([lam])
     assert problem.target is not None
-    residual, slack = spectrum.loo_matrices(lams)
+    residual, complement = spectrum.loo_matrices(lams)
     level = problem.y_mean + (problem.factor.offset[problem.target] if problem.intercept else 0.0)
     kept = np.append(spectrum.kept(lams)[0], 0.0)
     operands = (
         kept * np.append(spectrum.target, 0.0) * problem.y_norm,
         residual[0] * problem.y_norm,
         kept,
-        slack[0],
+        complement[0],
     )
-    deleted = yield from scheme.fragile()
-    patch = blend(partial(_row_values, level=level), deleted.computed, deleted.scores, *operands)
+    deleted = yield from scheme.high_leverage()
+    patch = prefer_known(partial(_row_values, level=level), deleted.computed, deleted.scores, *operands)
     for i, refit in scheme.refits.items():
         held_out = refit.residuals(lams).item() * problem.y_norm / np.sqrt(refit.group.weight)
         patch[-2:, i] = refit.group.shift[problem.target] - held_out, held_out
     if np.isnan(patch).any():
-        problem.warn(f"{scheme.culprits()}. So loo_fitted and loo_resid are missing there. Use lam > 0.")
+        problem.warn(f"{scheme.why_missing()}. So loo_fitted and loo_resid are missing there. Use lam > 0.")
     kernel = partial(_block_values, level=level)
     return PerRow(
         ["fitted", "resid", "leverage", "loo_fitted", "loo_resid"],
@@ -122,9 +122,9 @@ def _block_values(block: Block, basis: Scoring, *operands: Array, level: float) 
 
 
 def _row_values(
-    rows: Scores, fit: Array, residual: Array, kept: Array, slack: Array, *, level: float
+    rows: Scores, fit: Array, residual: Array, kept: Array, complement: Array, *, level: float
 ) -> Array:
     fitted = level + fit @ rows.values / rows.root_weights
     resid = residual @ rows.values / rows.root_weights
-    held_out = resid / (slack @ rows.squares)
+    held_out = resid / (complement @ rows.squares)
     return namespace(resid).stack([fitted, resid, kept @ rows.squares, fitted + resid - held_out, held_out])

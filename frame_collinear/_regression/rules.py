@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._errors import CollinError
-from .._kernels.passes import Steps
+from .._passes import Steps
 from .._table import Table, Texts
 from .._types import Floats
 from .loocv import default_curve, mean_square, search
@@ -29,7 +29,7 @@ def resolve(scheme: Validator, lam: float | str) -> Steps[float]:
     if not np.isnan(value):
         return float(value)
     if lam in ("loocv", "1se"):
-        reason = f"{scheme.culprits()}, whatever lambda is"
+        reason = f"{scheme.why_missing()}, whatever lambda is"
     elif spectrum.free == len(spectrum.singular):
         reason = "No coefficient is penalised"
     elif not spectrum.problem.full_rank or not spectrum.problem.residual_df:

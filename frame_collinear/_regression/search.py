@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from .._kernels.passes import Steps, finished
+from .._passes import Steps, finished
 from .._types import Floats
 
 MARGIN_DECADES = 3  # of the default grid, beyond the spectrum

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._core.linalg import lengths, nonzero, svd
+from .._blocks.strips import strips
+from .._core.linalg import lengths, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
 from .._kernels.factor import Factor
-from .._kernels.leverage import Scoring, ThinScoring
-from .._kernels.passes import Steps
-from .._kernels.strips import strips
+from .._kernels.leverage import Scoring
+from .._passes import Steps
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
 
@@ -119,29 +119,6 @@ class Spectrum:
         """The matrices that take scores to residuals, and squared scores to one less the leverage."""
         shrunk, ones = self.shrunk(lams), np.ones(len(lams))
         return np.column_stack([shrunk * self.target, ones]), np.column_stack([shrunk, ones])
-
-    def thin_scores(self, lams: Floats) -> tuple[ThinScoring, Floats, Floats] | None:
-        """`scores` and `loo_matrices` of fewer rows, if that saves work and loses no entry's digits.
-
-        Components of like size have like filter curves, so the matrices often have a low numerical rank.
-        """
-        shrunk = self.shrunk(lams)
-        peaks = nonzero(shrunk.max(axis=1, initial=0.0, keepdims=True))
-        live = shrunk[:, self.free :] / peaks
-        if min(live.shape) < 16 or self.problem.accuracy > 1e-10:
-            return None
-        singular, turn = np.linalg.svd(live, full_matrices=False)[1:]
-        right = np.pad(turn[singular > 1e-15 * singular[0]], ((0, 0), (self.free, 0)))
-        left = shrunk @ right.T
-        saves = (len(right) + 1) * sum(shrunk.shape) < 0.75 * shrunk.size
-        if not saves or not np.allclose(left @ right, shrunk, rtol=1e-11, atol=0):
-            return None
-        left = np.column_stack([left, np.ones(len(lams))])
-        components, y = self.scores.matrix[:-1], self.scores.matrix[-1]
-        matrix = np.vstack(
-            [components, (right * self.target) @ components, y - self.scores.target @ components]
-        )
-        return ThinScoring(matrix, np.vstack([right, -np.ones(len(components))])), left, left
 
     def slopes(self, lams: Floats) -> Floats:
         """The coefficients of the terms, lambdas by terms."""

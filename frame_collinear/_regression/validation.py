@@ -6,29 +6,25 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._core.deletion import Deleted, delete, fragile_floor
+from .._blocks.arrays import to_host
+from .._core.deletion import Deleted, delete, leverage_floor
 from .._errors import CollinError, listing
 from .._kernels import folds
-from .._kernels.arrays import to_host
 from .._kernels.leverage import (
-    ThinScoring,
     all_scores,
-    blend,
     error_sums,
     interpolated,
     leverage,
     pick_rows,
+    prefer_known,
     ridge_errors,
     squared,
     sum_errors,
 )
-from .._kernels.passes import Pass, Steps, block_pass
+from .._passes import Pass, Steps, block_pass
 from .._types import Array, Floats
-from .abridge import abridged
 from .refits import Refit, group_refits, row_refits
 from .spectrum import Spectrum
-
-MANY_ROWS = 20_000  # from here on, shortcuts that need work on the host repay it
 
 
 class Errors(NamedTuple):
@@ -53,7 +49,7 @@ class Validator(Protocol):
     def errors(self, lams: Floats) -> Steps[Errors]:
         """The errors; missing where a prediction is undetermined."""
 
-    def culprits(self) -> str:
+    def why_missing(self) -> str:
         """The start of a sentence that names what makes an error missing."""
 
 
@@ -69,66 +65,46 @@ class ByRow:
         self.spectrum = spectrum
         self.interpolates = not spectrum.problem.residual_df
         self._deleted: Deleted | None = None
-        self.refits: dict[int, Refit] = {}  # see `row_refits`; known once `fragile` has run
+        self.refits: dict[int, Refit] = {}  # see `row_refits`; known once `high_leverage` has run
 
     def errors(self, lams: Floats) -> Steps[Errors]:
-        spectrum = self.spectrum
-        many = spectrum.problem.rows >= MANY_ROWS and not self.interpolates
-
-        def computed(lams: Floats) -> Steps[Errors]:
-            return self.average(
-                ridge_errors,
-                *spectrum.loo_matrices(lams),
-                refitted=lambda refit: refit.residuals(lams),
-                thin=spectrum.thin_scores(lams) if many else None,
-            )
-
-        def rational(lams: Floats) -> Steps[Floats]:
-            mse, se = yield from computed(lams)
-            return np.array([mse, se * se])
-
-        if not many:
-            return (yield from computed(lams))
-        mse, variance = yield from abridged(rational, spectrum, lams)
-        return Errors(mse, np.sqrt(variance))
+        matrices = self.spectrum.loo_matrices(lams)
+        return self.average(ridge_errors, *matrices, refitted=lambda refit: refit.residuals(lams))
 
     def average(
         self,
         errors: Callable[..., Array],
         *operands: Floats,
         refitted: Callable[[Refit], Floats],
-        thin: tuple[ThinScoring, Floats, Floats] | None = None,
     ) -> Steps[Errors]:
         """Average the squares of `errors(scores, *operands)` over all rows.
 
-        `refitted` gives the same errors for a row that has a refit, and `thin` is a quicker way to them.
+        `refitted` gives the same errors for a row that has a refit.
         """
         spectrum, problem = self.spectrum, self.spectrum.problem
         count = len(operands[0])
         sums = np.zeros((5, count))
         if not self.interpolates:
             kernel = partial(
-                sum_errors, errors=errors, floor=fragile_floor(problem), total_weight=problem.weight
+                sum_errors, errors=errors, floor=leverage_floor(problem), total_weight=problem.weight
             )
-            sums = yield block_pass(
-                kernel, *(thin or (spectrum.scores, *operands)), outputs=count, **problem.reading
-            )
+            sums = yield block_pass(kernel, spectrum.scores, *operands, outputs=count, **problem.reading)
         if sums[4].any() or self.interpolates:
-            deleted = yield from self.fragile()
-            found = blend(errors, deleted.computed, deleted.scores, *operands)
+            deleted = yield from self.high_leverage()
+            found = prefer_known(errors, deleted.computed, deleted.scores, *operands)
             for i, refit in self.refits.items():
                 found[:, i : i + 1] = refitted(refit)
             sums[:4] += error_sums(found, deleted.scores.root_weights**2 / problem.weight)
         return Errors.from_sums(sums, problem.rows)
 
-    def fragile(self) -> Steps[Deleted]:
+    def high_leverage(self) -> Steps[Deleted]:
         """The rows that the kernels cannot do. They are looked for once."""
         if self._deleted is None:
-            self._deleted = yield from self._find_fragile()
+            self._deleted = yield from self._find_high_leverage()
             self.refits = row_refits(self.spectrum, self._deleted)
         return self._deleted
 
-    def _find_fragile(self) -> Steps[Deleted]:
+    def _find_high_leverage(self) -> Steps[Deleted]:
         spectrum, problem = self.spectrum, self.spectrum.problem
         free, reflection = spectrum.free, problem.factor.reflection
         if self.interpolates:  # every row has leverage one, and there are no more of them than terms
@@ -142,15 +118,15 @@ class ByRow:
         else:
             basis = spectrum.scores
             picked = yield pick_rows(leverage, basis, count=len(basis.matrix), **problem.reading)
-            fragile = basis.scores(picked.values).squares[-1] < fragile_floor(problem)
-            deleted = yield from delete(problem, basis, picked, fragile)
+            extreme = basis.scores(picked.values).squares[-1] < leverage_floor(problem)
+            deleted = yield from delete(problem, basis, picked, extreme)
         rows = deleted.scores
         rounding = 1e-18 if self.interpolates else np.clip(100 * problem.accuracy, 1e-10, 1e-4) ** 2
         unreached = deleted.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         return deleted
 
-    def culprits(self) -> str:
+    def why_missing(self) -> str:
         problem = self.spectrum.problem
         if self.interpolates:
             return f"Every row has leverage 1, since the terms fit all {problem.rows:,} rows exactly"
@@ -197,7 +173,7 @@ class ByGroup:
             ordinary = gathered.only(~np.isin(np.arange(len(sizes)), list(self._refits)))
             self._batches = list(folds.batches(ordinary, floor, spectrum.free))
 
-    def culprits(self) -> str:
+    def why_missing(self) -> str:
         setting = self.spectrum.problem.setting
         keys = list(setting.fold_sizes)
         codes = [

@@ -11,7 +11,7 @@ from .._diagnostics import dependencies, prune, summary
 from .._diagnostics.influence import notable_rows
 from .._diagnostics.vdp import vdp
 from .._diagnostics.vif import term_vifs, vif
-from .._kernels.passes import Steps, all_of
+from .._passes import Steps, all_of
 from .._regression import ridge
 from .._regression.loocv import default_curve
 from .._regression.ols import ols

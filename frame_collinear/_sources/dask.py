@@ -13,11 +13,11 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.dataframe.dispatch import concat
 
+from .._blocks.threads import single_threaded_blas
 from .._errors import CollinError
 from .._frames import adapt
 from .._frames.base import SAMPLE_VALUES, Frame, Given, Rescaling, check_length, host_vector, refuse_labelled
 from .._kernels.fingerprint import Fingerprint
-from .._kernels.threads import single_threaded_blas
 from .._types import Array, Name
 from .base import Checksum, Partition, Source, T, Task, changed, compare, merge_present
 

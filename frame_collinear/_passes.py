@@ -12,10 +12,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._errors import CollinError
-from .._types import Array, Floats, Ints
-from .arrays import to_host
-from .rows import Rows
+from ._blocks.arrays import to_host
+from ._blocks.rows import Rows
+from ._errors import CollinError
+from ._types import Array, Floats, Ints
 
 K = TypeVar("K")
 T = TypeVar("T")

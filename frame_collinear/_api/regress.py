@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from .._core.problem import Problem
 from .._design.selection import Arguments
 from .._errors import CollinError, check_choice
-from .._kernels.passes import PerRow, Steps
+from .._passes import PerRow, Steps
 from .._regression import compare, loocv, ols, ridge, rules
 from .._regression.redundancy import redundancy
 from .._regression.spectrum import Ridge, Spectrum, decompose
@@ -39,7 +39,7 @@ def _rereads(family: Ridge, lam: float | str | None = None) -> bool:
     return family.scale == "minmax" or lam in ("loocv", "1se")
 
 
-class Model(Methods[FrameT, TableT]):
+class Regress(Methods[FrameT, TableT]):
     def ols(
         self,
         y: Any,
