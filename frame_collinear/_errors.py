@@ -28,6 +28,14 @@ class MissingExtraError(CollinError, ImportError):
     """An optional package is needed and is not installed."""
 
 
+class OutOfMemoryError(CollinError, MemoryError):
+    """The host or the device has too little memory for the call."""
+
+
+class SourceChangedError(CollinError):
+    """Two passes did not find the same rows. It fails the call, and not only a group."""
+
+
 def warn(message: str) -> None:
     """Issue a `CollinWarning` at the first line outside this package."""
     level = 1
@@ -63,7 +71,7 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0].replace("_", "-")
+        package = module.partition(".")[0].replace("_", "-").replace("sklearn", "scikit-learn")
         raise MissingExtraError(
             f"This needs {package}, which comes with the {extra!r} extra. Run `pip install {package}`, "
             f'or `pip install ".[{extra}]"` in a clone of frame_collinear.'

@@ -4,8 +4,9 @@ An analysis is a generator. It yields a `Pass` and is sent the merged result. Th
 serve that pass from memory, a stream or a cluster, and many analyses can share one reading.
 """
 
+import inspect
 import operator
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Container, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
@@ -14,7 +15,7 @@ import numpy as np
 
 from ._blocks.arrays import to_host
 from ._blocks.rows import Rows
-from ._errors import CollinError
+from ._errors import CollinError, SourceChangedError
 from ._types import Array, Floats, Ints
 
 K = TypeVar("K")
@@ -31,7 +32,7 @@ class Pass:
 
 
 Steps: TypeAlias = Generator[Pass, Any, T]
-Views: TypeAlias = Callable[[Rows], Iterable[tuple[Any, Rows]]]
+Views: TypeAlias = Callable[[Rows, Container[Any]], Iterable[tuple[Any, Rows]]]
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class PerRow:
     write: Callable[..., None]  # called as write(rows, out=a column of the partition for each name)
     words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # columns that hold codes for words
     patch: tuple[Ints, Floats] | None = None  # positions in the source, and values that replace the kernel's
+    levelled: tuple[str, ...] = ()  # columns in the target's units, to which fixed effects have to be added
+    after: Callable[[Rows, list[Array]], None] | None = None  # a last step, on the patched values
 
     def fill(self, rows: Rows, out: list[Array]) -> None:
         """Compute the values of these rows."""
@@ -53,6 +56,8 @@ class PerRow:
                 at, values = rows.xp.asarray(positions[here] - rows.start), rows.xp.asarray(values[:, here])
                 for i, column in enumerate(out):
                     column[at] = values[i]
+        if self.after is not None:
+            self.after(rows, out)
 
 
 def block_pass(
@@ -78,7 +83,8 @@ def together(
 ) -> Steps[dict[K, T | CollinError]]:
     """Run analyses in step, so that one reading serves them all. One that fails gives its error.
 
-    `views` gives the rows that each analysis sees in a partition. By default all see every row.
+    `views` gives the rows that each analysis, of those that still read, sees in a partition.
+    By default all see every row.
     """
     outcomes: dict[K, T | CollinError] = {}
     answers: dict[K, Any] = dict.fromkeys(analyses)
@@ -89,17 +95,20 @@ def together(
                 requests[key] = analyses[key].send(answer)
             except StopIteration as stop:
                 outcomes[key] = stop.value
+            except SourceChangedError:
+                raise
             except CollinError as error:
-                outcomes[key] = error
+                outcomes[key] = error.with_traceback(None)  # which would keep the frame alive
             advance()
         if not requests:
             return {key: outcomes[key] for key in analyses}
         merges = {key: request.merge for key, request in requests.items()}
-        answers = yield Pass(
+        found = yield Pass(
             partial(_run_each, requests, views),
             partial(merge_by_key, merges.__getitem__),
             any(request.positional for request in requests.values()),
         )
+        answers = {key: found.get(key) for key in requests}  # None if a changed source has lost a group
 
 
 def all_of(analyses: Mapping[K, Steps[T]], views: Views | None = None) -> Steps[dict[K, T]]:
@@ -123,12 +132,30 @@ def merge_by_key(
     return merged
 
 
-def each_group(rows: Rows) -> Iterable[tuple[Any, Rows]]:
-    """The views for `by`. Rows without a key form the group None."""
-    return ((key, rows.subset(positions)) for key, positions in rows.groups().items())
+def each_group(rows: Rows, wanted: Container[Any]) -> Iterable[tuple[Any, Rows]]:
+    """The views for `by`."""
+    return ((key, rows.subset(positions)) for key, positions in rows.groups().among(wanted))
+
+
+def amended(
+    steps: Steps[T], amend: Callable[[Pass], Pass], unwrap: Callable[[Any], Any] = lambda x: x
+) -> Steps[T]:
+    """The same analysis, with each of its passes amended and each answer unwrapped."""
+    answer = None
+    while True:
+        try:
+            request = steps.send(answer)
+        except StopIteration as stop:
+            return stop.value
+        answer = unwrap((yield amend(request)))
+
+
+def as_steps(result: Any) -> Steps[Any]:
+    """What an analysis returned, as steps: one that needs no pass need not be a generator."""
+    return result if inspect.isgenerator(result) else finished(result)
 
 
 def _run_each(requests: dict[K, Pass], views: Views | None, rows: Rows) -> dict[K, Any]:
-    seen = ((key, rows) for key in requests) if views is None else views(rows)
+    seen = ((key, rows) for key in requests) if views is None else views(rows, requests)
     with np.errstate(all="ignore"):
         return {key: requests[key].run(view) for key, view in seen if key in requests}

@@ -38,9 +38,13 @@ class Progress:
     """The progress of one call, stage by stage. Only the calling thread touches it."""
 
     def __init__(self) -> None:
+        self._bar: Any = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a call."""
         self.visible = _enabled and _watched()
         self._began = time.monotonic()
-        self._bar: Any = None
         self.stage("", None, "")
 
     def stage(self, title: str, total: int | None, unit: str) -> None:

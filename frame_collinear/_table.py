@@ -1,13 +1,13 @@
 """A result table that belongs to no frame library yet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._errors import CollinError, listing
-from ._types import Floats, Name
+from ._types import Floats, Ints, Name
 
 
 class Texts(list[Any]):
@@ -20,6 +20,13 @@ class TextLists(list[Any]):
 
 class Keys(list[Any]):
     """A column of group keys, which keeps the type of the frame's column of the same name."""
+
+
+class Repeated(NamedTuple):
+    """A label column of many rows, as positions in a list of few values."""
+
+    values: Any
+    codes: Ints
 
 
 @dataclass
@@ -41,34 +48,77 @@ class Table:
         return Table(self.labels, self.columns | dict(zip(names, values.T, strict=True)))
 
 
+class Many(NamedTuple):
+    """The tables of many groups that have the same terms. Each column is an array of groups by terms."""
+
+    groups: Ints
+    terms: list[Name]
+    columns: dict[Name, Any]
+
+    def first(self) -> Table:
+        """The table of the first group."""
+        return Table({"term": Texts(self.terms)}, {name: values[0] for name, values in self.columns.items()})
+
+    def table(self) -> Table:
+        """All the tables, one below the other."""
+        terms = Repeated(Texts(self.terms), np.tile(np.arange(len(self.terms)), len(self.groups)))
+        return Table({"term": terms}, {name: values.ravel() for name, values in self.columns.items()})
+
+
 def statistics(values: dict[str, float]) -> Table:
     """Named numbers as a table of one column."""
     return Table({"statistic": Texts(values)}, {"value": np.array(list(values.values()), dtype=float)})
 
 
 def stack_groups(
-    by: Sequence[Name], tables: dict[tuple[Any, ...], Table | None], terms: Sequence[Name]
+    by: Mapping[Name, Repeated],
+    tables: Mapping[int, Table | None],
+    terms: Sequence[Name],
+    many: Many | None = None,
 ) -> Table:
-    """One table from those of the groups. A group without one gets missing values.
+    """One table from those of the groups, which are numbered as the rows of the keys `by`.
 
-    Groups can differ in the levels that they hold, and so in their columns: `terms` gives the order.
+    A group without a table gets missing values. Groups can differ in the levels that they hold, and so in their
+    columns: `terms` gives the order.
     """
-    done = [table for table in tables.values() if table is not None]
+    done = [table for table in tables.values() if table is not None] + ([many.first()] if many else [])
     _refuse_clash([name for name in by if name in done[0].labels or name in done[0].columns])
-    blank = _blank_like(done)
+    blank = _blank_like(done) if len(done) < len(tables) + bool(many) else done[0]
     parts = [blank if table is None else table for table in tables.values()]
-    sizes = [len(part) for part in parts]
-    labels: dict[Name, Any] = {
-        name: Keys(key[i] for key, size in zip(tables, sizes, strict=True) for _ in range(size))
-        for i, name in enumerate(by)
-    }
-    for name in blank.labels:
-        labels[name] = _join([part.labels[name] for part in parts], sizes)
+    owners = [np.full(len(part), group) for group, part in zip(tables, parts, strict=True)]
+    if many:
+        parts, owners = [*parts, many.table()], [*owners, np.repeat(many.groups, len(done[-1]))]
+    sizes, groups = list(map(len, owners)), np.concatenate(owners)
+    rank = np.argsort(np.lexsort([keys.codes for keys in by.values()][::-1]))[groups]
+    order = np.argsort(rank, kind="stable")
+    labels: dict[Name, Any] = {name: _take(keys, groups[order]) for name, keys in by.items()}
+    for name in done[0].labels:
+        labels[name] = _take(_join([part.labels[name] for part in parts], sizes), order)
     names = list(dict.fromkeys(name for table in done for name in table.columns))
     if any(len(table.columns) != len(names) for table in done):
         place = {term: i for i, term in enumerate(terms)}
         names.sort(key=lambda name: place.get(name, -1))
-    return Table(labels, {name: _join([part.columns.get(name) for part in parts], sizes) for name in names})
+    return Table(
+        labels,
+        {name: _take(_join([part.columns.get(name) for part in parts], sizes), order) for name in names},
+    )
+
+
+def stack_targets(tables: Mapping[Name, Table]) -> Table:
+    """One table from those of several targets."""
+    targets = Repeated(Texts(tables), np.arange(len(tables)))
+    table = stack_groups({"target": targets}, dict(enumerate(tables.values())), [])
+    return Table({name: _spelt_out(label) for name, label in table.labels.items()}, table.columns)
+
+
+def _spelt_out(column: Any) -> Any:
+    return _take(column.values, column.codes) if isinstance(column, Repeated) else column
+
+
+def _take(column: Any, rows: Ints) -> Any:
+    if isinstance(column, Repeated):
+        return Repeated(column.values, column.codes[rows])
+    return type(column)(column[i] for i in rows.tolist()) if isinstance(column, list) else column[rows]
 
 
 def _blank_like(tables: list[Table]) -> Table:
@@ -90,6 +140,9 @@ def _missing(like: Any, size: int) -> Any:
 
 
 def _join(pieces: list[Any], sizes: list[int]) -> Any:
+    if isinstance(last := pieces[-1], Repeated):
+        values, own = _join([*pieces[:-1], last.values], sizes), sum(sizes[:-1])
+        return Repeated(values, np.append(np.arange(own), own + last.codes))
     like = next(piece for piece in pieces if piece is not None)
     pieces = [_missing(like, n) if piece is None else piece for piece, n in zip(pieces, sizes, strict=True)]
     if isinstance(like, list):

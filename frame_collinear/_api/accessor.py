@@ -1,10 +1,13 @@
 """The accessor, and the typed way to it."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, overload
 
-from .base import FrameT, TableT
+from .._design.describe import describe
+from .._sources import open_source
+from .base import FrameT, Kept, TableT, method
 from .diagnose import Diagnose
+from .fit import Fit
 from .present import Present
 from .regress import Regress
 from .remedy import Remedy
@@ -22,7 +25,8 @@ class CollinAccessor(
 
     y
         The target: a column name, a Series or 1-D array, or a Polars expression. It is no predictor.
-        A method that needs no target only leaves it out.
+        A method that needs no target only leaves it out. Text with a ``~`` is a formula, such as
+        ``"log(y) ~ a * b"``, and a list of names is several targets.
     columns
         The predictors: names or a Polars selector. By default every numeric, boolean, decimal and
         categorical column that has no other role. A text column asked for by name is a categorical.
@@ -32,6 +36,7 @@ class CollinAccessor(
         It is never penalised. Without it nothing is centred.
     missing
         ``"drop"`` drops rows with a null or NaN, with a warning. ``"raise"`` refuses them.
+        ``"level"`` makes a gap in a categorical a level of its own.
     by
         A column name or names: the same result for each group, with the sorted keys first in the label.
 
@@ -39,13 +44,69 @@ class CollinAccessor(
 
     penalty
         None for plain ridge; ``"equal"`` to pull the coefficients toward one another; ``"difference"`` for
-        neighbours; a mapping of column to factor; or a positive semi-definite matrix.
+        neighbours; ``"levels"`` to treat all levels of a categorical alike; a mapping
+        of column to factor; or a positive semi-definite matrix.
     scale
-        ``"std"``, ``"unit"``, ``"minmax"`` or None. ``"auto"`` is ``"std"`` for no penalty or a mapping,
-        and None for the others, which speak of raw coefficients.
+        ``"std"``, ``"unit"``, ``"minmax"`` or None. ``"auto"`` is ``"std"`` for no penalty, ``"levels"`` or a
+        mapping, and None for the others, which speak of raw coefficients.
     """
 
     __module__ = "frame_collinear"
+
+    @method
+    def model(
+        self,
+        y: Any = None,
+        *,
+        columns: Any = None,
+        weights: Any = None,
+        intercept: bool = True,
+        missing: str = "drop",
+        by: Any = None,
+        groups: Any = None,
+        absorb: Any = None,
+        family: str | None = None,
+    ) -> "Model[FrameT, TableT]":
+        """Say the model once. The result has the same methods, with these arguments bound.
+
+        The rows are read on first use, and again only for what needs rows. All tables rest on the rows that
+        are complete in every used column, the target included, of the frame as it is now.
+
+        Parameters
+        ----------
+        absorb
+            A name or names: fixed effects, which take the intercept's place and have no rows in any table.
+        family
+            ``"binomial"`` or ``"poisson"``: diagnose that model, by its working weights.
+
+        Examples
+        --------
+        >>> m = df.collin.model("y ~ a * b")
+        >>> list(m.vif().index), list(m.ols().index)
+        (['a', 'b', 'a:b'], ['(intercept)', 'a', 'b', 'a:b'])
+        """
+        source = open_source(self._frame)
+        with source.context():
+            model: Model[FrameT, TableT] = Model(source.snapshot())
+            model._spec = self._spec.copied()
+        model._kept = Kept(model._spec, self._given | (self._kept.bound if self._kept else frozenset()))
+        return model
+
+
+class Model(CollinAccessor[FrameT, TableT]):
+    """What `model` returns. `y` may be left out of every call."""
+
+    def __repr__(self) -> str:
+        return describe(open_source(self._frame), self._spec)
+
+    if TYPE_CHECKING:
+        ols: Callable[..., TableT]
+        ridge: Callable[..., TableT]
+        ridge_path: Callable[..., TableT]
+        select_lambda: Callable[..., TableT]
+        compare: Callable[..., TableT]
+        residuals: Callable[..., TableT]
+        fit: Callable[..., Fit]
 
 
 class _Deferred(Protocol):

@@ -32,13 +32,6 @@ def whole(argument: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def target(y: Any) -> Any:
-    """A target that has to be there."""
-    if y is None:
-        raise CollinError("This needs a target. Pass y: a column name, a Series or an array.")
-    return y
-
-
 def lam(value: Any) -> float | str:
     """A lambda, or the name of a rule."""
     if isinstance(value, str):
@@ -73,13 +66,13 @@ def ridge(penalty: Any, scale: str | None) -> Ridge:
     check_choice("scale", scale, ("auto", *SCALES))
     parsed = _penalty(penalty)
     if scale == "auto":
-        scale = "std" if parsed is None or isinstance(parsed, dict) else None
+        scale = "std" if parsed in (None, "levels") or isinstance(parsed, dict) else None
     return Ridge(parsed, scale)
 
 
 def _penalty(penalty: Any) -> Penalty:
     if penalty is None or isinstance(penalty, str):
-        check_choice("penalty", penalty, (None, "equal", "difference"))
+        check_choice("penalty", penalty, (None, "equal", "difference", "levels"))
         return penalty
     if hasattr(penalty, "to_cupy"):
         penalty = penalty.to_pandas()

@@ -2,18 +2,15 @@
 
 from typing import Any
 
-from .._core.problem import Problem
 from .._core.scaling import SCALES
-from .._design.selection import Arguments
-from .._diagnostics import dependencies, influence, sensitivity, summary, vdp, vif
-from .._errors import CollinError, check_choice
-from .._study import open_study
-from .._table import Table
+from .._diagnostics import centred, dependencies, influence, sensitivity, summary, vdp, vif
+from .._errors import check_choice
 from . import checks
-from .base import FrameT, Methods, TableT
+from .base import FrameT, Methods, TableT, method
 
 
 class Diagnose(Methods[FrameT, TableT]):
+    @method
     def vdp(
         self,
         center: bool = False,
@@ -48,14 +45,15 @@ class Diagnose(Methods[FrameT, TableT]):
         [1.0, 6.0, 6.0, 301.0]
         """
         check_choice("scale", scale, SCALES)
-        arguments = Arguments(y, columns, weights, intercept or center, missing, by, uses_y=False)
-        with open_study(self._frame, arguments, rereads=scale == "minmax") as study:
-            return study.table(lambda problem: vdp.vdp(problem, bool(center), scale))
+        with self._centred(center)._diagnosis() as call:
+            return call.table(lambda problem: vdp.vdp(problem, bool(center), scale))
 
+    @method
     def vif(
         self,
         y: Any = None,
         *,
+        per: str = "term",
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
@@ -64,26 +62,37 @@ class Diagnose(Methods[FrameT, TableT]):
     ) -> TableT:
         """The variance inflation factor of each column; for a categorical, the generalised one.
 
+        Parameters
+        ----------
+        per
+            ``"term"`` gives a row for each term of a formula. ``"column"`` gives one for each column of the
+            frame, together with its powers, its interactions and their partners.
+
         Returns
         -------
         By ``term``: ``vif`` (inf in an exact dependency), ``df``, ``vif_adjusted`` = vif ** (1 / df),
-        ``tolerance`` = 1 / vif, and ``r2`` = 1 - tolerance.
+        ``tolerance`` = 1 / vif, and ``r2`` = 1 - tolerance. Within fixed effects also ``vif_with_effects``,
+        the VIF that their dummies would give.
 
         Examples
         --------
         >>> df.collin.vif(y="y")["vif"].round().to_dict()
         {'a': 869.0, 'b': 842.0, 'total': 2402.0}
         """
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            return study.table(vif.vif)
+        check_choice("per", per, ("term", "column"))
+        with self._diagnosis() as call:
+            return call.table(
+                lambda problem: vif.vif(problem, per), vif.stacked_vif if per == "term" else None
+            )
 
+    @method
     def dependencies(
         self,
         index: float = 30,
         proportion: float = 0.5,
         *,
+        center: bool = False,
+        max_vif: float = 10,
         y: Any = None,
         columns: Any = None,
         weights: Any = None,
@@ -93,8 +102,8 @@ class Diagnose(Methods[FrameT, TableT]):
     ) -> TableT:
         """Which terms depend on which, as equations in the columns' own units, strongest first.
 
-        A dependency between one column and ``"(intercept)"`` alone comes from a large mean. Its ``r2``
-        is 0, and centring removes it.
+        A dependency whose ``cause`` is ``"mean"`` comes from a large mean and not from other ``"columns"``.
+        It leaves the slopes alone, and `center` removes it.
 
         Parameters
         ----------
@@ -102,10 +111,14 @@ class Diagnose(Methods[FrameT, TableT]):
             There is one near dependency for each condition index above this.
         proportion
             The share of a term's variance that makes it a member.
+        center, max_vif
+            Work on centred columns, and ignore `index`: every column whose adjusted VIF is above `max_vif`
+            is then in some equation.
 
         Returns
         -------
-        By ``dependency``: ``kind``, ``condition_index``, ``pivot``, ``terms``, ``equation``, and its ``r2``.
+        By ``dependency``: ``kind``, ``condition_index``, ``pivot``, ``terms``, ``equation``, its ``r2``,
+        and ``cause``.
 
         Examples
         --------
@@ -113,15 +126,13 @@ class Diagnose(Methods[FrameT, TableT]):
         [['a', 'b', 'total']]
         """
         index, proportion = checks.number("index", index, 1), checks.number("proportion", proportion, 0, 1)
+        max_vif = checks.number("max_vif", max_vif, 1)
+        with self._centred(center)._diagnosis() as call:
+            if center:
+                return call.table(lambda problem: centred.dependencies(problem, max_vif))
+            return call.table(lambda problem: dependencies.dependencies(problem, index, proportion, max_vif))
 
-        def analysis(problem: Problem) -> Table:
-            return dependencies.dependency_table(problem, dependencies.find(problem, index, proportion))
-
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            return study.table(analysis)
-
+    @method
     def auxiliary(
         self,
         index: float = 30,
@@ -150,11 +161,10 @@ class Diagnose(Methods[FrameT, TableT]):
         """
         index = checks.number("index", index, 1)
         checks.number("proportion", proportion, 0, 1)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            return study.table(lambda problem: dependencies.auxiliary(problem, index))
+        with self._diagnosis() as call:
+            return call.table(lambda problem: dependencies.auxiliary(problem, index))
 
+    @method
     def summary(
         self,
         y: Any = None,
@@ -178,11 +188,10 @@ class Diagnose(Methods[FrameT, TableT]):
         >>> df.collin.summary(y="y").loc[["rows", "terms", "rank"], "value"].tolist()
         [8.0, 4.0, 4.0]
         """
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            return study.table(summary.summary)
+        with self._diagnosis() as call:
+            return call.table(summary.summary)
 
+    @method
     def corr(
         self,
         partial: bool = False,
@@ -205,11 +214,10 @@ class Diagnose(Methods[FrameT, TableT]):
         >>> df.collin.corr(partial=True, y="y").loc["a"].round(1).tolist()
         [1.0, -1.0, 1.0]
         """
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            return study.table(lambda problem: summary.corr(problem, bool(partial)))
+        with self._diagnosis() as call:
+            return call.table(lambda problem: summary.corr(problem, bool(partial)))
 
+    @method
     def influence(
         self,
         y: Any = None,
@@ -244,13 +252,12 @@ class Diagnose(Methods[FrameT, TableT]):
         {2: 'hides'}
         """
         top = None if top is None else checks.whole("top", top, 0)
-        if dfbetas and y is None:
-            raise CollinError("dfbetas=True needs a target. Pass y.")
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by), rereads=True
-        ) as study:
-            return study.per_row(lambda problem: influence.influence(problem, top, bool(dfbetas)))
+        if dfbetas:
+            self._refuse_family()
+        with self._diagnosis("needed" if dfbetas else "unused" if self._spec.family else "optional") as call:
+            return call.per_row(lambda problem: influence.influence(problem, top, bool(dfbetas)))
 
+    @method
     def sensitivity(
         self,
         y: Any = None,
@@ -287,7 +294,5 @@ class Diagnose(Methods[FrameT, TableT]):
         """
         noise = checks.number("noise", noise, 0, 1e6)
         repeats, seed = checks.whole("repeats", repeats, 2), checks.whole("seed", seed, 0)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by), rereads=True
-        ) as study:
-            return study.table(lambda problem: sensitivity.sensitivity(problem, noise, repeats, seed))
+        with self._diagnosis("unused" if self._spec.family else "optional") as call:
+            return call.table(lambda problem: sensitivity.sensitivity(problem, noise, repeats, seed))

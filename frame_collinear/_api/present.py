@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING, Any
 
 from .._core.problem import Problem
 from .._core.scaling import SCALES
-from .._design.selection import Arguments
 from .._diagnostics import vdp, vif
+from .._diagnostics.leading import leading_rows
 from .._errors import check_choice, import_extra
+from .._findings.finding import Thresholds
 from .._passes import Steps
 from .._regression import loocv, rules
 from .._regression.spectrum import decompose
 from .._regression.validation import validator
 from .._report import review
 from .._report.report import Report
-from .._study import open_study
 from .._table import Table
 from . import checks
-from .base import FrameT, Methods, TableT
+from .base import FrameT, Methods, TableT, method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,15 +29,13 @@ def _plots() -> Any:
     return plots
 
 
-class Plot:
+class Plot(Methods[Any, Any]):
     """``df.collin.plot``. Each method draws on `ax`, or on a new figure, and returns the matplotlib ``Axes``.
 
     The other arguments are those of the method of the same name. Of many terms, the worst are drawn.
     """
 
-    def __init__(self, frame: Any) -> None:
-        self._frame = frame
-
+    @method
     def vdp(
         self,
         center: bool = False,
@@ -58,14 +56,12 @@ class Plot:
         'Condition index'
         """
         check_choice("scale", scale, SCALES)
-        plots, arguments = (
-            _plots(),
-            Arguments(y, columns, weights, intercept or center, missing, uses_y=False),
-        )
-        with open_study(self._frame, arguments, rereads=scale == "minmax") as study:
-            table = study.result(lambda problem: vdp.vdp(problem, bool(center), scale))
-        return plots.vdp(table, review.Thresholds(), ax)
+        plots = _plots()
+        with self._centred(center)._diagnosis() as call:
+            table = call.result(lambda problem: vdp.vdp(problem, bool(center), scale))
+        return plots.vdp(table, Thresholds(), ax)
 
+    @method
     def vif(
         self,
         y: Any = None,
@@ -84,12 +80,11 @@ class Plot:
         'log'
         """
         plots = _plots()
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, uses_y=False)
-        ) as study:
-            table = study.result(vif.vif)
-        return plots.vif(table, review.Thresholds(), ax)
+        with self._diagnosis() as call:
+            table = call.result(vif.vif)
+        return plots.vif(table, Thresholds(), ax)
 
+    @method
     def ridge_path(
         self,
         y: Any,
@@ -112,22 +107,17 @@ class Plot:
         >>> df.collin.plot.ridge_path("y").get_xlabel()
         'lambda'
         """
-        plots, family, y = _plots(), checks.ridge(penalty, scale), checks.target(y)
-        lams, lam = checks.lams(lams), checks.lam(lam)
+        plots, family, lams, lam = _plots(), checks.ridge(penalty, scale), checks.lams(lams), checks.lam(lam)
 
         def analysis(problem: Problem) -> Steps[review.Trace]:
             scheme = validator((yield from decompose(problem, family)))
             return review.trace(scheme.spectrum, lams, (yield from rules.resolve(scheme, lam)))
 
-        with open_study(
-            self._frame,
-            Arguments(y, columns, weights, intercept, missing, groups=groups),
-            square=False,
-            rereads=True,
-        ) as study:
-            trace = study.result(analysis)
+        with self._penalised() as call:
+            trace = call.result(analysis)
         return plots.ridge_path(trace, ax)
 
+    @method
     def loocv(
         self,
         y: Any,
@@ -149,20 +139,16 @@ class Plot:
         >>> df.collin.plot.loocv("y").get_xlabel()
         'lambda'
         """
-        plots, family, y, lams = _plots(), checks.ridge(penalty, scale), checks.target(y), checks.lams(lams)
+        plots, family, lams = _plots(), checks.ridge(penalty, scale), checks.lams(lams)
 
         def analysis(problem: Problem) -> Steps[Table]:
             return (yield from loocv.curve(validator((yield from decompose(problem, family))), lams)).table()
 
-        with open_study(
-            self._frame,
-            Arguments(y, columns, weights, intercept, missing, groups=groups),
-            square=False,
-            rereads=True,
-        ) as study:
-            table = study.result(analysis)
+        with self._penalised() as call:
+            table = call.result(analysis)
         return plots.loocv(table, ax)
 
+    @method
     def influence(
         self,
         y: Any = None,
@@ -182,11 +168,9 @@ class Plot:
         'Leverage'
         """
         plots, top = _plots(), checks.whole("top", top, 1)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, uses_y=False), rereads=True
-        ) as study:
-            table = study.result(lambda problem: review.leading_rows(problem, top, study.source.row_labels))
-        return plots.influence(table, ax)
+        with self._diagnosis() as call:
+            rows = call.result(lambda problem: leading_rows(problem, top, call.source.row_labels))
+        return plots.influence(rows.table(), ax)
 
 
 class Present(Methods[FrameT, TableT]):
@@ -198,8 +182,11 @@ class Present(Methods[FrameT, TableT]):
         --------
         >>> ax = df.collin.plot.vif(y="y")
         """
-        return Plot(self._frame)
+        plot = Plot(self._frame)
+        plot._spec, plot._kept = self._spec, self._kept
+        return plot
 
+    @method
     def report(
         self,
         y: Any = None,
@@ -207,29 +194,26 @@ class Present(Methods[FrameT, TableT]):
         index: float = 30,
         proportion: float = 0.5,
         max_vif: float = 10,
+        groups: Any = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
         missing: str = "drop",
     ) -> Report:
-        """Findings in plain words, worst first, and then the tables. With `y`, OLS and ridge side by side.
+        """Is there a problem, and what should be done? Findings, worst first, then measured advice and tables.
 
-        The thresholds are those of `dependencies` and `prune`.
+        Without `columns` or a formula, the findings also examine the text columns. The thresholds are those of
+        `dependencies` and `prune`. With `groups`, the held-out errors leave out one group at a time.
 
         Examples
         --------
         >>> list(df.collin.report("y").tables)
         ['summary', 'vif', 'vdp', 'dependencies', 'coefficients']
         """
-        thresholds = review.Thresholds(
+        thresholds = Thresholds(
             checks.number("index", index, 1),
             checks.number("proportion", proportion, 0, 1),
             checks.number("max_vif", max_vif, 1),
         )
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing), rereads=True
-        ) as study:
-            source = study.source
-            found = study.result(lambda problem: review.review(problem, thresholds, source.row_labels))
-            tables = {name: source.table(table) for name, table in found.tables.items()}
-            return Report._of(found, tables, list(study.notes))
+        with self._diagnosis("optional") as call:
+            return Report._of(review.review(call, thresholds), call.source.table)

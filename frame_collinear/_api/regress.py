@@ -1,21 +1,23 @@
 """Fits and their validation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from .._core.problem import Problem
-from .._design.selection import Arguments
+from .._design.names import name_list
 from .._errors import CollinError, check_choice
 from .._passes import PerRow, Steps
-from .._regression import compare, loocv, ols, ridge, rules
+from .._regression import compare, loocv, ols, ridge, robust, rules, stacks
+from .._regression.frozen import freeze
 from .._regression.redundancy import redundancy
+from .._regression.residuals import residuals
 from .._regression.spectrum import Ridge, Spectrum, decompose
-from .._regression.validation import ByRow, Validator, validator
-from .._study import open_study
+from .._regression.validation import Validator, validator
 from .._table import Table
 from . import checks
-from .base import FrameT, Methods, TableT
-from .fit import Fit, freeze
+from .base import FrameT, Methods, TableT, method
+from .fit import Fit
 
 T = TypeVar("T")
 
@@ -35,17 +37,16 @@ def _at_lambda(
     return analysis
 
 
-def _rereads(family: Ridge, lam: float | str | None = None) -> bool:
-    return family.scale == "minmax" or lam in ("loocv", "1se")
-
-
 class Regress(Methods[FrameT, TableT]):
+    @method
     def ols(
         self,
         y: Any,
         singular: str = "drop",
         level: float = 0.95,
         *,
+        cov: str = "classical",
+        cluster: Any = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
@@ -62,6 +63,10 @@ class Regress(Methods[FrameT, TableT]):
             columns, and ``"raise"`` refuses.
         level
             Of the confidence intervals.
+        cov
+            ``"hc0"`` to ``"hc3"`` give standard errors that are robust to unequal variances.
+        cluster
+            One name or two, for standard errors that allow any dependence within a cluster.
 
         Returns
         -------
@@ -74,12 +79,55 @@ class Regress(Methods[FrameT, TableT]):
         {'(intercept)': -0.3, 'a': 0.9, 'b': 1.1}
         """
         check_choice("singular", singular, ("drop", "minnorm", "raise"))
-        level, y = checks.number("level", level, 0, 1, strict=True), checks.target(y)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by), rereads=True
-        ) as study:
-            return study.table(lambda problem: ols.ols(problem, singular, level))
+        check_choice("cov", cov, ("classical", *robust.KINDS))
+        level = checks.number("level", level, 0, 1, strict=True)
+        self._refuse_family()
+        with self._diagnosis("needed") as call:
+            errors = robust.Covariance.of(cov, name_list(call.source, cluster, "cluster", key=True))
+            stacked = None if errors else partial(stacks.ols, level=level)
+            return call.table(
+                lambda problem: ols.ols(problem, singular, level, errors), stacked, each_target=True
+            )
 
+    @method
+    def glm(
+        self,
+        y: Any = None,
+        family: str | None = None,
+        level: float = 0.95,
+        *,
+        columns: Any = None,
+        weights: Any = None,
+        intercept: bool = True,
+        missing: str = "drop",
+        by: Any = None,
+    ) -> TableT:
+        """A logistic or Poisson model, by maximum likelihood.
+
+        Parameters
+        ----------
+        family
+            ``"binomial"`` or ``"poisson"``. The target may be a share or a rate, with the trials or the
+            exposure as `weights`.
+        level
+            Of the confidence intervals, which are Wald's.
+
+        Returns
+        -------
+        By ``term``: ``coef``, ``se``, ``z``, ``p_value``, ``ci_low``, ``ci_high``, ``vif``, ``estimable``.
+
+        Examples
+        --------
+        >>> df.collin.glm("b ~ a", "poisson")["coef"].round(2).to_dict()
+        {'(intercept)': 1.01, 'a': 0.1}
+        """
+        level = checks.number("level", level, 0, 1, strict=True)
+        if self._spec.family is None:
+            raise CollinError("glm() needs a family. Pass family='binomial' or family='poisson'.")
+        with self._diagnosis("needed") as call:
+            return call.table(lambda problem: ols.glm(problem, level))
+
+    @method
     def ridge(
         self,
         y: Any,
@@ -113,11 +161,12 @@ class Regress(Methods[FrameT, TableT]):
         >>> df.collin.ridge("y", 0.5)["coef"].round(1).to_dict()
         {'(intercept)': -0.1, 'a': 0.5, 'b': 0.7, 'total': 0.4}
         """
-        family, lam, y = checks.ridge(penalty, scale), checks.lam(lam), checks.target(y)
-        arguments = Arguments(y, columns, weights, intercept, missing, by, groups)
-        with open_study(self._frame, arguments, square=False, rereads=_rereads(family, lam)) as study:
-            return study.table(_at_lambda(family, lam, ridge.coefficient_table))
+        family, lam = checks.ridge(penalty, scale), checks.lam(lam)
+        with self._penalised() as call:
+            analysis = _at_lambda(family, lam, ridge.coefficient_table)
+            return call.table(analysis, partial(stacks.ridge, family=family, lam=lam), each_target=True)
 
+    @method
     def ridge_path(
         self,
         y: Any,
@@ -142,11 +191,11 @@ class Regress(Methods[FrameT, TableT]):
         >>> df.collin.ridge_path("y", [1, float("inf")])["a"].round(1).to_dict()
         {1.0: 0.5, inf: 0.0}
         """
-        family, lams, y = checks.ridge(penalty, scale), checks.lams(lams), checks.target(y)
-        arguments = Arguments(y, columns, weights, intercept, missing, by)
-        with open_study(self._frame, arguments, square=False, rereads=_rereads(family)) as study:
-            return study.table(_at_lambda(family, 0.0, lambda spectrum, _: ridge.path(spectrum, lams)))
+        family, lams = checks.ridge(penalty, scale), checks.lams(lams)
+        with self._penalised() as call:
+            return call.table(_at_lambda(family, 0.0, lambda spectrum, _: ridge.path(spectrum, lams)))
 
+    @method
     def loocv(
         self,
         y: Any = None,
@@ -186,25 +235,21 @@ class Regress(Methods[FrameT, TableT]):
         [1.0, 1.0, 1.0]
         """
         family, lams = checks.ridge(penalty, scale), checks.lams(lams)
-        if y is None and lams is not None and len(lams) > 1:
-            raise CollinError(
-                f"Without a target, lams is one number, but {len(lams)} were given. Pass y for a curve."
-            )
 
         def analysis(problem: Problem) -> Steps[Table]:
-            if y is None:
+            if problem.target is None:
                 return (yield from redundancy(problem, family, 0.0 if lams is None else float(lams[0])))
             scheme = validator((yield from decompose(problem, family)))
             return (yield from loocv.curve(scheme, lams)).table()
 
-        with open_study(
-            self._frame,
-            Arguments(y, columns, weights, intercept, missing, by, groups),
-            square=y is None,
-            rereads=True,
-        ) as study:
-            return study.table(analysis)
+        with self._penalised("optional") as call:
+            if not call.reading.design.selection.targets and lams is not None and len(lams) > 1:
+                raise CollinError(
+                    f"Without a target, lams is one number, but {len(lams)} were given. Pass y for a curve."
+                )
+            return call.table(analysis, each_target=True)
 
+    @method
     def select_lambda(
         self,
         y: Any,
@@ -230,19 +275,15 @@ class Regress(Methods[FrameT, TableT]):
         >>> df.collin.select_lambda("y")["mse"].idxmin()
         'loocv'
         """
-        family, y = checks.ridge(penalty, scale), checks.target(y)
+        family = checks.ridge(penalty, scale)
 
         def analysis(problem: Problem) -> Steps[Table]:
             return (yield from rules.select_lambda(validator((yield from decompose(problem, family)))))
 
-        with open_study(
-            self._frame,
-            Arguments(y, columns, weights, intercept, missing, by, groups),
-            square=False,
-            rereads=True,
-        ) as study:
-            return study.table(analysis)
+        with self._penalised() as call:
+            return call.table(analysis, each_target=True)
 
+    @method
     def shrinkage(
         self,
         lam: float | str,
@@ -269,18 +310,17 @@ class Regress(Methods[FrameT, TableT]):
         [1.0, 0.8, 0.0]
         """
         family, lam = checks.ridge(penalty, scale), checks.lam(lam)
-        is_rule = isinstance(lam, str)
-        y = checks.target(y) if is_rule else y
-        arguments = Arguments(y, columns, weights, intercept, missing, by, uses_y=is_rule)
-        with open_study(self._frame, arguments, square=False, rereads=_rereads(family, lam)) as study:
-            return study.table(_at_lambda(family, lam, ridge.shrinkage))
+        with self._penalised("needed" if isinstance(lam, str) else "unused") as call:
+            return call.table(_at_lambda(family, lam, ridge.shrinkage))
 
+    @method
     def compare(
         self,
         y: Any,
         *,
         penalty: Any = None,
         scale: str | None = "auto",
+        groups: Any = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
@@ -291,24 +331,24 @@ class Regress(Methods[FrameT, TableT]):
 
         ``mse`` flatters a tuned model, whose lambda has seen every row. ``mse_nested`` chooses scales and
         lambda again inside each fold (one row a fold up to 200 rows, else 10 seeded folds), and decides
-        ``best``. `penalty` is that of the model ``ridge``.
+        ``best``. `penalty` is that of the model ``ridge``. With `groups`, every fold is made of whole groups.
 
         Returns
         -------
-        ``lam``, ``df``, ``mse``, ``mse_se``, ``mse_nested`` and ``best`` by ``model``: ``mean``, ``ols``,
-        ``equal_weights``, ``ridge``, ``ridge_equal``.
+        ``lam``, ``df``, ``mse``, ``mse_se``, ``mse_nested``, ``best`` and ``best_1se`` by ``model``:
+        ``mean``, ``ols``, ``equal_weights``, ``ridge``, ``ridge_equal``. ``best_1se`` marks the model of least
+        ``df`` within one standard error of the best, by the paired differences.
 
         Examples
         --------
         >>> df.collin.compare("y")["best"].idxmax()
         'equal_weights'
         """
-        plain, equal, y = checks.ridge(penalty, scale), checks.ridge("equal", scale), checks.target(y)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by), square=False, rereads=True
-        ) as study:
-            return study.table(lambda problem: compare.compare(problem, plain, equal))
+        plain, equal = checks.ridge(penalty, scale), checks.ridge("equal", scale)
+        with self._penalised() as call:
+            return call.table(lambda problem: compare.compare(problem, plain, equal))
 
+    @method
     def residuals(
         self,
         y: Any,
@@ -316,13 +356,14 @@ class Regress(Methods[FrameT, TableT]):
         *,
         penalty: Any = None,
         scale: str | None = "auto",
+        groups: Any = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
         missing: str = "drop",
         by: Any = None,
     ) -> TableT:
-        """Fitted values and residuals of `ridge`, in sample and with the row left out.
+        """Fitted values and residuals of `ridge`, in sample and with the row, or its group, left out.
 
         Returns
         -------
@@ -333,17 +374,15 @@ class Regress(Methods[FrameT, TableT]):
         >>> round(float(df.collin.residuals("y")["leverage"].sum()), 6)
         4.0
         """
-        family, lam, y = checks.ridge(penalty, scale), checks.lam(lam), checks.target(y)
+        family, lam = checks.ridge(penalty, scale), checks.lam(lam)
 
         def analysis(problem: Problem) -> Steps[PerRow]:
-            scheme = ByRow((yield from decompose(problem, family)))
-            return (yield from ridge.residuals(scheme, (yield from rules.resolve(scheme, lam))))
+            return (yield from residuals(*(yield from _chosen(problem, family, lam))))
 
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by), square=False, rereads=True
-        ) as study:
-            return study.per_row(analysis)
+        with self._penalised() as call:
+            return call.per_row(analysis)
 
+    @method
     def fit(
         self,
         y: Any,
@@ -365,20 +404,13 @@ class Regress(Methods[FrameT, TableT]):
         >>> model.predict(df.head(2)).round().tolist()
         [5.0, 3.0]
         """
-        family, lam, y = checks.ridge(penalty, scale), checks.lam(lam), checks.target(y)
-        with open_study(
-            self._frame,
-            Arguments(y, columns, weights, intercept, missing, groups=groups),
-            square=False,
-            rereads=True,
-        ) as study:
+        family, lam = checks.ridge(penalty, scale), checks.lam(lam)
 
-            def analysis(problem: Problem) -> Steps[Fit]:
-                scheme, value = yield from _chosen(problem, family, lam)
-                coef, stats = (
-                    ridge.coefficient_table(scheme.spectrum, value),
-                    (yield from ridge.fit_statistics(scheme, value)),
-                )
-                return freeze(problem, coef, stats, study.source.library)
+        def analysis(problem: Problem) -> Steps[dict[str, Any]]:
+            scheme, value = yield from _chosen(problem, family, lam)
+            coef = ridge.coefficient_table(scheme.spectrum, value)
+            return freeze(problem, coef, (yield from ridge.fit_statistics(scheme, value)))
 
-            return study.result(analysis)
+        with self._penalised() as call:
+            gaps_are_levels = call.reading.design.selection.gaps_are_levels
+            return Fit._of(call.result(analysis), call.source.library, gaps_are_levels)

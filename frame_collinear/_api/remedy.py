@@ -1,29 +1,33 @@
 """Dropping and rescaling columns."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._core.problem import Problem
 from .._core.scaling import SCALES, divisors
-from .._design.selection import Arguments, name_list
-from .._diagnostics import prune
-from .._errors import check_choice
+from .._design.names import name_list
+from .._design.selection import Selection
+from .._diagnostics.prune import Rules, dropped, step_table
+from .._engine.call import Call
+from .._errors import CollinError, check_choice, listing
 from .._frames.base import Rescaling
 from .._frames.kinds import Role
 from .._passes import Steps
-from .._study import Study, open_study
 from .._types import Name
 from . import checks
-from .base import FrameT, Methods, TableT
+from .base import FrameT, Methods, TableT, method
 
 
 class Remedy(Methods[FrameT, TableT]):
+    @method
     def prune(
         self,
         max_vif: float = 10,
         keep: Any = (),
         method: str = "vif",
         *,
+        prefer: Any = None,
         y: Any = None,
         columns: Any = None,
         weights: Any = None,
@@ -32,8 +36,9 @@ class Remedy(Methods[FrameT, TableT]):
     ) -> FrameT:
         """The frame without its redundant columns. All other columns and all rows stay.
 
-        A categorical counts as one column. The choice does not depend on the order of the columns:
-        of two that tie, the later name goes.
+        No dropped column could come back within `max_vif`. A categorical counts as one column, and so do
+        0/1 columns that exclude one another. A column stays, with a warning, if only a part of it is redundant,
+        or only on the rows that other columns' gaps leave. Of two columns that tie, the later name goes.
 
         Parameters
         ----------
@@ -44,25 +49,26 @@ class Remedy(Methods[FrameT, TableT]):
         method
             ``"vif"`` drops the worst column, again and again. ``"qr"`` takes columns in the order of a
             pivoted QR decomposition, each if the limit then still holds.
+        prefer
+            Columns, best first: of those that depend on one another, the least preferred goes. With
+            ``"target"`` it is the one whose loss costs the fit of `y` least.
 
         Examples
         --------
         >>> list(df.collin.prune(y="y"))
         ['a', 'b', 'y']
         """
-        max_vif = _check_pruning(max_vif, method)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, uses_y=False)
-        ) as study:
-            steps, _ = study.result(_pruning(study, max_vif, keep, method))
-            return study.source.drop([step.dropped for step in steps])
+        with self._pruning(max_vif, keep, method, prefer) as (call, rules):
+            return call.source.drop(call.result(lambda problem: dropped(problem, rules)))
 
+    @method
     def prune_steps(
         self,
         max_vif: float = 10,
         keep: Any = (),
         method: str = "vif",
         *,
+        prefer: Any = None,
         y: Any = None,
         columns: Any = None,
         weights: Any = None,
@@ -82,13 +88,10 @@ class Remedy(Methods[FrameT, TableT]):
         >>> df.collin.prune_steps(y="y", keep="total")["dropped"].tolist()
         ['a']
         """
-        max_vif = _check_pruning(max_vif, method)
-        with open_study(
-            self._frame, Arguments(y, columns, weights, intercept, missing, by, uses_y=False)
-        ) as study:
-            pruning = _pruning(study, max_vif, keep, method)
-            return study.table(lambda problem: prune.step_table(*pruning(problem)))
+        with self._pruning(max_vif, keep, method, prefer) as (call, rules):
+            return call.table(lambda problem: step_table(problem, rules))
 
+    @method
     def standardize(
         self,
         center: bool = True,
@@ -117,30 +120,45 @@ class Remedy(Methods[FrameT, TableT]):
         {'a': 1.0, 'b': 1.0, 'total': 1.0, 'y': 4.0}
         """
         check_choice("scale", scale, SCALES)
-        roles = (Role.NUMBER,) if columns is None else (Role.NUMBER, Role.BOOLEAN)
-        arguments = Arguments(y, columns, weights, center, missing, uses_y=False)
-        with open_study(self._frame, arguments, square=False, rereads=scale == "minmax") as study:
-            kinds = study.design.selection.kinds
+        with self._penalised("unused") as call:
+            selection = _of_plain_columns(call, "standardize")
+            if selection.absorb:
+                raise CollinError("standardize() works on whole columns. Use a model without absorb=.")
+            named = call.reading.spec.columns is not None or selection.formula is not None
+            roles = (Role.NUMBER, Role.BOOLEAN) if named else (Role.NUMBER,)
 
             def analysis(problem: Problem) -> Steps[dict[Name, Rescaling]]:
+                problem = problem.conventional.with_intercept(bool(center))
                 scales, factor, terms = (yield from divisors(problem, scale)), problem.factor, problem.terms
-                shift, offset = (part[problem.slots] * bool(center) for part in (factor.shift, factor.offset))
+                shift, offset = (
+                    part[problem.x.slots] * bool(center) for part in (factor.shift, factor.offset)
+                )
                 return {
                     name: Rescaling(float(shift[i]), float(offset[i]), float(scales[i]))
-                    for name, kind, i in zip(terms.columns, kinds, terms.starts, strict=True)
-                    if kind.role in roles
+                    for name, i in zip(terms.columns, terms.starts, strict=True)
+                    if name not in terms.levels and selection.kinds[name].role in roles
                 }
 
-            return study.source.rescale(study.result(analysis))
+            return call.source.rescale(call.result(analysis))
+
+    @contextmanager
+    def _pruning(self, max_vif: float, keep: Any, method: str, prefer: Any) -> Iterator[tuple[Call, Rules]]:
+        check_choice("method", method, ("vif", "qr"))
+        max_vif, by_target = (
+            checks.number("max_vif", max_vif, 1),
+            isinstance(prefer, str) and prefer == "target",
+        )
+        with self._diagnosis("needed" if by_target else "unused") as call:
+            _of_plain_columns(call, self._method)
+            order = [] if by_target else name_list(call.source, prefer, "prefer")
+            yield call, Rules(max_vif, name_list(call.source, keep, "keep"), method, order, by_target)
 
 
-def _check_pruning(max_vif: float, method: str) -> float:
-    check_choice("method", method, ("vif", "qr"))
-    return checks.number("max_vif", max_vif, 1)
-
-
-def _pruning(
-    study: Study, max_vif: float, keep: Any, method: str
-) -> Callable[[Problem], tuple[list[prune.Step], float]]:
-    kept = set() if keep is None else set(name_list(study.source, keep, "keep"))
-    return lambda problem: prune.prune(problem, max_vif, kept, method)
+def _of_plain_columns(call: Call, method: str) -> Selection:
+    terms = call.reading.design.terms
+    if computed := [name for name in terms.columns if not terms.is_column(name)]:
+        raise CollinError(
+            f"{method}() gives a frame, and so takes a formula of plain columns only, without "
+            f"{listing(computed, quote=False)}. Make those columns first, or use vif()."
+        )
+    return call.reading.design.selection

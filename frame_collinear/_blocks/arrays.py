@@ -59,3 +59,15 @@ def checked_linalg(xp: Any) -> AbstractContextManager[Any]:
     import cupyx
 
     return cupyx.errstate(linalg="raise")
+
+
+def sums_by(codes: Array, count: int, values: Array, factors: Array) -> Array:
+    """For each of `count` codes, the sum of its `values` (columns by rows) times their `factors`."""
+    xp = namespace(values)
+    if xp is not np:
+        sums = [xp.bincount(codes, values[i] * factors, minlength=count) for i in range(len(values))]
+        return xp.stack(sums).T
+    from scipy.sparse import csc_matrix
+
+    starts = np.arange(len(codes) + 1, dtype=np.int32)
+    return csc_matrix((factors, codes, starts), shape=(count, len(codes))) @ values.T

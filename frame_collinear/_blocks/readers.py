@@ -71,17 +71,31 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Dummies:
-    """Indicators of levels 1 to `width`, from a function that gives codes with -1 for missing."""
+class Indicators:
+    """Terms of which a row has few that are not zero: a categorical, alone or times other variables.
 
-    codes: Callable[[Span], Array]
+    `take` gives, for each of the `count` entries of a row, its cell among the terms and its value. The value
+    is zero in a reference level, and NaN where the row has a gap.
+    """
+
+    take: Callable[[Span], list[tuple[Array, Array]]]
     width: int
+    count: int = 1
+    coded: bool = False  # whether blocks keep the entries as they are, without a column for each term
+    pure: bool = True  # whether its values are only 0 and 1
 
     def fill(self, span: Span, out: Array, shift: Floats) -> None:
         xp = namespace(out)
-        codes = self.codes(span)
-        xp.subtract(xp.arange(1, self.width + 1)[:, None] == codes, xp.asarray(shift)[:, None], out=out)
-        xp.copyto(out[0], np.nan, where=codes < 0)
+        entries, rows = self.take(span), xp.arange(out.shape[1])
+        out[...] = xp.asarray(-shift)[:, None]
+        for cells, values in entries:
+            out[cells, rows] += xp.where(xp.isfinite(values), values, 0.0)
+            xp.copyto(out[0], values, where=~xp.isfinite(values))
+
+
+def span_length(span: Span) -> int:
+    """The number of rows in a span."""
+    return len(range(span.start, span.stop, span.step)) if isinstance(span, slice) else len(span)
 
 
 def _subtract(values: Array, shift: float, out: Array) -> None:

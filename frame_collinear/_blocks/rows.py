@@ -1,6 +1,6 @@
 """The rows of one partition, served block by block.
 
-A block is an array of columns by rows: first a one, then the terms, then the target, all less a
+A block is an array of columns by rows: first a one, then the terms, then the targets, all less a
 shift and times the square root of the row's weight. A row that is not used is all zeros, so no
 kernel treats weights or gaps as a special case and no block changes shape.
 """
@@ -11,13 +11,16 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._types import Array, Floats, Name
 from .arrays import aligned_empty, to_device
-from .readers import Reader, Span
+from .coded import Coded, Values, ones, stored
+from .groups import Groups, no_groups
+from .readers import Span, span_length
+from .sheet import Sheet
 from .threads import map_in_order
 
 T = TypeVar("T")
@@ -25,19 +28,31 @@ T = TypeVar("T")
 TILE_ROWS = 520  # whole cache lines, but no power of two, whose columns would share cache sets
 HOST_BLOCK_CELLS = 880_000
 HOST_BLOCK_ROWS = (6 * TILE_ROWS, 32 * TILE_ROWS)
-DEVICE_BLOCK_BYTES = 2**28
-DEVICE_BLOCK_ROWS = 2**21
+CODED_BLOCKS = 4  # a kernel that keeps to the codes takes this many of the longest blocks at a time
+DEVICE_BLOCK_BYTES = 2**27  # fixed, since edges that followed the free memory would change the last digit
+DEVICE_BLOCK_ROWS = (2**10, 2**21)
 BLOCKS_PER_TASK, TASK_CELLS = 8, 1_700_000
 
 
 class Block(NamedTuple):
     """Some rows, as described above."""
 
-    values: Array
+    values: Values
     span: Span
     xp: Any
     weights: Array | None  # None when every used row has weight one
     tally: Array | None  # see `Audit.from_tally`; None when no gaps were looked for
+
+
+class Transform(Protocol):
+    """Other columns or weights, computed from each block before the weights are applied."""
+
+    @property
+    def width(self) -> int:
+        """Of the blocks that it gives."""
+
+    def read(self, rows: "Rows", span: Span, shift: Floats, scratch: Array | None) -> Block:
+        """The unweighted block, less `shift`, in which an unused row is all zeros."""
 
 
 @dataclass(frozen=True)
@@ -46,21 +61,29 @@ class Rows:
 
     xp: Any
     size: int  # of the whole partition
-    readers: Sequence[Reader]  # terms and target, then the columns that are only checked
-    width: int  # of a block, the one included
-    labels: Sequence[Name]  # the frame's column behind each column that the readers fill
-    weighted: bool = False  # whether the last reader gives weights
-    folds: Array | None = None  # for each row, the code of the group that is left out with it
-    groups: Callable[[], dict[Any, Array]] = dict  # the positions of the rows of each `by` group
+    sheet: Sheet
+    codes: Callable[[Name], Array]  # of a key column, for each row; -1 is a gap
+    groups: Callable[[], Groups] = no_groups
     part: int = 0  # the partition's number
     start: int = 0  # the position of its first row in the whole source
     parallel: bool = True
     advance: Callable[[int], None] = field(default=lambda count: None)
     index: Array | None = None  # the positions in this subset
     excluded: Array | None = None  # a mask over the partition of rows to treat as having no weight
+    transform: Transform | None = None
 
     def __len__(self) -> int:
         return self.size if self.index is None else len(self.index)
+
+    @property
+    def width(self) -> int:
+        """Of a block, the one included."""
+        return (self.transform or self.sheet).width
+
+    @property
+    def weighted(self) -> bool:
+        """Whether blocks may come with weights."""
+        return self.sheet.weights is not None or self.transform is not None
 
     def subset(self, positions: Array) -> "Rows":
         """The rows at these positions of the partition."""
@@ -89,83 +112,88 @@ class Rows:
         scratch: Array | None = None,
     ) -> Block:
         """Read one block. `screen=False` promises that it has no gaps; `scaled=False` leaves weights out."""
-        xp = self.xp
-        count = len(range(span.start, span.stop, span.step)) if isinstance(span, slice) else len(span)
-        depth = 1 + len(self.labels)
-        raw = (xp.empty(depth * count) if scratch is None else scratch[: depth * count]).reshape(depth, count)
-        if depth > self.width:
-            shift = np.concatenate([shift, np.zeros(depth - self.width)])
-        raw[0] = 1.0
-        at = 0
-        for reader in self.readers:
-            reader.fill(span, raw[at + 1 : at + 1 + reader.width], shift[at : at + reader.width])
-            at += reader.width
-        tally = self._screen(raw) if screen else None
+        if self.transform is None:
+            block = self.read(span, shift, screen, scratch, zeroed=not scaled)
+        else:
+            block = self.transform.read(self, span, shift, scratch)
+            block = block._replace(tally=self.sheet.empty_tally(self.xp))
+        if block.tally is not None:
+            block.tally[-1] = (ones(block.values) if block.weights is None else block.weights > 0).sum()
+        if block.weights is not None and scaled:
+            stored(block.values)[...] *= self.xp.sqrt(block.weights)
+        return block
+
+    def read(
+        self, span: Span, shift: Floats, screen: bool, scratch: Array | None, *, zeroed: bool = True
+    ) -> Block:
+        """The frame's own values, unweighted. If `zeroed`, so are the rows of weight zero."""
+        xp, sheet, count = self.xp, self.sheet, span_length(span)
+        raw = xp.empty(sheet.depth * count) if scratch is None else scratch[: sheet.depth * count]
+        raw = raw.reshape(sheet.depth, count)
+        values = sheet.fill(span, raw, shift)
+        tally = sheet.screen(raw) if screen else None
         if self.excluded is not None:
             xp.copyto(raw, 0.0, where=self.excluded[span])
-        values, weights = raw[: self.width], raw[-1] if self.weighted else None
-        if tally is not None:
-            tally[-1] = (raw[0] if weights is None else weights > 0).sum()
-        if weights is not None:
-            values *= xp.sqrt(weights) if scaled else weights > 0
+        weights = None if sheet.weights is None else raw[-1]
+        if weights is not None and zeroed:
+            stored(values)[...] *= weights > 0
         return Block(values, span, xp, weights, tally)
 
-    def empty_tally(self) -> Array:
-        """A tally of nothing."""
-        return self.xp.zeros(2 * (1 + len(self.labels)) + 3)
-
-    def _screen(self, raw: Array) -> Array:
-        """Zero the rows that have a gap, and count what was wrong."""
-        xp, depth = self.xp, len(raw)
-        tally = self.empty_tally()
-        if self.weighted:
-            tally[-3] = (raw[-1] < 0).sum()
-        suspects: Any = slice(None)  # a device looks at every row, because choosing would wait for it
-        if xp is np:
-            suspects = np.flatnonzero(~np.isfinite(np.ones(depth) @ raw))
-            if not len(suspects):
-                return tally
-        examined = raw[:, suspects]
-        gaps, infinite = xp.isnan(examined), xp.isinf(examined)
-        unusable = (gaps | infinite).any(axis=0)
-        tally[:depth], tally[depth : 2 * depth] = gaps.sum(axis=1), infinite.sum(axis=1)
-        tally[-2] = unusable.sum()
-        raw[:, suspects] = xp.where(unusable, 0.0, examined)
-        return tally
-
-    def block_rows(self, outputs: int = 0) -> int:
+    def block_rows(self, outputs: int = 0, keeps_codes: bool = False) -> int:
         """How many rows make a block, for a kernel that computes `outputs` values for each."""
-        depth = max(self.width, outputs)
-        if self.xp is np:
-            least, most = HOST_BLOCK_ROWS
-            return min(max(HOST_BLOCK_CELLS // depth // TILE_ROWS * TILE_ROWS, least), most)
-        free, _ = self.xp.cuda.Device().mem_info
-        return max(1, min(min(DEVICE_BLOCK_BYTES, free // 16) // (8 * depth), DEVICE_BLOCK_ROWS))
+        keeps_codes &= self.sheet.layout is not None
+        depth = max(self.sheet.depth if keeps_codes else max(self.width, self.sheet.depth), outputs)
+        if self.xp is not np:
+            return max(1, min(DEVICE_BLOCK_BYTES // (8 * depth), DEVICE_BLOCK_ROWS[1]))
+        least, most = HOST_BLOCK_ROWS
+        count = min(max(HOST_BLOCK_CELLS // depth // TILE_ROWS * TILE_ROWS, least), most)
+        return count * CODED_BLOCKS if keeps_codes else count
 
     def reduce(
         self,
         kernel: Callable[..., T],
         *operands: Any,
-        shift: Floats,
         merge: Callable[[T, T], T] = operator.add,
+        outputs: int = 0,
+        keeps_codes: bool = False,
+        least: int = 0,
+        **reading: Any,
+    ) -> T:
+        """Merge `kernel(block, *operands)` over all blocks, in an order that no thread count changes.
+
+        A kernel whose result has a row for each of many levels asks for blocks of at `least` as many rows.
+        `reading` holds the options of `load`; `screen` may also be a function that decides for each block.
+        """
+        operands = tuple(to_device(self.xp, operand) for operand in operands)
+        step = min(max(self.block_rows(outputs, keeps_codes), least), len(self))
+        while True:
+            try:
+                return self._reduce(lambda block: kernel(block, *operands), merge, step, **reading)
+            except MemoryError:
+                if self.xp is np or step <= DEVICE_BLOCK_ROWS[0]:
+                    raise
+            step = -(-step // 2)
+
+    def _reduce(
+        self,
+        kernel: Callable[[Block], T],
+        merge: Callable[[T, T], T],
+        step: int,
+        *,
+        shift: Floats,
         screen: bool | Callable[[], bool] = True,
         scaled: bool = True,
-        outputs: int = 0,
     ) -> T:
-        """Merge `kernel(block, *operands)` over all blocks, in an order that no thread count changes."""
-        operands = tuple(to_device(self.xp, operand) for operand in operands)
-        total = len(self)
-        step = min(self.block_rows(outputs), total)
-        local = threading.local()
+        total, local = len(self), threading.local()
 
         def run(starts: range) -> T:
             if not hasattr(local, "scratch"):
-                local.scratch = aligned_empty(self.xp, (1 + len(self.labels)) * step)
+                local.scratch = aligned_empty(self.xp, self.sheet.depth * step)
             spans = (self.span(start, min(start + step, total)) for start in starts)
             load = partial(self.load, shift=shift, scaled=scaled, scratch=local.scratch)
             blocks = (load(span, screen=screen() if callable(screen) else screen) for span in spans)
             with np.errstate(all="ignore"):
-                return reduce(merge, (kernel(block, *operands) for block in blocks))
+                return reduce(merge, map(kernel, blocks))
 
         def counted(result: T, starts: range) -> T:
             self.advance(min(starts.stop, total) - starts.start)
@@ -191,6 +219,11 @@ class Rows:
         self.reduce(write, *operands, **options)
 
 
-def add_pairs(left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
-    """The merge for a kernel that returns two sums."""
-    return left[0] + right[0], left[1] + right[1]
+def add_each(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The merge for a kernel that returns several sums."""
+    return tuple(map(operator.add, left, right))
+
+
+def numbers(values: Values) -> tuple[Array, Any]:
+    """The dense rows of a block, and their places among its columns."""
+    return (values.numbers, values.layout.places) if isinstance(values, Coded) else (values, slice(None))

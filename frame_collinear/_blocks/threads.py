@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cached_property
+from importlib import import_module
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -25,6 +26,7 @@ class _BlasLimit:
 
     @cached_property
     def _libraries(self) -> list[Any]:
+        import_module("scipy.linalg")  # it brings a BLAS of its own
         return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
     @contextmanager
@@ -37,17 +39,24 @@ class _BlasLimit:
                     self._original = [(library, library.num_threads) for library in self._libraries]
                 self._holders.add(token)
                 for library, _ in self._original:
-                    library.set_num_threads(1)
+                    _set_threads(library, 1)
             yield min([_cores(), *(count for _, count in self._original if count)])
         finally:
             with self._lock:
                 if self._holders == {token}:
                     for library, count in self._original:
-                        library.set_num_threads(count)
+                        _set_threads(library, count)
                 self._holders.discard(token)
 
 
 single_threaded_blas = _BlasLimit().hold
+
+
+def _set_threads(library: Any, count: int) -> None:
+    """From threadpoolctl 3.8 on, the public setter makes the caller the owner of OpenBLAS's limit, and then
+    ignores all other threads: ours could not restore it, and the user's could not set it.
+    """
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
 def _cores() -> int:

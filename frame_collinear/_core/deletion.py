@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
-from .._kernels.leverage import Picked, Scores, Scoring, interpolated, rows_at
+from .._kernels.leverage import Picked, Scores, Scoring, interpolated, leverage, pick_rows, rows_at
 from .._passes import Pass, Steps
 from .._types import Bools, Ints
 from .problem import Problem
@@ -15,7 +15,9 @@ from .problem import Problem
 
 def leverage_floor(problem: Problem) -> float:
     """The complement under which a row is extreme: where subtraction leaves fewer than about eight digits."""
-    return float(np.clip(1e8 * problem.accuracy, 1e-6, 1e-3))
+    if problem.setting.effects:  # no row can be deleted from the level means, so only leverage 1 is set apart
+        return float(np.clip(100 * problem.x.accuracy, 1e-10, 1e-6))
+    return float(np.clip(1e8 * problem.x.accuracy, 1e-6, 1e-3))
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,22 @@ class Deleted:
         return np.array([problem is None for problem in self.without], dtype=bool)
 
 
+def delete_extreme(problem: Problem, basis: Scoring) -> Steps[Deleted]:
+    """Find the rows whose leverage is too near one for the kernels, and fit without each."""
+    floor = leverage_floor(problem)
+    picked = yield pick_rows(
+        leverage, basis, count=problem.parameters + 1, least=1 - 2 * floor, **problem.reading
+    )
+    return (yield from delete(problem, basis, picked, basis.scores(picked.values).squares[-1] < floor))
+
+
 def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> Steps[Deleted]:
     """Fit without each of the picked rows in `which`. One pass serves them all."""
     positions, values = picked.positions[which], picked.values[:, which]
     computed = basis.scores(values)
     rows = interpolated(computed)
     without: list[Problem | None] = [None] * len(positions)
-    if not len(positions) or not problem.residual_df:
+    if not len(positions) or not problem.residual_df or problem.setting.effects:
         return Deleted(positions, computed, rows, without)
     rest = yield Pass(lambda part: factorize(part.without(rows_at(part, positions))), positional=True)
     if problem.on(rest).parameters + len(positions) <= problem.parameters:
@@ -51,12 +62,12 @@ def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> St
         if other.parameters < problem.parameters:
             continue
         moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
-        inside = None if problem.target is None else other.projection[0]
-        *coordinates, missed = other.scoring(other.components(), inside).apply(moved)
+        inside = None if problem.target is None else other.y.projection[0]
+        *coordinates, missed = other.lift.scoring(other.x.components(), inside).apply(moved)
         complement = 1.0 / (1.0 + np.sum(np.square(coordinates)))
         rows.squares[-1, i] = complement
         rows.values[-1, i] = (
-            complement * missed * other.y_norm / problem.y_norm if problem.projection[1] else 0.0
+            complement * missed * other.y.norm / problem.y.norm if problem.y.projection[1] else 0.0
         )
         without[i] = other
     return Deleted(positions, computed, rows, without, alone)

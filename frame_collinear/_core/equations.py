@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import listing
 from .._kernels.factor import EPSILON
 from .._types import Bools, Floats, Ints, Name
 from .linalg import lengths
@@ -51,12 +52,12 @@ def _shown(name: Name) -> str:
 
 def exact_equations(problem: Problem) -> list[Equation]:
     """One sparse equation for each dependent term."""
-    basis, first = problem.basis, int(problem.intercept)
+    basis, first = problem.x.basis, int(problem.intercept)
     equations = []
     for pivot, column in zip(basis.dependent, basis.coefficients.T, strict=True):
         support = np.flatnonzero(column)
         others = basis.independent[support]
-        coefficients = column[support] * problem.norms[pivot] / problem.norms[others]
+        coefficients = column[support] * problem.x.norms[pivot] / problem.x.norms[others]
         places = others + first
         constant = _constant(problem, pivot, support, coefficients) if first else 0.0
         if constant:
@@ -67,10 +68,12 @@ def exact_equations(problem: Problem) -> list[Equation]:
 
 def _constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats) -> float:
     """The intercept's part in an exact equation; zero if rounding can account for it."""
-    others = problem.basis.independent[support]
-    parts = np.append(problem.means[pivot], -coefficients * problem.means[others])
-    noise = lengths(np.append(problem.noise[pivot], coefficients * problem.noise[others])[:, None])[0]
-    reach = np.linalg.norm((problem.means[others] / problem.norms[others]) @ problem.basis.inverse[support])
+    others = problem.x.basis.independent[support]
+    parts = np.append(problem.x.means[pivot], -coefficients * problem.x.means[others])
+    noise = lengths(np.append(problem.x.noise[pivot], coefficients * problem.x.noise[others])[:, None])[0]
+    reach = np.linalg.norm(
+        (problem.x.means[others] / problem.x.norms[others]) @ problem.x.basis.inverse[support]
+    )
     doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, reach) + 4 * EPSILON * np.abs(parts).sum()
     return float(parts.sum()) if abs(parts.sum()) > doubt else 0.0
 
@@ -83,11 +86,38 @@ def involved_labels(problem: Problem, equations: Sequence[Equation]) -> Bools:
     return involved
 
 
+def constant_spanned_by(problem: Problem) -> list[Name]:
+    """Of a problem without an intercept: columns that sum to a constant, the one to drop last; or none."""
+    if problem.x.centred or problem.setting.full is not None or problem.size >= problem.rows:
+        return []
+    terms = problem.terms
+    for equation in exact_equations(problem.with_intercept()):
+        if equation.others[:1].tolist() == [0]:
+            owners = terms.owners[np.append(equation.pivot, equation.others[1:]) - 1]
+            return [terms.columns[i] for i in dict.fromkeys(owners.tolist())][::-1]
+    return []
+
+
+def spelt(problem: Problem, equation: Equation, most: int | None = None, labels: Sequence[Name] = ()) -> str:
+    """The text of an equation, which within fixed effects holds only up to a constant for each level."""
+    labels, effects = labels or problem.labels, problem.setting.effects
+    if effects is None:
+        return equation.text(labels, most)
+    within = f"within {listing(effects.names, quote=False)}"
+    if not len(equation.others):
+        return f"{_shown(labels[equation.pivot])} is constant {within}"
+    return f"{equation.text(labels, most)}, {within}"
+
+
+def too_wide(problem: Problem) -> str:
+    """The start of a message on a design with more terms than rows."""
+    return f"There are more terms ({problem.size + problem.unpenalised:,}) than rows ({problem.rows:,})"
+
+
 def describe(problem: Problem, equations: Sequence[Equation]) -> str:
     """The exact dependencies, for the start of a message."""
-    if problem.size + problem.intercept > problem.rows:
-        return f"There are more terms ({problem.size + problem.intercept:,}) than rows ({problem.rows:,})"
-    labels = problem.labels
-    shown = [equation.text(labels, most=12) for equation in equations[:5]]
+    if problem.wide:
+        return too_wide(problem)
+    shown = [spelt(problem, equation, 12) for equation in equations[:5]]
     rest = f"; and {len(equations) - 5:,} more" if len(equations) > 5 else ""
     return f"The columns are exactly dependent: {'; '.join(shown)}{rest}"

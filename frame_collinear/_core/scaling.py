@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._blocks.arrays import maximum
+from .._blocks.coded import dense, ones
 from .._blocks.rows import Block
 from .._passes import Steps, block_pass
 from .._types import Array, Floats
@@ -18,12 +19,12 @@ def divisors(problem: Problem, scale: str | None, lengths: Floats | None = None)
         return np.ones(problem.size)
     if scale == "minmax":
         highest, negated_lowest = yield block_pass(_extremes, merge=maximum, scaled=False, **problem.reading)
-        return np.where(problem.constant, 1.0, nonzero((highest + negated_lowest)[problem.slots]))
+        return np.where(problem.x.constant, 1.0, nonzero((highest + negated_lowest)[problem.x.slots]))
     if lengths is None:
-        lengths = np.where(problem.constant, 0.0, problem.norms)
+        lengths = np.where(problem.x.constant, 0.0, problem.x.norms)
     return nonzero(lengths / (np.sqrt(problem.weight) if scale == "std" else 1.0))
 
 
 def _extremes(block: Block) -> Array:
-    xp, used, values = block.xp, block.values[0] > 0, block.values[1:]
+    xp, used, values = block.xp, ones(block.values) > 0, dense(block.values)[1:]
     return xp.stack([xp.where(used, signed, -np.inf).max(axis=1) for signed in (values, -values)])

@@ -1,126 +1,235 @@
 """The design of a call, and how a partition of any frame is read as its blocks."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from itertools import groupby, product
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from .._blocks.readers import Column, Dummies, Reader, Span
+from .._blocks.expressions import Categorical, Computed, Expression, columns_of, entries, walk
+from .._blocks.groups import no_groups
+from .._blocks.readers import Column, Indicators, Reader
 from .._blocks.rows import Rows
-from .._core.terms import INTERCEPT, Terms
-from .._errors import CollinError, listing
+from .._blocks.sheet import Sheet
+from .._core.terms import MISSING, Product, Terms, Variable
+from .._errors import listing
 from .._frames.base import Frame
-from .._frames.kinds import PRECISION, Role
-from .._passes import merge_by_key
-from .._sources.base import Partition, Source, changed
-from .._types import Array, Floats, Name
-from . import messages
-from .levels import Levels, recoding, split_groups, survey
-from .selection import Selection, repeated
+from .._frames.kinds import PRECISION
+from .._kernels.fingerprint import changed
+from .._sources.base import Partition
+from .._types import Array, Floats, Ints, Name
+from .levels import recoding, split_groups
+from .selection import Selection
+
+CODED_WIDTH = 24  # from this many terms for each entry of a row, codes are quicker than columns
+_INTEGER_PRODUCTS = 4e-16  # the rounding of sums and products of integers, which are exact below 2**53
 
 
-def _level_appeared(name: Name, values: list[Any]) -> CollinError:
-    return changed(f"the new level {listing(values)} of {name!r}")
+def _level_appeared(name: Name, values: list[Any], places: dict[Any, int]) -> int:
+    raise changed(f"the new level {listing(values)} of {name!r}")
 
 
 @dataclass(frozen=True)
 class Design:
-    """Small and picklable, so that it can go to where the rows are."""
+    """Small and picklable, so that it can go to where the rows are.
+
+    A block has the terms, the targets, and then the levels of each categorical that is only in interactions:
+    those tell which of its levels have rows.
+    """
 
     selection: Selection
     terms: Terms
-    fold_sizes: dict[Any, int]  # the groups to leave out, in order
-    unseen_level: Callable[[Name, list[Any]], CollinError] = _level_appeared
+    target_levels: dict[Name, list[Any]] = field(default_factory=dict)
+    keys: dict[Name, dict[Any, int]] = field(default_factory=dict)  # the rows of each level, in order
+    unseen: Callable[[Name, list[Any], dict[Any, int]], int] = (
+        _level_appeared  # gives the place of levels that are not known
+    )
+    hides: bool = True
+
+    @cached_property
+    def _hidden(self) -> list[Variable]:
+        terms = self.terms
+        if not terms.products or not self.hides:
+            return []
+        alone = {part[0].label for name in terms.columns for part in terms.parts(name) if len(part) == 1}
+        hidden = {
+            v.label: v
+            for v in terms.variables(*terms.columns)
+            if v.coding != "number" and v.label not in alone
+        }
+        return [variable._replace(coding="contrast") for variable in hidden.values()]
+
+    @cached_property
+    def _parts(self) -> list[tuple[Name, Product, int]]:
+        """Each product of a block, with its label and its width. Plain numeric columns have no product."""
+        terms, parts = self.terms, list[tuple[Name, Product, int]]()
+        for name in terms.columns:
+            if name in terms.levels or name in terms.products:
+                parts += [(name, part, prod(terms.shape(part))) for part in terms.parts(name)]
+            else:
+                parts.append((name, (), 1))
+        parts += [(target.label, (target,), 1) for target in self.selection.targets]
+        parts += [(variable.label, (variable,), terms.shape((variable,))[0]) for variable in self._hidden]
+        return [part for part in parts if part[2]]
 
     @property
+    def target_slots(self) -> Ints:
+        """The columns of the factor that hold the targets."""
+        return len(self.terms.owners) + np.arange(len(self.selection.targets))
+
+    @cached_property
+    def level_slots(self) -> dict[Name, Ints]:
+        """For each categorical, the columns of the factor that hold its levels but the reference."""
+        slots, at = {}, 0
+        for _, part, width in self._parts if self.terms.levels else ():
+            if len(part) == 1 and part[0].coding != "number" and at not in self.target_slots:
+                slots[part[0].label] = np.arange(at + (part[0].coding == "full"), at + width)
+            at += width
+        return slots
+
+    @cached_property
     def precision(self) -> Floats:
-        """The precision of each term, then of the target."""
-        by_column = np.array([PRECISION[kind.storage] for kind in self.selection.kinds])
-        return np.append(by_column[self.terms.owners], by_column[len(self.terms.columns) :])
+        """Of each column of the factor."""
+        kinds = self.selection.kinds
+
+        def own(name: Name, part: Product) -> float:
+            numbers = [variable.expression for variable in part if variable.coding == "number"]
+            stored = [PRECISION[kinds[n].storage] for n in (columns_of(*numbers) if part else [name])]
+            if len(numbers) < 2 and all(each[0] == "column" for each in numbers):
+                return max(stored, default=PRECISION["exact"])
+            whole = all(_keeps_integers(node) for each in numbers for node in walk(each))
+            return max(*stored, _INTEGER_PRODUCTS if whole else PRECISION["float64"])
+
+        values = [
+            own(name, part) if part else PRECISION[kinds[name].storage] for name, part, _ in self._parts
+        ]
+        return np.repeat(values, [width for _, _, width in self._parts])
+
+    @cached_property
+    def labels(self) -> list[Name]:
+        """What the user calls each column that is read."""
+        weights = [self.selection.weights] * (self.selection.weights is not None)
+        return [name for name, _, width in self._parts for _ in range(width)] + self._checked + weights
+
+    @cached_property
+    def names(self) -> list[Name]:
+        """The frame's columns that a pass reads."""
+        return self.selection.names
 
     @property
-    def labels(self) -> list[Name]:
-        """The frame's column behind each column that is read."""
-        selection, terms = self.selection, self.terms
-        labels = [terms.columns[i] for i in terms.owners] if terms.levels else terms.columns
-        return labels + [
-            name for name in (selection.target, selection.groups, selection.weights) if name is not None
-        ]
+    def _checked(self) -> list[Name]:
+        """The keys whose gaps drop a row."""
+        selection = self.selection
+        return list(dict.fromkeys([*selection.absorb, *[selection.groups] * (selection.groups is not None)]))
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, Name], dict[Any, int]]:
+        """The place of each level, made once for all partitions."""
+        lists: dict[str, Any] = {"term": self.terms.levels, "target": self.target_levels, "key": self.keys}
+        return {
+            (role, name): dict(zip(levels, range(len(levels)), strict=True))
+            for role, known in lists.items()
+            for name, levels in known.items()
+        }
 
     def rows(self, partition: Partition) -> Rows:
         """The partition as blocks."""
-        frame, selection, levels = partition.frame, self.selection, self.terms.levels
-        readers: list[Reader] = []
-        for categorical, run in groupby(self.terms.columns, key=levels.__contains__):
-            if categorical:
-                readers += [
-                    Dummies(self._codes(frame, n, levels[n]), max(1, len(levels[n]) - 1)) for n in run
-                ]
-            else:
-                readers += frame.readers(list(run))
-        if selection.target is not None:  # apart, since a column added to a frame has a buffer of its own
-            readers += frame.readers([selection.target])
-        folds = None
-        if selection.groups is not None:
-            folds = self._codes(frame, selection.groups, list(self.fold_sizes))(slice(None))
-            readers.append(Column(folds.__getitem__, lambda span: folds[span] < 0))
-        if selection.weights is not None:
-            readers += frame.readers([selection.weights])
+        frame, selection = partition.frame, self.selection
+        codes = cache(partial(self._key_codes, frame))
+        keys = [Column(codes(name).__getitem__, partial(_gaps, codes(name))) for name in self._checked]
+        weights = None if selection.weights is None else frame.readers([selection.weights])[0]
+        sheet = Sheet(list(self._readers(frame)), self.labels, keys, weights)
         return Rows(
             frame.xp,
             len(frame),
-            readers,
-            1 + len(self.terms.owners) + (selection.target is not None),
-            self.labels,
-            weighted=selection.weights is not None,
-            folds=folds,
-            groups=cache(partial(split_groups, frame, selection.by)) if selection.by else dict,
+            sheet,
+            codes,
+            groups=partial(frame.once, split_groups, selection.by) if selection.by else no_groups,
             part=partition.number,
             start=partition.start,
-            parallel=partition.parallel,
+            parallel=partition.parallel and frame.allows_workers(),
             advance=partition.advance,
         )
 
-    def _codes(self, frame: Frame, name: Name, levels: list[Any]) -> Callable[[Span], Array]:
-        table, unseen = recoding(frame, name, levels)
-        if unseen:
-            raise self.unseen_level(name, unseen)
-        codes = frame.coded(name).codes
-        return lambda span: table[codes[span]]
+    def _readers(self, frame: Frame) -> Iterator[Reader]:
+        targets = self.selection.targets
+
+        def way(item: tuple[Name, Product, int]) -> str:
+            part = item[1]
+            if any(variable.coding != "number" for variable in part):
+                return "levels"
+            # Targets are read apart, since a column added to a frame has a buffer of its own.
+            return (
+                "plain"
+                if not part
+                else "target"
+                if len(part) == 1 and part[0].expression[0] == "column"
+                else ""
+            )
+
+        for kind, items in groupby(self._parts, key=lambda item: way(item) if item[1] else "plain"):
+            run = list(items)
+            if kind == "levels":
+                for _, part, width in run:
+                    yield self._indicators(frame, part, width, any(part[0] is each for each in targets))
+            elif kind:
+                yield from frame.readers([part[0].expression[1] if part else name for name, part, _ in run])
+            else:
+                factors = [[variable.expression for variable in part] for _, part, _ in run]
+                inputs = _inputs(frame, [each for some in factors for each in some])
+                yield Computed(frame.xp, inputs, factors, sum(width for _, _, width in run))
+
+    def _indicators(self, frame: Frame, part: Product, width: int, is_target: bool) -> Indicators:
+        shape = [1] if is_target else self.terms.shape(part)
+        strides = np.cumprod([1, *shape]).tolist()
+        numbers, steps, categoricals = [], [], []
+        for variable, size, stride in zip(part, shape, strides, strict=False):
+            if variable.coding == "number":
+                numbers.append(variable.expression)
+                steps.append(range(0, size * stride, stride))
+                continue
+            name, places = (
+                variable.expression[1],
+                self._places["target" if is_target else "term", variable.label],
+            )
+            table = self._recoding(frame, name, places)
+            if self.selection.gaps_are_levels and not is_target:
+                table[-1] = places.get(MISSING, -1)
+            cells = table - (variable.coding == "contrast")
+            values = np.where(table < 0, np.nan, cells >= 0)
+            tables = map(frame.xp.asarray, (np.maximum(cells, 0) * stride, values))
+            categoricals.append(Categorical(frame.coded(name).codes, *tables))
+        offsets = [sum(some) for some in product(*steps[::-1])]
+        take = entries(frame.xp, _inputs(frame, numbers), numbers, offsets, categoricals)
+        return Indicators(take, width, len(offsets), width >= CODED_WIDTH * len(offsets), not numbers)
+
+    def _recoding(self, frame: Frame, name: Name, places: dict[Any, int]) -> Ints:
+        table, unseen = recoding(frame, name, places)
+        table[table == -2] = self.unseen(name, unseen, places) if unseen else -1
+        return table
+
+    def _key_codes(self, frame: Frame, name: Name) -> Array:
+        def codes(frame: Frame, _: object) -> Array:
+            table = self._recoding(frame, name, self._places["key", name]).astype(np.int32)
+            return frame.xp.asarray(table)[frame.coded(name).codes]
+
+        return frame.once(codes, name, key="key codes")
 
 
-def build_design(source: Source, selection: Selection) -> Design:
-    """Find the levels, which takes a pass over the categoricals if there are any."""
-    categoricals = selection.categoricals
-    names = list(dict.fromkeys(categoricals + ([] if selection.groups is None else [selection.groups])))
-    found: dict[Name, Levels] = {}
-    if names:
-        task = partial(_survey, names, set(categoricals))
-        found = source.reduce(names, task, partial(merge_by_key, lambda _: Levels.__add__)) or {}
-        if not found:
-            raise messages.no_rows()
-    if empty := [name for name in names if not found[name].counts]:
-        raise messages.empty_columns(empty)
-    levels = {name: found[name].ordered() for name in categoricals}
-    for name, kind in zip(selection.predictors if levels else (), selection.kinds, strict=False):
-        texts = [str(level) for level in levels[name]] if kind.role is Role.TEXT else []
-        if texts and (reason := messages.disguised(name, texts, source.frame.library)):
-            raise CollinError(f"Cannot use {name!r}. {reason}")
-    terms = Terms(selection.predictors, levels)
-    _refuse_clashes(terms)
-    folds = None if selection.groups is None else found[selection.groups]
-    return Design(
-        selection, terms, {} if folds is None else {key: folds.counts[key] for key in folds.ordered()}
-    )
+def _gaps(codes: Array, span: Any) -> Array:
+    return codes[span] < 0
 
 
-def _survey(names: list[Name], limited: set[Name], partition: Partition) -> dict[Name, Levels]:
-    return {name: survey(partition.frame, name, limited=name in limited) for name in names}
+def _inputs(frame: Frame, expressions: Sequence[Expression]) -> dict[Name, Reader]:
+    return {name: frame.readers([name])[0] for name in columns_of(*expressions)}
 
 
-def _refuse_clashes(terms: Terms) -> None:
-    if (terms.levels or INTERCEPT in terms.columns) and (twice := repeated([INTERCEPT, *terms.names])):
-        raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")
+def _keeps_integers(node: Expression) -> bool:
+    if node[0] == "**":
+        return node[2][0] == "number" and node[2][1] >= 0
+    if node[0] in ("number", "poly"):
+        return node[1] % 1 == 0 if node[0] == "number" else node[3] is None
+    return node[0] in ("column", "+", "-", "*", "abs")

@@ -1,16 +1,17 @@
 """The values of categoricals and of group keys, agreed over all partitions."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._blocks.arrays import split_by_code, to_host
+from .._blocks.arrays import to_host
+from .._blocks.groups import Groups, Key
 from .._errors import CollinError, listing
 from .._frames.base import Frame
-from .._types import Array, Name
+from .._types import Array, Ints, Name
 
 MAX_LEVELS = 1_000
 _COUNTED_ROWS = 2**20
@@ -20,19 +21,28 @@ _COUNTED_ROWS = 2**20
 class Levels:
     """How often each value occurs, and the declared order if all partitions have the same one."""
 
-    counts: Counter[Any]
+    counts: dict[Any, int]  # empty once there are more than `limit`
     declared: list[Any] | None
-    name: Name
-    limited: bool
+    distinct: int  # at least
+    rows: int
+    gaps: int
+    limit: float
 
     def __add__(self, other: "Levels") -> "Levels":
-        if not self.counts or not other.counts:
-            return self if self.counts else other
-        counts = self.counts + other.counts
-        if self.limited:
-            _check_limit(self.name, len(counts))
-        return Levels(
-            counts, self.declared if self.declared == other.declared else None, self.name, self.limited
+        counts = Counter(self.counts)
+        counts.update(other.counts)
+        distinct = max(len(counts), self.distinct, other.distinct)
+        declared = self.declared if self.distinct else other.declared
+        if self.distinct and other.distinct and self.declared != other.declared:
+            declared = None
+        rows, gaps = self.rows + other.rows, self.gaps + other.gaps
+        return replace(
+            self,
+            counts={} if distinct > self.limit else counts,
+            declared=declared,
+            distinct=distinct,
+            rows=rows,
+            gaps=gaps,
         )
 
     def ordered(self) -> list[Any]:
@@ -51,82 +61,74 @@ def in_order(values: Collection[Any], declared: Iterable[Any] | None) -> list[An
         return sorted(values, key=lambda value: (type(value).__name__, str(value)))
 
 
-def survey(frame: Frame, name: Name, *, limited: bool) -> Levels:
-    """The levels of one column in one partition."""
-    xp, coded = frame.xp, frame.coded(name)
-    size = int(coded.codes.max()) + 2
+def _count(frame: Frame, codes: Array) -> Ints:
+    """How often each code occurs, that of a gap first."""
+    xp, size = frame.xp, int(codes.max()) + 2
     counts = xp.zeros(size, dtype=np.int64)
-    step = _COUNTED_ROWS if xp is np else len(frame)
-    for start in range(0, len(frame), step):
-        counts += xp.bincount(coded.codes[start : start + step].astype(np.int32) + 1, minlength=size)
-    if limited:
-        _check_limit(name, int((counts[1:] > 0).sum()))
-    values, found = _values(frame, name), to_host(counts[1:]).tolist()
-    seen = Counter({value: count for value, count in zip(values, found, strict=False) if count})
-    return Levels(seen, values if coded.declared else None, name, limited)
+    step = max(_COUNTED_ROWS, size) if xp is np else len(codes)
+    for start in range(0, len(codes), step):
+        counts += xp.bincount(codes[start : start + step].astype(np.intp) + 1, minlength=size)
+    return to_host(counts)
 
 
-def _values(frame: Frame, name: Name) -> list[Any]:
-    values = frame.coded(name).values()
-    try:
-        distinct = len(set(values)) == len(values)
-    except TypeError:
-        distinct = False
-    if not distinct:
-        raise CollinError(f"The values of {name!r} cannot serve as labels. Convert it to integers or text.")
-    return values
+def survey(frame: Frame, name: Name, limit: float = np.inf) -> Levels:
+    """The levels of one column in one partition. Beyond the `limit` they are only counted."""
+    coded = frame.coded(name)
+    counts = _count(frame, coded.codes)
+    distinct = int(np.count_nonzero(counts[1:]))
+    values = frame.labels(name) if distinct <= limit else []
+    seen = {value: count for value, count in zip(values, counts[1:].tolist(), strict=False) if count}
+    return Levels(seen, values if coded.declared else None, distinct, len(frame), int(counts[0]), limit)
 
 
-def _check_limit(name: Name, count: int) -> None:
-    if count > MAX_LEVELS:
-        raise CollinError(
-            f"{name!r} has at least {count:,} levels, and the limit for a categorical is {MAX_LEVELS:,}. "
-            "If it is an identifier, leave it out with columns=; otherwise merge its rare levels."
-        )
+def too_many_levels(name: Name, count: int) -> CollinError:
+    """The error for a categorical beyond the limit."""
+    return CollinError(
+        f"{name!r} has at least {count:,} levels, and the limit for a categorical is {MAX_LEVELS:,}. Take it as "
+        f"fixed effects, with model(absorb={name!r}); if it is an identifier, leave it out with columns=."
+    )
 
 
-def recoding(frame: Frame, name: Name, levels: Sequence[Any]) -> tuple[Array, list[Any]]:
-    """A table from the partition's codes to positions in `levels`, and the values it uses beyond those.
+def recoding(frame: Frame, name: Name, places: Mapping[Any, int]) -> tuple[Ints, list[Any]]:
+    """A table from the partition's codes to `places`, and the values that it uses beyond those.
 
-    The table ends in -1, which the code of a missing value picks.
+    Such a value has the place -2. The table ends in -1, which the code of a missing value picks.
     """
-    place, values = {level: i for i, level in enumerate(levels)}, _values(frame, name)
-    table = frame.xp.asarray(np.array([*(place.get(value, -1) for value in values), -1], dtype=np.int32))
-    if not len(frame) or all(value in place for value in values):
+    table = np.array([*(places.get(value, -2) for value in frame.labels(name)), -1], dtype=np.intp)
+    if not len(frame) or table.min() > -2:
         return table, []
-    return table, [value for value in survey(frame, name, limited=False).counts if value not in place]
+    return table, [value for value in survey(frame, name).counts if value not in places]
 
 
-def split_groups(frame: Frame, by: Sequence[Name]) -> dict[tuple[Any, ...] | None, Array]:
-    """The positions of each group's rows. Rows with a missing key are the group None."""
+def split_groups(frame: Frame, by: Sequence[Name]) -> Groups:
+    """The rows of each group."""
     xp, columns = frame.xp, [frame.coded(name).codes for name in by]
-    combined = columns[0].astype(np.int64)
+    combined = columns[0]
     for codes in columns[1:]:
-        dense = xp.unique(combined, return_inverse=True)[1]
-        combined = xp.where((combined < 0) | (codes < 0), -1, dense * (int(codes.max()) + 1) + codes)
-    groups = dict(split_by_code(combined, xp.arange(len(frame))))
-    unkeyed = groups.pop(-1, None)
-    result: dict[tuple[Any, ...] | None, Array] = {} if unkeyed is None else {None: unkeyed}
-    if groups:
-        first = xp.concatenate([positions[:1] for positions in groups.values()])
-        keys = []
-        for name, codes in zip(by, columns, strict=True):
-            values = _values(frame, name)
-            keys.append([values[code] for code in to_host(codes[first]).tolist()])
-        result |= dict(zip(zip(*keys, strict=True), groups.values(), strict=True))
-    return result
+        pairs = combined.astype(np.int64) * (int(codes.max()) + 1) + codes
+        gap = (combined < 0) | (codes < 0)
+        combined = xp.where(gap, -1, xp.unique(pairs, return_inverse=True)[1])
+    counts = _count(frame, combined)
+    order = xp.argsort(combined.astype(np.int16) if len(counts) < 2**15 else combined, kind="stable")
+    filled = 1 + np.flatnonzero(counts[1:])
+    starts = np.cumsum(counts)[filled] - counts[filled]
+    first, parts = order[xp.asarray(starts)], []
+    for name, codes in zip(by, columns, strict=True):
+        values = frame.labels(name)
+        parts.append([values[code] for code in to_host(codes[first]).tolist()])
+    return Groups(list(zip(*parts, strict=True)), order, starts, counts[filled], int(counts[0]))
 
 
-def sort_keys(frame: Frame, by: Sequence[Name], keys: Collection[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-    """Group keys, each part in its column's order."""
-    places = []
-    for i, name in enumerate(by):
-        coded = frame.coded(name)
-        ordered = in_order({key[i] for key in keys}, coded.values() if coded.declared else None)
-        places.append({value: place for place, value in enumerate(ordered)})
-    return sorted(keys, key=lambda key: [place[part] for place, part in zip(places, key, strict=True)])
+def key_order(keys: Sequence[Key], declared: Sequence[list[Any] | None]) -> tuple[list[list[Any]], Ints]:
+    """For each part of the keys its values in order, and each key's places among them."""
+    values, places = [], []
+    for part, order in zip(zip(*keys, strict=True), declared, strict=True):
+        values.append(in_order(set(part), order))
+        place = dict(zip(values[-1], range(len(values[-1])), strict=True))
+        places.append(list(map(place.__getitem__, part)))
+    return values, np.array(places)
 
 
-def describe_keys(keys: Iterable[tuple[Any, ...]], most: int = 8) -> str:
+def describe_keys(keys: Iterable[Key], most: int = 8) -> str:
     """Groups, as the user would write them."""
     return listing((key[0] if len(key) == 1 else key for key in keys), most)

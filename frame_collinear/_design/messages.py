@@ -1,7 +1,10 @@
 """Why a frame or a column cannot be used as it is, and how to convert it."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
@@ -31,20 +34,48 @@ def _conversion(role: Role, name: Name, library: str) -> str:
     return _CONVERSIONS[role][library == "polars"].format(repr(name), "cudf" if library == "cudf" else "pd")
 
 
-def unusable(name: Name, role: Role, library: str) -> str:
-    """A sentence on a column whose type is no number and no category."""
+class Reason(NamedTuple):
+    """Why a column is no predictor."""
+
+    kind: str  # text, numbers, dates, empty, identifier, levels or other
+    sentence: str
+    marker: str | None = None  # what stands for a gap in a column of numbers
+
+
+TEXT = Reason("text", "Text is used as a categorical only when it is asked for by name.")
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number, in any country's spelling."""
+    return bool(_NUMBER.fullmatch(text.strip()))
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether text is one of the usual marks for a gap."""
+    return bool(_PLACEHOLDER.fullmatch(text.strip()))
+
+
+def unusable(name: Name, role: Role, library: str) -> Reason:
+    """The reason against a column whose type is no number and no category."""
     if role is Role.EMPTY:
-        return f"{name!r} is empty; drop it."
-    if role in _CONVERSIONS:
-        return (
-            f"{name!r} holds {role.value}; convert it to numbers, as with {_conversion(role, name, library)}."
-        )
-    return f"{name!r} holds {role.value}; convert it to numbers or to a categorical."
+        return Reason("empty", f"{name!r} is empty; drop it.")
+    how = f", as with {_conversion(role, name, library)}" if role in _CONVERSIONS else " or to a categorical"
+    return Reason(
+        "dates" if role is Role.DATE else "other", f"{name!r} holds {role.value}; convert it to numbers{how}."
+    )
 
 
-def disguised(name: Name, values: Sequence[str], library: str) -> str | None:
-    """A sentence on a text column that seems to hold something else, or None if it is plain text."""
-    real = [value for value in values if not _PLACEHOLDER.fullmatch(value.strip())]
+def reader_option(markers: Sequence[str], library: str) -> str:
+    """The option with which a CSV reader takes these marks for gaps."""
+    quoted = ", ".join(json.dumps(marker, ensure_ascii=False) for marker in markers)
+    return f"{'null_values' if library == 'polars' else 'na_values'}={quoted if len(markers) == 1 else f'[{quoted}]'}"
+
+
+def disguised(
+    name: Name, values: Sequence[str], library: str, more: Iterable[str | None] = ()
+) -> Reason | None:
+    """The reason against text that seems to hold something else. `more` is searched for a stray value."""
+    real = [value for value in values if not is_placeholder(value)]
     patterns = {Role.DATE: _DATE, Role.DURATION: _DURATION, Role.COMPLEX: _COMPLEX, Role.NUMBER: _NUMBER}
     for role, pattern in patterns.items():
         like = [value for value in real if pattern.fullmatch(value.strip())]
@@ -52,19 +83,47 @@ def disguised(name: Name, values: Sequence[str], library: str) -> str | None:
             continue
         codes = "If these are codes, make it a categorical."
         if role is not Role.NUMBER:
-            return (
+            return Reason(
+                "dates" if role is Role.DATE else "other",
                 f"{name!r} is text that looks like {role.value}, such as {like[0]!r}; parse it, and then "
-                f"convert it to numbers, as with {_conversion(role, name, library)}. {codes}"
+                f"convert it to numbers, as with {_conversion(role, name, library)}. {codes}",
             )
         dressed = [value for value in like if not _is_float(value)]
-        stray = next((value for value in values if not pattern.fullmatch(value.strip())), None)
-        return (
-            f"{name!r} is text that looks numeric, such as {(dressed or like)[0]!r}"
-            + ("" if stray is None else f", and also holds {stray!r}")
-            + ("; remove its separators and signs and use '.' for decimals, then" if dressed else ";")
-            + f" convert it with {_conversion(role, name, library)}. {codes}"
+        stray = next(
+            (v for v in chain(values, dict.fromkeys(more)) if v is not None and not is_number(v)), None
         )
+        marker = stray if stray is not None and is_placeholder(stray) and not dressed else None
+        option = "" if marker is None else f", or read the file with {reader_option([marker], library)}"
+        if stray is None and not dressed and library == "polars":
+            option = ", or read the file with infer_schema_length=None"
+        sentence = (
+            f"{name!r} is text that looks numeric, such as {(dressed or like)[0]!r}"
+            + ("" if stray is None else f", and also holds {stray[:40]!r}")
+            + ("; remove its separators and signs and use '.' for decimals, then" if dressed else ";")
+            + f" convert it with {_conversion(role, name, library)}{option}. {codes}"
+        )
+        return Reason("numbers", sentence, marker)
     return None
+
+
+def why_left_out(reasons: Mapping[Name, Reason], library: str) -> str:
+    """One sentence for each kind of reason, however many columns share it."""
+    alike: dict[tuple[str, bool], list[Name]] = {}
+    for name, reason in reasons.items():
+        alike.setdefault((reason.kind, reason.marker is not None), []).append(name)
+    sentences = []
+    for (kind, marked), names in alike.items():
+        who = "They" if len(alike) == 1 else listing(names, 3)
+        if marked and len(names) > 1:
+            markers = list(dict.fromkeys(str(reasons[name].marker) for name in names))[:4]
+            sentences.append(
+                f"{who} hold numbers with {listing(markers)} for gaps: read the file with "
+                f"{reader_option(markers, library)}."
+            )
+        else:
+            others = f" Likewise {listing(names[1:], 3)}." if len(names) > 1 and kind != "text" else ""
+            sentences.append(reasons[names[0]].sentence + others)
+    return " ".join(sentences)
 
 
 def _is_float(text: str) -> bool:
@@ -73,18 +132,6 @@ def _is_float(text: str) -> bool:
     except ValueError:
         return False
     return text == text.strip()
-
-
-def wrong_separator(names: Sequence[Name]) -> str | None:
-    """A sentence on a frame whose only column is a whole line of a file."""
-    found = re.search(r"[;\t]|\|.*\|", names[0]) if len(names) == 1 and isinstance(names[0], str) else None
-    if found is None:
-        return None
-    return (
-        f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the wrong "
-        f"separator. Read it again with the separator {found[0][0]!r}, and with a decimal comma "
-        "if it has one."
-    )
 
 
 def no_rows() -> CollinError:

@@ -1,200 +1,204 @@
-"""Which columns a call uses, and in which role."""
+"""Which columns a call uses, and in which role. Nothing here reads more than a few rows of most of them."""
 
-import difflib
-from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._errors import CollinError, check_choice, listing
-from .._frames import is_instance
-from .._frames.base import Frame, Given
+from .._blocks.expressions import columns_of
+from .._core.terms import Product, Variable
+from .._errors import CollinError, listing
+from .._frames.base import Given
 from .._frames.kinds import Kind, Role
 from .._sources.base import Source
 from .._types import Name
-from . import messages
-
-_PLAIN_TEXT = "Text is used as a categorical only when it is asked for by name."
-
-
-@dataclass(frozen=True)
-class Arguments:
-    """What the methods share, as the user gave it."""
-
-    y: Any = None
-    columns: Any = None
-    weights: Any = None
-    intercept: bool = True
-    missing: str = "drop"
-    by: Any = None
-    groups: Any = None
-    uses_y: bool = True  # otherwise y is only left out
+from . import files, messages
+from .formulas import Resolved, is_formula
+from .messages import TEXT, Reason
+from .names import is_label, known, name_list, refuse_duplicates
+from .roles import claimed
+from .spec import Spec, no_effects_in_a_family
 
 
 @dataclass(frozen=True)
 class Selection:
     """Columns by role. None is a role that nothing fills."""
 
-    predictors: list[Name]
-    kinds: list[Kind]  # of the predictors, then of the target
-    target: Name = None
+    predictors: list[Name]  # the frame's columns behind the terms
+    kinds: dict[Name, Kind]  # of the predictors and the targets
+    targets: tuple[Variable, ...] = ()
+    formula: list[Product] | None = None  # its terms, with each categorical in contrasts
+    references: dict[Name, Any] = field(default_factory=dict)  # the reference levels that a formula chose
+    optional: frozenset[Name] = frozenset()  # predictors that nobody named, and which may still be left out
+    left_out: dict[Name, Reason] = field(default_factory=dict)
+    intercept: bool = True
+    gaps_are_levels: bool = False
     weights: Name = None
     groups: Name = None
     by: tuple[Name, ...] = ()
+    absorb: tuple[Name, ...] = ()
+    cluster: tuple[Name, ...] = ()
 
-    @cached_property
-    def categoricals(self) -> list[Name]:
-        return [name for name, kind in zip(self.predictors, self.kinds, strict=False) if not kind.numeric]
+    @property
+    def keys(self) -> list[Name]:
+        """The columns whose levels group the rows within a fit."""
+        return list(dict.fromkeys([*self.absorb, *self.cluster, *[self.groups] * (self.groups is not None)]))
 
-    @cached_property
+    @property
     def names(self) -> list[Name]:
         """All that a pass reads."""
-        roles = (self.target, self.weights, self.groups)
-        return list(
-            dict.fromkeys([*self.predictors, *(name for name in roles if name is not None), *self.by])
+        targets = columns_of(*(target.expression for target in self.targets))
+        weights = [self.weights] * (self.weights is not None)
+        return list(dict.fromkeys([*self.predictors, *targets, *weights, *self.keys, *self.by]))
+
+    def without(self, names: Collection[Name], reasons: Mapping[Name, Reason] | None = None) -> "Selection":
+        """The same without some predictors, and without the terms that read them."""
+        formula, predictors = self.formula, [name for name in self.predictors if name not in names]
+        if formula is not None:
+            formula = [term for term in formula if not any(name in names for name in _read(term))]
+            predictors = _read([variable for term in formula for variable in term])
+        return replace(
+            self, predictors=predictors, formula=formula, left_out={**self.left_out, **(reasons or {})}
         )
 
 
-def select(
-    source: Source, given: Arguments, note: Callable[[str], None], coded: Collection[Name] = ()
-) -> Selection:
-    """Resolve and check the arguments. `note` is given the warning on columns that are left out.
+def _read(variables: Sequence[Variable]) -> list[Name]:
+    return columns_of(*(variable.expression for variable in variables))
 
-    The columns in `coded` have known levels, and so may be of any type.
-    """
+
+def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]) -> Selection:
+    """Resolve and check the arguments. Unless the call `uses_y`, the target is only left out."""
     frame = source.frame
-    check_choice("missing", given.missing, ("drop", "raise"))
-    if message := messages.wrong_separator(frame.names):
-        raise CollinError(message)
-    reserved: set[Name] = set()
+    files.check_header(source)
+    by, absorb, cluster = (
+        name_list(source, getattr(spec, argument), argument, key=True)
+        for argument in ("by", "absorb", "cluster")
+    )
+    reserved = {*by, *absorb, *cluster}
+    values: dict[Given, Any] = {}
 
-    def role(argument: str, value: Any) -> Name:
-        if value is None:
-            return None
-        if is_label(value):
-            reserved.add(known(frame, value, argument))
+    def role(argument: str) -> Name:
+        value = getattr(spec, argument)
+        if value is None or is_label(value):
+            reserved.add(value if value is None else known(frame, value, argument, key=argument == "groups"))
             return value
-        reserved.update(source.attach(Given(argument), value))
+        source.attach(Given(argument), value)
+        values[Given(argument)] = source.plain(value)
         return Given(argument)
 
-    target, weights, groups = role("y", given.y), role("weights", given.weights), role("groups", given.groups)
-    by = [] if given.by is None else name_list(source, given.by, "by")
-    if given.columns is None:
-        names = [name for name in frame.names if name not in reserved and name not in by]
+    formula = Resolved(frame, spec.y) if is_formula(frame, spec.y) else None
+    if formula is not None:
+        if spec.columns is not None:
+            raise CollinError(
+                "A formula names the predictors itself, so it takes no columns=. Give one of the two."
+            )
+        if absorb and formula.absorbed:
+            raise CollinError("The fixed effects are given twice, after | and as absorb=. Give them once.")
+        targets, absorb = formula.targets, absorb or formula.absorbed
     else:
-        picked = source.expand(given.columns) is not None
-        names = name_list(source, given.columns, "columns")
-        names = [
-            name for name in names if name != target and not (picked and (name in reserved or name in by))
-        ]
-    if not given.uses_y:
-        target = None
-    _refuse_duplicates(frame, [*names, target, weights, groups, *by])
+        several = _several(source, spec.y) or [role("y")] * (spec.y is not None)
+        targets = [Variable(name, ("column", name)) for name in several]
+    reserved.update(absorb, _read(targets))
+    weights, groups = role("weights"), role("groups")
+    if absorb and spec.family:
+        raise no_effects_in_a_family()
 
-    numbers = [name for name in (target, weights) if name is not None]
-    kinds, reasons = _examine(
-        source, [name for name in names if name not in coded] + numbers, asked=given.columns is not None
-    )
+    named = spec.columns is not None and source.expand(spec.columns) is None
+    names = frame.names if spec.columns is None else name_list(source, spec.columns, "columns")
+    barred = set(_read(targets)) if named else reserved
+    names = [name for name in names if name not in barred] if formula is None or formula.has_dot else []
+    refuse_duplicates(frame, [*names, *reserved, *(formula.named if formula else ())])
+    for given, value in () if named or not names else values.items():
+        taken = set(claimed(source, given, value, names, note if spec.columns is None else lambda _: None))
+        names = [name for name in names if name not in taken] if taken else names
+    targets = targets if uses_y else []
+
+    asked = [*_read(targets), *[weights] * (weights is not None), *(formula.named if formula else ())]
+    kinds, reasons = examine(source, names + [name for name in asked if name not in names])
     if reasons and not source.streamed and not len(frame):  # a reader cannot tell the types of no values
         raise messages.no_rows()
-    kinds |= dict.fromkeys(coded, Kind(Role.CATEGORY))
-    for name in numbers:
-        if not kinds[name].numeric:
-            reason = reasons.get(name, _PLAIN_TEXT)
-            if reason is _PLAIN_TEXT:
-                reason = f"{name!r} holds {kinds[name].role.value}; convert it to numbers."
-            raise CollinError(
-                f"{'The target' if name == target else 'The weights'} must be numeric. {reason}"
-            )
-    left_out = [name for name in names if name in reasons]
-    sentences = " ".join(list(dict.fromkeys(reasons[name] for name in left_out))[:12])
-    if left_out and given.columns is not None:
-        raise CollinError(f"Cannot use {listing(left_out)}. {sentences}")
-    predictors = [name for name in names if name not in reasons]
-    if not predictors:
-        why = f"Left out: {listing(left_out)}. {sentences}" if left_out else "Name some with columns=."
-        raise CollinError(f"There are no usable predictor columns. {why}")
-    if left_out:
-        note(f"Left out {listing(left_out, 20)}. {sentences} Pass columns= to choose, and to silence this.")
-    used = predictors if target is None else [*predictors, target]
-    return Selection(predictors, [kinds[name] for name in used], target, weights, groups, tuple(by))
+    if weights is not None and not kinds[weights].numeric:
+        raise not_numeric("The weights", weights, kinds[weights], reasons.get(weights))
+    targets = [_as_target(target, kinds, reasons) for target in targets]
+    if spec.columns is not None or formula is not None:
+        reasons = {name: reason for name, reason in reasons.items() if reason is not TEXT}
+    left_out = {name: reasons[name] for name in names if name in reasons} if reasons else {}
+    if left_out and spec.columns is not None:
+        raise CollinError(f"Cannot use {listing(left_out)}. {messages.why_left_out(left_out, frame.library)}")
+    predictors = [name for name in names if name not in left_out] if left_out else names
+    selection = Selection(
+        predictors,
+        kinds,
+        tuple(targets),
+        optional=frozenset(() if named else predictors),
+        left_out=left_out,
+        intercept=bool(spec.intercept) and not absorb,
+        gaps_are_levels=spec.missing == "level",
+        weights=weights,
+        groups=groups,
+        by=tuple(by),
+        absorb=tuple(absorb),
+        cluster=tuple(cluster),
+    )
+    if formula is None:
+        return selection
+    terms, references, intercept = formula.terms(predictors, kinds, reasons)
+    return replace(
+        selection,
+        predictors=_read([variable for term in terms for variable in term]),
+        formula=terms,
+        references=references,
+        optional=selection.optional - set(formula.named),
+        left_out={name: reason for name, reason in left_out.items() if name not in formula.named},
+        intercept=selection.intercept and intercept,
+    )
 
 
-def _examine(source: Source, names: list[Name], *, asked: bool) -> tuple[dict[Name, Kind], dict[Name, str]]:
+def _several(source: Source, y: Any) -> list[Name]:
+    """The targets that a list names. One as long as the frame is values."""
+    if not isinstance(y, list) or not y or not all(map(is_label, y[:100])):
+        return []
+    texts = all(isinstance(item, str) for item in y)
+    columns = all(is_label(item) and item in source.frame.places for item in y)
+    if not (texts or columns) or (not (texts and columns and source.streamed) and len(y) == source.count()):
+        return []
+    return name_list(source, y, "y")
+
+
+def examine(source: Source, names: list[Name]) -> tuple[dict[Name, Kind], dict[Name, Reason]]:
     """The kind of each column, and the reason against each that is no predictor as it stands."""
     frame = source.frame
     kinds = dict(zip(names, frame.kinds(names), strict=True))
-    odd = [name for name, kind in kinds.items() if not kind.numeric]
+    odd = [name for name, kind in kinds.items() if not kind.numeric and kind.role is not Role.CATEGORY]
     unclear = [name for name in odd if kinds[name].role in (Role.TEXT, Role.EMPTY) and name in frame.places]
-    values = source.look_at(unclear) if unclear else frame
-    kinds |= dict(zip(unclear, values.kinds(unclear), strict=True))
+    looks = source.look_at(unclear) if unclear else {}
+    files.check_first_row(frame, looks)
     reasons = {}
     for name in odd:
-        kind = kinds[name]
-        if kind.numeric or kind.role is Role.CATEGORY:
-            continue
-        if kind.role is not Role.TEXT:
+        look = looks.get(name)
+        kind = kinds[name] = kinds[name] if look is None else look.kind
+        if look is None and kind.role in (Role.TEXT, Role.EMPTY) and source.streamed:
+            kinds[name] = Kind(Role.TEXT)  # given values, which the survey of their levels will look at
+        elif kind.role is Role.TEXT:
+            look = look or frame.look(name)
+            reasons[name] = messages.disguised(name, look.sample, frame.library, look.head) or TEXT
+        elif not kind.numeric:
             reasons[name] = messages.unusable(name, kind.role, frame.library)
-            continue
-        sample = (values if name in unclear else frame).sample(name)
-        if reason := messages.disguised(name, sample, frame.library):
-            reasons[name] = reason
-        elif not sample and not source.streamed:
-            reasons[name] = messages.unusable(name, Role.EMPTY, frame.library)
-        elif not asked:
-            reasons[name] = _PLAIN_TEXT
     return kinds, reasons
 
 
-def is_label(value: Any) -> bool:
-    """Whether an argument names a column, as opposed to holding values."""
-    holds_values = hasattr(value, "__len__") and not isinstance(value, str | bytes | tuple)
-    return isinstance(value, Hashable) and not holds_values and not is_instance(value, "polars", "Expr")
-
-
-def known(frame: Frame, name: Name, argument: str) -> Name:
-    """The name, if the frame has such a column."""
-    if name in frame.places:
-        return name
-    folded = {str(column).strip().casefold(): column for column in frame.names}
-    close = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
-    guess = f" Did you mean {folded[close[0]]!r}?" if close else ""
-    raise CollinError(
-        f"{argument}: there is no column {name!r}.{guess} The columns are {listing(frame.names, 12)}."
+def not_numeric(what: str, name: Name, kind: Kind, reason: Reason | None) -> CollinError:
+    """The error for a column that has to hold numbers."""
+    plain = f"{name!r} holds {kind.role.value}; convert it to numbers."
+    return CollinError(
+        f"{what} must be numeric. {plain if reason in (None, TEXT) else reason and reason.sentence}"
     )
 
 
-def name_list(source: Source, value: Any, argument: str) -> list[Name]:
-    """One name, several, or a selector, as a list of the frame's columns."""
-    frame, names = source.frame, source.expand(value)
-    if names is not None:
-        return names
-    if is_label(value) and (not isinstance(value, tuple) or value in frame.places):
-        return [known(frame, value, argument)]
-    if not isinstance(value, Iterable) or is_instance(value, "polars", "Expr"):
-        raise CollinError(f"{argument}= takes column names, and selectors only on a Polars frame.")
-    items = sorted(value, key=str) if isinstance(value, set | frozenset) else value
-    names = []
-    for item in items.tolist() if hasattr(items, "tolist") else items:
-        picked = source.expand(item)
-        if picked is None and not is_label(item):
-            raise CollinError(f"{argument}= takes column names, but one is a {type(item).__name__}.")
-        names += [known(frame, item, argument)] if picked is None else picked
-    if twice := repeated(names):
-        raise CollinError(f"{argument}= names {listing(twice)} more than once. Give each column once.")
-    return names
-
-
-def repeated(names: Sequence[Name]) -> list[Name]:
-    """The names that occur more than once."""
-    return (
-        [] if len(set(names)) == len(names) else [name for name, count in Counter(names).items() if count > 1]
-    )
-
-
-def _refuse_duplicates(frame: Frame, used: Sequence[Name]) -> None:
-    if len(frame.places) == len(frame.names):
-        return
-    if twice := [name for name in repeated(frame.names) if name in used]:
-        raise CollinError(f"The frame has duplicate columns called {listing(twice)}. Rename or drop them.")
+def _as_target(target: Variable, kinds: Mapping[Name, Kind], reasons: Mapping[Name, Reason]) -> Variable:
+    """Labels become a categorical, of which the survey will require two levels."""
+    for name in _read([target]):
+        if target.coding == "number" and not kinds[name].numeric:
+            if target.expression[0] != "column" or reasons.get(name, TEXT) is not TEXT:
+                raise not_numeric("The target", name, kinds[name], reasons.get(name))
+            return target._replace(coding="contrast")
+    return target

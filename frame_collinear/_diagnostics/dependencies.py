@@ -4,16 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.equations import Equation, exact_equations, involved_labels
+from .._core.equations import Equation, exact_equations, involved_labels, spelt
 from .._core.linalg import invert_triangle, lengths, nonzero
 from .._core.problem import Problem
 from .._kernels.factor import triangular
 from .._table import Table, TextLists, Texts
 from .._types import Bools, Floats, Ints
+from .support import Regression, regress
 from .vdp import decompose, whole_design
+from .vif import term_vifs
+from .wide import warn_if_wide
 
 NEARLY_AS_WELL = 4.0  # an equation leaves at most this many times the residual variance of all terms
 CONSTANT_HELPS = 0.9
+WEAK_R2 = 0.5  # an equation that explains less cannot even double a variance
 COMPETING = 2.0  # condition indices within this factor of one another share their proportions
 
 
@@ -23,39 +27,26 @@ class Dependency(NamedTuple):
     equation: Equation
     condition_index: float
     r2: float
+    cause: str = "columns"
 
 
-class _Regression(NamedTuple):
-    """A column of the design on some others, all of length one."""
-
-    coefficients: Floats
-    spread: Floats  # the standard errors, for errors of variance one
-    rss: float
-
-    @property
-    def partial_r2(self) -> Floats:
-        gain = np.square(self.coefficients / self.spread)
-        return gain / (gain + self.rss)
+def _regress(design: Floats, pivots: list[int], others: Ints) -> list[Regression]:
+    return regress(design[:, others], design[:, pivots])
 
 
-def _regress(design: Floats, pivots: list[int], others: Ints) -> list[_Regression]:
-    count = len(others)
-    root = triangular(design[:, [*others, *pivots]])
-    inverse = invert_triangle(root[:count, :count])
-    spread, coefficients = lengths(inverse.T), inverse @ root[:count, count:]
-    return [
-        _Regression(b, spread, rss)
-        for b, rss in zip(coefficients.T, lengths(root[count:, count:]) ** 2, strict=True)
-    ]
+def dependencies(problem: Problem, index: float, proportion: float, max_vif: float) -> Table:
+    """The result of `dependencies`."""
+    warn_if_wide(problem)
+    return dependency_table(problem, find(problem, index, proportion, max_vif))
 
 
-def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
+def find(problem: Problem, index: float, proportion: float, max_vif: float) -> list[Dependency]:
     """All dependencies, strongest first."""
     exact = [Dependency(equation, np.inf, 1.0) for equation in exact_equations(problem)]
     indices, pivots, shares = _weak_components(problem, index)
     if not pivots:
         return exact
-    design = problem.design[0]
+    design = problem.raw.design[0]
     rest = np.setdiff1d(np.arange(len(design)), pivots)
 
     # One triangle holds the regression of each pivot on the other terms and the weaker pivots. A weaker
@@ -66,7 +57,7 @@ def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
     regressions = _regress(design, pivots, rest)
     partial = np.array([regression.partial_r2 for regression in regressions])
 
-    near = []
+    near, vifs = [], term_vifs(problem)
     for i, (pivot, regression) in enumerate(zip(pivots, regressions, strict=True)):
         competing = np.abs(np.log(indices / indices[i])) <= np.log(COMPETING)
         named = (shares[competing].sum(axis=0)[rest] > proportion) & (
@@ -82,13 +73,23 @@ def find(problem: Problem, index: float, proportion: float) -> list[Dependency]:
         exposed = shares[indices >= indices[i] / COMPETING].sum(axis=0)[others] > proportion
         named |= exposed & (regression.partial_r2 > proportion)
         members = _members(problem, pivot, others, regression, named)
-        near.append(_near(problem, pivot, members, indices[i]))
+        found = _near(problem, pivot, members, indices[i])
+        near.append(found._replace(cause=_cause(problem, found, vifs, max_vif)))
     return exact + near
+
+
+def _cause(problem: Problem, found: Dependency, vifs: Floats, max_vif: float) -> str:
+    """The mean, if the index is high while the predictors in it hardly inflate one another."""
+    if not problem.intercept:
+        return "columns"
+    first, *members = found.equation.members
+    harmless = first == 0 and vifs[np.array(members) - 1].max() <= max_vif
+    return "mean" if harmless or found.r2 < WEAK_R2 else "columns"
 
 
 def _near(problem: Problem, pivot: int, members: Ints, index: float) -> Dependency:
     """The pivot on the members alone, with a constant if that is worth having."""
-    (design, _, sizes), places = problem.design, problem.design_terms
+    (design, _, sizes), places = problem.raw.design, problem.raw.places
     (fit,), constant = _regress(design, [pivot], members), 0.0
     if problem.intercept and members[0] != 0:
         (shifted,) = _regress(design, [pivot], np.append(0, members))
@@ -101,7 +102,7 @@ def _near(problem: Problem, pivot: int, members: Ints, index: float) -> Dependen
 
 def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int], Floats]:
     """The condition indices over `index` as `vdp` shows them, with a pivot and the proportions of each."""
-    design = problem.design[0]
+    design = problem.raw.design[0]
     if len(design) < 2:
         return np.zeros(0), [], np.zeros((0, len(design)))
     singular, shares = decompose(design, design)
@@ -124,10 +125,10 @@ def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int],
     return indices[:count], pivots, shares
 
 
-def _members(problem: Problem, pivot: int, others: Ints, full: _Regression, named: Bools) -> Ints:
+def _members(problem: Problem, pivot: int, others: Ints, full: Regression, named: Bools) -> Ints:
     """The named terms, and as many more as it takes to explain the pivot nearly as well as all do."""
     order = others[np.lexsort((-full.partial_r2, ~named))]
-    column = triangular(problem.design[0][:, [*order, pivot]])[:, -1]
+    column = triangular(problem.raw.design[0][:, [*order, pivot]])[:, -1]
     variances = np.cumsum(column[::-1] ** 2)[::-1] / np.maximum(problem.rows - np.arange(len(column)), 1)
     enough = int(np.argmax(variances <= NEARLY_AS_WELL * variances[-1]))
     return np.sort(order[: max(enough, int(named.sum()), 1)])
@@ -135,7 +136,7 @@ def _members(problem: Problem, pivot: int, others: Ints, full: _Regression, name
 
 def _r2(problem: Problem, column: int, rss: float) -> float:
     """The R2 of a column of the design, about its mean if there is an intercept."""
-    total = np.square(problem.design[0][int(problem.intercept) :, column]).sum()
+    total = np.square(problem.raw.design[0][int(problem.intercept) :, column]).sum()
     r2 = 1.0 - rss / total
     return float(r2) if r2 > 1e-14 else 0.0
 
@@ -150,22 +151,24 @@ def dependency_table(problem: Problem, found: list[Dependency]) -> Table:
             "condition_index": np.array([dependency.condition_index for dependency in found], dtype=float),
             "pivot": Texts(labels[equation.pivot] for equation in equations),
             "terms": TextLists([labels[i] for i in equation.members] for equation in equations),
-            "equation": Texts(equation.text(labels) for equation in equations),
+            "equation": Texts(spelt(problem, equation, None, labels) for equation in equations),
             "r2": np.array([dependency.r2 for dependency in found], dtype=float),
+            "cause": Texts(dependency.cause for dependency in found),
         },
     )
 
 
 def auxiliary(problem: Problem, index: float) -> Table:
     """The result of `auxiliary`. An exact pivot whose equation holds a near pivot is no exact fit here."""
-    labels, places, (design, _, sizes) = problem.labels, problem.design_terms, problem.design
+    warn_if_wide(problem)
+    labels, places, (design, _, sizes) = problem.labels, problem.raw.places, problem.raw.design
     equations, pivots = exact_equations(problem), _weak_components(problem, index)[1]
     rest = np.setdiff1d(np.arange(len(design)), pivots)
     fits = _regress(design, pivots, rest) if pivots else []
     whole, first, df = whole_design(problem), int(problem.intercept), problem.rows - len(rest)
     is_pivot = np.isin(np.arange(len(labels)), places[pivots])
 
-    def inexact(fit: _Regression, size: float, total: float) -> Floats:
+    def inexact(fit: Regression, size: float, total: float) -> Floats:
         se = fit.spread * np.sqrt(fit.rss / df)
         r2 = np.full(len(rest), max(1.0 - fit.rss / total, 0.0))
         return np.array(

@@ -45,30 +45,36 @@ def influence(problem: Problem, top: int | None, dfbetas: bool) -> Steps[PerRow]
         else NAMES + FIT_NAMES + [f"dfbetas_{name}" for name in problem.labels[: len(betas)]]
     )
     kernel = partial(kernels.row_measures, condition=found.condition if top is None else None, fit=fit)
-    write = row_writer(kernel, problem.ols_scores(), problem.design[0], betas, **problem.reading)
+    write = row_writer(kernel, problem.lift.ols_scores(), problem.raw.design[0], betas, **problem.reading)
     return PerRow(names, write, {"effect": EFFECTS}, (found.positions, found.values))
 
 
 def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Notable]:
     """Fetch the `top` rows by leverage, and any that need a real deletion, and measure them on the host."""
-    if not problem.parameters:
+    if not len(problem.raw.places):
         raise CollinError(
             f"{listing(problem.terms.columns)}: every value is zero, so no row has any influence."
         )
     basis, design, fit, floor = (
-        problem.ols_scores(),
-        problem.design[0],
+        problem.lift.ols_scores(),
+        problem.raw.design[0],
         _fit(problem),
         leverage_floor(problem),
     )
+    effects = problem.setting.effects
     key = partial(kernels.notability, fit=fit, floor=floor)
-    picked = yield pick_rows(key, basis, count=max(top or 0, len(basis.matrix)) + 4, **problem.reading)
+    picked = yield pick_rows(
+        key,
+        basis,
+        count=max(top or 0, len(basis.matrix) + sum(effects.counts[1:] if effects else ())) + 4,
+        **problem.reading,
+    )
     rows = basis.scores(picked.values)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)
     extreme, rss = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:
         rss = kernels.deleted_rss(rows, fit)
-        extreme |= (rss < floor * fit.rss) & (fit.df > 1)
+        extreme |= (rss < floor * fit.rss) & (fit.df > 1) & (problem.setting.effects is None)
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares
 
@@ -78,10 +84,10 @@ def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Nota
     without[plain] = kernels.condition_without(Scores(*(part[..., plain] for part in rows)), design)
     for i, other in zip(np.flatnonzero(extreme), deleted.without, strict=True):
         if chosen[i]:
-            without[i] = np.inf if other is None else condition(other.design[0])
+            without[i] = np.inf if other is None else condition(other.raw.design[0])
         if fit is not None:
             rss[i] = (
-                np.nan if other is None else other.projection[1] * np.square(other.y_norm / problem.y_norm)
+                np.nan if other is None else other.y.projection[1] * np.square(other.y.norm / problem.y.norm)
             )
     whole = condition(design)
     columns = [leverage, *kernels.condition_measures(without, whole)]
@@ -91,13 +97,17 @@ def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Nota
 
 
 def _fit(problem: Problem) -> kernels.Residuals | None:
-    return None if problem.target is None else kernels.Residuals(problem.projection[1], problem.residual_df)
+    return (
+        None
+        if problem.target is None
+        else kernels.Residuals(problem.y.projection[1], problem.residual_df, problem.parameters)
+    )
 
 
 def _betas(problem: Problem, wanted: bool) -> Floats:
     """For each label, the unit vector that takes a row's scores to the change in its coefficient."""
-    inverse = problem.design[1]
+    inverse = problem.raw.design[1]
     betas = np.full((len(problem.labels) if wanted else 0, len(inverse)), np.nan)
     if wanted:
-        betas[problem.design_terms] = inverse / lengths(inverse.T)[:, None]
+        betas[problem.raw.places] = inverse / lengths(inverse.T)[:, None]
     return betas

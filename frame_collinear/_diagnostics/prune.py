@@ -1,220 +1,244 @@
-"""Which columns to drop. Everything here works on columns sorted by name, so their order cannot matter."""
+"""Which columns to drop. Everything here works on columns sorted by name, so their order cannot matter.
 
-from collections.abc import Collection, Iterator
+First go the columns that cost no rank, then those over the limit. Last, each is offered its place again.
+"""
+
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.equations import exact_equations
-from .._core.linalg import lengths
+from .._core.equations import constant_spanned_by
 from .._core.problem import Problem
 from .._errors import CollinError, listing
+from .._passes import Steps
 from .._table import Table, TextLists, Texts
-from .._types import Floats, Name
-from .vif import log_vifs, log_volume
-
-TIE = 1e-6  # values this close, relatively, go by name
-REFRESH = np.log(1e8)  # the inverse is computed afresh once the worst VIF has fallen this far
-EXPLAINING_SHARE = 0.5  # of the largest partial correlation
-
-
-class Step(NamedTuple):
-    """One dropped column. VIFs are adjusted for degrees of freedom."""
-
-    dropped: Name
-    vif: float
-    explained_by: list[Name]
-    max_vif_before: float
+from .._types import Floats, Ints, Name
+from .aliasing import aliased_sets, describe_level, last_best, redundant, shared_levels
+from .remnant import unconfirmed
+from .stepwise import Backward, Forward
+from .units import Units
 
 
-def prune(problem: Problem, max_vif: float, keep: Collection[Name], method: str) -> tuple[list[Step], float]:
-    """The steps, and the largest VIF that is left."""
+class Rules(NamedTuple):
+    """The arguments of `prune`."""
+
+    max_vif: float
+    keep: Collection[Name] = ()
+    method: str = "vif"
+    order: Sequence[Name] = ()  # preferred columns, best first
+    by_target: bool = False
+    expendable: Collection[Name] = ()  # these go before any other
+
+    def standing(self, names: Sequence[Name]) -> Floats:
+        """How much each column is wanted."""
+        ranks = dict.fromkeys(self.expendable, -1.0) | {
+            name: len(self.order) - i for i, name in enumerate(self.order)
+        }
+        return np.array([np.inf if name in self.keep else ranks.get(name, 0.0) for name in names])
+
+    @property
+    def limit(self) -> float:
+        return float(np.log(self.max_vif)) + 1e-12
+
+
+def dropped(problem: Problem, rules: Rules) -> Steps[list[Name]]:
+    """The columns that `prune` drops, in order."""
+    return (yield from _pruned(problem, rules))[1]
+
+
+def _pruned(problem: Problem, rules: Rules) -> Steps[tuple[Problem, list[Name]]]:
+    problem = problem.conventional
+    if spanning := constant_spanned_by(problem):  # they are the intercept
+        problem, rules = (
+            _without(problem.with_intercept(), spanning[-1:]),
+            rules._replace(keep={*rules.keep, *spanning}),
+        )
     names = problem.terms.columns
-    order = sorted(range(len(names)), key=lambda i: (names[i] not in keep, str(names[i]), repr(names[i])))
-    problem, kept = problem.select(order), sum(name in keep for name in names)
-    limit = np.log(max_vif) + 1e-12
-    if kept:
-        logs = _adjusted(problem.select(range(kept)))
-        if (over := np.flatnonzero((logs > limit) | np.isinf(logs))).size:
-            raise CollinError(
-                "keep= cannot be honoured: with only the kept columns left, "
-                f"{listing(problem.terms.columns[i] for i in over)} "
-                f"would still have a VIF of up to {np.exp(logs.max()):.4g}. Keep fewer of them"
-                f"{'' if np.isinf(logs.max()) else ', or raise max_vif'}."
-            )
-    if method == "qr":
-        problem = problem.select(_pivot_order(problem, kept))
-    steps: list[Step] = []
-    problem = _drop_exact(problem, steps)
+    order = sorted(range(len(names)), key=lambda i: (str(names[i]), repr(names[i])))
+    problem = problem.select(order, problem.target if rules.by_target else None)
+    _check_kept(_without(problem, [name for name in names if name not in rules.keep]), rules)
     if not problem.size:
-        return steps, np.nan
-    state = _Remaining(problem)
-    for column in _rejected(problem, kept, limit) if method == "qr" else _worst(state, kept, limit):
-        steps.append(state.drop(column))
-    return steps, float(np.exp(state.logs.max()))
+        return problem, []
+    drops, exact = (
+        _forward_only(problem, rules) if problem.wide and not problem.residual_df else _drops(problem, rules)
+    )
+    if spared := (yield from unconfirmed(problem, drops, exact, rules.max_vif)):
+        audit = problem.factor.audit
+        problem.warn(
+            f"Kept {listing(spared)}: only the {audit.used:,} complete rows of {audit.used + audit.dropped:,} make "
+            f"{'it' if len(spared) == 1 else 'them'} look redundant. Fill the gaps, or leave out the columns that "
+            "have most, and prune again."
+        )
+    gone = [name for some in drops for name in some]
+    if not problem.full_rank and (left := _without(problem, gone)).size:
+        for members in aliased_sets(left)[:3]:
+            shared = shared_levels(left, members)
+            level = (
+                f" The level {describe_level(shared[0])} has the same rows in {listing(n for n, _ in shared[0])}."
+                if shared
+                else ""
+            )
+            problem.warn(
+                f"Kept {listing(left.terms.columns[i] for i in members)}, which depend on one another exactly, since "
+                f"each also adds something of its own.{level} Merge such a level into another in all but one column."
+            )
+    return problem, [name for name in gone if name not in spared]
 
 
-def step_table(steps: list[Step], last: float) -> Table:
-    """The result of `prune_steps`."""
-    after = [*(step.max_vif_before for step in steps), last][1:]
-    return Table(
-        {"step": np.arange(1, len(steps) + 1)},
-        {
-            "dropped": Texts(step.dropped for step in steps),
-            "vif": np.array([step.vif for step in steps], dtype=float),
-            "explained_by": TextLists(step.explained_by for step in steps),
-            "max_vif_after": np.array(after, dtype=float),
-        },
+def _without(problem: Problem, names: Collection[Name]) -> Problem:
+    unwanted = set(names)
+    kept = [i for i, name in enumerate(problem.terms.columns) if name not in unwanted]
+    return problem.select(kept, problem.target) if unwanted else problem
+
+
+def _check_kept(kept: Problem, rules: Rules) -> None:
+    if not kept.size:
+        return
+    units = Units(kept)
+    if (over := np.flatnonzero((np.log(units.vifs) > rules.limit) | np.isinf(units.vifs))).size:
+        raise CollinError(
+            f"keep= cannot be honoured: with only the kept columns left, {listing(units.names(*over))} "
+            f"would still have a VIF of up to {units.vifs.max():.4g}. Keep fewer of them"
+            f"{'' if np.isinf(units.vifs.max()) else ', or raise max_vif'}."
+        )
+
+
+def _standing(units: Units, rules: Rules) -> Floats:
+    own = rules.standing(units.problem.terms.columns)
+    return np.array([own[members].max() for members in units.columns])
+
+
+def _wanted_first(forward: Forward, units: Units, standing: Floats) -> list[int]:
+    """Offer the kept and the preferred units, best first. Gives the refused."""
+    wanted = np.argsort(-standing, kind="stable")[: (standing > 0).sum()].tolist()
+    return [
+        unit for unit in wanted if not forward.add(units.terms[unit], force=bool(np.isinf(standing[unit])))
+    ]
+
+
+def _forward_only(problem: Problem, rules: Rules) -> tuple[list[list[Name]], set[Name]]:
+    """With more terms than rows every column is redundant, so there is no worst one to start from."""
+    units, forward = Units(problem), Forward(problem.x.unit, problem.x.tolerance, rules.limit)
+    standing = _standing(units, rules)
+    refused = _wanted_first(forward, units, standing)
+    for level in (0, -1):
+        refused = forward.pivoted(units, np.flatnonzero(standing == level).tolist()) + refused
+    return [units.names(unit) for unit in refused], set()
+
+
+def _start(problem: Problem, units: Units, places: Ints, rules: Rules) -> Forward:
+    """With the aliased units in it, whose terms have these `places`: they explain others, and have no VIF."""
+    forward, terms = (
+        Forward(problem.x.unit, problem.x.tolerance, rules.limit),
+        units.problem.x.basis.independent,
+    )
+    if len(terms := terms[units.aliased[units.owners[terms]]]):
+        forward.add(places[terms], force=True, measured=False)
+    return forward
+
+
+def _drops(problem: Problem, rules: Rules) -> tuple[list[list[Name]], set[Name]]:
+    """The sets of columns to drop in order, and those of them that cost no rank."""
+    rest, drops, exact = problem, list[list[Name]](), set[Name]()
+    while True:
+        free = [rest.terms.columns[i] for i in redundant(rest, rules.standing(rest.terms.columns))]
+        rest, drops, exact = _without(rest, free), drops + [[name] for name in free], exact | set(free)
+        if not rest.size:
+            return drops, exact
+        units = Units(rest)
+        over = _inflated(units, rules) or _nearly_repeated(units, rules)
+        if not over:
+            return _after_return(problem, units, drops, rules) if len(drops) > len(exact) else drops, exact
+        drops += [units.names(unit) for unit in over]
+        rest = _without(rest, units.names(*over))
+
+
+def _inflated(units: Units, rules: Rules) -> list[int]:
+    """Units to drop so that all that are not aliased are within the limit."""
+    state, standing = Backward(units), np.where(units.aliased, np.nan, _standing(units, rules))
+    if state.logs.max() <= rules.limit:
+        return []
+    gone: list[int] = []
+    if rules.order or rules.method == "qr":
+        forward = _start(units.problem, units, np.arange(units.problem.size), rules)
+        gone = _wanted_first(forward, units, standing)[::-1]
+        if rules.method == "qr":
+            return forward.pivoted(units, np.flatnonzero(standing <= 0).tolist()) + gone
+        for unit in gone:
+            state.drop(unit)
+    while (over := state.logs > rules.limit).any():
+        free = state.active & (standing <= 0)
+        if (over & free).any():
+            unit = last_best(np.where(over & (standing == standing[over & free].min()), state.logs, -np.inf))
+        elif free.any():  # a wanted column is relieved of what inflates it most
+            unit = last_best(np.where(free, state.partials(last_best(state.logs)), -1.0))
+        else:
+            break
+        if rules.by_target:
+            rivals = sorted(other for other in {unit, *state.partners(unit)} if free[other])
+            unit = rivals[last_best(-np.log([state.cost(other) + 1e-300 for other in rivals]))]
+        state.drop(unit)
+        gone.append(unit)
+    return gone
+
+
+def _nearly_repeated(units: Units, rules: Rules) -> list[int]:
+    """An aliased unit whose own part is over the limit as well."""
+    if not units.aliased.any():
+        return []
+    standing, logs = _standing(units, rules), np.log(units.vifs)
+    over = units.aliased & (logs > rules.limit) & np.isfinite(standing)
+    return (
+        [last_best(np.where(over & (standing == standing[over].min()), logs, -np.inf))] if over.any() else []
     )
 
 
-def _adjusted(problem: Problem) -> Floats:
-    return log_vifs(problem) / problem.terms.widths
+def _after_return(problem: Problem, left: Units, drops: list[list[Name]], rules: Rules) -> list[list[Name]]:
+    """The drops that cannot be undone. Taking one back only raises VIFs, so one offer each is enough."""
+    terms, places = problem.terms, {name: i for i, name in enumerate(problem.terms.columns)}
+    own = terms.of(*(places[name] for name in left.problem.terms.columns))
+    forward = _start(problem, left, own, rules)
+    for unit in np.flatnonzero(~left.aliased).tolist():
+        forward.add(own[left.terms[unit]], force=True)
+    offered = sorted(drops, key=lambda names: rules.standing(names).max())[::-1]
+    back = {names[0] for names in offered if forward.add(terms.of(*map(places.__getitem__, names)))}
+    return [names for names in drops if names[0] not in back]
 
 
-def _last_best(values: Floats) -> int:
-    return int(np.flatnonzero(values >= values.max() - TIE)[-1])
-
-
-def _drop_exact(problem: Problem, steps: list[Step]) -> Problem:
-    """Drop the later column of each exact dependency. Kept columns come first, and so stay."""
-    while problem.size and not problem.full_rank:
-        terms, first = problem.terms, int(problem.intercept)
-        partners: dict[int, set[int]] = {}
-        for equation in exact_equations(problem):
-            others = equation.others[equation.others >= first] - first
-            partners.setdefault(int(terms.owners[equation.pivot - first]), set()).update(
-                terms.owners[others].tolist()
+def step_table(problem: Problem, rules: Rules) -> Steps[Table]:
+    """The result of `prune_steps`: the drops are played again, the exactly dependent ones first."""
+    problem, gone = yield from _pruned(problem, rules)
+    places = {name: i for i, name in enumerate(problem.terms.columns)}
+    last = [places.pop(name) for name in gone]
+    problem = problem.select([*places.values(), *last[::-1]])
+    steps: list[tuple[Name, float, list[Name], float]] = []  # with the largest VIF before each
+    if gone and not problem.full_rank:
+        basis, terms = problem.x.basis, problem.terms
+        pivots, owners = terms.owners[basis.dependent], terms.owners[basis.independent]
+        for column in np.unique(pivots[pivots >= len(places)])[::-1].tolist():
+            others = np.unique(owners[basis.coefficients[:, pivots == column].any(axis=1)])
+            steps.append(
+                (terms.columns[column], np.inf, [terms.columns[i] for i in others if i != column], np.inf)
             )
-        # A categorical may take independent terms with it, which can set other columns free.
-        wide = [column for column in partners if terms.widths[column] > 1]
-        dropped = [min(wide)] if wide else sorted(partners, reverse=True)
-        for column in dropped:
-            explained = [terms.columns[i] for i in sorted(partners[column] - {column})]
-            steps.append(Step(terms.columns[column], np.inf, explained, np.inf))
-        problem = problem.select(np.setdiff1d(np.arange(len(terms.columns)), dropped).tolist())
-    return problem
-
-
-class _Remaining:
-    """The inverse root of the columns still in. A drop projects it, at the cost of one rank-one update."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._terms = problem, problem.terms
-        self.active = np.ones(len(self._terms.columns), dtype=bool)
-        self._volumes = {
-            i: log_volume(problem.unit[:, self._terms.of(i)])
-            for i in np.flatnonzero(self._terms.widths > 1).tolist()
-        }
-        self._refresh()
-
-    def _refresh(self) -> None:
-        columns = np.flatnonzero(self.active).tolist()
-        self._places = self._terms.of(*columns)
-        self._rows = np.ascontiguousarray(self._problem.select(columns).basis.inverse)
-        self._measure()
-        self._fresh = self.logs.max()
-
-    def _own(self, column: int) -> slice:
-        start = int(np.searchsorted(self._places, self._terms.starts[column]))
-        return slice(start, start + self._terms.widths[column])
-
-    def _measure(self) -> None:
-        """The logarithm of each column's adjusted VIF; -inf for one that is out."""
-        self.logs = np.full(len(self.active), -np.inf)
-        self._squares = np.einsum("ij,ij->i", self._rows, self._rows)
-        self.logs[self._terms.owners[self._places]] = np.log(self._squares)
-        for column, volume in self._volumes.items():
-            if self.active[column]:
-                self.logs[column] = (
-                    volume + log_volume(self._rows[self._own(column)].T)
-                ) / self._terms.widths[column]
-        self.logs[~self.active] = -np.inf
-
-    def partial_correlations(self, column: int) -> tuple[Floats, Floats, Floats]:
-        """Each other column's largest partial correlation with this one, and the projection behind it."""
-        axes = np.linalg.qr(self._rows[self._own(column)].T)[0]
-        shared = self._rows @ axes
-        strength, owners = np.zeros(len(self.active)), self._terms.owners[self._places]
-        alive = self.active[owners] & (owners != column)
-        np.maximum.at(strength, owners[alive], lengths(shared[alive].T) / np.sqrt(self._squares[alive]))
-        return strength, shared, axes
-
-    def drop(self, column: int) -> Step:
-        """Take a column out."""
-        names, (strength, shared, axes) = self._terms.columns, self.partial_correlations(column)
-        explaining = np.flatnonzero((strength >= EXPLAINING_SHARE * strength.max()) & (strength > 0))
-        explaining = explaining[np.argsort(-np.round(strength[explaining], 6), kind="stable")]
-        step = Step(
-            names[column], np.exp(self.logs[column]), [names[i] for i in explaining], np.exp(self.logs.max())
-        )
-        self.active[column] = False
-        self._rows -= shared * axes.T if shared.shape[1] == 1 else shared @ axes.T
-        self._measure()
-        if self.logs.max() < self._fresh - REFRESH or 4 * self._terms.widths[self.active].sum() < 3 * len(
-            self._rows
-        ):
-            self._refresh()
-        return step
-
-
-def _worst(state: _Remaining, kept: int, limit: float) -> Iterator[int]:
-    """The column of largest VIF; if only kept ones are over the limit, the column that inflates them most."""
-    while state.logs.max() > limit:
-        if state.logs[kept:].max() > limit:
-            yield kept + _last_best(state.logs[kept:])
-        else:
-            strength = state.partial_correlations(_last_best(state.logs[:kept]))[0]
-            yield kept + _last_best(np.where(state.active, strength, -1.0)[kept:])
-
-
-def _pivot_order(problem: Problem, kept: int) -> list[int]:
-    """Columns in the order of a pivoted QR: next is always the one that those before explain least."""
-    terms, left = problem.terms, problem.unit.copy()
-    waiting = np.ones(len(terms.columns), dtype=bool)
-    order: list[int] = []
-    while waiting.any():
-        squares = np.where(lengths(left) > problem.tolerance, np.einsum("ij,ij->j", left, left), 0.0)
-        share = np.where(waiting, np.add.reduceat(squares, terms.starts) / terms.widths, -1.0)
-        if len(order) >= kept and not share.max() > 0:
-            break
-        column = len(order) if len(order) < kept else int(np.argmax(share >= share.max() * (1 - TIE)))
-        for term in terms.of(column):
-            length = np.linalg.norm(left[:, term])
-            if length > problem.tolerance[term]:
-                axis = left[:, term] / length
-                left -= np.outer(axis, axis @ left)
-        waiting[column] = False
-        order.append(column)
-    return order + np.flatnonzero(waiting).tolist()
-
-
-def _rejected(problem: Problem, kept: int, limit: float) -> list[int]:
-    """Take each column in turn if every VIF then stays within the limit. The others, last first."""
-    terms, unit = problem.terms, problem.unit
-    axes, inverse = np.zeros((2, problem.size, problem.size))
-    volumes = [log_volume(unit[:, terms.of(i)]) if width > 1 else 0.0 for i, width in enumerate(terms.widths)]
-    squares, count = np.zeros(problem.size), 0
-    taken: dict[int, slice] = {}  # the rows of the inverse that belong to each column
-    rejected = []
-    for column, width in enumerate(terms.widths):
-        known, new = axes[:, :count], slice(count, count + width)
-        own = unit[:, terms.of(column)]
-        inside = known.T @ own
-        outside = own - known @ inside
-        axes[:, new], corner = np.linalg.qr(outside - known @ (known.T @ outside))
-        inverse[new, new] = np.linalg.inv(corner)
-        inverse[:count, new] = -inverse[:count, :count] @ inside @ inverse[new, new]
-        trial, grown = taken | {column: new}, squares + np.square(inverse[:, new]).sum(axis=1)
-        single = np.array([rows.start for i, rows in trial.items() if terms.widths[i] == 1], dtype=int)
-        logs = [
-            (volumes[i] + log_volume(inverse[rows, : new.stop].T)) / terms.widths[i]
-            for i, rows in trial.items()
-            if terms.widths[i] > 1
-        ]
-        if column < kept or np.append(np.log(grown[single]), logs).max() <= limit:
-            taken, squares, count = trial, grown, new.stop
-        else:
-            inverse[:, new] = 0.0
-            rejected.append(column)
-    return rejected[::-1]
+        problem = _without(problem, [name for name, *_ in steps])
+    worst = np.nan
+    if gone and problem.size:
+        units = Units(problem)
+        state, floor = Backward(units), np.inf if units.aliased.any() else -np.inf
+        for unit in reversed(range(len(units))):
+            if units.columns[unit][0] >= len(places):
+                partners = [name for other in state.partners(unit) for name in units.names(other)]
+                before = np.exp(max(state.logs.max(), floor))
+                steps += [(name, np.exp(state.logs[unit]), partners, before) for name in units.names(unit)]
+                state.drop(unit)
+        worst = np.exp(max(state.logs.max(), floor))
+    return Table(
+        {"step": np.arange(1, len(steps) + 1)},
+        {
+            "dropped": Texts(step[0] for step in steps),
+            "vif": np.array([step[1] for step in steps], dtype=float),
+            "explained_by": TextLists(step[2] for step in steps),
+            "max_vif_after": np.array([*(step[3] for step in steps), worst][1:], dtype=float),
+        },
+    )

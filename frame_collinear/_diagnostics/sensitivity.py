@@ -28,14 +28,14 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
 
     def by_label(values: Floats) -> Floats:
         result = np.full(len(undefined), np.nan)
-        result[problem.design_terms] = values
+        result[problem.raw.places] = values
         return np.where(undefined, np.nan, result)
 
-    design, inverse, _ = problem.design
+    design, inverse, _ = problem.raw.design
     largest = np.full(len(design), np.nan)
-    if problem.rank.value:
+    if problem.x.rank.value:
         kernel = partial(largest_elasticity, first=int(problem.intercept))
-        columns = design.T @ problem.ols_scores().matrix[:-1]
+        columns = design.T @ problem.lift.ols_scores().matrix[-1 - len(design) : -1]
         largest = yield block_pass(kernel, columns, inverse @ inverse.T, merge=maximum, **problem.reading)
     table: dict[Name, Floats] = {
         "max_elasticity": by_label(largest),
@@ -43,7 +43,7 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
     }
     if problem.target is not None:
         coef = problem.in_units(
-            problem.basis.inverse @ problem.projection[0] * problem.y_norm, problem.y_mean
+            problem.x.basis.inverse @ problem.y.projection[0] * problem.y.norm, problem.y.mean
         )
         refits = _refits(problem, noise, repeats, np.random.default_rng(seed))
         table["coef"] = by_label(coef)
@@ -58,20 +58,18 @@ def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Gene
     Noise keeps its distribution under the rotation that takes the rows to the factor. There it is
     added to the root, and all the other rows, which are noise alone, reduce to a Bartlett triangle.
     """
-    terms, basis, first = problem.terms, problem.basis, int(problem.intercept)
+    terms, basis, first = problem.terms, problem.x.basis, problem.unpenalised
     order = np.array(
         sorted(range(len(basis.independent)), key=lambda i: str(terms.names[basis.independent[i]])), dtype=int
     )
     places, count = basis.independent[order], len(order)
-    inside, rss = problem.projection
+    inside, rss = problem.y.projection
     root = triangular(
         np.block([[basis.triangle[:, order], inside[:, None]], [np.zeros(count), np.sqrt(rss)]])
     )
     root = (root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None])[: problem.rows - first]
-    numeric = np.array(
-        [terms.columns[owner] not in terms.levels for owner in terms.owners[places]], dtype=bool
-    )
-    deviations = lengths(problem.factor.root[:, problem.slots[places]]) / problem.norms[places]
+    numeric = np.array([terms.is_numeric(terms.columns[owner]) for owner in terms.owners[places]], dtype=bool)
+    deviations = lengths(problem.factor.root[:, problem.x.slots[places]]) / problem.x.norms[places]
     sizes = noise * numeric * deviations / np.sqrt(problem.rows)
     spare = problem.rows - first - len(root)
     steps = np.arange(min(spare, count))
@@ -82,12 +80,12 @@ def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Gene
         lower[steps, steps] = np.sqrt(random.chisquare(spare - steps))
         noisy = np.vstack([root, np.zeros((len(steps), count + 1))])
         noisy[:, :count] += np.vstack([random.standard_normal((len(root), count)), lower]) * sizes
-        means = problem.means.copy()
+        means = problem.x.means.copy()
         means[places] += (
-            random.standard_normal(count) * sizes * problem.norms[places] / np.sqrt(problem.weight)
+            random.standard_normal(count) * sizes * problem.x.norms[places] / np.sqrt(problem.weight)
         )
         triangle, unit = triangular(noisy), np.zeros(count)
         if count:
             unit[order] = scipy.linalg.solve_triangular(triangle[:count, :count], triangle[:count, count])
-        refits.append(problem.in_units(unit * problem.y_norm, problem.y_mean, means))
+        refits.append(problem.in_units(unit * problem.y.norm, problem.y.mean, means))
     return np.array(refits)

@@ -7,32 +7,33 @@ from .._core.linalg import condition, lengths, nonzero
 from .._core.problem import Problem
 from .._table import Table, Texts, statistics
 from .._types import Floats
-from .vif import log_vifs
+from .vif import adjusted_vifs
 
 
 def summary(problem: Problem) -> Table:
     """The result of `summary`."""
-    count, log_det = problem.size, -np.inf
+    usual, log_det = problem.conventional, -np.inf
     raw = centred = scaled = standardised = np.inf
     if problem.full_rank:
-        design, _, sizes = problem.design
-        raw, scaled = condition(design * sizes), condition(design)
-        centred = condition(_behind_intercept(np.sqrt(problem.weight), problem.unit * problem.norms))
-        standardised = condition(_behind_intercept(1.0, problem.unit))
-        log_det = min(2 * np.log(np.abs(problem.unit.diagonal())).sum(), 0.0)
-    multiplier = problem.rows - problem.intercept - (2 * count + 5) / 6
+        design, _, sizes = problem.raw.design
+        raw, scaled, x = condition(design * sizes), condition(design), usual.x
+        centred = condition(_behind_intercept(usual, np.sqrt(problem.weight), x.unit * x.norms))
+        standardised = condition(_behind_intercept(usual, 1.0, x.unit))
+        log_det = min(2 * np.log(np.abs(x.unit.diagonal())).sum(), 0.0)
+    count = usual.size
+    multiplier = problem.rows - usual.unpenalised - (2 * count + 5) / 6
     chi2 = multiplier * abs(log_det) if count > 1 and multiplier > 0 else np.nan
     return statistics(
         {
             "rows": problem.rows,
             "rows_dropped": problem.factor.audit.dropped,
-            "terms": count + problem.intercept,
+            "terms": problem.size + problem.unpenalised,
             "rank": problem.parameters,
             "cond_raw": raw,
-            "cond_centered": centred if problem.intercept else np.nan,
+            "cond_centered": centred if usual.x.centred else np.nan,
             "cond_scaled": scaled,
-            "cond_standardized": standardised if problem.intercept else np.nan,
-            "max_vif": np.exp((log_vifs(problem) / problem.terms.widths).max()),
+            "cond_standardized": standardised if usual.x.centred else np.nan,
+            "max_vif": adjusted_vifs(usual).max(),
             "det_corr": np.exp(log_det),
             "farrar_glauber_chi2": chi2,
             "farrar_glauber_p": special.chdtrc(max(count * (count - 1) / 2, 1), chi2),
@@ -40,7 +41,9 @@ def summary(problem: Problem) -> Table:
     )
 
 
-def _behind_intercept(length: float, triangle: Floats) -> Floats:
+def _behind_intercept(problem: Problem, length: float, triangle: Floats) -> Floats:
+    if not problem.intercept:
+        return triangle
     result = np.pad(triangle, (1, 0))
     result[0, 0] = length
     return result
@@ -48,10 +51,11 @@ def _behind_intercept(length: float, triangle: Floats) -> Floats:
 
 def corr(problem: Problem, partial: bool) -> Table:
     """The result of `corr`."""
-    values = _partial(problem) if partial else problem.unit.T @ problem.unit
+    problem = problem.conventional
+    values = _partial(problem) if partial else problem.x.unit.T @ problem.x.unit
     np.clip(values, -1.0, 1.0, out=values)
     np.fill_diagonal(values, 1.0)
-    values[problem.constant] = values[:, problem.constant] = np.nan
+    values[problem.x.constant] = values[:, problem.x.constant] = np.nan
     names = problem.terms.names
     return Table({"term": Texts(names)}, {}).with_terms(names, values)
 
@@ -60,7 +64,7 @@ def _partial(problem: Problem) -> Floats:
     """Partial correlations. A term of an exact dependency has nothing left once the others are given,
     unless its partner stands in the very same dependencies; then what is left of the two is proportional.
     """
-    basis = problem.basis
+    basis = problem.x.basis
     values = np.full((problem.size, problem.size), np.nan)
     clear = ~basis.involved[basis.independent]
     rows = basis.inverse[clear] / lengths(basis.inverse[clear].T)[:, None]

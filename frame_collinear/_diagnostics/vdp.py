@@ -12,6 +12,7 @@ from .._errors import CollinError, listing
 from .._passes import Steps
 from .._table import Table
 from .._types import Floats
+from .wide import warn_if_wide
 
 
 class Decomposition(NamedTuple):
@@ -31,17 +32,20 @@ def decompose(triangle: Floats, whole: Floats) -> Decomposition:
 
 def whole_design(problem: Problem) -> Floats:
     """The uncentred root of all terms in the user's units, with exact dependencies made exact."""
-    basis = problem.basis
+    basis = problem.x.basis
     root = basis.triangle if problem.full_rank else basis.triangle @ basis.expansion()
-    return problem.uncentred(root, np.arange(problem.size))
+    return problem.raw.root(root, np.arange(problem.size))
 
 
 def vdp(problem: Problem, center: bool, scale: str | None) -> Steps[Table]:
     """The result of `vdp`."""
-    whole, triangle, independent = whole_design(problem), problem.design[0], problem.design_terms
+    problem = problem.conventional.with_intercept() if center else problem
+    center = center and problem.intercept  # within fixed effects the columns are centred already
+    warn_if_wide(problem)
+    whole, triangle, independent = whole_design(problem), problem.raw.design[0], problem.raw.places
     first, sizes = int(problem.intercept), lengths(whole)
     if center:
-        whole, triangle, sizes = whole[1:, 1:], problem.basis.triangle, lengths(whole[1:])
+        whole, triangle, sizes = whole[1:, 1:], problem.x.basis.triangle, lengths(whole[1:])
     scales = yield from divisors(problem, scale, sizes[first:])
     if first and not center:
         scales = np.append(np.sqrt(problem.weight) if scale == "unit" else 1.0, scales)

@@ -5,18 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._blocks.arrays import namespace
-from .._blocks.readers import Reader
+from .._blocks.readers import Reader, span_length
 from .._errors import CollinError
 from .._table import Table
 from .._types import Array, Ints, Name
-from .kinds import Kind
+from .kinds import Kind, Role
 
-SAMPLE_VALUES = 200
+SAMPLE_VALUES, HEAD_VALUES = 200, 10_000
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,14 @@ class Coded(NamedTuple):
     declared: bool  # whether the user chose their order
 
 
+class Look(NamedTuple):
+    """Some values of a column whose type does not tell what it holds, as text."""
+
+    kind: Kind
+    head: list[str | None]  # the first ones, with None for a gap
+    sample: list[str]  # spread over the rows, without gaps
+
+
 class Rescaling(NamedTuple):
     """The map from x to ((x - shift) - offset) / divisor."""
 
@@ -50,12 +60,14 @@ class Frame(ABC):
 
     library: ClassVar[str]
     xp: Any = np
+    index_names: Sequence[Name] = ()
+    index_depth = 0  # the number of levels of an index that is more than the rows' numbers
 
     def __init__(self, native: Any) -> None:
         self.native = native
         self.given: dict[Name, Any] = {}
         self._readers: dict[tuple[Name, ...], list[Reader]] = {}
-        self._coded: dict[Name, Coded] = {}
+        self._memo: dict[Any, Any] = {}
 
     def __len__(self) -> int:
         return len(self.native)
@@ -81,10 +93,44 @@ class Frame(ABC):
         self.given[name] = series
 
     def coded(self, name: Name) -> Coded:
-        """The column as codes, computed once."""
-        if name not in self._coded:
-            self._coded[name] = self._factorize(name)
-        return self._coded[name]
+        """The column as codes."""
+        return self.once(type(self)._factorize, name)
+
+    def labels(self, name: Name) -> list[Any]:
+        """The value of each code of a column."""
+        return self.once(_labels, name)
+
+    def once(self, compute: Callable[[Any, Any], T], argument: Any, key: str = "") -> T:
+        """`compute(self, argument)`, which is kept for later passes."""
+        entry = (key or compute, argument)
+        if entry not in self._memo:
+            self._memo[entry] = compute(self, argument)
+        return self._memo[entry]
+
+    def values(self, names: Sequence[Name], span: slice) -> Array:
+        """Some rows of numeric columns, as floats with NaN for gaps."""
+        out, at = self.xp.empty((len(names), span_length(span))), 0
+        for reader in self.readers(names):
+            reader.fill(span, out[at : at + reader.width], np.zeros(reader.width))
+            at += reader.width
+        return out
+
+    def look(self, name: Name) -> Look:
+        """What a column of text or objects holds."""
+        (kind,) = self.kinds([name])
+        sample = self.sample(name) if kind.role is Role.TEXT else []
+        if kind.role is Role.TEXT and not sample:
+            kind = Kind(Role.EMPTY)
+        like_numbers = sum(value.strip()[-1:].isdigit() for value in sample[:20]) > 0
+        return Look(kind, self.head(name, HEAD_VALUES if like_numbers else 50), sample)
+
+    def allows_workers(self) -> bool:
+        """Whether other threads may use the readers that were made so far."""
+        return True
+
+    def snapshot(self) -> Any:
+        """A frame that later changes to the user's do not reach."""
+        return self.native.clone()
 
     def readers(self, names: Sequence[Name]) -> list[Reader]:
         """Readers that fill these numeric columns, in order, from the frame's own buffers; made once."""
@@ -104,6 +150,14 @@ class Frame(ABC):
     @abstractmethod
     def sample(self, name: Name) -> list[str]:
         """Up to `SAMPLE_VALUES` of a text column's values that are not missing."""
+
+    @abstractmethod
+    def head(self, name: Name, count: int) -> list[str | None]:
+        """The first values of a column as text, with None for a gap."""
+
+    @abstractmethod
+    def assign(self, name: str, values: Array) -> Any:
+        """A new frame with this column."""
 
     @abstractmethod
     def table(self, table: Table) -> Any:
@@ -131,6 +185,22 @@ class Frame(ABC):
     def _factorize(self, name: Name) -> Coded: ...
 
 
+def _labels(frame: Frame, name: Name) -> list[Any]:
+    values = frame.coded(name).values()
+    try:
+        distinct = len(set(values)) == len(values)
+    except TypeError:
+        distinct = False
+    if not distinct:
+        raise no_labels(name)
+    return values
+
+
+def no_labels(name: Name) -> CollinError:
+    """The error for a column whose values cannot be told apart or hashed."""
+    return CollinError(f"The values of {name!r} cannot serve as labels. Convert it to integers or text.")
+
+
 def check_length(name: Given, length: int, rows: int) -> None:
     """Refuse a column of another length than the frame."""
     if length != rows:
@@ -146,7 +216,7 @@ def too_long(name: Name) -> CollinError:
 
 def host_vector(name: Given, value: Any) -> Any:
     """An argument's value as a one-dimensional NumPy array."""
-    if namespace(value) is not np or hasattr(value, "to_cupy"):
+    if namespace(value) is not np or type(value).__module__.startswith("cudf"):
         raise CollinError(f"{name} is on the GPU, but the frame is not. Move one of them.")
     if isinstance(value, np.ma.MaskedArray):
         gap: Any = np.nan if value.dtype.kind in "fiub" else None

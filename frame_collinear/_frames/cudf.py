@@ -11,7 +11,7 @@ import numpy as np
 
 from .._blocks.readers import Column, Reader, Span
 from .._errors import CollinError
-from .._table import Keys, Table, TextLists, Texts
+from .._table import Keys, Repeated, Table, TextLists, Texts
 from .._types import Array, Ints, Name
 from .base import SAMPLE_VALUES, Coded, Given, check_vector, host_vector, refuse_labelled
 from .indexed import IndexedFrame
@@ -45,6 +45,19 @@ class CudfFrame(IndexedFrame):
 
     def sample(self, name: Name) -> list[str]:
         return [str(value) for value in self.column(name).dropna().head(SAMPLE_VALUES).to_pandas()]
+
+    def head(self, name: Name, count: int) -> list[str | None]:
+        values = self.column(name).head(count).to_pandas()
+        return [
+            None if gap else str(value)
+            for value, gap in zip(values.tolist(), values.isna().tolist(), strict=True)
+        ]
+
+    def _reindexed(self, series: Any) -> Any:
+        return series.reindex(self.native.index) if bool(self.native.index.isin(series.index).all()) else None
+
+    def _series(self, index: Any) -> Any:
+        return cudf.Series(index)
 
     def row_labels(self, positions: Ints) -> list[Any]:
         return list(self.native.index.take(cupy.asarray(positions)).to_pandas().tolist())
@@ -92,7 +105,7 @@ class CudfFrame(IndexedFrame):
         for name, choices in words.items():
             codes = cupy.where(cupy.isnan(columns[name]), len(choices), columns[name]).astype(np.int32)
             result[name] = cudf.Series([*choices, None]).take(codes).reset_index(drop=True)
-        result.index = self.native.index
+        result.index = self.native.index.copy()
         return result
 
     def _independent(self, native: Any) -> Any:
@@ -123,6 +136,8 @@ def _as_floats(column: Any, span: Span) -> Array:
 
 def _uniform(values: Any) -> Any:
     """Names as text unless all are integers: a cuDF column has one type."""
+    if isinstance(values, Repeated):
+        return values._replace(values=_uniform(values.values))
     if isinstance(values, TextLists):
         return TextLists(None if cell is None else [str(name) for name in cell] for cell in values)
     if isinstance(values, Keys) or not isinstance(values, list) or set(map(type, values)) == {int}:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import CollinError
-from .._types import Name
+from .._types import Array, Name
 from .base import Frame, Given, Rescaling
 from .kinds import Kind, kind_of
 
@@ -26,11 +26,35 @@ class IndexedFrame(Frame):
 
     def dtype(self, name: Name) -> Any:
         """The type of a column."""
-        return self._dtypes[name] if name in self._dtypes else self.given[name].dtype
+        return self._dtypes[name] if name in self._dtypes else self.column(name).dtype
+
+    @cached_property
+    def index_names(self) -> list[Name]:  # type: ignore[override]
+        return [name for name in self.native.index.names if name is not None]
+
+    @property
+    def index_depth(self) -> int:  # type: ignore[override]
+        index = self.native.index
+        return 0 if self.index_names or getattr(index, "start", None) == 0 else index.nlevels
+
+    def snapshot(self) -> Any:
+        return self._independent(self.native)
+
+    def assign(self, name: str, values: Array) -> Any:
+        result = self._independent(self.native)
+        result[name] = values
+        return result
 
     def column(self, name: Name) -> Any:
-        """A column as a Series."""
-        return self.given[name] if name in self.given else self.native.iloc[:, self.places[name]]
+        """A column, or a level of the index, as a Series."""
+        if name in self.given:
+            return self.given[name]
+        if name not in self.places:
+            return self._series(self.native.index.get_level_values(name))
+        return self._column(self.places[name])
+
+    def _column(self, place: int) -> Any:
+        return self.native.iloc[:, place]
 
     def kinds(self, names: Sequence[Name]) -> list[Kind]:
         own = self._dtypes
@@ -56,17 +80,22 @@ class IndexedFrame(Frame):
         index = self.native.index
         if series.index.equals(index):
             return series
-        if (
-            series.index.is_unique
-            and series.index.nlevels == index.nlevels
-            and bool(index.isin(series.index).all())
-        ):
-            return series.reindex(index)
+        if series.index.is_unique and series.index.nlevels == index.nlevels:
+            aligned = self._reindexed(series)
+            if aligned is not None:
+                return aligned
         raise CollinError(
             f"{name} is a Series whose index cannot be aligned with the frame's: it lacks some of the "
             "labels, or repeats them. Fix the index or, if its order is that of the rows, pass its values "
             "as an array."
         )
+
+    @abstractmethod
+    def _reindexed(self, series: Any) -> Any:
+        """A Series with unique labels in the order of the frame's, or None if it lacks some."""
+
+    @abstractmethod
+    def _series(self, index: Any) -> Any: ...
 
     @abstractmethod
     def _independent(self, native: Any) -> Any:

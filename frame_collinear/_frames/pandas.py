@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._blocks.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader
 from .._errors import CollinError
 from .._table import Table
 from .._types import Array, Ints, Name
-from .base import SAMPLE_VALUES, Coded, Given, host_vector, too_long
+from .base import SAMPLE_VALUES, Coded, Given, host_vector, no_labels, too_long
 from .indexed import IndexedFrame
 from .kinds import Kind, Role
 from .pandas_tables import to_pandas
@@ -47,6 +48,20 @@ class PandasFrame(IndexedFrame):
         column = self.column(name)
         spread = column.iloc[:: max(1, len(column) // SAMPLE_VALUES)].dropna()
         return [str(value) for value in (spread if len(spread) else column.dropna()).iloc[:SAMPLE_VALUES]]
+
+    def head(self, name: Name, count: int) -> list[str | None]:
+        values = self.column(name).iloc[:count]
+        return [
+            None if gap else str(value)
+            for value, gap in zip(values.tolist(), values.isna().tolist(), strict=True)
+        ]
+
+    def _reindexed(self, series: Any) -> Any:
+        places = series.index.get_indexer(self.native.index)
+        return series.iloc[places] if places.min(initial=0) >= 0 else None
+
+    def _series(self, index: Any) -> Any:
+        return pd.Series(index)
 
     def row_labels(self, positions: Ints) -> list[Any]:
         return list(self.native.index[positions].tolist())
@@ -87,12 +102,21 @@ class PandasFrame(IndexedFrame):
             return Coded(column.array.codes, column.dtype.categories.tolist, True)
         if self.kinds([name])[0].role is Role.CATEGORY:  # an Arrow dictionary
             column = column.astype(pd.ArrowDtype(column.dtype.pyarrow_dtype.value_type))
-        codes, values = pd.factorize(column)
-        return Coded(codes.astype(np.min_scalar_type(-len(values) - 1)), values.tolist, False)
+        signed = column.dtype.kind == "f" and isinstance(column.dtype, pd.ArrowDtype)
+        if signed:
+            column = column.mask(np.isnan(column.to_numpy(float, na_value=np.nan)))
+        try:
+            codes, values = pd.factorize(column)
+        except TypeError:
+            raise no_labels(name) from None
+        labels = partial(_signed_labels, values) if signed else values.tolist
+        return Coded(codes.astype(np.min_scalar_type(-len(values) - 1)), labels, False)
 
     def _as_series(self, name: Given, value: Any) -> Any:
         if isinstance(value, pd.Series):
             return self._aligned(name, value)
+        if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray) and value.ndim == 1:
+            return pd.Series(value.to_flat_index() if isinstance(value, pd.MultiIndex) else value)
         return pd.Series(host_vector(name, value), copy=False)
 
     def table(self, table: Table) -> Any:
@@ -103,13 +127,29 @@ class PandasFrame(IndexedFrame):
         for name, choices in words.items():
             codes = np.nan_to_num(columns[name], nan=len(choices)).astype(int)
             data[name] = pd.Series([*choices, None]).array.take(codes)
-        return pd.DataFrame(data, index=self.native.index, copy=False)
+        return pd.DataFrame(data, index=self.native.index.copy(), copy=False)
 
     def _independent(self, native: Any) -> Any:
-        return native.copy(deep=pd.__version__.startswith("2."))  # pandas 3 copies on write
+        result = native.copy(deep=pd.__version__.startswith("2."))  # pandas 3 copies on write
+        result.index, result.columns = native.index.copy(), native.columns.copy()  # their names can be set
+        return result
 
     def _set(self, native: Any, name: Name, values: Any) -> None:
         native.isetitem(self.places[name], values)
+
+
+class _MinusZero(float):
+    """pandas groups an Arrow column's -0.0 apart from its 0.0."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _MinusZero)
+
+    def __hash__(self) -> int:
+        return 1
+
+
+def _signed_labels(values: Any) -> list[Any]:
+    return [_MinusZero(value) if str(value) == "-0.0" else value for value in values.tolist()]
 
 
 def _object_kind(column: Any) -> Kind:

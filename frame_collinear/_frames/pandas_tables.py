@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._table import Keys, Table, TextLists, Texts
+from .._table import Keys, Repeated, Table, TextLists, Texts
 from .._types import Name
 
 
 def to_pandas(table: Table, dtype_of: Callable[[Name], Any]) -> Any:
     """The table, with its labels as the index. `dtype_of` gives the type of a `by` column."""
-    levels = [
-        _keys(v, dtype_of(name)) if isinstance(v, Keys) else _index(v) for name, v in table.labels.items()
-    ]
+    levels = [_level(values, dtype_of, name) for name, values in table.labels.items()]
     names = list(table.labels)
-    index = levels[0].rename(names[0]) if len(levels) == 1 else pd.MultiIndex.from_arrays(levels, names=names)
+    if len(levels) == 1:
+        ((distinct, codes),) = levels
+        index = (distinct if codes is None else distinct.take(codes)).rename(names[0])
+    else:
+        pairs = [
+            _coded(*level, isinstance(getattr(label, "values", None), Keys))
+            for level, label in zip(levels, table.labels.values(), strict=True)
+        ]
+        index = pd.MultiIndex(*zip(*pairs, strict=True), names=names, verify_integrity=False)
     values = list(table.columns.values())
     if all(type(column) is np.ndarray and column.dtype.kind == "f" for column in values):
         result = pd.DataFrame(np.array(values).T, index=index, copy=False)
@@ -25,6 +31,19 @@ def to_pandas(table: Table, dtype_of: Callable[[Name], Any]) -> Any:
         result.index = index
     result.columns = _index(Texts(table.columns))
     return result
+
+
+def _level(values: Any, dtype_of: Callable[[Name], Any], name: Name) -> tuple[Any, Any]:
+    values, codes = values if isinstance(values, Repeated) else (values, None)
+    return _keys(values, dtype_of(name)) if isinstance(values, Keys) else _index(values), codes
+
+
+def _coded(values: Any, rows: Any, distinct: bool) -> tuple[Any, Any]:
+    """A level of a MultiIndex and its codes, from values that are far fewer than the `rows`."""
+    if distinct:
+        return values, rows
+    short = pd.MultiIndex.from_arrays([values])
+    return short.levels[0], short.codes[0] if rows is None else short.codes[0][rows]
 
 
 def _values(column: Any) -> Any:
@@ -47,5 +66,5 @@ def _index(column: Any) -> Any:
 
 def _keys(keys: Keys, dtype: Any) -> Any:
     if isinstance(dtype, pd.CategoricalDtype) and not set(keys) <= set(dtype.categories):
-        dtype = "category"  # Dask did not know the categories
+        dtype = pd.CategoricalDtype(list(keys), dtype.ordered)  # Dask did not know the categories
     return pd.Index(list(keys), dtype=dtype, tupleize_cols=False)

@@ -1,7 +1,9 @@
 """The adapter for Polars."""
 
+import threading
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
 
@@ -10,7 +12,7 @@ import polars as pl
 
 from .._blocks.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
 from .._errors import CollinError
-from .._table import Keys, Table, TextLists
+from .._table import Keys, Repeated, Table, TextLists
 from .._types import Array, Name
 from .base import SAMPLE_VALUES, Coded, Frame, Given, Rescaling, host_vector, refuse_labelled, too_long
 from .kinds import Kind, Role
@@ -35,6 +37,7 @@ _LONG_INTEGERS = {"Int64", "UInt64", "Int128", "UInt128"}
 
 class PolarsFrame(Frame):
     library = "polars"
+    _calls_polars = False  # whether any reader does
 
     @cached_property
     def _types(self) -> dict[Name, str]:
@@ -58,6 +61,18 @@ class PolarsFrame(Frame):
         column = self.column(name).drop_nulls()
         return list(column.gather_every(max(1, len(column) // SAMPLE_VALUES)).head(SAMPLE_VALUES))
 
+    def head(self, name: Name, count: int) -> list[str | None]:
+        return [None if value is None else str(value) for value in self.column(name).head(count).to_list()]
+
+    def allows_workers(self) -> bool:
+        """On another thread this call may be one of Polars' own tasks. Its pool then waits for the call, and a
+        worker of ours that needs the pool would wait for ever.
+        """
+        return not self._calls_polars or threading.current_thread() is threading.main_thread()
+
+    def assign(self, name: str, values: Array) -> Any:
+        return self.native.with_columns(pl.Series(name, values, nan_to_null=True))
+
     def _make_readers(self, names: Sequence[Name]) -> list[Reader]:
         readers: list[Reader] = []
         floats = set(self._types.values()) <= _FLOATS
@@ -77,6 +92,7 @@ class PolarsFrame(Frame):
                 readers.append(self._wide(run, floats))
             else:
                 readers.append(_readers([self.column(name) for name in run]))
+        self._calls_polars |= not all(isinstance(reader, Buffers) for reader in readers)
         return readers
 
     def _wide(self, names: list[Name], floats: bool) -> Reader:
@@ -105,10 +121,16 @@ class PolarsFrame(Frame):
         elif self._type(name) in ("String", "Categorical"):
             values = column.drop_nulls().unique().cast(pl.String)
             codes = column.cast(pl.String).cast(pl.Enum(values)).to_physical()
+        elif column.dtype.is_integer() and (span := _short_range(column)):
+            return Coded(
+                (column.cast(pl.Int64) - span.start).cast(pl.Int32).fill_null(-1).to_numpy(),
+                lambda: list(span),
+                False,
+            )
         else:
             values, codes = column.drop_nulls().unique().sort(), column.rank("dense") - 1
         small = pl.Int8 if len(values) < 2**7 else pl.Int32
-        return Coded(codes.cast(small).fill_null(-1).to_numpy(), values.to_list, declared)
+        return Coded(codes.cast(small).fill_null(-1).to_numpy(), partial(_labels, values), declared)
 
     def _as_series(self, name: Given, value: Any) -> Any:
         if isinstance(value, pl.Expr):
@@ -117,8 +139,13 @@ class PolarsFrame(Frame):
 
     def table(self, table: Table) -> Any:
         def series(name: Any, values: Any) -> Any:
+            if isinstance(values, Repeated):
+                return series(name, values.values).gather(values.codes)
             if isinstance(values, Keys):
-                return pl.Series(name, values, dtype=self.column(name).dtype)
+                dtype = self.column(name).dtype
+                if _needs_ticks(dtype):
+                    return pl.Series(name, list(map(int, values)), pl.Int64).cast(dtype)
+                return pl.Series(name, list(values), dtype=dtype)
             if isinstance(values, list):
                 return pl.Series(
                     name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String
@@ -140,6 +167,47 @@ class PolarsFrame(Frame):
 
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         return rescaled(self, self.native, maps)
+
+
+class Ticks(int):
+    """A time as Polars stores it. Python's own would lose nanoseconds, and the hour that autumn repeats."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def _needs_ticks(dtype: Any) -> bool:
+    return bool(getattr(dtype, "time_zone", None)) or getattr(dtype, "time_unit", None) == "ns"
+
+
+def _labels(values: Any) -> list[Any]:
+    if not _needs_ticks(values.dtype):
+        return list(values.to_list())
+    labels = [Ticks(count) for count in values.to_physical().to_list()]
+    for label, text in zip(labels, values.to_list(), strict=True):
+        label.text = str(text)
+    return labels
+
+
+def _short_range(column: Any) -> range | None:
+    """The integers from a column's least to its greatest, if they are few enough to be its levels."""
+    least, most = column.min(), column.max()
+    fits = least is not None and most - least < len(column) // 4 and max(-least, most) < 2**62
+    return range(least, most + 1) if fits else None
+
+
+def expression_columns(native: Any, expression: Any) -> list[Name]:
+    """The columns that an expression reads, also through selectors and patterns."""
+    names, pending = list(expression.meta.root_names()), [expression]
+    while pending:
+        inner = (node := pending.pop()).meta.pop()
+        pending += inner
+        if not inner and not node.meta.is_literal():
+            with suppress(TypeError, pl.exceptions.PolarsError):  # no column, such as len() or element()
+                names += pl.selectors.expand_selector(native, node, strict=False)
+    return names
 
 
 def dropped(native: Any, everything: Sequence[Name], names: Sequence[Name]) -> Any:

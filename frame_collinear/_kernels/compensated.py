@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._blocks.arrays import namespace
+from .._blocks.coded import dense
 from .._blocks.rows import Block
 from .._types import Array
 
@@ -47,7 +48,7 @@ def _total(high: Array, low: Array) -> Any:
 
 def gradient(block: Block, combination: Array) -> Array:
     """With e = `combination @ block` on unscaled values: `block @ (w e)`, as high and low parts."""
-    xp, values = block.xp, block.values
+    xp, values = block.xp, dense(block.values)
     high, low = _total(*two_product(values, combination[:, None]))
     if block.weights is not None:
         high, error = two_product(high, block.weights)

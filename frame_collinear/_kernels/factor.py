@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import bandwidth
 
-from .._errors import CollinError, counted, listing
+from .._errors import CollinError, listing
 from .._types import Array, Floats, Ints, Name
 from .compensated import two_sum
 
@@ -24,7 +25,7 @@ def check_size(terms: int, way_out: str = "Choose fewer columns with columns=.")
 def refuse_overflow(finite: Array, labels: Sequence[Name]) -> None:
     """Refuse the columns whose sums are not `finite`."""
     if not finite.all():
-        names = dict.fromkeys(labels[i] for i in np.flatnonzero(~finite).tolist())
+        names = dict.fromkeys(labels[min(i, len(labels) - 1)] for i in np.flatnonzero(~finite).tolist())
         raise CollinError(f"Sums over {listing(names)} overflow float64. Divide by a power of ten first.")
 
 
@@ -35,25 +36,26 @@ class Audit:
     used: int
     dropped: int  # for a missing value
     gaps: Floats  # the number of missing values in each column that was read
+    infinite: Floats  # likewise
+    negative: int = 0  # weights
 
     @classmethod
-    def from_tally(cls, tally: Floats, labels: Sequence[Name]) -> "Audit":
+    def from_tally(cls, tally: Floats) -> "Audit":
         """Read counts laid out as gaps and infinities by column, negative weights, dropped and used rows."""
         gaps, infinite = tally[:-3].reshape(2, -1)[:, 1:]
-        if infinite.any():
-            names = dict.fromkeys(labels[i] for i in np.flatnonzero(infinite).tolist())
-            raise CollinError(
-                f"There is infinity in {listing(names)}. Replace it with a missing value, or drop those rows."
-            )
-        if tally[-3]:
-            raise CollinError(
-                f"The weights {labels[-1]!r} are negative in {counted(int(tally[-3]), 'row')}. "
-                "Weights must be zero or more; zero drops a row."
-            )
-        return cls(int(tally[-1]), int(tally[-2]), gaps)
+        return cls(int(tally[-1]), int(tally[-2]), gaps, infinite, int(tally[-3]))
+
+    @property
+    def refused(self) -> bool:
+        """Whether some values make the call an error."""
+        return bool(self.negative or self.infinite.any())
+
+    def clean(self, used: int) -> "Audit":
+        """The audit of so many rows of the same columns, without any fault."""
+        return Audit(used, 0, 0 * self.gaps, 0 * self.gaps)
 
     def __add__(self, other: "Audit") -> "Audit":
-        return Audit(self.used + other.used, self.dropped + other.dropped, self.gaps + other.gaps)
+        return Audit(*(getattr(self, name) + getattr(other, name) for name in self.__dataclass_fields__))
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,7 @@ class Factor:
     @classmethod
     def of_row(cls, values: Floats, shift: Floats, like: Audit) -> "Factor":
         """The factor of one row of a block."""
-        audit = Audit(1, 0, np.zeros_like(like.gaps))
-        return cls.of(audit, values[0] ** 2, shift, values[1:] / values[0], np.zeros((0, len(shift))))
+        return cls.of(like.clean(1), values[0] ** 2, shift, values[1:] / values[0], np.zeros((0, len(shift))))
 
     def __add__(self, other: "Factor") -> "Factor":
         return merge_factors([self, other])
@@ -128,7 +129,7 @@ def merge_factors(factors: Sequence[Factor]) -> Factor:
 def compact(root: Floats) -> Floats:
     """A root of the same cross-product that is triangular, unless it has fewer rows than columns."""
     rows, columns = root.shape
-    if rows < columns or (rows == columns and not np.tril(root, -1).any()):
+    if rows < columns or (rows == columns and not bandwidth(root)[0]):
         return root
     return triangular(root)
 

@@ -11,21 +11,19 @@ A device only multiplies matrices. Every decomposition here runs on the host.
 """
 
 import threading
-from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._blocks.arrays import maximum, to_host
-from .._blocks.rows import TILE_ROWS, Block, Rows, add_pairs
+from .._blocks.coded import Coded, assemble, cross, dense, products, project
+from .._blocks.rows import TILE_ROWS, Block, Rows, add_each
 from .._blocks.strips import unbuffered
 from .._blocks.threads import single_threaded_blas
 from .._types import Array, Floats
-from .direct import factorize_directly, factorize_together
+from .direct import factorize_directly
 from .factor import EPSILON, Audit, Factor, check_size, refuse_overflow, triangular
-
-K = TypeVar("K")
 
 DIRECT_CELLS = 60_000
 FAST_VIF_SUM = 1e5  # a condition number of about 500; eps times this bounds the error
@@ -37,54 +35,50 @@ FAR_COSINE = 0.99  # with the ones: the shift is 7 deviations off, and centring 
 MOST_RESHIFTS = 3
 
 
-def factorize(rows: Rows) -> Factor:
-    """The factor of these rows."""
+def factorize(rows: Rows, shift: Floats | None = None) -> Factor:
+    """The factor of these rows. `shift` is a guess of their means, which a sample gives otherwise."""
     count = len(rows)
     check_size(min(count, rows.width - 2))
     with np.errstate(all="ignore"):
         if count <= rows.width:
             with unbuffered():
                 return factorize_directly(rows)
-        return factorize_directly(rows) if _small(rows, count) else _blockwise(rows)
-
-
-def factorize_groups(rows: Rows, groups: Mapping[K, Array]) -> dict[K, Factor]:
-    """The factor of the rows at each group's positions."""
-    small = {key: at for key, at in groups.items() if len(at) > rows.width and _small(rows, len(at))}
-    with np.errstate(all="ignore"):
-        done = factorize_together(rows, small)
-    return {key: done[key] if key in done else factorize(rows.subset(at)) for key, at in groups.items()}
-
-
-def _small(rows: Rows, count: int) -> bool:
-    return rows.xp is np and count * rows.width <= DIRECT_CELLS
+        small = rows.xp is np and count * rows.width <= DIRECT_CELLS
+        return factorize_directly(rows) if small else _blockwise(rows, shift)
 
 
 def _mean(block: Block) -> Floats:
     """The weighted mean of an unscaled block; exact for a constant column, and zero without rows."""
-    values = block.values
+    values = dense(block.values)
     weights = values[0] if block.weights is None else block.weights
     first = values[1:, weights.argmax()]
     mean = to_host(first + (values[1:] - first[:, None]) @ (weights / weights.sum()))
     return np.where(np.isfinite(mean), mean, 0.0)
 
 
-def _blockwise(rows: Rows) -> Factor:
-    sample = rows.span(0, len(rows), max(1, len(rows) // SAMPLE_ROWS) | 1)
-    shift = _mean(rows.load(sample, np.zeros(rows.width - 1), scaled=False))
+def _blockwise(rows: Rows, shift: Floats | None) -> Factor:
+    if shift is None:
+        sample = rows.span(0, len(rows), max(1, len(rows) // SAMPLE_ROWS) | 1)
+        shift = _mean(rows.load(sample, np.zeros(rows.width - 1), scaled=False))
+    layout = rows.sheet.layout if rows.width == rows.sheet.width else None
+    shiftable = np.isin(np.arange(1, rows.width), layout.places) if layout else True  # codes are only counted
+    shift = shift * shiftable
     for attempt in range(MOST_RESHIFTS + 1):
         gram, scale, audit = _safe_gram(rows, shift)
-        if not audit.used:
+        if not audit.used or audit.refused:
             return Factor.empty(audit, len(shift))
         lengths = np.sqrt(gram.diagonal())
         mean = shift + gram[0, 1:] / gram[0, 0] * (scale[0] / scale[1:])
-        far = (np.abs(gram[0, 1:]) > FAR_COSINE * lengths[0] * lengths[1:]) & (mean != shift)
+        far = (np.abs(gram[0, 1:]) > FAR_COSINE * lengths[0] * lengths[1:]) & (mean != shift) & shiftable
         if not far.any() or attempt == MOST_RESHIFTS:
             break
         shift = np.where(far, mean, shift)
 
-    live = np.flatnonzero(lengths)
-    unit = gram[np.ix_(live, live)] / lengths[live] / lengths[live, None]
+    live, weight = np.flatnonzero(lengths), gram[0, 0] / scale[0] ** 2
+    among: Any = np.s_[:, :] if len(live) == len(gram) else np.ix_(live, live)
+    unit = gram[among]
+    unit /= lengths[live]
+    unit /= lengths[live, None]
     triangle, inflation = _cholesky(unit)
     if inflation <= FAST_VIF_SUM:
         error = 4 * EPSILON * inflation
@@ -93,46 +87,66 @@ def _blockwise(rows: Rows) -> Factor:
         to_unit[np.arange(len(live)), live] = scale[live] / lengths[live]
         triangle = _careful(rows, shift, unit, to_unit, screen=audit.dropped > 0)
         error = EPSILON * STRONG_CONDITION**2
-    root = np.zeros_like(gram)
-    root[np.ix_(live, live)] = triangle * (lengths / scale)[live]
-    refuse_overflow(np.isfinite(root[:, 1:]).all(axis=0), rows.labels)
-    return Factor.of(audit, gram[0, 0] / scale[0] ** 2, shift, root[0, 1:] / root[0, 0], root[1:, 1:], error)
+    root = triangle
+    root *= (lengths / scale)[live]
+    if len(live) < len(gram):
+        root = np.zeros_like(gram)
+        root[among] = triangle
+    refuse_overflow(np.isfinite(root[:, 1:]).all(axis=0), rows.sheet.labels)
+    return Factor.of(audit, float(weight), shift, root[0, 1:] / root[0, 0], root[1:, 1:], error)
 
 
 def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
     """The Gram matrix of the columns, each times a power of two that keeps its squares in range."""
-    gram, tally = map(to_host, _audited_gram(rows, shift))
-    audit = Audit.from_tally(tally, rows.labels)
+    gram, tally = _audited_gram(rows, shift)
+    if gram.ndim == 1 and rows.sheet.layout:
+        gram = assemble(rows.sheet.layout, gram)
+    audit = Audit.from_tally(tally)
     scale = np.ones(rows.width)
     least, most = SAFE_SQUARES
     unsafe = ~((gram.diagonal() > least) & (gram.diagonal() < most))
-    if audit.used and unsafe.any():
+    if rows.sheet.layout and rows.width == rows.sheet.width:  # a level without rows needs no second look
+        unsafe &= (gram.diagonal() != 0) | np.isin(np.arange(rows.width), rows.sheet.layout.places)
+    if audit.used and not audit.refused and unsafe.any():
         columns = np.flatnonzero(unsafe)
         peak = to_host(rows.reduce(_peak, columns, shift=shift, merge=maximum))
         if peak.any():
             scale[columns] = np.ldexp(1.0, np.minimum(-np.frexp(peak)[1], 1000))
-            gram = to_host(rows.reduce(_gram, scale, shift=shift, merge=add_pairs)[0])
-            refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows.labels)
+            gram = to_host(rows.reduce(_gram, scale, shift=shift, merge=add_each)[0])
+            refuse_overflow(np.isfinite(gram.diagonal()[1:]), rows.sheet.labels)
     return gram, scale, audit
 
 
-def _audited_gram(rows: Rows, shift: Floats) -> tuple[Array, Array]:
-    """The Gram matrix and the tally. The host looks for gaps only once one has shown on the diagonal."""
-    if rows.xp is not np or rows.folds is not None or rows.excluded is not None:
-        return rows.reduce(_gram, shift=shift, merge=add_pairs)
+def _audited_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats]:
+    """The Gram matrix and the tally. Gaps are looked for only once one has shown in a product.
+
+    The host looks at each block's product. A device, which would have to wait for that, looks at their sum.
+    """
     found_gaps = threading.Event()
+    if rows.sheet.keys or rows.excluded is not None:  # their gaps would not show
+        found_gaps.set()
 
     def kernel(block: Block) -> tuple[Array, Array]:
         gram, tally = _gram(block)
-        if tally is None and not np.isfinite(gram.trace()):
+        if (
+            tally is None
+            and block.xp is np
+            and not np.isfinite(gram.sum() if gram.ndim == 1 else gram.trace())
+        ):
             found_gaps.set()
             return _gram(rows.load(block.span, shift))
         if tally is None:
-            tally = rows.empty_tally()
-            tally[-1] = block.values.shape[1] if block.weights is None else np.count_nonzero(block.weights)
+            tally = rows.sheet.empty_tally(block.xp)
+            tally[-1] = block.values.shape[1] if block.weights is None else (block.weights > 0).sum()
         return gram, tally
 
-    return rows.reduce(kernel, shift=shift, merge=add_pairs, screen=found_gaps.is_set)
+    while True:
+        screened = found_gaps.is_set()
+        sums = rows.reduce(kernel, shift=shift, merge=add_each, screen=found_gaps.is_set, keeps_codes=True)
+        gram, tally = map(to_host, sums)
+        if screened or rows.xp is np or np.isfinite(gram).all():
+            return gram, tally
+        found_gaps.set()
 
 
 def _cholesky(unit: Floats) -> tuple[Floats, float]:
@@ -150,11 +164,11 @@ def _careful(rows: Rows, shift: Floats, unit: Floats, to_unit: Floats, *, screen
     if 3 * weak > len(unit):
         gram = to_host(rows.reduce(_rotated_gram, rotation, shift=shift, screen=screen))
     else:
-        own, cross = map(
-            to_host, rows.reduce(_weak_products, rotation[:weak], shift=shift, merge=add_pairs, screen=screen)
+        own, across = map(
+            to_host, rows.reduce(_weak_products, rotation[:weak], shift=shift, merge=add_each, screen=screen)
         )
         gram = axes.T @ unit @ axes
-        gram[:, :weak] = rotation @ cross
+        gram[:, :weak] = rotation @ across
         gram[:weak] = gram[:, :weak].T
         gram[:weak, :weak] = own
     return triangular(gram_root(gram) @ axes.T)
@@ -169,7 +183,9 @@ def gram_root(gram: Floats) -> Floats:
 
 
 def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
-    values = block.values if scale is None else block.values * scale[:, None]
+    if isinstance(block.values, Coded) and scale is None:
+        return products(block.values), block.tally
+    values = block.values if scale is None else dense(block.values) * scale[:, None]
     width, tiles = len(values), values.shape[1] // TILE_ROWS
     if block.xp is not np or width > NARROW_WIDTH or not tiles:
         return values @ values.T, block.tally
@@ -184,14 +200,14 @@ def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
 
 
 def _peak(block: Block, columns: Array) -> Array:
-    return block.xp.abs(block.values[columns]).max(axis=1)
+    return block.xp.abs(dense(block.values)[columns]).max(axis=1)
 
 
 def _rotated_gram(block: Block, rotation: Array) -> Array:
-    rotated = rotation @ block.values
+    rotated = project(rotation, block.values)
     return rotated @ rotated.T
 
 
 def _weak_products(block: Block, rotation: Array) -> tuple[Array, Array]:
-    weak = rotation @ block.values
-    return weak @ weak.T, block.values @ weak.T
+    weak = project(rotation, block.values)
+    return weak @ weak.T, cross(block.values, weak)

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._blocks.arrays import STACK_CELLS, checked_linalg, namespace, split_by_code, to_host
+from .._blocks.coded import ones, project
 from .._blocks.rows import Block, Rows
 from .._passes import merge_by_key
-from .._types import Array, Bools, Floats, Ints
+from .._types import Array, Bools, Floats, Ints, Name
 from .factor import Factor
-from .factorize import factorize_groups, gram_root
+from .factorize import factorize, gram_root
 from .leverage import SAFE_COMPLEMENT, Scoring, error_sums
 
 
@@ -40,34 +41,34 @@ class Gathered:
         return Gathered({code: gram for code, gram in self.grams.items() if wanted[code]}, pieces)
 
 
-def gather(rows: Rows, basis: Scoring, large: Bools, **options: Any) -> Gathered:
+def gather(rows: Rows, key: Name, basis: Scoring, large: Bools, **options: Any) -> Gathered:
     """Read the scores of each group. `large` tells, by group code, which groups to reduce."""
-    members, small = _members(rows, large)
+    members, small = _members(rows, key, large)
     grams = {code: to_host(rows.subset(at).reduce(_gram, basis, **options)) for code, at in members.items()}
     if not len(small):
         return Gathered(grams, [])
-    return Gathered(grams, rows.subset(small).reduce(partial(_rows, folds=rows.folds), basis, **options))
+    return Gathered(grams, rows.subset(small).reduce(partial(_rows, folds=rows.codes(key)), basis, **options))
 
 
-def factorize_apart(rows: Rows, apart: Bools) -> dict[int, Factor]:
+def factorize_apart(rows: Rows, key: Name, apart: Bools) -> dict[int, Factor]:
     """The factor of each group that is set `apart`, by group code, and under -1 that of all other rows."""
-    members, others = _members(rows, apart)
-    return factorize_groups(rows, members | {-1: others} if len(others) else members)
+    members, others = _members(rows, key, apart)
+    return {code: factorize(rows.subset(at)) for code, at in (members | {-1: others}).items() if len(at)}
 
 
-def squares_elsewhere(rows: Rows, lifted: Floats, owners: Ints, **options: Any) -> Floats:
+def squares_elsewhere(rows: Rows, key: Name, lifted: Floats, owners: Ints, **options: Any) -> Floats:
     """For each row of `lifted`, its sum of squares over the rows of all groups but its owner."""
-    folds: Array = rows.folds
+    folds = rows.codes(key)
 
     def kernel(block: Block, lifted: Array, owners: Array) -> Array:
-        return ((lifted @ block.values) ** 2 * (owners[:, None] != folds[block.span])).sum(axis=1)
+        return (project(lifted, block.values) ** 2 * (owners[:, None] != folds[block.span])).sum(axis=1)
 
     return to_host(rows.reduce(kernel, lifted, owners, **options))
 
 
-def _members(rows: Rows, chosen: Bools) -> tuple[dict[int, Array], Array]:
+def _members(rows: Rows, key: Name, chosen: Bools) -> tuple[dict[int, Array], Array]:
     """The positions of each `chosen` group's rows, and those of the other groups together."""
-    folds: Array = rows.folds
+    folds = rows.codes(key)
     positions = rows.positions(rows.span(0, len(rows)))
     positions = positions[folds[positions] >= 0]
     inside = rows.xp.asarray(chosen)[folds[positions]]
@@ -75,7 +76,7 @@ def _members(rows: Rows, chosen: Bools) -> tuple[dict[int, Array], Array]:
 
 
 def _scored(block: Block, basis: Scoring) -> Array:
-    return block.xp.concatenate([basis.apply(block.values), block.values[:1]])
+    return block.xp.concatenate([basis.apply(block.values), ones(block.values)[None]])
 
 
 def _gram(block: Block, basis: Scoring) -> Array:
@@ -147,6 +148,21 @@ class Batch:
                 errors[i] = xp.sqrt((held_out * held_out).sum(axis=(1, 2)))
         return to_host(error_sums(errors, self.weights / total_weight))
 
+    def fits_without(self, shrunk: Floats, target: Floats) -> Floats:
+        """The fit without each group, in the scores: F (target - U' r), with r the held-out residuals."""
+        xp, shares = self._xp, self._xp.asarray(shrunk)
+        matrix, residuals = self._system(shares)
+        with checked_linalg(xp):
+            undetermined = self.open_at_zero & (
+                xp.linalg.eigvalsh(matrix)[:, 0] < 1e-10 * float(shrunk.max()) + 1e-300
+            )
+        matrix = matrix + undetermined[:, None, None] * xp.eye(matrix.shape[1])
+        held_out = xp.linalg.solve(
+            matrix, (residuals + self._scores @ (shares * xp.asarray(target)))[:, :, None]
+        )
+        fits = (1.0 - shrunk) * (target - to_host((self._scores * held_out).sum(axis=1)))
+        return np.where(to_host(undetermined)[:, None], np.nan, fits)
+
 
 def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
     """The groups, ready to be left out. `free` is the number of leading scores that no lambda shrinks."""
@@ -167,9 +183,13 @@ def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
             yield Batch(distinct[chosen], values[members], floor, free)
 
 
-def row_numbers(rows: Rows, before: dict[int, int]) -> Array:
-    """Each row's number among the source's used rows, or -1. `before` counts those of earlier partitions."""
+def row_numbers(rows: Rows, before: dict[int, int], whole: bool) -> Array:
+    """Each row's number among the source's used rows, or -1. `before` counts those of earlier partitions,
+    and `whole` says that no row has a gap.
+    """
     xp = rows.xp
+    if whole and rows.index is None and not rows.weighted:
+        return xp.arange(rows.size) + before[rows.part]
     used = xp.zeros(rows.size, dtype=bool)
-    rows.scatter(lambda block: [block.values[0] > 0], out=[used], shift=np.zeros(rows.width - 1))
+    rows.scatter(lambda block: [ones(block.values) > 0], out=[used], shift=np.zeros(rows.width - 1))
     return xp.where(used, xp.cumsum(used) + (before[rows.part] - 1), -1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks.arrays import STACK_CELLS, checked_linalg, namespace
+from .._blocks.coded import project
 from .._blocks.rows import Block
 from .._types import Array
 from .leverage import Scores, Scoring
@@ -15,6 +16,7 @@ class Residuals(NamedTuple):
 
     rss: float
     df: int
+    rank: int
 
 
 def deleted_rss(rows: Scores, fit: Residuals) -> Array:
@@ -24,13 +26,15 @@ def deleted_rss(rows: Scores, fit: Residuals) -> Array:
 
 def fit_measures(rows: Scores, without: Array, fit: Residuals, betas: Array) -> list[Array]:
     """Studentised residual, Cook's D, DFFITS, COVRATIO, then a DFBETAS for each row of `betas`."""
-    xp, rank = namespace(rows.values), len(rows.values) - 1
+    xp, rank = namespace(rows.values), fit.rank
     residual, complement = rows.values[-1], rows.squares[-1]
     odds = rows.squares[:-1].sum(axis=0) / complement
     variance = fit.rss / fit.df if fit.df and fit.rss else np.nan
     deleted = xp.maximum(without, 0.0) * (1 / (fit.df - 1) if fit.df > 1 and fit.rss else np.nan)
     student = residual / xp.sqrt(deleted * complement)
-    changes = (betas @ rows.values[:-1]) * (student / xp.sqrt(complement))
+    changes = (betas @ rows.values[len(rows.values) - 1 - betas.shape[1] : -1]) * (
+        student / xp.sqrt(complement)
+    )
     return [
         student,
         residual * residual * odds / (complement * (rank * variance)),
@@ -41,15 +45,21 @@ def fit_measures(rows: Scores, without: Array, fit: Residuals, betas: Array) -> 
 
 
 def condition_without(rows: Scores, design: Array) -> Array:
-    """The condition number of unit-length columns after each row's deletion, by downdating `design`."""
+    """The condition number of unit-length columns after each row's deletion, by downdating `design`.
+
+    If the scores have one more component, it stands for the means that were taken out of the design.
+    """
     xp, rank = namespace(design), len(design)
     result = xp.empty(rows.values.shape[1])
     step = max(1, STACK_CELLS // rank**2)
     for start in range(0, len(result), step):
         window = slice(start, start + step)
-        u = rows.values[:-1, window].T
-        # The floor keeps a extreme row's matrix regular; its value comes from a real deletion.
-        damped = u / (1.0 + xp.sqrt(xp.maximum(rows.squares[-1, window], 1e-12)))[:, None]
+        u, complement = rows.values[-1 - rank : -1, window].T, rows.squares[-1, window]
+        if len(rows.values) > rank + 1:
+            left = 1.0 - rows.squares[0, window]
+            u, complement = u / xp.sqrt(left)[:, None], complement / left
+        # The floor keeps an extreme row's matrix regular; its value comes from a real deletion.
+        damped = u / (1.0 + xp.sqrt(xp.maximum(complement, 1e-12)))[:, None]
         downdated = design - damped[:, :, None] * (u @ design)[:, None, :]
         downdated /= xp.sqrt(xp.maximum((downdated * downdated).sum(axis=1), 1e-300))[:, None, :]
         with checked_linalg(xp):
@@ -97,7 +107,7 @@ def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: fl
 def largest_elasticity(block: Block, columns: Array, inverse: Array, *, first: int) -> Array:
     """For each coefficient, the largest elasticity of its variance to an entry from column `first` on."""
     xp = block.xp
-    x = columns @ block.values
+    x = project(columns, block.values)
     pull, size = xp.abs(inverse @ x), xp.abs(x[first:])
     weights = xp.abs(inverse[:, first:])
     return xp.stack(

@@ -1,6 +1,6 @@
 """Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
 
-A row's *complement* is one less its leverage at lambda 0. Slack found by subtraction has few digits when it
+A row's *complement* is one less its leverage at lambda 0. A complement found by subtraction has few digits when it
 is tiny, so a row with complement under `floor` is *extreme*: kernels pass over it, and the host computes it
 from a real deletion.
 """
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._blocks.arrays import namespace, to_host
+from .._blocks.coded import Values, dense, ones, part, project
 from .._blocks.rows import TILE_ROWS, Block, Rows
 from .._passes import Pass
 from .._types import Array, Floats
@@ -35,16 +36,16 @@ class Scoring(NamedTuple):
     matrix: Array  # gives the components, then the target
     target: Array  # the target's coordinates in the components
 
-    def apply(self, values: Array) -> Array:
+    def apply(self, values: Values) -> Array:
         """The residual is taken from the computed components, so that the rounding of a weak one cancels
         when a lambda gives its share back.
         """
-        projected = self.matrix @ values
+        projected = project(self.matrix, values)
         projected[-1] -= self.target @ projected[:-1]
         return projected
 
-    def scores(self, values: Array) -> Scores:
-        return squared(self.apply(values), values[0])
+    def scores(self, values: Values) -> Scores:
+        return squared(self.apply(values), ones(values))
 
 
 def squared(projected: Array, root_weights: Array) -> Scores:
@@ -118,10 +119,10 @@ def sum_errors(
     parts = [
         (some, [a[some] if len(a) > 1 else a for a in operands]) for some in _evenly(outputs, most_outputs)
     ]
-    sums, all_weights = xp.zeros((5, outputs)), block.values[0] ** 2 / total_weight
+    sums, all_weights = xp.zeros((5, outputs)), ones(block.values) ** 2 / total_weight
     uniform = xp is np and all_weights.min() == all_weights.max() > 0
     for window in _evenly(count, most_rows):
-        rows, weights = basis.scores(block.values[:, window]), all_weights[window]
+        rows, weights = basis.scores(part(block.values, window)), all_weights[window]
         if xp is not np or rows.squares[-1].min() < floor:
             extreme, uniform = rows.squares[-1] < floor, False
             sums[4] += extreme.sum()
@@ -146,11 +147,13 @@ class Picked(NamedTuple):
     values: Array  # as in a block
 
 
-def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: Any) -> Pass:
-    """The pass that fetches the `count` used rows with the largest `key(block, *operands)`."""
+def pick_rows(
+    key: Callable[..., Array], *operands: Any, count: int, least: float = 0.0, **options: Any
+) -> Pass:
+    """The pass that fetches the `count` used rows with the largest `key(block, *operands)`, from `least` up."""
 
     def best(found: Picked) -> Picked:
-        order = namespace(found.keys).argsort(-found.keys, kind="stable")[:count]
+        order = _largest(found.keys, count)
         return Picked(found.keys[order], found.positions[order], found.values[:, order])
 
     def merge(left: Picked, right: Picked) -> Picked:
@@ -160,13 +163,30 @@ def pick_rows(key: Callable[..., Array], *operands: Any, count: int, **options: 
     def run(rows: Rows) -> Picked:
         def kernel(block: Block, *operands: Array) -> Picked:
             # Rounding makes equal keys tie, so that the earlier row wins under any partitioning.
-            keys = block.xp.where(block.values[0] > 0, block.xp.rint(key(block, *operands) * 2.0**40), -1.0)
-            return best(Picked(keys, rows.positions(block.span) + rows.start, block.values))
+            keys = block.xp.where(
+                ones(block.values) > 0, block.xp.rint(key(block, *operands) * 2.0**40), -1.0
+            )
+            order = _largest(keys, count)
+            if block.xp is np:
+                order = order[keys[order] >= least * 2.0**40]
+            return Picked(
+                keys[order], rows.positions(block.span)[order] + rows.start, dense(part(block.values, order))
+            )
 
         keys, positions, values = map(to_host, rows.reduce(kernel, *operands, merge=merge, **options))
-        return Picked(keys[keys >= 0], positions[keys >= 0], values[:, keys >= 0])
+        wanted = keys >= least * 2.0**40
+        return Picked(keys[wanted], positions[wanted], values[:, wanted])
 
     return Pass(run, merge, positional=True)
+
+
+def _largest(keys: Array, count: int) -> Array:
+    """The places of the largest keys, best first, and of equal ones the earlier."""
+    xp = namespace(keys)
+    if xp is not np or len(keys) <= 4 * count:
+        return xp.argsort(-keys, kind="stable")[:count]
+    places = np.flatnonzero(keys >= np.partition(keys, -count)[-count])
+    return places[np.argsort(-keys[places], kind="stable")[:count]]
 
 
 def all_scores(basis: Scoring, **options: Any) -> Pass:
@@ -175,7 +195,7 @@ def all_scores(basis: Scoring, **options: Any) -> Pass:
     def run(rows: Rows) -> list[Floats]:
         def kernel(block: Block, basis: Scoring) -> list[Array]:
             positions = rows.positions(block.span)[None] + float(rows.start)
-            return [block.xp.concatenate([positions, block.values[:1], basis.apply(block.values)])]
+            return [block.xp.concatenate([positions, ones(block.values)[None], basis.apply(block.values)])]
 
         table = to_host(rows.xp.concatenate(rows.reduce(kernel, basis, **options), axis=1))
         return [table[:, table[1] > 0]]

@@ -1,31 +1,37 @@
 """Five models side by side, with lambda chosen again inside each fold so that tuning is not flattered."""
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._blocks.arrays import sums_by, to_host
+from .._blocks.coded import ones, project
 from .._blocks.rows import Block, Rows
 from .._core.problem import Problem
 from .._errors import CollinError, listing
+from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
 from .._kernels.fingerprint import scramble
 from .._kernels.folds import row_numbers
-from .._passes import Pass, Steps, all_of, block_pass
+from .._kernels.sandwich import used_cells
+from .._passes import Pass, Steps, all_of, block_pass, merge_by_key
 from .._table import Table, Texts
-from .._types import Array, Floats, Name
-from .loocv import mean_square, search
+from .._types import Array, Floats, Ints, Name
+from .loocv import best_lambda, mean_square
 from .search import FLAT
 from .spectrum import Ridge, Spectrum, decompose
-from .validation import ByRow
+from .validation import Validator, validator
 
 MODELS = ("mean", "ols", "equal_weights", "ridge", "ridge_equal")
 ONE_ROW_FOLDS = 200
 FOLDS = 10
 SEED = 0x5EED
 
-Models = list[tuple[ByRow, float]]
+Models = list[tuple[Validator, float]]
 
 
 def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
@@ -35,35 +41,49 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     models = yield from _models(problem, plain, equal)
     scored = yield from all_of({i: _score(*model) for i, model in enumerate(models)})
     lam, df, mse, se = np.column_stack(list(scored.values()))
-    nested = (yield from _nested(problem, plain, equal)) * mean_square(models[0][0])
-    if missing := np.flatnonzero(np.isnan(mse + nested)).tolist():
+    if effects := problem.setting.effects:
+        problem.warn(
+            f"mse_nested is missing, since a fold would have to estimate the effects of {listing(effects.names)} "
+            "again. So mse decides, which flatters the tuned models a little."
+        )
+        nested, judged, spread = np.full(len(MODELS), np.nan), mse, np.zeros((len(MODELS),) * 2)
+    else:
+        nested, spread = (
+            part * mean_square(models[0][0]) for part in (yield from _nested(problem, plain, equal))
+        )
+        judged = nested
+    if missing := np.flatnonzero(np.isnan(mse + judged)).tolist():
         problem.warn(
             f"Errors are missing for {listing(MODELS[i] for i in missing)}: some rows cannot be predicted "
             "from the others without a penalty. The remaining models are compared."
         )
     # Of equal errors the simplest model wins: a tuned one that chose an end has earned nothing.
-    best = np.argmax(nested <= np.nanmin(nested) * (1 + FLAT))
+    best, places = np.argmax(judged <= np.nanmin(judged) * (1 + FLAT)), np.arange(len(MODELS))
+    close = judged <= judged[best] * (1 + FLAT) + spread[best]
+    simplest = np.argmin(np.where(close & ~np.isnan(df), np.round(df, 9), np.inf))
     columns: dict[Name, Any] = {"lam": lam, "df": df, "mse": mse, "mse_se": se, "mse_nested": nested}
-    return Table({"model": Texts(MODELS)}, {**columns, "best": np.arange(len(MODELS)) == best})
+    return Table(
+        {"model": Texts(MODELS)}, {**columns, "best": places == best, "best_1se": places == simplest}
+    )
 
 
 def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Models]:
     """Each model as a point on one of three curves."""
     ridges = {"ridge": plain, "ridge_equal": equal, "fixed": Ridge(None, "std"), "mean": Ridge("equal", None)}
-    schemes: dict[str, ByRow] = {}
+    schemes: dict[str, Validator] = {}
     for name, ridge in ridges.items():
         same = next((schemes[other] for other in schemes if ridges[other] == ridge), None)
-        schemes[name] = same or ByRow((yield from decompose(problem, ridge)))
-    tuned = yield from all_of({name: search(schemes[name]) for name in ("ridge", "ridge_equal")})
+        schemes[name] = same or validator((yield from decompose(problem, ridge)))
+    tuned = yield from all_of({name: best_lambda(schemes[name]) for name in ("ridge", "ridge_equal")})
     return [
         (schemes["fixed"], np.inf),
         (schemes["fixed"], 0.0),
         (schemes["mean"], np.inf),
-        *((schemes[name], minimum.lam) for name, (minimum, _, _) in tuned.items()),
+        *((schemes[name], lam) for name, lam in tuned.items()),
     ]
 
 
-def _score(scheme: ByRow, lam: float) -> Steps[Floats]:
+def _score(scheme: Validator, lam: float) -> Steps[Floats]:
     if np.isnan(lam):
         return np.full(4, np.nan)
     lams = np.array([lam])
@@ -71,53 +91,129 @@ def _score(scheme: ByRow, lam: float) -> Steps[Floats]:
     return np.concatenate([lams, scheme.spectrum.df(lams), errors])
 
 
-def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Floats]:
-    """Each model's mean square on rows that had no part in its scales, lambda or coefficients."""
-    used = yield Pass(partial(_count_used, problem.reading), lambda left, right: left | right)
-    parts = sorted(used)
-    before = dict(zip(parts, np.cumsum([0] + [used[part] for part in parts]).tolist(), strict=False))
-    count = problem.rows if problem.rows <= ONE_ROW_FOLDS else FOLDS
+@dataclass(frozen=True)
+class _Folds:
+    """The used rows or groups, each a fold or dealt to ten."""
 
-    def views(rows: Rows, *, held_out: bool) -> Iterator[tuple[int, Rows]]:
-        numbers = row_numbers(rows, before)
-        # Each run of ten rows is dealt to the ten folds, starting from one that the seed picks.
-        folds = (
+    units: int
+    count: int
+    whole: bool  # whether no row has a gap
+    before: dict[int, int]  # the used rows before each partition
+    key: Name = None
+    numbers: Ints | None = None  # of each group among those that are used; the last is a gap's
+
+    def of(self, rows: Rows) -> Array:
+        """The fold of each row of a partition; -1 for one that is not used."""
+        xp = rows.xp
+        numbers = (
+            row_numbers(rows, self.before, self.whole) if self.numbers is None else xp.asarray(self.numbers)
+        )
+        # Each run of ten is dealt to the ten folds, starting from one that the seed picks.
+        dealt = (
             numbers
-            if count == problem.rows
+            if self.count == self.units
             else (numbers + scramble(numbers // FOLDS + SEED) % FOLDS) % FOLDS
         )
-        return (
-            (fold, rows.without((folds != fold) if held_out else (folds == fold))) for fold in range(count)
-        )
+        dealt = xp.where(numbers < 0, -1, dealt)
+        return dealt if self.numbers is None else dealt[rows.codes(self.key)]
 
-    training = {fold: _train(problem, plain, equal) for fold in range(count)}
-    fits = yield from all_of(training, partial(views, held_out=False))
-    tests = {fold: _test(problem, *fit) for fold, fit in fits.items()}
-    return np.sum(list((yield from all_of(tests, partial(views, held_out=True))).values()), axis=0)
+    def training(self, rows: Rows, wanted: Container[int]) -> Iterator[tuple[int, Rows]]:
+        """The views without each fold."""
+        folds = self.of(rows)
+        return ((fold, rows.without(folds == fold)) for fold in range(self.count) if fold in wanted)
+
+    def factors(self, rows: Rows) -> dict[int, Factor]:
+        """The factor of each fold's own rows."""
+        positions = rows.positions(rows.span(0, len(rows)))
+        folds = self.of(rows)[positions]
+        members = ((fold, positions[folds == fold]) for fold in range(self.count))
+        return {fold: factorize(rows.subset(at)) for fold, at in members if len(at)}
+
+
+def _folds(problem: Problem) -> Steps[_Folds]:
+    key, whole = problem.setting.folds, not problem.reading["screen"]
+    if key is None:
+        used = yield Pass(partial(_count_used, problem.reading), operator.or_)
+        before = dict(
+            zip(sorted(used), np.cumsum([0] + [used[part] for part in sorted(used)]).tolist(), strict=False)
+        )
+        return _Folds(problem.rows, problem.rows if problem.rows <= ONE_ROW_FOLDS else FOLDS, whole, before)
+    size = len(problem.setting.fold_sizes)
+    present = yield Pass(partial(used_cells, keys=[(key, size)], **problem.reading), np.union1d)
+    if len(present) < 3:
+        raise CollinError(f"{key!r} has {len(present)} groups, and choosing lambda inside a fold needs 3.")
+    numbers = np.full(size + 1, -1)
+    numbers[present] = np.arange(len(present))
+    count = len(present) if problem.rows <= ONE_ROW_FOLDS else min(len(present), FOLDS)
+    return _Folds(len(present), count, whole, {}, key, numbers)
 
 
 def _count_used(reading: dict[str, Any], rows: Rows) -> dict[int, int]:
-    return {rows.part: int(block_pass(lambda block: (block.values[0] > 0).sum(), **reading).run(rows))}
+    if not reading["screen"] and not rows.weighted:
+        return {rows.part: len(rows)}
+    return {rows.part: int(block_pass(lambda block: (ones(block.values) > 0).sum(), **reading).run(rows))}
 
 
-def _train(whole: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Problem, Floats]]:
-    """The fold's problem and each model's slopes, missing where they do not determine the held-out rows."""
-    problem = whole.on((yield Pass(factorize, positional=True)))
+def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats, Floats]]:
+    """Each model's mean square on rows that had no part in its scales, lambda or coefficients, and the standard
+    error of the difference between each two.
+    """
+    folds, own = (yield from _folds(problem)), None
+    if (
+        folds.count <= FOLDS and problem.rows > 2 * FOLDS * problem.size
+    ):  # each training factor is nine of these
+        own = yield Pass(folds.factors, partial(merge_by_key, lambda _: operator.add), positional=True)
+    training = {fold: _train(problem, plain, equal, own, fold) for fold in range(folds.count)}
+    missed = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
+    size = len(problem.setting.fold_sizes)
+    sums = yield Pass(partial(_test, folds, missed, size, problem.reading), positional=True)
+    if size:
+        sums = np.vstack([sums.sum(axis=0), sums.T @ sums])
+    # With s a unit's weighted squares and w its weight, a difference's variance sums (s_i - s_j - w d)**2.
+    errors, products = sums[0, :-1], sums[1:]
+    centring = np.hstack([np.eye(len(errors)), -errors[:, None] / problem.weight])
+    known = np.append(np.isfinite(errors), True)
+    centring, products = np.nan_to_num(centring[:, known]), products[np.ix_(known, known)]
+    covariance = centring @ products @ centring.T * folds.units / (folds.units - 1)
+    variances = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
+    return errors, np.sqrt(np.maximum(variances, 0.0))
+
+
+def _train(
+    whole: Problem, plain: Ridge, equal: Ridge, own: dict[int, Factor] | None, fold: int
+) -> Steps[Floats]:
+    """For each model, the row that takes a block to its residuals; missing where the fold does not determine them."""
+    if own is None:
+        problem = whole.on((yield Pass(factorize, positional=True)))
+    else:
+        factor = merge_factors([each for other, each in own.items() if other != fold])
+        problem = whole.on(replace(factor, audit=replace(factor.audit, dropped=whole.factor.audit.dropped)))
     models = yield from _models(problem, plain, equal)
-    slopes = [_slopes(scheme.spectrum, lam) for scheme, lam in models]
+    slopes = np.array([_slopes(scheme.spectrum, lam) for scheme, lam in models])
     if problem.parameters < whole.parameters:
-        slopes[MODELS.index("ols")][:] = np.nan
-    return problem, np.array(slopes)
+        slopes[MODELS.index("ols")] = np.nan
+    missed = problem.lift.target() - problem.lift.terms(slopes)
+    missed[:, 0] += missed[:, 1:] @ (whole.factor.shift - problem.factor.shift)
+    return missed
 
 
 def _slopes(spectrum: Spectrum, lam: float) -> Floats:
     return np.full(spectrum.problem.size, np.nan) if np.isnan(lam) else spectrum.slopes(np.array([lam]))[0]
 
 
-def _test(whole: Problem, trained: Problem, slopes: Floats) -> Steps[Floats]:
-    errors = trained.lifted_target() - trained.lift(slopes)
-    return (yield block_pass(_squares, errors / whole.y_norm, **trained.reading))
+def _test(folds: _Folds, missed: Floats, groups: int, reading: dict[str, Any], rows: Rows) -> Floats:
+    """Of each model's squared residuals and the weights: the sums by group or, over rows, the sums and products."""
+    xp, own = rows.xp, folds.of(rows)
 
+    def kernel(block: Block, missed: Array) -> Array:
+        at, count = xp.maximum(own[block.span], 0), block.values.shape[1]
+        residuals = project(missed, block.values).reshape(folds.count, len(MODELS), count)[
+            at, :, xp.arange(count)
+        ]
+        squares = xp.concatenate([residuals.T, ones(block.values)[None]]) ** 2
+        if groups:
+            return sums_by(xp.maximum(rows.codes(folds.key)[block.span], 0), groups, squares, xp.ones(count))
+        return xp.concatenate([squares.sum(axis=1)[None], squares @ squares.T])
 
-def _squares(block: Block, errors: Array) -> Array:
-    return ((errors @ block.values) ** 2).sum(axis=1)
+    stacked = missed.reshape(-1, missed.shape[-1])
+    return to_host(rows.reduce(kernel, stacked, outputs=len(stacked), least=groups, **reading))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._blocks.readers import EXACT_INTEGERS
-from .._core.equations import describe, exact_equations, involved_labels
+from .._core.equations import Equation, describe, exact_equations, involved_labels
 from .._core.linalg import lengths
 from .._core.problem import Problem
 from .._diagnostics.vif import term_vifs
@@ -14,7 +14,8 @@ from .._errors import CollinError, listing
 from .._kernels import compensated
 from .._passes import Steps, block_pass
 from .._table import Table, Texts
-from .._types import Floats
+from .._types import Floats, Name
+from .robust import Covariance, robust_errors
 from .spectrum import Ridge, decompose
 
 ALWAYS_REFINED_CELLS = 100_000
@@ -23,10 +24,58 @@ ILL_CONDITIONED = 300.0
 ONE_STEP_CONDITION = 1e5
 
 
-def ols(problem: Problem, singular: str, level: float) -> Steps[Table]:
+def ols(problem: Problem, singular: str, level: float, covariance: Covariance | None = None) -> Steps[Table]:
     """The result of `ols`."""
-    equations = exact_equations(problem)
-    involved, labels = involved_labels(problem, equations), problem.labels
+    equations = _dependencies(problem, singular)
+    spectrum = None
+    if equations and singular == "minnorm":
+        spectrum = yield from decompose(problem, Ridge(None, "std"))
+        coef, spread = spectrum.coefficients(np.zeros(1))[0], spectrum.spread(0.0)
+    else:
+        coef, spread = _solution(problem)
+        coef[problem.raw.places] = yield from _refined(problem, coef[problem.raw.places])
+
+    rss, df = problem.y.projection[1], problem.residual_df
+    if not df:
+        problem.warn(
+            "No rows are left to estimate the error, so the standard errors are missing. Use ridge()."
+        )
+    elif not rss:
+        cause = "The predictors fit the target exactly" if problem.y.varies else "The target is constant"
+        problem.warn(f"{cause}, so the standard errors are 0 and t and p_value are missing. Check y.")
+    se = spread * (problem.y.norm * np.sqrt(rss / df) if df else np.nan)
+    if covariance is not None and rss:
+        se, df = yield from robust_errors(problem, covariance, spectrum)
+    return _table(problem, equations, inference(coef, se, level, df or np.nan))
+
+
+def glm(problem: Problem, level: float) -> Table:
+    """The result of `glm`: the last step of Newton's method, whose errors have variance one."""
+    equations = _dependencies(problem, "drop")
+    return _table(problem, equations, inference(*_solution(problem), level, None))
+
+
+def inference(coef: Floats, se: Floats, level: float, df: Any) -> dict[Name, Any]:
+    """Tests and intervals from Student's t or, without `df`, from the normal distribution."""
+    ratio = np.where(se > 0, coef / se, np.nan)
+    if df is None:
+        name, tail, quantile = "z", special.ndtr(-np.abs(ratio)), special.ndtri(0.5 + level / 2)
+    else:
+        distinct, places = np.unique(df, return_inverse=True)
+        quantile = special.stdtrit(distinct, 0.5 + level / 2)[places].reshape(np.shape(df))
+        name, tail = "t", special.stdtr(df, -np.abs(ratio))
+    return {
+        "coef": coef,
+        "se": se,
+        name: ratio,
+        "p_value": 2 * tail,
+        "ci_low": coef - se * quantile,
+        "ci_high": coef + se * quantile,
+    }
+
+
+def _dependencies(problem: Problem, singular: str) -> list[Equation]:
+    equations, labels = exact_equations(problem), problem.labels
     if equations and singular == "raise":
         raise CollinError(
             f"{describe(problem, equations)}. Drop a column of each dependency, as prune(max_vif=inf) does, "
@@ -40,61 +89,54 @@ def ols(problem: Problem, singular: str, level: float) -> Steps[Table]:
         )
         problem.warn(
             f"{describe(problem, equations)}. {remedy}, and the terms that are not estimable depend on that "
-            "choice. Drop a column of each dependency, as prune(max_vif=inf) does, or use ridge()."
+            "choice. Drop a column of each dependency, as prune(max_vif=inf) does"
+            + ("." if problem.setting.family else ", or use ridge().")
         )
-    if equations and singular == "minnorm":
-        spectrum = yield from decompose(problem, Ridge(None, "std"))
-        coef, spread = spectrum.coefficients(np.zeros(1))[0], spectrum.spread(0.0)
-    else:
-        coef, spread = np.full((2, len(labels)), np.nan)
-        _, inverse, sizes = problem.design
-        unit = problem.basis.inverse @ problem.projection[0] * problem.y_norm
-        coef[problem.design_terms] = yield from _refined(problem, problem.in_units(unit, problem.y_mean))
-        spread[problem.design_terms] = lengths(inverse.T) / sizes
+    return equations
 
-    rss, df = problem.projection[1], problem.residual_df
-    if not df:
-        problem.warn(
-            "No rows are left to estimate the error, so the standard errors are missing. Use ridge()."
-        )
-    elif not rss:
-        cause = "The predictors fit the target exactly" if problem.y_varies else "The target is constant"
-        problem.warn(f"{cause}, so the standard errors are 0 and t and p_value are missing. Check y.")
-    se = spread * (problem.y_norm * np.sqrt(rss / df) if df else np.nan)
-    t = np.where(se > 0, coef / se, np.nan)
-    margin = se * special.stdtrit(df, 0.5 + level / 2) if df else se
+
+def _solution(problem: Problem) -> Floats:
+    """The coefficients, and their deviations for errors of variance one. Dependent terms have none."""
+    x, places = problem.x, problem.raw.places
+    found, terms = np.full((2, problem.size + problem.intercept), np.nan), x.basis.independent
+    found[0, places] = problem.in_units(
+        x.basis.inverse @ problem.y.projection[0] * problem.y.norm, problem.y.mean
+    )
+    found[1, terms + problem.intercept] = lengths(x.basis.inverse.T) / x.norms[terms]
+    if problem.intercept:
+        through_means = (x.means[terms] / x.norms[terms]) @ x.basis.inverse
+        found[1, 0] = lengths(np.append(problem.weight**-0.5, through_means)[:, None])[0]
+    return found
+
+
+def _table(problem: Problem, equations: list[Equation], columns: dict[Name, Any]) -> Table:
+    usual = problem.conventional
+    vifs = dict(zip(usual.terms.names, term_vifs(usual).tolist(), strict=True))
+    columns["vif"] = np.array([vifs.get(label, np.nan) for label in problem.labels])
     return Table(
-        {"term": Texts(labels)},
-        {
-            "coef": coef,
-            "se": se,
-            "t": t,
-            "p_value": 2 * special.stdtr(max(df, 1), -np.abs(t)),
-            "ci_low": coef - margin,
-            "ci_high": coef + margin,
-            "vif": np.append(np.full(int(problem.intercept), np.nan), term_vifs(problem)),
-            "estimable": ~involved,
-        },
+        {"term": Texts(problem.labels)}, {**columns, "estimable": ~involved_labels(problem, equations)}
     )
 
 
 def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
     """Newton steps on a gradient in double-double arithmetic, taken from the values as they are stored."""
-    basis, factor, first = problem.basis, problem.factor, int(problem.intercept)
-    condition = np.linalg.norm(problem.design[1])
+    basis, factor, first = problem.x.basis, problem.factor, int(problem.intercept)
+    if problem.setting.effects or problem.rows * len(factor.shift) > REFINED_CELLS:
+        return coef
+    condition = np.linalg.norm(problem.raw.design[1])
     affordable = REFINED_CELLS if condition > ILL_CONDITIONED else ALWAYS_REFINED_CELLS
-    sizes = np.log10(np.append(problem.norms, [problem.y_norm, problem.weight]))
+    sizes = np.log10(np.append(problem.x.norms, [problem.y.norm, problem.weight]))
     if (
         problem.rows * len(factor.shift) > affordable
-        or not problem.y_varies
+        or not problem.y.varies
         or np.abs(sizes).max() > 70
         or np.abs(factor.shift).max() > EXACT_INTEGERS
     ):
         return coef
     assert problem.target is not None
-    slots = problem.slots[basis.independent]
+    slots = problem.x.slots[basis.independent]
     unshifted = np.zeros(len(factor.shift))
-    unshifted[problem.slots] = -problem.bias
+    unshifted[problem.x.slots] = -problem.x.bias
     reading: dict[str, Any] = {**problem.reading, "shift": unshifted, "scaled": False}
     for _ in range(1 if condition < ONE_STEP_CONDITION else 3):
         combination = np.zeros(len(unshifted) + 1)
@@ -103,11 +145,11 @@ def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
         gradient = yield block_pass(compensated.gradient, combination, merge=compensated.add, **reading)
         slope, total = gradient[:, 1 + slots], gradient[:, 0]
         if first:
-            means = problem.means[basis.independent]
+            means = problem.x.means[basis.independent]
             high, low = compensated.two_product(means, total[0])
             slope = compensated.add(
                 slope, -np.array([high, low + means * total[1] + factor.offset[slots] * total[0]])
             )
-        inside = (slope[0] / problem.norms[basis.independent]) @ basis.inverse
+        inside = (slope[0] / problem.x.norms[basis.independent]) @ basis.inverse
         coef = coef + problem.in_units(basis.inverse @ inside, total[0] / problem.weight)
     return coef

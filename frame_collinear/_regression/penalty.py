@@ -14,7 +14,7 @@ from .._core.linalg import nonzero
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.factor import EPSILON, check_size
-from .._types import Floats, Name
+from .._types import Bools, Floats, Name
 
 NEGATIVE_TOLERANCE = 1e-8
 ASYMMETRY_TOLERANCE = 1e-9
@@ -38,6 +38,7 @@ class StandardForm:
     null: Floats  # N, with orthonormal columns
     forward: Callable[[Floats], Floats]  # A -> A L+
     back: Callable[[Floats], Floats]  # Z -> L+ Z
+    unscaled: Bools | None = None  # the terms that keep their own units
 
 
 def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
@@ -49,6 +50,8 @@ def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
         return _from_matrix(_matched(penalty, problem))
     if isinstance(penalty, dict):
         return _from_factors(_factors(penalty, problem))
+    if penalty == "levels":
+        return _levels(problem)
     level = np.full((count, 1), count**-0.5)
     if penalty == "equal":
         return StandardForm(
@@ -61,6 +64,31 @@ def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
         lambda a: np.cumsum(a[:, :0:-1], axis=1)[:, ::-1],
         lambda z: np.vstack([np.zeros((1, z.shape[1])), np.cumsum(z, axis=0)]),
     )
+
+
+def _levels(problem: Problem) -> StandardForm:
+    """Ridge on a dummy for each of k levels leaves their mean to the intercept. On the k - 1 contrasts that is
+    P = I - 11'/k, whose inverse has the root I + 11'/(1 + sqrt(k)).
+    """
+    terms, unscaled, blocks = problem.terms, np.zeros(problem.size, dtype=bool), []
+    for i, name in enumerate(terms.columns):
+        variable, *others = terms.variables(name)
+        if variable.coding != "number" and not others:
+            unscaled[terms.of(i)] = True
+            if variable.coding == "contrast":
+                blocks.append(terms.of(i))
+                if not problem.x.centred:
+                    raise CollinError(
+                        f"penalty='levels' needs an intercept, to hold the mean level of {name!r}. Keep it."
+                    )
+
+    def back(z: Floats) -> Floats:
+        z = z.copy()
+        for own in blocks:
+            z[own] += z[own].sum(axis=0) / (1 + np.sqrt(len(own) + 1))
+        return z
+
+    return StandardForm(np.zeros((problem.size, 0)), lambda a: back(a.T).T, back, unscaled)
 
 
 def _factors(given: dict[Name, float], problem: Problem) -> Floats:

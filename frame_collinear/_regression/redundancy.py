@@ -15,8 +15,9 @@ from .validation import ByRow, validator
 
 def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
     """The result of `loocv` without a target."""
+    problem = problem.conventional
     terms = problem.terms
-    numeric = [i for i, name in enumerate(terms.columns) if name not in terms.levels]
+    numeric = [i for i, name in enumerate(terms.columns) if terms.widths[i] == 1 and terms.is_numeric(name)]
     if not numeric:
         raise CollinError(f"{listing(terms.columns)}: none is numeric, so none can be predicted. Pass y=.")
     places = terms.starts[numeric]
@@ -31,8 +32,8 @@ def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
             f"The held-out error is missing for {listing(names[i] for i in np.flatnonzero(np.isnan(mse)))}: "
             "some rows have leverage 1, so the others cannot predict them. Use lams= above 0."
         )
-    constant = problem.constant[places]
-    unit = np.where(constant, 0.0, np.square(problem.norms[places] / np.sqrt(problem.weight)))
+    constant = problem.x.constant[places]
+    unit = np.where(constant, 0.0, np.square(problem.x.norms[places] / np.sqrt(problem.weight)))
     r2 = np.where(constant, np.nan, 1.0 - mse)
     return Table(
         {"term": names}, {"df": df, "mse": mse * unit, "mse_se": se * unit, "r2": r2, "gcv": gcv * unit}
@@ -44,7 +45,7 @@ def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Float
     others = [i for i in range(len(problem.terms.columns)) if i != column]
     if not others:
         raise CollinError(f"{problem.terms.columns[column]!r} is the only column. Give another, or pass y=.")
-    target = int(problem.slots[problem.terms.starts[column]])
+    target = int(problem.x.slots[problem.terms.starts[column]])
     spectrum, lams = (yield from decompose(problem.select(others, target), ridge)), np.array([lam])
     mse, se = yield from validator(spectrum).errors(lams)
     return np.concatenate([spectrum.df(lams), mse, se, spectrum.gcv(lams)])
@@ -58,7 +59,7 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
     def refitted(refit: Refit) -> Floats:
         trained = refit.trained
         residuals = _loadings(trained, lam)[0] @ trained.scores.apply(refit.values)[:-1]
-        return residuals * (trained.problem.norms / problem.norms)[:, None]
+        return residuals * (trained.problem.x.norms / problem.x.norms)[:, None]
 
     complement, rss = spectrum.loo_matrices(lams)[1], (loadings**2).sum(axis=1)
     mse, se = yield from ByRow(spectrum).average(column_errors, loadings, gain, complement, refitted=refitted)
@@ -74,21 +75,21 @@ def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
     times lambda, which keeps it finite at infinity and in the null space.
     """
     problem, lams = spectrum.problem, np.array([lam])
-    first = int(problem.intercept)
+    first = spectrum.lead
     d = spectrum.singular[first:, None]
     axes = spectrum.directions.whole() * spectrum.scales * d
-    sizes = problem.norms / spectrum.scales
+    sizes = problem.x.norms / spectrum.scales
     if lam:
         shrunk = spectrum.shrunk(lams)[0, first:, None]
         outside = (
             0.0
             if problem.full_rank
-            else np.maximum(1.0 - (axes**2).sum(axis=0), 0.0) * problem.basis.involved
+            else np.maximum(1.0 - (axes**2).sum(axis=0), 0.0) * problem.x.basis.involved
         )
         q = (shrunk * axes**2).sum(axis=0) + outside
         loadings, gain = axes * d * shrunk / (q * sizes), q * sizes**2 / lam
     else:
         scaled = axes / d * sizes
-        gain = np.where(problem.basis.involved, 0.0, (scaled**2).sum(axis=0))
-        loadings = np.where(problem.basis.involved, 0.0, scaled / gain)
+        gain = np.where(problem.x.basis.involved, 0.0, (scaled**2).sum(axis=0))
+        loadings = np.where(problem.x.basis.involved, 0.0, scaled / gain)
     return np.column_stack([np.zeros((problem.size, first)), loadings.T]), gain

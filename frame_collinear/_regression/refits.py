@@ -41,12 +41,19 @@ class Refit:
         mean = np.sqrt(group.weight) * np.append(1.0, (group.shift - shift) + group.offset)
         return np.vstack([mean, np.pad(group.root, ((0, 0), (1, 0)))]).T
 
+    def missed(self, lams: Floats) -> Floats:
+        """For each lambda, the row that takes a block of the trained problem to its residuals."""
+        problem = self.trained.problem
+        undetermined = (self.trained.free < self.whole.free) | (self.open_at_zero & (lams == 0))
+        return np.where(
+            undetermined[:, None],
+            np.nan,
+            problem.lift.target() - problem.lift.terms(self.trained.slopes(lams)),
+        )
+
     def residuals(self, lams: Floats) -> Floats:
         """The held-out residuals of `values`, lambdas by rows, as shares of the whole target's length."""
-        problem = self.trained.problem
-        missed = (problem.lifted_target() - problem.lift(self.trained.slopes(lams))) @ self.values
-        undetermined = (self.trained.free < self.whole.free) | (self.open_at_zero & (lams == 0))
-        return np.where(undetermined[:, None], np.nan, missed / self.whole.problem.y_norm)
+        return self.missed(lams) @ self.values / self.whole.problem.y.norm
 
 
 def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
@@ -70,7 +77,8 @@ def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[i
         return {}
     apart = np.isin(np.arange(len(problem.setting.fold_sizes)), codes)
     factors: dict[int, Factor] = yield Pass(
-        partial(folds.factorize_apart, apart=apart), partial(merge_by_key, lambda _: operator.add)
+        partial(folds.factorize_apart, key=problem.setting.folds, apart=apart),
+        partial(merge_by_key, lambda _: operator.add),
     )
     refits = {}
     for code in np.flatnonzero(apart).tolist():
@@ -87,5 +95,13 @@ def _holding_a_direction(spectrum: Spectrum, batches: list[folds.Batch]) -> Step
     if len(np.unique(owners)) <= FEW_GROUPS:
         return owners
     lifted = directions @ spectrum.scores.matrix[:-1]
-    squares = yield Pass(partial(folds.squares_elsewhere, lifted=lifted, owners=owners, **problem.reading))
-    return owners[squares > np.square(100 * problem.accuracy)]
+    squares = yield Pass(
+        partial(
+            folds.squares_elsewhere,
+            key=problem.setting.folds,
+            lifted=lifted,
+            owners=owners,
+            **problem.reading,
+        )
+    )
+    return owners[squares > np.square(100 * problem.x.accuracy)]

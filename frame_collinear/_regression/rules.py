@@ -1,13 +1,12 @@
 """Rules for choosing lambda. The equations are in docs/lambda.md."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._errors import CollinError
 from .._passes import Steps
 from .._table import Table, Texts
 from .._types import Floats
-from .loocv import default_curve, mean_square, search
+from .loocv import best_lambda, default_curve, mean_square
 from .search import minimise
 from .validation import Validator
 
@@ -20,7 +19,7 @@ def resolve(scheme: Validator, lam: float | str) -> Steps[float]:
         return lam
     spectrum = scheme.spectrum
     if lam == "loocv":
-        value = (yield from search(scheme))[0].lam
+        value = yield from best_lambda(scheme)
     elif lam == "1se":
         curve = yield from default_curve(scheme)
         value = np.nan if curve.best_1se is None else curve.lams[curve.best_1se]
@@ -81,5 +80,7 @@ def _from_factor(scheme: Validator, rule: str) -> Steps[float]:
         return np.nan
     if not variance:
         return 0.0
+    from scipy.optimize import brentq
+
     log_lam = brentq(lambda t: shrunk(np.exp([t]))[0] @ (z * z) - count * variance, -800, 800, xtol=1e-14)
     return float(np.exp(log_lam))

@@ -4,7 +4,7 @@ A *component* is a combination of the terms; their columns are orthonormal. A la
 d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free come first, with d = inf.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -61,10 +61,24 @@ class Spectrum:
     scales: Floats
     singular: Floats  # d, of every component
     directions: Directions
-    target: Floats  # y in every component
-    rss: float  # at lambda 0
     axes: Floats  # the components, in the basis or, where the terms span the rows, in the rows of the root
     spans_rows: bool
+
+    @property
+    def lead(self) -> int:
+        """One if the first component stands for the intercept, or for all the fixed effects."""
+        return int(self.problem.x.centred)
+
+    @cached_property
+    def target(self) -> Floats:
+        """y in every component."""
+        y = self.problem.y
+        return np.append(np.zeros(self.lead), (y.unit if self.spans_rows else y.projection[0]) @ self.axes)
+
+    @property
+    def rss(self) -> float:
+        """At lambda 0."""
+        return 0.0 if self.spans_rows else self.problem.y.projection[1]
 
     @property
     def free(self) -> int:
@@ -75,8 +89,8 @@ class Spectrum:
     def scores(self) -> Scoring:
         """The `basis` for the leverage kernels."""
         problem = self.problem
-        components = self.directions.whole() if self.spans_rows else problem.components(self.axes)
-        return problem.scoring(components, self.target[int(problem.intercept) :] if self.rss else None)
+        components = self.directions.whole() if self.spans_rows else problem.x.components(self.axes)
+        return problem.lift.scoring(components, self.target[self.lead :] if self.rss else None)
 
     def row_scores(self) -> Floats | None:
         """The scores of all rows without reading them, if the factor is only a reflection of those rows."""
@@ -101,7 +115,7 @@ class Spectrum:
 
     def df(self, lams: Floats) -> Floats:
         """The trace of the hat matrix."""
-        return self.kept(lams).sum(axis=1)
+        return self.kept(lams).sum(axis=1) + (self.problem.unpenalised - self.lead)
 
     def residual_df(self, lams: Floats) -> Floats:
         """The number of rows less `df`."""
@@ -122,36 +136,47 @@ class Spectrum:
 
     def slopes(self, lams: Floats) -> Floats:
         """The coefficients of the terms, lambdas by terms."""
-        weights = (self.kept(lams) * self.target)[:, int(self.problem.intercept) :]
-        return self.directions.combine(weights) * self.problem.y_norm
+        weights = (self.kept(lams) * self.target)[:, self.lead :]
+        return self.directions.combine(weights) * self.problem.y.norm
 
     def coefficients(self, lams: Floats) -> Floats:
         """`slopes`, behind the intercept if there is one."""
         problem, slopes = self.problem, self.slopes(lams)
         if not problem.intercept:
             return slopes
-        return np.column_stack([problem.y_mean - slopes @ problem.means, slopes])
+        return np.column_stack([problem.y.mean - slopes @ problem.x.means, slopes])
 
     def spread(self, lam: float) -> Floats:
         """The standard deviation of each coefficient, for errors of variance one."""
         problem = self.problem
         mix, base, scales = self.directions
-        mix = self.kept(np.array([lam]))[0, int(problem.intercept) :, None] * mix
+        mix = self.kept(np.array([lam]))[0, self.lead :, None] * mix
         slopes = np.concatenate([lengths(mix @ base[:, strip]) for strip in strips(*base.shape)]) / scales
         if not problem.intercept:
             return slopes
-        through_means = np.linalg.norm(mix @ (base @ (problem.means / scales)))
+        through_means = np.linalg.norm(mix @ (base @ (problem.x.means / scales)))
         return np.append(np.hypot(problem.weight**-0.5, through_means), slopes)
 
 
 def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     """The spectrum of a problem under a penalty."""
+    named = ridge.penalty is None or isinstance(ridge.penalty, str)
+    if named and ridge in problem.x.memo:  # another target, or an earlier call of a model
+        return Spectrum(problem, *problem.x.memo[ridge])
     form = standard_form(ridge.penalty, problem)
     scales = yield from divisors(problem, ridge.scale)
-    known = problem.rank.row_spectrum
+    if form.unscaled is not None:
+        scales = np.where(form.unscaled, 1.0, scales)
+    known = problem.x.rank.row_spectrum
     if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
-        return _from_rank(problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, *known)
-    return _diagonalise(problem, ridge.penalty, form, scales)
+        spectrum = _from_rank(
+            problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, *known
+        )
+    else:
+        spectrum = _diagonalise(problem, ridge.penalty, form, scales)
+    if named:
+        problem.x.memo[ridge] = [getattr(spectrum, field.name) for field in fields(spectrum)[1:]]
+    return spectrum
 
 
 def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
@@ -162,34 +187,30 @@ def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
 
 def _from_rank(problem: Problem, scales: Floats, length: float, axes: Floats, singular: Floats) -> Spectrum:
     """Where all scaled columns of a wide design have one `length`, the decision on rank has done the work."""
-    first = int(problem.intercept)
-    mix, norms = (axes / singular**2).T, problem.norms
+    mix, norms = (axes / singular**2).T, problem.x.norms
     if np.abs(np.log10([norms.min(), norms.max()])).max() < SAFE_DECADES:
-        directions = Directions(mix, problem.scaled.matrix, np.where(problem.constant, np.inf, norms**2))
+        directions = Directions(mix, problem.x.scaled.matrix, np.where(problem.x.constant, np.inf, norms**2))
     else:
-        directions = Directions(mix, problem.unit, norms)
-    singular, target = (
-        np.append([np.inf] * first, singular * length),
-        np.append([0.0] * first, problem.y @ axes),
-    )
-    return Spectrum(problem, None, scales, singular, directions, target, 0.0, axes, True)
+        directions = Directions(mix, problem.x.unit, norms)
+    singular = np.append([np.inf] * problem.x.centred, singular * length)
+    return Spectrum(problem, None, scales, singular, directions, axes, True)
 
 
 def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales: Floats) -> Spectrum:
-    first, sizes = int(problem.intercept), problem.norms / scales
+    first, sizes = int(problem.x.centred), problem.x.norms / scales
     # The scaled design is left @ right, where right holds the exact dependencies with their zeros.
     right = None
-    spans_rows = problem.rank.value == len(problem.unit) < problem.size and not problem.residual_df
+    spans_rows = problem.x.rank.value == len(problem.x.unit) < problem.size and not problem.residual_df
     if spans_rows:
-        left, target, rss = problem.unit * sizes, problem.y, 0.0
+        left = problem.x.unit * sizes
     else:
-        basis = problem.basis
-        left, (target, rss) = basis.triangle * sizes[basis.independent], problem.projection
+        basis = problem.x.basis
+        left = basis.triangle * sizes[basis.independent]
         if not problem.full_rank:
             right = basis.expansion() * sizes / sizes[basis.independent, None]
     design = left if right is None else left @ right
 
-    free_axes, other_axes, free, unseen = _free_part(design, form, problem.tolerance * sizes)
+    free_axes, other_axes, free, unseen = _free_part(design, form, problem.x.tolerance * sizes)
     reduced = left if other_axes is None else other_axes.T @ left
     if right is None:
         axes, singular, turn = svd(form.forward(reduced))
@@ -211,8 +232,6 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
         scales,
         np.append(np.full(first + free.shape[1], np.inf), singular),
         Directions(np.eye(directions.shape[1]), directions.T, scales),
-        np.append(np.zeros(first), target @ axes),
-        rss,
         axes,
         spans_rows,
     )
@@ -237,7 +256,7 @@ def _free_part(
 
 def _check(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
     """A penalty that mixes columns of very unlike size loses the small ones to rounding."""
-    allowed = 1e-6 if not problem.residual_df else max(1e-6, 100 * problem.accuracy)
+    allowed = 1e-6 if not problem.residual_df else max(1e-6, 100 * problem.x.accuracy)
     if fitted.shape != axes.shape or not np.abs(fitted - axes).max(initial=0.0) <= allowed:
         names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
         raise CollinError(

@@ -7,15 +7,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._blocks.arrays import to_host
-from .._core.deletion import Deleted, delete, leverage_floor
+from .._core.deletion import Deleted, delete_extreme, leverage_floor
+from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels import folds
 from .._kernels.leverage import (
     all_scores,
     error_sums,
     interpolated,
-    leverage,
-    pick_rows,
     prefer_known,
     ridge_errors,
     squared,
@@ -25,6 +24,8 @@ from .._passes import Pass, Steps, block_pass
 from .._types import Array, Floats
 from .refits import Refit, group_refits, row_refits
 from .spectrum import Spectrum
+
+FEW_ROWS_LEFT = 30
 
 
 class Errors(NamedTuple):
@@ -84,6 +85,7 @@ class ByRow:
         spectrum, problem = self.spectrum, self.spectrum.problem
         count = len(operands[0])
         sums = np.zeros((5, count))
+        _warn_of_centring(problem)
         if not self.interpolates:
             kernel = partial(
                 sum_errors, errors=errors, floor=leverage_floor(problem), total_weight=problem.weight
@@ -116,12 +118,9 @@ class ByRow:
             computed = squared(table[2:], table[1])
             deleted = Deleted(table[0].astype(int), computed, interpolated(computed), [None] * problem.rows)
         else:
-            basis = spectrum.scores
-            picked = yield pick_rows(leverage, basis, count=len(basis.matrix), **problem.reading)
-            extreme = basis.scores(picked.values).squares[-1] < leverage_floor(problem)
-            deleted = yield from delete(problem, basis, picked, extreme)
+            deleted = yield from delete_extreme(problem, spectrum.scores)
         rows = deleted.scores
-        rounding = 1e-18 if self.interpolates else np.clip(100 * problem.accuracy, 1e-10, 1e-4) ** 2
+        rounding = 1e-18 if self.interpolates else np.clip(100 * problem.x.accuracy, 1e-10, 1e-4) ** 2
         unreached = deleted.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         return deleted
@@ -135,6 +134,18 @@ class ByRow:
         return f"Leverage is 1 in {problem.setting.name_rows(rows)}"
 
 
+def _warn_of_centring(problem: Problem) -> None:
+    """Centred rows sum to zero, so with enough terms the others tell a row's target."""
+    x = problem.x
+    if x.centred or problem.residual_df > FEW_ROWS_LEFT or 2 * problem.residual_df > problem.rows:
+        return
+    if (np.abs(x.all_means) * np.sqrt(problem.weight) <= 1e-6 * x.sizes[0]).all():
+        problem.warn(
+            "The columns were centred on these rows, and there is no intercept. That has leaked each row into the "
+            "others, so held-out errors are too small. Leave intercept=True."
+        )
+
+
 class ByGroup:
     """Leave one group out. The rows are read once, for all lambdas."""
 
@@ -143,9 +154,15 @@ class ByGroup:
         self._batches: list[folds.Batch] = []
         self._refits: dict[int, Refit] = {}
         self._count = 0
+        if effects := spectrum.problem.setting.effects:
+            raise CollinError(
+                f"groups= cannot leave whole groups out of the fixed effects {listing(effects.names)}. Leave out "
+                "groups=, or put C(column) in the formula instead of absorbing it."
+            )
 
     def errors(self, lams: Floats) -> Steps[Errors]:
         spectrum, weight = self.spectrum, self.spectrum.problem.weight
+        _warn_of_centring(spectrum.problem)
         if not self._count:
             yield from self._read()
         shrunk = spectrum.shrunk(lams)
@@ -155,17 +172,36 @@ class ByGroup:
             sums.append(error_sums(errors, np.array([refit.group.weight / weight])))
         return Errors.from_sums(np.sum(sums, axis=0), self._count)
 
+    def missed(self, lam: float) -> Steps[Floats]:
+        """For each group, the combination of a block's columns that gives its held-out residuals."""
+        spectrum, problem, lams = self.spectrum, self.spectrum.problem, np.array([lam])
+        if not self._count:
+            yield from self._read()
+        basis, shrunk = spectrum.scores, spectrum.shrunk(lams)[0]
+        fits = np.full((len(problem.setting.fold_sizes), len(shrunk)), np.nan)
+        for batch in self._batches:
+            fits[to_host(batch.codes)] = batch.fits_without(shrunk, spectrum.target)
+        rows = problem.lift.target() - problem.y.norm * fits @ basis.matrix[:-1]
+        for code, refit in self._refits.items():
+            rows[code] = refit.missed(lams)[0]
+            rows[code, 0] += rows[code, 1:] @ (problem.factor.shift - refit.trained.problem.factor.shift)
+        return rows
+
     def _read(self) -> Steps[None]:
         spectrum, problem = self.spectrum, self.spectrum.problem
         sizes = np.array(list(problem.setting.fold_sizes.values()))
         large = sizes > problem.parameters + 1
-        gathered = yield Pass(partial(folds.gather, basis=spectrum.scores, large=large, **problem.reading))
-        floor = 0.5 if not problem.residual_df else float(np.clip(100 * problem.accuracy, 1e-12, 1e-4))
+        gathered = yield Pass(
+            partial(
+                folds.gather, key=problem.setting.folds, basis=spectrum.scores, large=large, **problem.reading
+            )
+        )
+        floor = 0.5 if not problem.residual_df else float(np.clip(100 * problem.x.accuracy, 1e-12, 1e-4))
         self._batches = list(folds.batches(gathered, floor, spectrum.free))
         self._count = sum(int((batch.weights > 0).sum()) for batch in self._batches)
         if self._count < 2:
             raise CollinError(
-                f"The used rows all have the same value of {problem.setting.fold_name!r}. "
+                f"The used rows all have the same value of {problem.setting.folds!r}. "
                 "Leaving out groups needs at least two of them."
             )
         self._refits = yield from group_refits(spectrum, self._batches)
@@ -173,12 +209,14 @@ class ByGroup:
             ordinary = gathered.only(~np.isin(np.arange(len(sizes)), list(self._refits)))
             self._batches = list(folds.batches(ordinary, floor, spectrum.free))
 
-    def why_missing(self) -> str:
-        setting = self.spectrum.problem.setting
-        keys = list(setting.fold_sizes)
+    def open_groups(self) -> list[int]:
+        """The codes of the groups that the others cannot predict without a penalty."""
         codes = [
             code for batch in self._batches for code in to_host(batch.codes[batch.open_at_zero]).tolist()
         ]
-        codes += [code for code, refit in self._refits.items() if refit.open_at_zero]
-        groups = listing(keys[code] for code in sorted(codes))
-        return f"The other groups cannot predict {groups} of {setting.fold_name!r}"
+        return sorted(codes + [code for code, refit in self._refits.items() if refit.open_at_zero])
+
+    def why_missing(self) -> str:
+        setting = self.spectrum.problem.setting
+        keys = list(setting.fold_sizes)
+        return f"The other groups cannot predict {listing(keys[code] for code in self.open_groups())} of {setting.folds!r}"

@@ -1,9 +1,11 @@
 """The report as a workbook. Text is written as text, so no name can become a formula."""
 
+import io
 import math
 import os
 from functools import cache
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from .._errors import import_extra
 from .document import TITLE, Cell, Document, Sheet
@@ -18,9 +20,15 @@ _STYLES: dict[str, dict[str, Any]] = {
 _LONGEST_TEXT = 32_000
 
 
-def to_excel(document: Document, path: str | os.PathLike[str]) -> None:
+def to_excel(document: Document, path: str | os.PathLike[str] | IO[bytes]) -> None:
     """One sheet of findings, and one for each table. Infinity is the text "inf"; missing is an empty cell."""
-    with import_extra("xlsxwriter", "excel").Workbook(os.fspath(path)) as book:
+    file = io.BytesIO()
+    _write(document, file)
+    path.write(file.getvalue()) if hasattr(path, "write") else Path(path).write_bytes(file.getvalue())
+
+
+def _write(document: Document, file: IO[bytes]) -> None:
+    with import_extra("xlsxwriter", "excel").Workbook(file, {"in_memory": True}) as book:
 
         @cache
         def look(style: str, align: str = "l", number: str = "General") -> Any:
@@ -31,9 +39,15 @@ def to_excel(document: Document, path: str | os.PathLike[str]) -> None:
         page = book.add_worksheet("findings")
         page.set_column(0, 0, 120)
         page.write_string(0, 0, TITLE, look("head"))
-        sentences = ["\n".join(filter(None, [f.headline, f.equation, f.detail])) for f in document.findings]
-        for i, sentence in enumerate([*sentences, *document.remedies, *document.scope], start=1):
-            page.write_string(i, 0, sentence[:_LONGEST_TEXT], look("prose"))
+        cells = []
+        for title, items in document.sections:
+            cells += [(title, "head")] * bool(title)
+            cells += [
+                ("\n".join(filter(None, [item.headline, item.literal, item.detail])), "prose")
+                for item in items
+            ]
+        for i, (text, style) in enumerate(cells, start=1):
+            page.write_string(i, 0, text[:_LONGEST_TEXT], look(style))
         for name, sheet in document.sheets.items():
             _write_sheet(book.add_worksheet(name), sheet, look)
 

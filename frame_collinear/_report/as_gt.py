@@ -1,10 +1,11 @@
 """One table of the report as a Great Tables object."""
 
+import html
 from typing import Any
 
 from .._errors import import_extra
+from .._wording import one_line
 from .document import Sheet
-from .wording import one_line
 
 
 def to_gt(sheet: Sheet, library: str) -> Any:
@@ -17,7 +18,16 @@ def to_gt(sheet: Sheet, library: str) -> Any:
         for key, cells in columns.items()
     }
     table = gt.GT(import_extra(library, library).DataFrame(data)).tab_header(title=sheet.title)
-    table = table.cols_label(dict(zip(keys, map(one_line, sheet.header), strict=True)))
+    # As plain text, a label's double braces would be read as the notation of units.
+    table = table.cols_label(
+        dict(
+            zip(
+                keys,
+                (gt.html(html.escape(one_line(title)).replace("{", "&#123;")) for title in sheet.header),
+                strict=True,
+            )
+        )
+    )
     styles = {
         "dim": [gt.style.text(color="#909090")],
         "mark": [gt.style.text(weight="bold"), gt.style.fill(color="#FFE9B8")],

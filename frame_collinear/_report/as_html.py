@@ -4,13 +4,13 @@ import base64
 import html
 from collections.abc import Mapping
 
-from .document import TITLE, Document, Sheet
-from .wording import one_line
+from .._wording import one_line
+from .document import TITLE, Document, Item, Sheet
 
 _STYLE = """
 .collin { line-height: 1.45; max-width: 62rem; }
 .collin h1 { font-size: 1.5em; } .collin h2 { font-size: 1.15em; margin: 1.5em 0 .4em; }
-.collin li { margin: .45em 0; }
+.collin li { margin: .45em 0; overflow-wrap: anywhere; } .collin strong { font-weight: 600; }
 .collin .equation { display: block; font-family: ui-monospace, monospace; margin: .15em 0 .15em 1em; }
 .collin .scroll { overflow-x: auto; }
 .collin table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0; }
@@ -33,16 +33,14 @@ def _text(text: str) -> str:
 
 def to_fragment(document: Document, pictures: Mapping[str, bytes]) -> str:
     """The report for the inside of a page. `pictures` maps a description to a PNG file's bytes."""
-    items = [
-        f"<strong>{_text(finding.headline)}</strong> "
-        + (f'<span class="equation">{_text(finding.equation)}</span>' if finding.equation else "")
-        + _text(finding.detail)
-        for finding in document.findings
-    ]
-    parts = [f"<h1>{TITLE}</h1>", _list("ol", items) if len(items) > 1 else f"<p>{items[0]}</p>"]
-    if document.remedies:
-        parts += ["<h2>What to try</h2>", _list("ul", list(map(_text, document.remedies)))]
-    parts += [f'<p class="note">{_text(sentence)}</p>' for sentence in document.scope]
+    parts = [f"<h1>{TITLE}</h1>"]
+    for title, items in document.sections:
+        if not title:
+            parts += [f"<p>{_item(item)}</p>" for item in items]
+            continue
+        entries = (f"<li{f' value={item.number}' * bool(item.number)}>{_item(item)}</li>" for item in items)
+        tag = "ol" if all(item.number for item in items) else "ul"
+        parts.append(f"<h2>{title}</h2><{tag}>{''.join(entries)}</{tag}>")
     parts += map(_table, document.sheets.values())
     if pictures:
         parts.append("<h2>Plots</h2>")
@@ -64,8 +62,10 @@ def to_page(document: Document, pictures: Mapping[str, bytes]) -> str:
     )
 
 
-def _list(tag: str, items: list[str]) -> str:
-    return f"<{tag}>{''.join(f'<li>{item}</li>' for item in items)}</{tag}>"
+def _item(item: Item) -> str:
+    headline = item.headline and f"<strong>{_text(item.headline)}</strong> "
+    literal = item.literal and f'<span class="equation">{_text(item.literal)}</span>'
+    return headline + literal + _text(item.detail)
 
 
 def _table(sheet: Sheet) -> str:

@@ -2,8 +2,8 @@
 
 import unicodedata
 
-from .document import TITLE, Cell, Document, Sheet
-from .wording import one_line
+from .._wording import one_line
+from .document import TITLE, Cell, Document, Item, Sheet
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -39,16 +39,13 @@ _CHINESE = r"""\newcommand{\collinasis}[2]{#2}
 
 def to_latex(document: Document, standalone: bool) -> str:
     """A whole document, or a part for one that loads array, booktabs, graphicx and xcolor."""
-    items = [
-        r"\\ ".join(
-            [rf"\textbf{{{_escape(f.headline)}}}", *map(_escape, filter(None, [f.equation, f.detail]))]
-        )
-        for f in document.findings
-    ]
-    lines = [_MACROS, rf"\section*{{{TITLE}}}", *(_list("enumerate", items) if len(items) > 1 else items)]
-    if document.remedies:
-        lines += [r"\subsection*{What to try}", *_list("itemize", list(map(_escape, document.remedies)))]
-    lines += [f"\n{_escape(sentence)}" for sentence in document.scope]
+    lines = [_MACROS, rf"\section*{{{TITLE}}}"]
+    for title, items in document.sections:
+        if title:
+            entries = (rf"\item{f'[{item.number}.]' * bool(item.number)} {_item(item)}" for item in items)
+            lines += [rf"\subsection*{{{title}}}", r"\begin{itemize}", *entries, r"\end{itemize}"]
+        else:
+            lines += [f"\n{_item(item)}" for item in items]
     for sheet in document.sheets.values():
         lines += _table(sheet)
     body = "\n".join(lines) + "\n"
@@ -68,8 +65,9 @@ def _escape(text: str) -> str:
     return "".join(map(character, one_line(text)))
 
 
-def _list(environment: str, items: list[str]) -> list[str]:
-    return [rf"\begin{{{environment}}}", *(rf"\item {item}" for item in items), rf"\end{{{environment}}}"]
+def _item(item: Item) -> str:
+    styled = ((r"\textbf", item.headline), (r"\texttt", item.literal), ("", item.detail))
+    return r"\\ ".join(f"{style}{{{_escape(text)}}}" for style, text in styled if text)
 
 
 def _cell(cell: Cell) -> str:

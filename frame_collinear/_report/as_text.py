@@ -4,31 +4,63 @@ import re
 import textwrap
 import unicodedata
 
-from .document import TITLE, Cell, Document, Sheet
-from .wording import one_line
+from .._wording import one_line
+from .document import TITLE, Cell, Document, Section, Sheet
 
 WIDTH = 100
+WIDEST_TABLE = LONGEST_CODE = 150
+MOST_LINES = 80
+BREVITY = ((8, 16), (6, 14), (4, 12), (3, 8), (1, 5))
+PRIORITY = (
+    "vif",
+    "coefficients",
+    "summary",
+    "dependencies",
+    "vdp",
+)  # of the tables, for the lines that are left
 DIMMED = "."
 
 
 def to_text(document: Document) -> str:
-    """Plain text. A star marks a cell, and a dot stands for a dimmed one."""
-    lines = [TITLE, "=" * len(TITLE), ""]
-    for number, finding in enumerate(document.findings, start=1):
-        first = f"{number}. " if len(document.findings) > 1 else ""
-        indent = " " * len(first)
-        lines += (
-            _wrap(finding.headline, first)
-            + _wrap(finding.equation, indent + "  ")
-            + _wrap(finding.detail, indent)
-        )
-    if document.remedies:
-        lines += ["", "What to try", *(line for remedy in document.remedies for line in _wrap(remedy, "- "))]
-    lines += ["", *(line for sentence in document.scope for line in _wrap(sentence))]
-    for sheet in document.sheets.values():
+    """Plain text, of two screens at most. A star marks a cell, and a dot stands for a dimmed one."""
+    for full, shown in BREVITY:
+        lines = [TITLE, "=" * len(TITLE)]
+        lines += [line for section in document.sections for line in _section(section, full, shown)]
+        if len(lines) <= MOST_LINES - 2:
+            break
+    tables, room = {}, MOST_LINES - 2 - len(lines)
+    for name in sorted(document.sheets, key=PRIORITY.index):
+        sheet = document.sheets[name]
         note = sheet.note.replace("Marked:", "*:").replace("Dimmed:", "A dot:")
-        lines += ["", sheet.title, *_grid(sheet), *_wrap(note)]
+        table = ["", sheet.title, *_grid(sheet), *_wrap(note)]
+        if len(table) <= room and max(map(_width, table)) <= WIDEST_TABLE:
+            tables[name], room = table, room - len(table)
+    lines += [line for name in document.sheets for line in tables.get(name, ())]
+    if rest := [name for name in document.sheets if name not in tables]:
+        lines += ["", f"More in .findings, .advice and .tables: {', '.join(rest)}."]
     return "\n".join(lines)
+
+
+def _section(section: Section, full: int, shown: int) -> list[str]:
+    """Of the problems, `full` have their details, and `shown` their headlines."""
+    lines, items = ["", section.title] if section.title else [""], section.items
+    full, shown = (full, shown) if section.title == "Problems" else (len(items), len(items))
+    for i, item in enumerate(items[:shown]):
+        first = f"{item.number}. " if item.number else "- " * bool(section.title)
+        indent, literal = " " * len(first), one_line(item.literal)
+        if i >= full:
+            lines += _wrap(item.headline, first)
+        elif section.title == "What to do":  # code is never broken, so that it can be pasted
+            lines += _wrap(f"{item.headline} {item.detail}", first)
+            fits = len(literal) <= LONGEST_CODE
+            lines += [
+                f"{indent}  {literal if fits else f'(the code is in row {item.number} of .advice)'}"
+            ] * bool(literal)
+        elif literal:
+            lines += _wrap(item.headline, first) + _wrap(literal, indent + "  ") + _wrap(item.detail, indent)
+        else:
+            lines += _wrap(f"{item.headline} {item.detail}".strip(), first)
+    return lines + [f"... and {len(items) - shown:,} more, in .findings."] * (len(items) > shown)
 
 
 def _wrap(text: str, first: str = "") -> list[str]:
@@ -68,18 +100,17 @@ def _grid(sheet: Sheet) -> list[str]:
 
 def to_markdown(document: Document) -> str:
     """GitHub-flavoured Markdown. A marked cell is bold, and a dimmed one is small."""
-    lines = [f"# {TITLE}", ""]
-    for number, finding in enumerate(document.findings, start=1):
-        parts = [
-            f"**{_escape(finding.headline)}**",
-            *map(_escape, filter(None, [finding.equation, finding.detail])),
-        ]
-        first = f"{number}. " if len(document.findings) > 1 else ""
-        lines.append(first + f"\\\n{' ' * len(first)}".join(parts))
-    if document.remedies:
-        lines += ["", "## What to try", "", *(f"- {_escape(remedy)}" for remedy in document.remedies)]
-    for sentence in document.scope:
-        lines += ["", _escape(sentence)]
+    lines = [f"# {TITLE}"]
+    for title, items in document.sections:
+        lines += ["", f"## {title}", ""] if title else [""]
+        for item in items:
+            parts = [
+                item.headline and f"**{_escape(item.headline)}**",
+                _span(item.literal),
+                _escape(item.detail),
+            ]
+            first = f"{item.number}. " if item.number else "- " * bool(title)
+            lines.append(first + f"\\\n{' ' * len(first)}".join(filter(None, parts)))
     for sheet in document.sheets.values():
         lines += ["", f"## {sheet.title}"]
         if sheet.rows:
@@ -98,6 +129,11 @@ def to_markdown(document: Document) -> str:
 def _escape(text: str) -> str:
     escaped = re.sub(r"([\\`*_\[\]<>|$&~#!^@])", r"\\\1", one_line(text).strip())
     return re.sub(r"^(\d*)([-+=.)])(?=\s|[-=]|$)", r"\1\\\2", escaped)  # what would start a list or a rule
+
+
+def _span(text: str) -> str:
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return text and f"{fence} {one_line(text)} {fence}"
 
 
 def _markdown_cell(cell: Cell) -> str:

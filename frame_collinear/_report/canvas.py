@@ -9,7 +9,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 
 from .._types import Floats
-from .wording import one_line
+from .._wording import one_line
 
 LONGEST_LABEL = 28
 BLUE, ORANGE, GREY = "#2B6CA3", "#D9730D", "#8A8A8A"

@@ -1,16 +1,17 @@
 """The one neutral description of a report, from which every format is rendered. All its text is plain."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._errors import counted
+from .._findings.advice import Option
+from .._findings.finding import Finding, Thresholds
 from .._table import Table
 from .._types import Floats, Ints
-from .findings import Finding, findings, remedies, scope
-from .review import Review, Thresholds
-from .wording import figure, names
+from .._wording import figure, names
+from .review import Review
 
 TITLE = "Collinearity report"
 SMALL_PROPORTION = 0.1
@@ -54,17 +55,31 @@ class Sheet:
     note: str = ""
 
 
+class Item(NamedTuple):
+    """A headline, perhaps an equation or code on a line of its own, and some sentences."""
+
+    headline: str
+    detail: str = ""
+    literal: str = ""
+    number: int | None = None  # its label in `findings` or `advice`
+
+
+class Section(NamedTuple):
+    """Items under a title; without a title, plain paragraphs."""
+
+    title: str
+    items: list[Item]
+
+
 @dataclass(frozen=True)
 class Document:
-    """Findings, remedies, the scope of the analysis, and tables by name."""
+    """Conclusions, and tables by name."""
 
-    findings: list[Finding]
-    remedies: list[str]
-    scope: list[str]
+    sections: list[Section]
     sheets: dict[str, Sheet]
 
 
-def describe(review: Review, notes: Sequence[str], *, full: bool = False) -> Document:
+def describe(review: Review, *, full: bool = False) -> Document:
     """The report. Unless `full`, a long table shows its worst rows and counts the rest."""
     most = None if full else MOST_ROWS
     sheets = {
@@ -75,7 +90,62 @@ def describe(review: Review, notes: Sequence[str], *, full: bool = False) -> Doc
     }
     if "coefficients" in review.tables:
         sheets["coefficients"] = _coefficients(review, most)
-    return Document(findings(review), remedies(review), [scope(review), *notes], sheets)
+    return Document(_sections(review), sheets)
+
+
+def _sections(review: Review) -> list[Section]:
+    """What was not seen stands first, so that nothing after it reads as an all-clear."""
+    titles = {"Not seen": list[Item](), "Problems": list[Item](), "Notes": list[Item]()}
+    for number, each in enumerate(review.findings, start=1):
+        titles[_title(each)].append(
+            Item(each.headline, each.detail, each.equation, number if each.problem else None)
+        )
+    sections = [Section(title, items) for title, items in titles.items() if items]
+    if not titles["Problems"]:
+        figures = review.statistics
+        verdict = (
+            "No dependency was found in what was seen" if titles["Not seen"] else "No collinearity problem"
+        )
+        index = f"the largest condition index is {figure(figures['cond_scaled'])} and " * (
+            not titles["Notes"]
+        )
+        largest = figure(review.advice[0].measured.max_vif)
+        sections.insert(
+            bool(titles["Not seen"]), Section("", [Item(f"{verdict}: {index}the largest VIF is {largest}.")])
+        )
+    if len(review.advice) > 1 or titles["Problems"]:
+        sections.append(
+            Section("What to do", [_option(i, each) for i, each in enumerate(review.advice, start=1)])
+        )
+    return [*sections, Section("", [Item("", _scope(review))])]
+
+
+def _title(finding: Finding) -> str:
+    return (
+        "Not seen"
+        if finding.kind in ("rows_lost", "not_checked")
+        else "Problems"
+        if finding.problem
+        else "Notes"
+    )
+
+
+def _option(number: int, option: Option) -> Item:
+    rows, vif, mse, _ = option.measured
+    figures = [counted(rows, "row"), f"largest VIF {figure(vif)}", f"held-out error {figure(mse, 4)}"]
+    detail = ", ".join(text for text in figures if not text.endswith("n/a"))
+    return Item(
+        "Recommended: " * option.recommended + option.text, f"({detail})", option.code * (number > 1), number
+    )
+
+
+def _scope(review: Review) -> str:
+    figures, limits = review.statistics, review.thresholds
+    return (
+        f"{counted(int(figures['rows']), 'row')} used, {figures['rows_dropped']:,.0f} dropped; "
+        f"{counted(int(figures['terms']), 'term')}. Thresholds: condition index {limits.condition_index:g}, "
+        f"proportion {limits.proportion:g}, VIF {limits.max_vif:g}."
+    )
 
 
 def _number(value: float, decimals: int | None = None, style: Any = "") -> Cell:
@@ -171,23 +241,31 @@ def _dependencies(review: Review, most: int | None) -> Sheet:
             _number(found.condition_index, 1),
             Cell(found.equation.text(review.labels, terms)),
             _number(found.r2, 4),
+            Cell(found.cause),
         ]
         for found in review.dependencies[:most]
     ]
     note = _shown(len(rows), len(review.dependencies), "dependencies").strip() if rows else "None found."
-    return Sheet("Dependencies", ["Kind", "Condition index", "Equation", "R²"], "lrpr", rows, note)
+    return Sheet("Dependencies", ["Kind", "Condition index", "Equation", "R²", "Cause"], "lrprl", rows, note)
 
 
 def _coefficients(review: Review, most: int | None) -> Sheet:
     table = review.tables["coefficients"]
-    assert review.trace is not None
     rows = [
         [
             Cell(str(table["term"][i])),
             *(_number(v[i], 2 if "vif" in str(name) else None) for name, v in table.columns.items()),
         ]
-        for i in _worst(table["ols_vif"], most)
+        for i in _worst(list(table.columns.values())[2], most)
     ]
+    if review.trace is None:
+        return Sheet(
+            "Coefficients",
+            ["Term", "Coefficient", "s.e.", "VIF"],
+            "lrrr",
+            rows,
+            _shown(len(rows), len(table), "terms").strip(),
+        )
     note = f"Ridge is at lam = {review.trace.chosen:.3g}. Its standard errors leave out the bias."
     if aliased := [
         review.labels[found.equation.pivot] for found in review.dependencies if found.equation.exact

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from .._findings.finding import Thresholds
 from .._table import Table
 from .._types import Floats
+from .._wording import figure
 from .canvas import BLUE, GREY, ORANGE, axes, plain, spread
 from .document import weakest_part
-from .review import Review, Thresholds, Trace
-from .wording import figure
+from .review import Review, Trace
 
 SIZE = (7.5, 4.6)
 MOST_BARS, MOST_COMPONENTS, MOST_TERMS, MOST_LINES, MOST_LABELS = 20, 12, 14, 12, 6
@@ -239,7 +240,7 @@ def pictures(review: Review) -> dict[str, bytes]:
     drawings: dict[str, Callable[[Axes], Axes]] = {
         "Variance-decomposition proportions": lambda ax: vdp(review.tables["vdp"], review.thresholds, ax),
         "Variance inflation": lambda ax: vif(review.tables["vif"], review.thresholds, ax),
-        "Leverage against the change in condition number": lambda ax: influence(review.rows, ax),
+        "Leverage against the change in condition number": lambda ax: influence(review.rows.table(), ax),
     }
     trace, curve = review.trace, review.curve
     if trace is not None and curve is not None:

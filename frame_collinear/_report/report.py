@@ -1,12 +1,13 @@
 """The `Report` that users hold."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from .._errors import check_choice
+from .._table import Table
 from . import as_excel, as_gt, as_html, as_latex, as_text
 from .document import Document, describe
 from .review import Review
@@ -23,17 +24,19 @@ class Report:
     __module__ = "frame_collinear"
     _review: Review
     _tables: dict[str, Any]
-    _notes: list[str]
+    _findings: Any
+    _advice: Any
     _document: Document
 
     def __init__(self) -> None:
         raise TypeError("A Report comes from df.collin.report().")
 
     @classmethod
-    def _of(cls, review: Review, tables: dict[str, Any], notes: list[str]) -> "Report":
+    def _of(cls, review: Review, native: Callable[[Table], Any]) -> "Report":
         report = cls.__new__(cls)
-        report._review, report._tables, report._notes = review, tables, notes
-        report._document = describe(review, notes)
+        report._review, report._document = review, describe(review)
+        report._tables = {name: native(table) for name, table in review.tables.items()}
+        report._findings, report._advice = native(review.findings_table()), native(review.advice_table())
         return report
 
     def __reduce__(self) -> Any:
@@ -44,6 +47,30 @@ class Report:
 
     def _repr_html_(self) -> str:
         return as_html.to_fragment(self._document, {})
+
+    @property
+    def findings(self) -> Any:
+        """By ``finding``, worst first: its ``kind``, ``severity`` (``"problem"`` or ``"note"``), ``columns``, ``text``.
+
+        Examples
+        --------
+        >>> df.collin.report("y").findings.loc[1, ["kind", "columns"]].tolist()
+        ['near', ['a', 'b', 'total']]
+        """
+        return self._findings
+
+    @property
+    def advice(self) -> Any:
+        """By ``option``: ``action``, ``code``, ``rows``, ``max_vif``, ``mse``, ``recommended``, ``text``.
+
+        ``code`` is one expression in ``df``. ``mse`` is the leave-one-out error after it.
+
+        Examples
+        --------
+        >>> df.collin.report("y").advice["code"].tolist()[:2]
+        ['df', "df.drop(columns=['total'])"]
+        """
+        return self._advice
 
     @property
     def tables(self) -> Mapping[str, Any]:
@@ -94,14 +121,14 @@ class Report:
         """
         return _written(as_latex.to_latex(self._document, standalone), path)
 
-    def to_excel(self, path: Destination) -> None:
+    def to_excel(self, path: Destination | IO[bytes]) -> None:
         """Write a workbook with the findings and the whole tables, as real numbers. Needs XlsxWriter.
 
         Examples
         --------
         >>> df.collin.report("y").to_excel(folder / "report.xlsx")
         """
-        as_excel.to_excel(describe(self._review, self._notes, full=True), path)
+        as_excel.to_excel(describe(self._review, full=True), path)
 
     def to_gt(self, name: str) -> Any:
         """One of `tables` as a Great Tables object, formatted as in the report. Needs great-tables.

@@ -1,36 +1,30 @@
 """Gather from one factor everything that the report and its plots show."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.problem import Problem
-from .._diagnostics import dependencies, prune, summary
-from .._diagnostics.influence import notable_rows
+from .._diagnostics import dependencies, summary
+from .._diagnostics.leading import Leading, leading_rows
 from .._diagnostics.vdp import vdp
-from .._diagnostics.vif import term_vifs, vif
+from .._diagnostics.vif import vif
+from .._engine.call import Call
+from .._findings.advice import Adviser, Option, Ridged
+from .._findings.detect import detect
+from .._findings.finding import Finding, Thresholds
+from .._findings.gather import gather, with_sample
 from .._passes import Steps, all_of
-from .._regression import ridge
+from .._regression import ols, ridge
 from .._regression.loocv import default_curve
-from .._regression.ols import ols
 from .._regression.search import default_grid
 from .._regression.spectrum import Ridge, Spectrum, decompose
-from .._regression.validation import ByRow
-from .._table import Table, Texts
-from .._types import Floats, Ints, Name
+from .._regression.validation import validator
+from .._table import Table, TextLists, Texts
+from .._types import Floats, Name
 
-RowLabels = Callable[[Ints], list[Any]]
 ROW_BUDGET = 2e8  # each row examined costs a decomposition, of about terms**3 operations
-
-
-class Thresholds(NamedTuple):
-    """What counts as a problem."""
-
-    condition_index: float = 30.0
-    proportion: float = 0.5
-    max_vif: float = 10.0
 
 
 class Trace(NamedTuple):
@@ -49,11 +43,10 @@ class Review:
     thresholds: Thresholds
     tables: dict[str, Table]
     labels: list[Name]
-    term_vifs: Floats  # by label; missing for the intercept
     dependencies: list[dependencies.Dependency]
-    dropped: list[Name]
-    max_vif_after: float
-    rows: Table
+    rows: Leading
+    findings: list[Finding]
+    advice: list[Option]
     curve: Table | None = None
     trace: Trace | None = None
 
@@ -62,6 +55,32 @@ class Review:
         """The summary."""
         return dict(zip(self.tables["summary"]["statistic"], self.tables["summary"]["value"], strict=True))
 
+    def findings_table(self) -> Table:
+        """`Report.findings`."""
+        found = self.findings
+        columns: dict[Name, Any] = {
+            "kind": Texts(each.kind for each in found),
+            "severity": Texts("problem" if each.problem else "note" for each in found),
+            "columns": TextLists(each.columns for each in found),
+            "text": Texts(each.text for each in found),
+        }
+        return Table({"finding": np.arange(1, len(found) + 1)}, columns)
+
+    def advice_table(self) -> Table:
+        """`Report.advice`."""
+        options = self.advice
+        columns: dict[Name, Any] = {
+            "action": Texts(each.action for each in options),
+            "code": Texts(each.code for each in options),
+            **{
+                name: np.array([getattr(each.measured, name) for each in options])
+                for name in ("rows", "max_vif", "mse")
+            },
+            "recommended": np.array([each.recommended for each in options]),
+            "text": Texts(each.text for each in options),
+        }
+        return Table({"option": np.arange(1, len(options) + 1)}, columns)
+
 
 def trace(spectrum: Spectrum, lams: Floats | None, chosen: float) -> Trace:
     """The path on the given lambdas, or on the default grid."""
@@ -69,56 +88,51 @@ def trace(spectrum: Spectrum, lams: Floats | None, chosen: float) -> Trace:
     return Trace(lams, spectrum.problem.terms.names, spectrum.slopes(lams) * spectrum.scales, chosen)
 
 
-def leading_rows(problem: Problem, top: int, row_labels: RowLabels) -> Steps[Table]:
-    """The rows of highest leverage, with what each does to the condition number."""
-    problem = problem.select(range(len(problem.terms.columns)))
-    found = yield from notable_rows(problem, top, np.zeros((0, 0)))
-    shown = np.flatnonzero(~np.isnan(found.values[1]))
-    leverage, without, change, effect = found.values[:, shown]
-    columns: dict[Name, Any] = {
-        "leverage": leverage,
-        "cond_without": without,
-        "cond_change": change,
-        "effect": effect,
-    }
-    return Table(
-        {"row": Texts(row_labels(found.positions[shown]))},
-        {**columns, "cond": np.full(len(shown), found.condition)},
-    )
-
-
-def review(problem: Problem, thresholds: Thresholds, row_labels: RowLabels) -> Steps[Review]:
+def review(call: Call, thresholds: Thresholds) -> Review:
     """Diagnose, and with a target fit. What a method would warn of becomes a finding instead."""
-    problem = problem.on(problem.factor)
-    found = dependencies.find(problem, thresholds.condition_index, thresholds.proportion)
+    results = call.result(lambda problem: _analyses(call, replace(problem, notes=[])))
+    (problem, sample), ridged, curve, path = results["sample"], None, None, None
+    found = dependencies.find(problem, *thresholds)
     tables = {
         "summary": summary.summary(problem),
         "vif": vif(problem),
-        "vdp": (yield from vdp(problem, False, "unit")),
+        "vdp": results["vdp"],
         "dependencies": dependencies.dependency_table(problem, found),
     }
-    steps, left = prune.prune(problem, thresholds.max_vif, (), "vif")
-    top = int(np.clip(ROW_BUDGET / problem.parameters**3, 10, 200))
-    analyses: dict[str, Steps[Any]] = {"rows": leading_rows(problem, top, row_labels)}
-    if problem.target is not None:
-        spectrum = yield from decompose(problem, Ridge(None, "std"))
-        analyses |= {"ols": ols(problem, "drop", 0.95), "curve": default_curve(ByRow(spectrum))}
-    results = yield from all_of(analyses)
-    curve = path = None
-    if problem.target is not None:
-        lam = results["curve"].lams[results["curve"].best]
-        curve, path = results["curve"].table(), trace(spectrum, None, lam)
-        fits = {"ols": results["ols"], "ridge": ridge.coefficient_table(spectrum, lam)}
-        tables["coefficients"] = Table(
-            {"term": Texts(problem.labels)},
-            {
-                f"{model}_{name}": table[name]
-                for model, table in fits.items()
-                for name in ("coef", "se", "vif")
-            },
+    fits = {"glm": ols.glm(problem, 0.95)} if problem.setting.family else {}
+    if "curve" in results:
+        best, spectrum, curve = (
+            results["curve"].best,
+            results["curve"].scheme.spectrum,
+            results["curve"].table(),
         )
-    vifs = np.append([np.nan] * problem.intercept, term_vifs(problem))
-    dropped = [step.dropped for step in steps]
-    return Review(
-        thresholds, tables, problem.labels, vifs, found, dropped, left, results["rows"], curve, path
-    )
+        lam = np.inf if best is None else float(curve["lam"][best])
+        fits, path = (
+            {"ols": results["ols"], "ridge": ridge.coefficient_table(spectrum, lam)},
+            trace(spectrum, None, lam),
+        )
+        worst = np.nanmax(np.append(0.0, fits["ridge"]["vif"]))
+        ridged = Ridged(np.nan if best is None else lam, curve["mse"][best or 0], worst, curve["mse"][0])
+    if fits:
+        columns: dict[Name, Any] = {
+            f"{model}_{name}": table[name] for model, table in fits.items() for name in ("coef", "se", "vif")
+        }
+        tables["coefficients"] = Table({"term": Texts(problem.labels)}, columns)
+    evidence = gather(call, problem, sample, results["rows"], thresholds)
+    findings = detect(evidence)
+    advice = Adviser(call, evidence, findings, ridged).options()
+    return Review(thresholds, tables, problem.labels, found, results["rows"], findings, advice, curve, path)
+
+
+def _analyses(call: Call, problem: Problem) -> Steps[dict[str, Any]]:
+    """All that needs the rows of the model, in step."""
+    top = int(np.clip(ROW_BUDGET / max(problem.x.rank.value, 1) ** 3, 10, 200))
+    analyses: dict[str, Steps[Any]] = {
+        "vdp": vdp(problem, False, "unit"),
+        "rows": leading_rows(problem, top, call.source.row_labels),
+        "sample": with_sample(problem),
+    }
+    if problem.target is not None and not problem.setting.family:
+        scheme = validator((yield from decompose(problem, Ridge(None, "std"))))
+        analyses |= {"ols": ols.ols(problem, "drop", 0.95), "curve": default_curve(scheme)}
+    return (yield from all_of(analyses))

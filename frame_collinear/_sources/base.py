@@ -1,13 +1,14 @@
 """Where the rows of one call come from: a sequence of in-memory partitions."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from .._errors import CollinError
-from .._frames.base import Frame, Given, Rescaling
-from .._kernels.fingerprint import Fingerprint
+from .._frames.base import Frame, Given, Look, Rescaling
+from .._kernels.fingerprint import Seen
 from .._progress import Progress
 from .._table import Table
 from .._types import Array, Ints, Name
@@ -30,11 +31,27 @@ class Partition(NamedTuple):
 
 
 Task = Callable[[Partition], T]
-Checksum = Task[Fingerprint]
+
+
+@dataclass
+class Ledger:
+    """What the passes over one design have seen of the order of a streamed source."""
+
+    witness: Callable[[Partition, Sequence[Seen], bool], Seen]
+    seen: list[Seen] = field(default_factory=list)
+
+    def near(self, start: int, rows: int) -> list[Seen]:
+        """The records that overlap some rows."""
+        first = bisect_right(self.seen, start, key=lambda each: each.start + each.rows)
+        return self.seen[first : bisect_left(self.seen, start + rows, key=lambda each: each.start)]
+
+    def wanted(self, positional: bool) -> bool:
+        """Whether a pass has anything to record or to compare."""
+        return positional or not self.seen
 
 
 class Source(ABC):
-    """A source lives for one call."""
+    """A source lives for one call, or as long as its model."""
 
     streamed: ClassVar[bool] = True  # whether a second pass might see other rows
 
@@ -59,9 +76,21 @@ class Source(ABC):
         """The names that a selector stands for, or None if it is no selector."""
         return None
 
-    def look_at(self, names: Sequence[Name]) -> Frame:
-        """A frame with some values of these columns, whose type does not tell what they hold."""
-        return self.frame
+    def plain(self, value: Any) -> Any:
+        """An argument's value, out of any wrapper that the frame's library puts around it."""
+        return value
+
+    def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
+        """Some values of columns whose type does not tell what they hold."""
+        return {name: self.frame.look(name) for name in names}
+
+    def by_position(self, names: Sequence[Name]) -> bool:
+        """Whether any of these columns was given as values that are matched to streamed rows by position."""
+        return False
+
+    def rereadings(self) -> int:
+        """How many further readings it takes to trust the order of the rows, which were just read."""
+        return 0
 
     def row_labels(self, positions: Ints) -> list[Any]:
         """What the user calls the rows at these positions."""
@@ -76,8 +105,12 @@ class Source(ABC):
         """The number of rows."""
 
     @abstractmethod
-    def attach(self, name: Given, value: Any) -> list[Name]:
-        """Take an argument's value as a column. Returns the frame's columns that it stands for."""
+    def attach(self, name: Given, value: Any) -> None:
+        """Take an argument's value as a column."""
+
+    @abstractmethod
+    def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
+        """The task's result on some of the first rows; None if there are none."""
 
     @abstractmethod
     def reduce(
@@ -85,12 +118,12 @@ class Source(ABC):
         names: Sequence[Name],
         task: Task[T],
         merge: Callable[[T, T], T],
-        checksum: Checksum | None = None,
+        ledger: Ledger | None = None,
         positional: bool = False,
     ) -> T | None:
         """Merge the task's results over the partitions of some columns; None if there are no rows.
 
-        A streamed source compares `checksum` with that of earlier passes: its order too, if `positional`.
+        A streamed source keeps the `ledger` and, if the task is `positional`, holds its order to it.
         """
 
     @abstractmethod
@@ -99,9 +132,17 @@ class Source(ABC):
         names: Sequence[Name],
         task: Task[dict[str, Array]],
         words: Mapping[str, Sequence[str]],
-        checksum: Checksum | None = None,
+        ledger: Ledger,
     ) -> Any:
-        """A frame of the task's columns, with the source's rows."""
+        """A frame of the task's columns, with the source's rows. An empty ledger says it needs no positions."""
+
+    @abstractmethod
+    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+        """The user's frame with a column that is computed from `names`, beside each row."""
+
+    @abstractmethod
+    def snapshot(self) -> Any:
+        """The user's frame, out of the reach of later changes to it."""
 
     @abstractmethod
     def drop(self, names: Sequence[Name]) -> Any:
@@ -110,22 +151,6 @@ class Source(ABC):
     @abstractmethod
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         """The user's frame with these columns transformed."""
-
-
-def changed(what: str = "other values") -> CollinError:
-    """The error for a source that did not give the same rows twice."""
-    return CollinError(
-        f"The source changed between two passes: it gave {what}. Its files may have been rewritten, or its "
-        "query may be random or have no fixed order. Write it to Parquet, or persist or collect it, first."
-    )
-
-
-def compare(first: Fingerprint, later: Fingerprint, positional: bool) -> None:
-    """Refuse a pass whose rows were not those of the first."""
-    if first.content != later.content:
-        raise changed()
-    if positional and first.order != later.order:
-        raise changed("its rows in another order")
 
 
 def merge_present(merge: Callable[[T, T], T], left: T | None, right: T | None) -> T | None:

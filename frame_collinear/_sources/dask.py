@@ -4,45 +4,28 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from dask.dataframe.dispatch import concat
 
+from .._blocks.arrays import namespace
 from .._blocks.threads import single_threaded_blas
-from .._errors import CollinError
+from .._errors import CollinError, listing
 from .._frames import adapt
-from .._frames.base import SAMPLE_VALUES, Frame, Given, Rescaling, check_length, host_vector, refuse_labelled
-from .._kernels.fingerprint import Fingerprint
+from .._frames.base import Frame, Given, Look, Rescaling, check_length, check_vector, host_vector
+from .._frames.kinds import Role
+from .._kernels.fingerprint import changed
 from .._types import Array, Name
-from .base import Checksum, Partition, Source, T, Task, changed, compare, merge_present
+from . import dask_tasks as tasks
+from .base import Ledger, Partition, Source, T, Task
+from .dask_tasks import Job, Opaque, Place
 
 FAN_IN = 8
-_LEAF = "collin-partition"
-
-
-class _Seen(NamedTuple):
-    """What a pass found in one partition."""
-
-    rows: int
-    fingerprint: Fingerprint | None
-
-
-class _Job:
-    """What every partition's task is given. Not a container, which Dask would search for collections."""
-
-    def __init__(
-        self,
-        task: Task[Any],
-        checksum: Checksum | None,
-        aliases: dict[Name, Given],
-        words: Mapping[str, Sequence[str]] | None = None,
-    ) -> None:
-        self.task, self.checksum, self.aliases, self.words = task, checksum, aliases, words or {}
+_SORTS = ("SortValuesBlockwise", "SortIndexBlockwise")
 
 
 class DaskSource(Source):
@@ -50,28 +33,56 @@ class DaskSource(Source):
         super().__init__(adapt(native._meta))
         self._native = self._extended = native
         self._aliases: dict[Name, Given] = {}
+        self._labelled: dict[Given, Any] = {}
         self._arrays: dict[Given, Any] = {}
-        self._graphs: dict[tuple[Name, ...], tuple[list[Any], tuple[Any, ...]]] = {}
-        self._seen: dict[tuple[Name, ...], list[_Seen]] = {}
-        self._total: int | None = None
+        self._graphs: dict[tuple[Name, ...], list[Any]] = {}
+        self._lengths: list[int] | None = None
 
     def count(self) -> int:
-        return len(self._native)
+        if self._lengths is None:
+            self._lengths = list(dask.compute(*map(dask.delayed(len), self._parts([]))))
+        return sum(self._lengths)
 
-    def look_at(self, names: Sequence[Name]) -> Frame:
-        heads = []
-        for part in self._native[list(names)].to_delayed()[:FAN_IN]:
-            heads.append(dask.delayed(_head)(part).compute())
-            if sum(map(len, heads)) >= SAMPLE_VALUES:
-                break
-        return adapt(concat(heads))
+    def snapshot(self) -> Any:
+        return self._native.copy()
 
-    def attach(self, name: Given, value: Any) -> list[Name]:
-        if not isinstance(value, dd.Series):
-            refuse_labelled(name, value)
-            self._arrays[name] = host_vector(name, value)
-            self.frame.attach(name, self._arrays[name][:0])
-            return []
+    def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
+        looks, parts = {name: self.frame.look(name) for name in names}, self._parts(names)
+        at, pending, heads = 0, list(names), dict[Name, list[str | None]]()
+        while pending and at < len(parts):  # more partitions each time, for a column that starts with gaps
+            calls = [dask.delayed(tasks.look)(part, Opaque(pending)) for part in parts[at : 2 * at + 1]]
+            for rows, found in dask.compute(*calls):
+                for name in (name for name in found if rows and name in pending):
+                    looks[name] = found[name]._replace(head=heads.setdefault(name, found[name].head))
+                pending = [n for n in pending if n not in heads or looks[n].kind.role is Role.EMPTY]
+            at = 2 * at + 1
+        return looks
+
+    def attach(self, name: Given, value: Any) -> None:
+        if isinstance(value, dd.Index):
+            value = value.to_series()
+        if isinstance(value, dd.Series):
+            return self._attach_series(name, value)
+        if hasattr(value, "reindex") and hasattr(value, "iloc") and value.ndim == 1:
+            self.frame.attach(name, value.iloc[:0])
+            if self._aligns(name, value):
+                self._labelled[name] = value
+                return None
+            value = value if not value.index.is_unique else value.values
+        elif self.frame.xp is not np and namespace(value) is not np:
+            check_vector(name, value)
+        elif not (self.frame.xp is not np and type(value).__module__.startswith("cudf")):
+            value = host_vector(name, value)
+        if _is_shuffled(_optimized(self._native).expr):
+            raise CollinError(
+                f"{name} would be matched to the rows by position, but a shuffle or a merge leaves them no fixed "
+                "order. Make it a column before that step, or sort the frame by a unique key."
+            )
+        check_length(name, len(value), self.count())
+        self._arrays[name] = value
+        return self.frame.attach(name, tasks.slices({name: value}, 0, 0)[name])
+
+    def _attach_series(self, name: Given, value: Any) -> None:
         if not dd.dask_expr._expr.are_co_aligned(self._native.expr, value.expr) and not (
             value.known_divisions and value.divisions == self._native.divisions
         ):
@@ -81,66 +92,106 @@ class DaskSource(Source):
         self.frame.attach(name, value._meta)
         alias = f"__frame_collinear_{name.argument}__"
         self._extended, self._aliases[alias] = self._extended.assign(**{alias: value}), name
-        is_column = value.name in self.frame.places and self._native[value.name]._name == value._name
-        return [value.name] if is_column else []
 
-    def _graph(self, names: Sequence[Name]) -> tuple[list[Any], tuple[Any, ...]]:
-        """The delayed partitions of some columns and their divisions, the same for every pass."""
+    def _aligns(self, name: Given, series: Any) -> bool:
+        """Whether a Series in memory is matched by label. It goes by position where labels say nothing."""
+        own = tasks.labels(series)
+        if not own.is_unique:  # each partition then checks that it has the very labels of its share
+            return False
+        if not np.array_equal(own.to_numpy(), np.arange(len(own))):
+            return True
+        first, *others = indexes = dask.compute(*map(dask.delayed(tasks.labels), self._parts([])))
+        self._lengths = list(map(len, indexes))
+        if first.append(others).is_unique:
+            return True
+        if all(np.array_equal(index.to_numpy(), np.arange(len(index))) for index in indexes):
+            return False
+        raise CollinError(
+            f"{name} is a Series on 0, 1, 2, ..., and the frame's index repeats labels, so it is not clear which "
+            "row each value belongs to. Make it a column or, if its order is that of the rows, pass its .to_numpy()."
+        )
+
+    def by_position(self, names: Sequence[Name]) -> bool:
+        return any(name in names for name in self._arrays)
+
+    def rereadings(self) -> int:
+        return int(any(type(step).__name__ in _SORTS for step in _lowered(self._native).walk()))
+
+    def _narrow(self, names: Sequence[Name]) -> Any:
+        columns = [name for name in names if name in self.frame.places] or self.frame.names[:1]
+        aliases = [alias for alias, name in self._aliases.items() if name in names]
+        return self._extended[columns + aliases] if aliases else self._native[columns]
+
+    def _parts(self, names: Sequence[Name]) -> list[Any]:
+        """The delayed partitions of some columns."""
         key = tuple(names)
         if key not in self._graphs:
-            columns = [name for name in names if name in self.frame.places]
-            columns += [alias for alias, name in self._aliases.items() if name in names]
-            narrow = self._extended[columns or self.frame.names[:1]].optimize()
-            self._graphs[key] = narrow.to_delayed(optimize_graph=False), narrow.divisions
+            self._graphs[key] = _optimized(self._narrow(names)).to_delayed(optimize_graph=False)
         return self._graphs[key]
 
-    def _tasks(self, names: Sequence[Name], function: Callable[..., Any], job: _Job) -> list[Any]:
-        parts, _ = self._graph(names)
-        if self._arrays and tuple(names) not in self._seen:
-            lengths = dask.compute(*map(dask.delayed(len), parts))
-            self._seen[tuple(names)] = [_Seen(length, None) for length in lengths]
-            for name, array in self._arrays.items():
-                check_length(name, len(array), sum(lengths))
-        seen = self._seen.get(tuple(names))
-        starts = np.cumsum([0, *(found.rows for found in seen)]).tolist() if seen else [0] * (len(parts) + 1)
-        shared, call = dask.delayed(job, traverse=False), dask.delayed(function, name=_LEAF)
+    def _job(self, names: Sequence[Name], task: Task[Any], ledger: Ledger | None, positional: bool) -> Job:
+        labelled = {name: series for name, series in self._labelled.items() if name in names}
+        return Job(task, self._aliases, labelled, ledger and Ledger(ledger.witness, ledger.seen), positional)
+
+    def _leaves(self, names: Sequence[Name], job: Job) -> list[Any]:
+        parts, lengths = self._parts(names), self._lengths
+        if lengths is not None and len(lengths) != len(parts):
+            raise changed("another number of partitions")
+        starts = np.cumsum([0, *(lengths or [0] * len(parts))]).tolist()
+        arrays = {name: values for name, values in self._arrays.items() if name in names}
+        shared = dask.delayed(Opaque(job), traverse=False)
+        call = dask.delayed(tasks.reduce_partition, name="collin-partition")
         return [
             call(
                 part,
                 shared,
-                _Place(i, starts[i], seen[i] if seen else None, self._slices(*starts[i : i + 2])),
-            )
+                Opaque(Place(i, starts[i], lengths and lengths[i], tasks.slices(arrays, *starts[i : i + 2]))),
+            )  # type: ignore[arg-type]
             for i, part in enumerate(parts)
         ]
 
-    def _slices(self, start: int, stop: int) -> dict[Given, Any]:
-        return {name: array[start:stop] for name, array in self._arrays.items()}
+    def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
+        for leaf in self._leaves(names, self._job(names, task, None, False)):
+            result, (seen,) = self._compute(names, leaf, [leaf])
+            if seen.rows:
+                return result
+        return None
 
     def reduce(
         self,
         names: Sequence[Name],
         task: Task[T],
         merge: Callable[[T, T], T],
-        checksum: Checksum | None = None,
+        ledger: Ledger | None = None,
         positional: bool = False,
     ) -> T | None:
-        level = leaves = self._tasks(
-            names, partial(_reduce_partition, positional=positional), _Job(task, checksum, self._aliases)
-        )
-        combine = dask.delayed(partial(_merge_all, merge), name="collin-merge")
+        ledger = ledger if ledger is not None and ledger.wanted(positional) else None
+        level = leaves = self._leaves(names, self._job(names, task, ledger, positional))
+        combine = dask.delayed(partial(tasks.merge_all, merge), name="collin-merge")
         while len(level) > 1:
             level = [combine(*level[i : i + FAN_IN]) for i in range(0, len(level), FAN_IN)]
-        result, seen = self._compute(level[0], leaves)
-        rows = sum(found.rows for found in seen)
-        if self._total not in (None, rows):
-            raise changed("another number of rows")
-        self._total = rows
-        earlier = self._seen.get(tuple(names))
-        if earlier is None or all(found.fingerprint is None for found in earlier):
-            self._seen[tuple(names)] = seen
+        result, seen = self._compute(names, level[0], leaves)
+        self._lengths = [found.rows for found in seen]
+        if ledger is not None:
+            starts = np.cumsum([0, *self._lengths]).tolist()
+            ledger.seen = [
+                each._replace(start=at) for each, at in zip(seen, starts, strict=False) if each.rows
+            ]
         return result
 
-    def _compute(self, root: Any, leaves: list[Any]) -> Any:
+    def _compute(self, names: Sequence[Name], root: Any, leaves: list[Any]) -> Any:
+        try:
+            return self._watched(root, leaves)
+        except (ValueError, AssertionError) as error:
+            given = [name for name in self._aliases.values() if name in names]
+            if isinstance(error, CollinError) or not given:
+                raise
+            raise CollinError(
+                f"Dask could not put {listing(given)} beside the frame's rows: {error}. Make it a column before "
+                "any filter."
+            ) from error
+
+    def _watched(self, root: Any, leaves: list[Any]) -> Any:
         """Compute the root, and count the leaves as they finish if somebody is watching."""
         self.progress.stage("reducing", len(leaves), "partitions")
         client: Any = getattr(get_scheduler(collections=[root]), "__self__", None)
@@ -164,66 +215,50 @@ class DaskSource(Source):
         names: Sequence[Name],
         task: Task[dict[str, Array]],
         words: Mapping[str, Sequence[str]],
-        checksum: Checksum | None = None,
+        ledger: Ledger,
     ) -> Any:
-        meta = self.frame.per_row(task(Partition(self.frame)), words)
-        parts = self._tasks(names, _score_partition, _Job(task, checksum, self._aliases, words))
-        return dd.from_delayed(parts, meta=meta, divisions=self._graph(names)[1], verify_meta=False)
+        """Built on the user's own frame, so that Dask knows that their partitions are the same."""
+        meta, narrow = self.frame.per_row(task(Partition(self.frame)), words), self._narrow(names)
+        arrays = {name: values for name, values in self._arrays.items() if name in names}
+        scorer = tasks.Scorer(self._job(names, task, ledger if ledger.seen else None, True), words, arrays)
+        ends = [
+            narrow.map_partitions(
+                tasks.length, meta=tasks.length([]).iloc[:0], enforce_metadata=False
+            ).cumsum()
+        ] * bool(ledger.seen)
+        return narrow.map_partitions(scorer, *ends, meta=meta, enforce_metadata=False)
+
+    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+        function = partial(tasks.assign, name, compute)
+        return self._native.map_partitions(
+            function, meta=function(self._native._meta), enforce_metadata=False
+        )
 
     def drop(self, names: Sequence[Name]) -> Any:
         return self._native.drop(columns=list(names))
 
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
-        return self._native.map_partitions(partial(_rescale, dict(maps)), meta=self.frame.rescale(maps))
+        return self._native.map_partitions(partial(tasks.rescale, dict(maps)), meta=self.frame.rescale(maps))
 
 
-class _Place:
-    """Where a partition stands in the source, and what an earlier pass found in it."""
-
-    def __init__(self, number: int, start: int, seen: _Seen | None, arrays: dict[Given, Any]) -> None:
-        self.number, self.start, self.seen, self.arrays = number, start, seen, arrays
+def _lowered(native: Any) -> Any:
+    return native.expr.simplify().lower_completely().simplify()
 
 
-def _open(native: Any, job: _Job, place: _Place, positional: bool) -> tuple[Partition, _Seen]:
-    if place.seen is not None and len(native) != place.seen.rows:
-        raise changed("another number of rows")
-    frame = adapt(native)
-    frame.given |= {name: native[alias] for alias, name in job.aliases.items() if alias in frame.places}
-    for name, array in place.arrays.items():
-        frame.attach(name, array)
-    partition = Partition(frame, place.number, place.start, parallel=False)
-    fingerprint = job.checksum(partition) if job.checksum is not None and len(frame) else None
-    if fingerprint is not None and place.seen is not None and place.seen.fingerprint is not None:
-        compare(place.seen.fingerprint, fingerprint, positional)
-    return partition, _Seen(len(frame), fingerprint)
+def _optimized(native: Any) -> Any:
+    """Without the step that joins the files of a narrow read, which would cut each pass at other places."""
+    return dd.dask_expr.new_collection(_lowered(native))
 
 
-def _reduce_partition(native: Any, job: _Job, place: _Place, *, positional: bool) -> tuple[Any, list[_Seen]]:
-    with adapt(native).context(), np.errstate(all="ignore"):
-        partition, seen = _open(native, job, place, positional)
-        return job.task(partition) if seen.rows else None, [seen]
-
-
-def _score_partition(native: Any, job: _Job, place: _Place) -> Any:
-    with adapt(native).context(), np.errstate(all="ignore"):
-        partition, _ = _open(native, job, place, positional=True)
-        return partition.frame.per_row(job.task(partition), job.words)
-
-
-def _merge_all(
-    merge: Callable[[T, T], T], *parts: tuple[T | None, list[_Seen]]
-) -> tuple[T | None, list[_Seen]]:
-    result = None
-    for value, _ in parts:
-        result = merge_present(merge, result, value)
-    return result, [found for _, seen in parts for found in seen]
-
-
-def _rescale(maps: Mapping[Name, Rescaling], native: Any) -> Any:
-    frame = adapt(native)
-    with frame.context():
-        return frame.rescale(maps)
-
-
-def _head(native: Any) -> Any:
-    return native.head(5 * SAMPLE_VALUES)
+def _is_shuffled(plan: Any) -> bool:
+    """Whether rows arrive in the order in which tasks happen to finish, with no sort after that."""
+    pending, seen = [plan], set()
+    while pending:
+        step = pending.pop()
+        kind = type(step).__name__
+        if "Shuffle" in kind or "HashJoin" in kind:
+            return True
+        if kind not in _SORTS and step._name not in seen:
+            seen.add(step._name)
+            pending += step.dependencies()
+    return False

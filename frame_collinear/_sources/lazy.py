@@ -1,20 +1,28 @@
 """A Polars LazyFrame, streamed in batches of the columns that a call needs."""
 
+import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from .._errors import CollinError, listing
 from .._frames import polars as adapter
-from .._frames.base import SAMPLE_VALUES, Frame, Given, Rescaling, check_length
-from .._kernels.fingerprint import Fingerprint
+from .._frames.base import HEAD_VALUES, SAMPLE_VALUES, Frame, Given, Look, Rescaling, check_length
+from .._frames.kinds import Role
+from .._kernels.fingerprint import changed
 from .._types import Array, Name
-from .base import Checksum, Partition, Source, T, Task, changed, compare, merge_present
-from .memory import expand_selector, expression_columns
+from .base import Ledger, Partition, Source, T, Task, merge_present
+from .memory import expand_selector
 
 BATCH_CELLS = 4_000_000
 LEAST_BATCH_ROWS = 1_000
+# A plan with such a step may give another order each time. A short one often gives the same by chance.
+_MAY_REORDER = re.compile(r"JOIN|maintain_order: false|UNION|shuffle|sample")
+REREAD_ROWS, MOST_REREADINGS = 200_000, 24
 
 
 class LazySource(Source):
@@ -26,47 +34,75 @@ class LazySource(Source):
         self._expressions: dict[Name, Any] = {}
         self._arrays: dict[Given, Any] = {}
         self._rows: int | None = None
-        self._fingerprint: Fingerprint | None = None
 
     def count(self) -> int:
-        return int(self._native.select(pl.len()).collect(engine="streaming").item())
+        if self._rows is None:
+            self._rows = int(self._native.select(pl.len()).collect(engine="streaming").item())
+        return self._rows
 
     def expand(self, columns: Any) -> list[Name] | None:
         return expand_selector(self.frame, columns)
 
-    def look_at(self, names: Sequence[Name]) -> Frame:
-        columns = pl.nth([self.frame.places[name] for name in names])
-        return adapter.PolarsFrame(
-            self._native.select(columns).head(5 * SAMPLE_VALUES).collect(engine="streaming")
-        )
+    def snapshot(self) -> Any:
+        return self._native.clone()
 
-    def attach(self, name: Given, value: Any) -> list[Name]:
+    def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
+        def head(some: Sequence[Name], query: Callable[[Any], Any]) -> Frame:
+            narrow = self._native.select(pl.nth([self.frame.places[name] for name in some]))
+            return adapter.PolarsFrame(query(narrow).collect(engine="streaming"))
+
+        first = head(names, lambda narrow: narrow.head(HEAD_VALUES)) if names else self.frame
+        looks = {name: first.look(name) for name in names}
+        for name, look in looks.items():
+            if look.kind.role is Role.EMPTY and len(first) == HEAD_VALUES:
+                later = head(
+                    [name], lambda narrow: narrow.filter(pl.nth(0).is_not_null()).head(SAMPLE_VALUES)
+                )
+                looks[name] = later.look(name)._replace(head=look.head)
+        return looks
+
+    def attach(self, name: Given, value: Any) -> None:
         if isinstance(value, pl.Expr):
             schema = adapter.evaluate(name, self._native, value).collect_schema()
             self.frame.given[name] = pl.Series(dtype=schema.dtypes()[0])
             self._expressions[name] = value
-            return expression_columns(self.frame, value)
+            return
         series = self._arrays[name] = adapter.as_series(name, value)
         check_length(name, len(series), self.count())
         self.frame.given[name] = series.clear()
-        if series.name not in self.frame.places or self.frame.column(series.name).dtype != series.dtype:
-            return []
-        own = (
-            self._native.select(pl.nth(self.frame.places[series.name]))
-            .collect(engine="streaming")
-            .to_series()
-        )
-        return [series.name] if own.equals(series) else []
 
-    def _batches(self, names: Sequence[Name]) -> Generator[Any, None, None]:
-        """Frames of a fixed length, so that every pass cuts the rows at the same places."""
-        size = max(BATCH_CELLS // len(names), LEAST_BATCH_ROWS)
+    def by_position(self, names: Sequence[Name]) -> bool:
+        return any(name in names for name in self._arrays)
+
+    def rereadings(self) -> int:
+        if not _MAY_REORDER.search(self._native.explain(optimized=False)):
+            return 0
+        return int(np.clip(REREAD_ROWS // max(self._rows or 0, 1), 1, MOST_REREADINGS))
+
+    def _query(self, names: Sequence[Name]) -> Any:
         columns = [pl.nth([self.frame.places[name] for name in names if name in self.frame.places] or [0])]
         columns += [
             self._expressions[name].alias(_alias(name)) for name in names if name in self._expressions
         ]
-        batches, held = self._native.select(columns).collect_batches(chunk_size=size), None
+        return self._native.select(columns)
+
+    def _frame(self, batch: Any, names: Sequence[Name], start: int) -> Frame:
+        frame = adapter.PolarsFrame(batch)
+        frame.given |= {name: batch.get_column(_alias(name)) for name in names if name in self._expressions}
+        for name, series in self._arrays.items():
+            frame.attach(name, series.slice(start, len(batch)))
+        return frame
+
+    def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
+        batch = self._query(names).head(LEAST_BATCH_ROWS).collect(engine="streaming")
+        return task(Partition(self._frame(batch, names, 0))) if len(batch) else None
+
+    def _batches(self, names: Sequence[Name]) -> Generator[Any, None, None]:
+        """Frames of a fixed length, so that every pass cuts the rows at the same places."""
+        size = max(BATCH_CELLS // len(names), LEAST_BATCH_ROWS)
+        batches = held = None
         try:
+            batches = self._query(names).collect_batches(chunk_size=size)
             for batch in batches:
                 held = batch if held is None else pl.concat([held, batch])
                 while held is not None and len(held) >= size:
@@ -74,47 +110,46 @@ class LazySource(Source):
                     held = held.slice(size) if len(held) > size else None
             if held is not None and len(held):
                 yield held
+        except pl.exceptions.PolarsError as error:
+            if not (given := [name for name in names if name in self._expressions]):
+                raise
+            raise CollinError(
+                f"The query, with the expression for {listing(given)}, fails: {error}"
+            ) from error
         finally:
             del batches  # stops the query, also while a traceback holds this frame
 
     def _partitions(
-        self, title: str, names: Sequence[Name], checksum: Checksum | None, positional: bool
+        self, title: str, names: Sequence[Name], ledger: Ledger | None, positional: bool
     ) -> Generator[Partition, None, None]:
         self.progress.stage(title, self._rows, "rows")
-        start, seen = 0, Fingerprint()
+        start, seen = 0, []
         with closing(self._batches(names)) as batches:
             for number, batch in enumerate(batches):
                 if self._rows is not None and start + len(batch) > self._rows:
                     raise changed("more rows")
-                frame = adapter.PolarsFrame(batch)
-                frame.given |= {
-                    name: batch.get_column(_alias(name)) for name in names if name in self._expressions
-                }
-                for name, series in self._arrays.items():
-                    frame.attach(name, series.slice(start, len(batch)))
-                partition = Partition(frame, number, start)
-                if checksum is not None:
-                    seen = seen.merge(checksum(partition).at(start))
+                partition = Partition(self._frame(batch, names, start), number, start)
+                if ledger is not None and ledger.wanted(positional):
+                    seen.append(ledger.witness(partition, ledger.near(start, len(batch)), positional))
                 yield partition
                 start += len(batch)
                 self.progress.advance(len(batch))
         if self._rows not in (None, start):
             raise changed("fewer rows")
         self._rows = start
-        if checksum is not None:
-            self._fingerprint = self._fingerprint or seen
-            compare(self._fingerprint, seen, positional)
+        if ledger is not None and seen:
+            ledger.seen = seen
 
     def reduce(
         self,
         names: Sequence[Name],
         task: Task[T],
         merge: Callable[[T, T], T],
-        checksum: Checksum | None = None,
+        ledger: Ledger | None = None,
         positional: bool = False,
     ) -> T | None:
         result = None
-        with closing(self._partitions("streaming", names, checksum, positional)) as partitions:
+        with closing(self._partitions("streaming", names, ledger, positional)) as partitions:
             for partition in partitions:
                 result = merge_present(merge, result, task(partition))
         return result
@@ -124,17 +159,30 @@ class LazySource(Source):
         names: Sequence[Name],
         task: Task[dict[str, Array]],
         words: Mapping[str, Sequence[str]],
-        checksum: Checksum | None = None,
+        ledger: Ledger,
     ) -> Any:
-        with closing(self._partitions("scoring", names, checksum, True)) as partitions:
+        with closing(self._partitions("scoring", names, ledger, True)) as partitions:
             parts = [partition.frame.per_row(task(partition), words) for partition in partitions]
+        for _ in range(self.rereadings()):  # the result will be put beside the rows of yet another reading
+            self.reduce(names, bool, max, ledger, True)
         return pl.concat(parts) if parts else self.frame.per_row(task(Partition(self.frame)), words)
+
+    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+        inputs = pl.struct([pl.nth(self.frame.places[each]).alias(f"c{i}") for i, each in enumerate(names)])
+        column = inputs.map_batches(partial(_computed, list(names), compute), pl.Float64, is_elementwise=True)
+        return self._native.with_columns(column.alias(name))
 
     def drop(self, names: Sequence[Name]) -> Any:
         return adapter.dropped(self._native, self.frame.names, names)
 
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         return adapter.rescaled(self.frame, self._native, maps)
+
+
+def _computed(names: list[str], compute: Callable[[Frame], Array], inputs: Any, **_: Any) -> Any:
+    batch = inputs.struct.unnest()
+    batch.columns = names
+    return pl.Series(compute(adapter.PolarsFrame(batch)), nan_to_null=True)
 
 
 def _alias(name: Name) -> str:

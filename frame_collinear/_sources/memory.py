@@ -2,16 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
-
-import numpy as np
 
 from .._frames import adapt, is_instance
 from .._frames.base import Frame, Given, Rescaling
 from .._table import Table
 from .._types import Array, Ints, Name
-from .base import Checksum, Partition, Source, T, Task
+from .base import Ledger, Partition, Source, T, Task
 
 
 class MemorySource(Source):
@@ -23,12 +21,17 @@ class MemorySource(Source):
     def expand(self, columns: Any) -> list[Name] | None:
         return expand_selector(self.frame, columns)
 
-    def attach(self, name: Given, value: Any) -> list[Name]:
+    def attach(self, name: Given, value: Any) -> None:
         self.frame.attach(name, value)
-        if is_instance(value, "polars", "Expr"):
-            return expression_columns(self.frame, value)
-        origin = getattr(value, "name", None)
-        return [origin] if origin in self.frame.places and _same_values(self.frame, name, origin) else []
+
+    def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
+        return task(Partition(self.frame)) if len(self.frame) else None
+
+    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+        return self._deliver(self.frame.assign(name, compute(self.frame)))
+
+    def snapshot(self) -> Any:
+        return self._deliver(self.frame.snapshot())
 
     def row_labels(self, positions: Ints) -> list[Any]:
         return self.frame.row_labels(positions)
@@ -42,7 +45,7 @@ class MemorySource(Source):
         names: Sequence[Name],
         task: Task[T],
         merge: Callable[[T, T], T],
-        checksum: Checksum | None = None,
+        ledger: Ledger | None = None,
         positional: bool = False,
     ) -> T | None:
         return task(self._partition("reading")) if len(self.frame) else None
@@ -52,7 +55,7 @@ class MemorySource(Source):
         names: Sequence[Name],
         task: Task[dict[str, Array]],
         words: Mapping[str, Sequence[str]],
-        checksum: Checksum | None = None,
+        ledger: Ledger,
     ) -> Any:
         return self._deliver(self.frame.per_row(task(self._partition("scoring")), words))
 
@@ -82,10 +85,18 @@ class ProxySource(MemorySource):
         with _unaccelerated(), self.frame.context():
             yield
 
-    def attach(self, name: Given, value: Any) -> list[Name]:
-        if is_proxy(value):
-            value = value.as_gpu_object() if self.frame.library == "cudf" else value.as_cpu_object()
-        return super().attach(name, value)
+    def attach(self, name: Given, value: Any) -> None:
+        super().attach(name, self.plain(value))
+
+    def plain(self, value: Any) -> Any:
+        if not is_proxy(value):
+            return value
+        if self.frame.library == "cudf":
+            with suppress(
+                TypeError, ValueError, NotImplementedError, RuntimeError
+            ):  # text has no device array
+                return value.as_gpu_object()
+        return value.as_cpu_object()
 
     def table(self, table: Table) -> Any:
         return self._deliver(super().table(table))
@@ -125,24 +136,3 @@ def expand_selector(frame: Frame, columns: Any) -> list[Name] | None:
     from .._frames.polars import selected
 
     return selected(frame.native, columns)
-
-
-def expression_columns(frame: Frame, expression: Any) -> list[Name]:
-    """The columns that a Polars expression reads or names."""
-    return list(expression.meta.root_names() or frame.native.lazy().select(expression).collect_schema())
-
-
-def _same_values(frame: Frame, left: Name, right: Name) -> bool:
-    """Whether two columns are one: a Series can keep the name of a column that it was only computed from."""
-    kinds = frame.kinds([left, right])
-    if not all(kind.numeric for kind in kinds):
-        return kinds[0].role is kinds[1].role
-    xp, readers = frame.xp, [frame.readers([name])[0] for name in (left, right)]
-    step, same = 2**20, True
-    for start in range(0, len(frame), step):
-        stop = min(start + step, len(frame))
-        values = xp.empty((2, 1, stop - start))
-        for reader, out in zip(readers, values, strict=True):
-            reader.fill(slice(start, stop, 1), out, np.zeros(1))
-        same = ((values[0] == values[1]) | xp.isnan(values).all(axis=0)).all() & same
-    return bool(same)

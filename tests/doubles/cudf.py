@@ -38,6 +38,14 @@ class Index:
     is_unique = property(lambda self: self._host.is_unique)
     nlevels = property(lambda self: self._host.nlevels)
 
+    names = property(lambda self: self._host.names)
+
+    def copy(self):
+        return Index(self._host.copy())
+
+    def get_level_values(self, level):
+        return Index(self._host.get_level_values(level))
+
     def equals(self, other):
         cupy.transferred(1)
         return self._host.equals(other._host)
@@ -77,6 +85,7 @@ class Series:
 
     def __init__(self, data, *, nan_as_null=True):
         self._device = cupy.state.device
+        data = pd.Series(data._host) if isinstance(data, Index) else data
         host = (
             data
             if isinstance(data, pd.Series)

@@ -9,15 +9,18 @@ import numpy as np
 # For each function: the most positional arguments, and the keywords, that it may be given.
 CALLS = {
     **dict.fromkeys(["abs", "isinf", "isnan", "rint", "sqrt", "cumsum", "stack", "asarray"], (1, ())),
+    **dict.fromkeys(["isfinite", "exp", "log", "log1p", "log2", "log10"], (1, ())),
     **dict.fromkeys(["empty", "zeros", "ones"], (1, ("dtype",))),
     "arange": (3, ()),
     "argsort": (1, ("kind",)),
-    "bincount": (1, ("minlength",)),
+    "bincount": (2, ("minlength",)),
     "concatenate": (1, ("axis",)),
     "copyto": (2, ("where",)),
     "eye": (1, ()),
     "full": (2, ()),
     "maximum": (2, ()),
+    "minimum": (2, ()),
+    "searchsorted": (2, ("side",)),
     "subtract": (2, ("out", "dtype")),
     "unique": (1, ("return_inverse", "return_counts")),
     "where": (3, ()),
@@ -31,7 +34,7 @@ METHODS = {
     **dict.fromkeys(["all", "any", "max", "sum"], (0, ("axis",))),
     **dict.fromkeys(["astype", "view"], (1, ())),
     "argmax": (0, ()),
-    "reshape": (2, ()),
+    "reshape": (3, ()),
     "transpose": (3, ()),
 }
 _TAKE_SEQUENCES = {"stack", "concatenate"}

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Iterable
 
-from .._errors import listing
+from ._errors import listing
 
 
 def figure(value: float, digits: int = 3) -> str:

@@ -1,0 +1,1 @@
+"""Formulas: from text to terms. Nothing in a formula is ever run as Python."""
