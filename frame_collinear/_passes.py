@@ -4,7 +4,6 @@ An analysis is a generator. It yields a `Pass` and is sent the merged result. Th
 serve that pass from memory, a stream or a cluster, and many analyses can share one reading.
 """
 
-import inspect
 import operator
 from collections.abc import Callable, Container, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -152,7 +151,7 @@ def amended(
 
 def as_steps(result: Any) -> Steps[Any]:
     """What an analysis returned, as steps: one that needs no pass need not be a generator."""
-    return result if inspect.isgenerator(result) else finished(result)
+    return result if isinstance(result, Generator) else finished(result)
 
 
 def _run_each(requests: dict[K, Pass], views: Views | None, rows: Rows) -> dict[K, Any]:

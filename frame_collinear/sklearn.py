@@ -80,7 +80,7 @@ class VIFSelector(_selection.SelectorMixin, _base.BaseEstimator):  # type: ignor
         return self
 
     def _names(self, given: _Any) -> _Any:
-        if self._named or given is None:  # type: ignore[has-type]
+        if self._named or given is None:
             return given
         return [f"x{each}" if isinstance(each, int) else each for each in _np.atleast_1d(given).tolist()]
 

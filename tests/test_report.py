@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from frame_collinear import CollinError, CollinWarning, _study
+from frame_collinear import CollinError, CollinWarning
+from frame_collinear._engine import reading
 
 from . import data
 from .data import correlated, independent
@@ -132,8 +133,8 @@ def test_a_weak_relation_with_a_high_index_is_put_down_to_the_mean(each):
 
 
 def test_the_factor_is_computed_once(monkeypatch):
-    calls, real = [], _study.factorize
-    monkeypatch.setattr(_study, "factorize", lambda rows: calls.append(1) or real(rows))
+    calls, real = [], reading.factorize
+    monkeypatch.setattr(reading, "factorize", lambda rows: calls.append(1) or real(rows))
     correlated(noise=0.01).collin.report("y").to_html()
     assert len(calls) == 1
 

@@ -25,7 +25,13 @@ from .readers import Reader, Span, span_length
 Expression: TypeAlias = tuple[Any, ...]
 
 FUNCTIONS = ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": pow}
+_OPERATORS: dict[str, Any] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": pow,
+}
 
 
 def operands(expression: Expression) -> Sequence[Expression]:

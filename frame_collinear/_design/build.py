@@ -34,7 +34,7 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
         name: _unfit(name, found[name], selection, library) for name in limits if name in selection.optional
     }
     if unfit := {name: reason for name, reason in unfit.items() if reason}:
-        selection = selection.without(unfit, unfit)  # type: ignore[arg-type]
+        selection = selection.without(unfit, unfit)
     if not selection.predictors:
         why = "Name some with columns=." if selection.formula is None else "Put some in the formula."
         if selection.left_out:

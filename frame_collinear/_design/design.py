@@ -83,7 +83,7 @@ class Design:
     @cached_property
     def level_slots(self) -> dict[Name, Ints]:
         """For each categorical, the columns of the factor that hold its levels but the reference."""
-        slots, at = {}, 0
+        slots, at = dict[Name, Ints](), 0
         for _, part, width in self._parts if self.terms.levels else ():
             if len(part) == 1 and part[0].coding != "number" and at not in self.target_slots:
                 slots[part[0].label] = np.arange(at + (part[0].coding == "full"), at + width)

@@ -33,7 +33,7 @@ def dummy_sets(problem: Problem) -> list[list[int]]:
     apart = np.abs(root.T @ root / factor.weight / np.outer(shares, shares) + 1) < 1e-6
     sets: list[list[int]] = []
     for i in sorted(
-        range(len(columns)), key=lambda i: (-round(shares[i], 12), str(terms.columns[columns[i]]))
+        range(len(columns)), key=lambda i: (-round(float(shares[i]), 12), str(terms.columns[columns[i]]))
     ):
         home = next((members for members in sets if apart[i, members].all()), None)
         sets.append([i]) if home is None else home.append(i)

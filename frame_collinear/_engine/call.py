@@ -275,7 +275,7 @@ def _through(prepared: Prepared, result: PerRow) -> PerRow:
     if blocks is None:
         return result
     after = None
-    if isinstance(blocks, Within) and result.levelled:
+    if isinstance(blocks, Within) and result.levelled and problem.target is not None:
         places = [result.names.index(name) for name in result.levelled]
         after = partial(_add_effects, blocks, problem.target, problem.factor.shift, places)
     return replace(result, write=partial(_viewed, blocks, result.write), after=after)

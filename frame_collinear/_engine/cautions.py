@@ -104,7 +104,7 @@ def about_gaps(design: Design, audit: Audit, unkeyed: int, refused: bool) -> lis
 
 def without_intercept(problem: Problem) -> list[str]:
     """What a model without an intercept may not mean to say."""
-    terms, notes = problem.terms, []
+    terms, notes = problem.terms, list[str]()
     if problem.x.centred or problem.setting.full is not None:
         return notes
     if cut := [

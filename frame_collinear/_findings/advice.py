@@ -151,43 +151,43 @@ class Adviser:
         return name, float(values[slots[name]])
 
     def _drops(self) -> Iterator[Option]:
-        terms, limit = self._model.terms, self._evidence.thresholds.max_vif
-        repeats = [name for each in self._findings for name in each.redundant]
-        seen: list[list[Name]] = []
-        for max_vif in (limit, np.inf):
-            rules = prune.Rules(max_vif, expendable=self._columns("identifier"))
-            gone = (
-                self._call.result(lambda p, rules=rules: prune.dropped(replace(p, notes=[]), rules))
-                if self._dependent
-                else []
-            )
-            if terms.products:  # only a column that stands alone can leave a formula with the frame
-                alone = set(terms.columns) - set(
-                    terms.sources(*(name for name in terms.columns if not terms.is_column(name)))
-                )
-                gone = [name for name in gone if name in alone and terms.is_column(name)]
-            gone = [*gone, *repeats]
-            if not gone or set(gone) in map(set, seen) or not (measured := self._without(gone)):
-                return
-            seen.append(gone)
-            if max_vif == limit:
-                aim = (
-                    "which only repeat others"
-                    if gone == repeats
-                    else f"as prune(max_vif={limit:g}) does"
-                    if not repeats and not rules.expendable
-                    else "which the others explain"
-                )
-            else:
-                aim = "which the others give exactly"
-            yield Option(
-                "drop",
-                self._code.drop(gone),
-                measured,
-                f"Drop {names(gone, 6)}, {aim}.{self._effect(measured)}",
-            )
-            if not self._ratio(measured) > 1 + self._margin or saturated(self._model):
-                return
+        """What `prune` drops and, if that costs accuracy, only the exactly redundant columns."""
+        limit, repeats = (
+            self._evidence.thresholds.max_vif,
+            [name for each in self._findings for name in each.redundant],
+        )
+        pruned = self._pruned(limit)
+        if not (gone := pruned + repeats) or not (measured := self._without(gone)):
+            return
+        aim = (
+            f"as prune(max_vif={limit:g}) does"
+            if not repeats and not self._columns("identifier")
+            else "which the others explain"
+        )
+        yield self._drop(gone, measured, aim)
+        if self._ratio(measured) > 1 + self._margin and not saturated(self._model):
+            exact = self._pruned(np.inf)
+            if exact and len(exact) < len(pruned) and (measured := self._without(exact + repeats)):
+                yield self._drop(exact + repeats, measured, "which the others give exactly")
+
+    def _drop(self, gone: list[Name], measured: Measured, aim: str) -> Option:
+        effect, ridged = self._effect(measured), self._ridged
+        if not effect and ridged and measured.mse > ridged.mse * (1 + MEASURABLE):
+            effect = f" That predicts {measured.mse / ridged.mse - 1:.0%} worse than ridge."
+        unwanted = set(gone)
+        in_order = [name for name in self._call.source.frame.names if name in unwanted]
+        return Option(
+            "drop", self._code.drop(in_order), measured, f"Drop {names(in_order, 6)}, {aim}.{effect}"
+        )
+
+    def _pruned(self, max_vif: float) -> list[Name]:
+        if not self._dependent:
+            return []
+        terms, rules = self._model.terms, prune.Rules(max_vif, expendable=self._columns("identifier"))
+        gone = self._call.result(lambda problem: prune.dropped(replace(problem, notes=[]), rules))
+        # Only a column that stands alone can leave a formula with the frame.
+        shared = terms.sources(*(name for name in terms.products if not terms.is_column(name)))
+        return [name for name in gone if terms.is_column(name) and name not in shared]
 
     def _ridge(self) -> Iterator[Option]:
         if self._ridged is None or not self._dependent or np.isnan(self._ridged.lam):
@@ -229,7 +229,7 @@ class Adviser:
             for i, name in enumerate(terms.columns)
             if name in wanted and name not in terms.levels and terms.is_column(name)
         ]
-        if not columns or not polynomial or not model.intercept:
+        if not columns or not polynomial or not model.intercept or (self._dependent and not terms.products):
             return
         at = terms.starts[columns]
         means = rounded(model.x.means[at], model.x.norms[at] / np.sqrt(model.weight))

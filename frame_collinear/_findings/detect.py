@@ -19,6 +19,7 @@ DETECTORS = (
     exact.constant,
     rows.influential_row,
     near.near,
+    unseen.gaps_as_levels,
     unseen.not_checked,
     notes.identifier,
     notes.rare_level,

@@ -19,7 +19,7 @@ from .._wording import figure, names, percent
 from .exact import MOST_EQUATION_TERMS, saturated
 from .finding import Evidence, Finding, crowded
 
-STRONG_PARTIAL, STRONG_PAIR = 0.5, 0.8  # R², given the other members and alone
+STRONG = 0.8  # an R², given the other members or alone
 
 
 class _Explained(NamedTuple):
@@ -72,9 +72,13 @@ def _explain(units: Units, explainer: Explainer, unit: int, among: Bools) -> _Ex
 def _groups(units: Units, explainer: Explainer, explained: dict[int, _Explained]) -> list[list[int]]:
     edges, single = [], (units.widths == 1)[units.owners]
     for unit, each in explained.items():
-        edges += [(unit, other) for other, tie in each.ties.items() if tie >= STRONG_PARTIAL]
+        strong = [other for other, tie in each.ties.items() if tie >= STRONG]
+        numbers = [other for other in strong if units.widths[other] == 1]
+        edges += [
+            (unit, other) for other in numbers or strong
+        ]  # a panel's unit would tie everything together
         if units.widths[unit] == 1:
-            close = single & (np.square(explainer.gram[units.terms[unit][0]]) >= STRONG_PAIR)
+            close = single & (np.square(explainer.gram[units.terms[unit][0]]) >= STRONG)
             edges += [(unit, other) for other in units.owners[close].tolist() if other != unit]
     groups = components(len(units), edges)
     home = {unit: group for group in groups for unit in group}
@@ -98,12 +102,13 @@ def _described(units: Units, explainer: Explainer, group: list[int], pivot: int)
     among = np.isin(np.arange(len(units)), group)
     explained = _explain(units, explainer, pivot, among)
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
-    headline = f"{names(columns)} nearly depend on one another (VIF {figure(units.vifs[pivot])}"
+    worst = [name for unit in sorted(group, key=lambda unit: -units.vifs[unit]) for name in units.names(unit)]
+    headline = f"{names(columns if len(columns) <= 8 else worst, 8 if len(columns) <= 8 else 6)} nearly depend on one another (VIF {figure(units.vifs[pivot])}"
     headline += f" for {names(units.names(pivot), 2)})." if vifs.max() > 2 * vifs.min() else ")."
     equation, detail = "", ""
     terms: Ints = np.flatnonzero(among[units.owners])
     pairs = np.abs(explainer.gram[np.ix_(terms, terms)][np.triu_indices(len(terms), 1)])
-    if len(group) > 2 and len(terms) == len(group) and pairs.min() ** 2 >= STRONG_PARTIAL:
+    if len(group) > 2 and len(terms) == len(group) and pairs.min() ** 2 >= HALF:
         detail = f"They move together, with correlations of {pairs.min():.2f} or more in size. "
     elif explained.rss < HALF:
         support = np.flatnonzero(np.isin(units.owners, list(explained.ties)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from .._core.terms import MISSING
 from .._design import messages
 from .._errors import counted
 from .._types import Name
@@ -57,3 +58,23 @@ def not_checked(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "not_checked", False, columns, f"{who} {verb(columns, 'was', 'were')} not examined.", detail
         )
+
+
+def gaps_as_levels(evidence: Evidence) -> Iterator[Finding]:
+    """Text columns that would cost many rows in a model, unless their gaps are a level."""
+    problem, shares = evidence.examined, {}
+    terms = problem.terms
+    for i, name in enumerate(terms.columns):
+        if name in evidence.text_columns and terms.levels[name][-1] == MISSING and not problem.setting.family:
+            shares[name] = problem.x.means[terms.of(i)[-1]]
+    if found := sorted(
+        (name for name in shares if shares[name] >= MANY_LOST), key=lambda name: -shares[name]
+    ):
+        who = names((f"{name} ({shares[name]:.0%})" for name in found), 3)
+        headline = (
+            f"{who} {verb(found, 'is', 'are')} {'mostly' if shares[found[-1]] > 0.5 else 'often'} empty."
+        )
+        detail = (
+            'A gap was examined as a level, as if it meant "none". In a model, pass missing="level" for that.'
+        )
+        yield Finding("rows_lost", False, found, headline, detail)

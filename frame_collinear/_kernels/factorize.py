@@ -185,7 +185,7 @@ def gram_root(gram: Floats) -> Floats:
 def _gram(block: Block, scale: Array | None = None) -> tuple[Array, Array]:
     if isinstance(block.values, Coded) and scale is None:
         return products(block.values), block.tally
-    values = block.values if scale is None else dense(block.values) * scale[:, None]
+    values = dense(block.values) if scale is None else dense(block.values) * scale[:, None]
     width, tiles = len(values), values.shape[1] // TILE_ROWS
     if block.xp is not np or width > NARROW_WIDTH or not tiles:
         return values @ values.T, block.tally

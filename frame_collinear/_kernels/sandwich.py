@@ -41,7 +41,8 @@ class Totals(NamedTuple):
 
     def used(self) -> "Totals":
         """Without the cells that have no used row."""
-        return Totals(*(part[self.sums[:, -2] > 0] for part in self))
+        used = self.sums[:, -2] > 0
+        return Totals(self.cells[used], self.sums[used])
 
 
 def _cells(rows: Rows, keys: Sequence[tuple[Name, int]]) -> tuple[Ints, Callable[[Span], Array]]:

@@ -230,7 +230,7 @@ class Layouts(NamedTuple):
 
     places: Ints
 
-    def __add__(self, other: Any) -> "Layouts":  # type: ignore[override]
+    def __add__(self, other: Any) -> "Layouts":
         return self
 
 

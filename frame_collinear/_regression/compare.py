@@ -41,6 +41,7 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     models = yield from _models(problem, plain, equal)
     scored = yield from all_of({i: _score(*model) for i, model in enumerate(models)})
     lam, df, mse, se = np.column_stack(list(scored.values()))
+    spread: Floats
     if effects := problem.setting.effects:
         problem.warn(
             f"mse_nested is missing, since a fold would have to estimate the effects of {listing(effects.names)} "

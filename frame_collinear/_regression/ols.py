@@ -52,7 +52,8 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance | 
 def glm(problem: Problem, level: float) -> Table:
     """The result of `glm`: the last step of Newton's method, whose errors have variance one."""
     equations = _dependencies(problem, "drop")
-    return _table(problem, equations, inference(*_solution(problem), level, None))
+    coef, se = _solution(problem)
+    return _table(problem, equations, inference(coef, se, level, None))
 
 
 def inference(coef: Floats, se: Floats, level: float, df: Any) -> dict[Name, Any]:

@@ -5,7 +5,7 @@ for hc1, and times G / (G - 1) * (n - 1) / (n - k) for clusters. Two clusters gi
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def robust_errors(
 
 def _clustered(
     problem: Problem, names: list[Name], basis: Scoring, moves: Floats
-) -> Steps[tuple[Floats, float, int]]:
+) -> Steps[tuple[Any, float, int]]:
     sized = [(name, len(problem.setting.keys[name])) for name in names]
     keys = [[key] for key in sized] + [sized] * (len(names) == 2)
     run = partial(

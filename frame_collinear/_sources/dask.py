@@ -145,8 +145,15 @@ class DaskSource(Source):
             call(
                 part,
                 shared,
-                Opaque(Place(i, starts[i], lengths and lengths[i], tasks.slices(arrays, *starts[i : i + 2]))),
-            )  # type: ignore[arg-type]
+                Opaque(
+                    Place(
+                        i,
+                        starts[i],
+                        lengths[i] if lengths else None,
+                        tasks.slices(arrays, *starts[i : i + 2]),
+                    )
+                ),
+            )
             for i, part in enumerate(parts)
         ]
 

@@ -179,7 +179,7 @@ class LazySource(Source):
         return adapter.rescaled(self.frame, self._native, maps)
 
 
-def _computed(names: list[str], compute: Callable[[Frame], Array], inputs: Any, **_: Any) -> Any:
+def _computed(names: list[Any], compute: Callable[[Frame], Array], inputs: Any, **_: Any) -> Any:
     batch = inputs.struct.unnest()
     batch.columns = names
     return pl.Series(compute(adapter.PolarsFrame(batch)), nan_to_null=True)
