@@ -1,5 +1,8 @@
 """Make any library's frame from a pandas one, and turn its results back, checking the contract on the way."""
 
+import warnings
+from contextlib import contextmanager
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -67,14 +70,17 @@ def to_pandas(native):
 
 
 class _Calls:
-    def __init__(self, library, native):
-        self.library, self.native = library, native
+    def __init__(self, library, native, accessor=None, by=None):
+        self.library, self.native, self._accessor, self._by = library, native, accessor, by
+
+    def model(self, *args, **kwargs):
+        return _Calls(self.library, self.native, self.native.collin.model(*args, **kwargs), kwargs.get("by"))
 
     def __getattr__(self, method):
         def call(*args, **kwargs):
             library, in_memory = self.library, self.library.name not in ("dask", "polars-lazy")
             before = to_pandas(self.native).copy() if in_memory else None
-            result = getattr(self.native.collin, method)(*args, **kwargs)
+            result = getattr(self._accessor or self.native.collin, method)(*args, **kwargs)
             if in_memory:
                 assert to_pandas(self.native).equals(before), "the user's frame was changed"
             if isinstance(result, frame_collinear.Fit | frame_collinear.Report):
@@ -84,7 +90,9 @@ class _Calls:
             assert type(result) is (type(self.native) if keeps_type else library.table_type())
             table = to_pandas(result)
             if labels and library.is_polars:
-                keys = len(np.atleast_1d(kwargs["by"])) if kwargs.get("by") is not None else 0
+                by = kwargs.get("by", self._by)
+                keys = 0 if by is None else len(np.atleast_1d(by))
+                keys += table.columns[keys] == "target"
                 table = table.set_index(list(table.columns[: keys + labels]))
             for name in ("terms", "explained_by"):
                 if name in table:
@@ -92,3 +100,13 @@ class _Calls:
             return table
 
         return call
+
+
+@contextmanager
+def warnings_of():
+    """Gather the texts of the package's warnings."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", frame_collinear.CollinWarning)
+        yield texts
+    texts += [str(each.message) for each in caught]

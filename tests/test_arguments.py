@@ -40,7 +40,7 @@ def with_value(column, value):
         (correlated().iloc[:1], {}, "only 1 usable row"),
         (correlated()[["y"]], {}, "no usable predictor"),
         (correlated().assign(y="text"), {}, "target must be numeric.*'y'"),
-        (correlated().assign(x2=np.nan), {}, "every value of 'x2' is missing"),
+        (correlated().assign(x2=np.nan), {"columns": ["x0", "x2"]}, "every value of 'x2' is missing"),
         (with_value("x1", np.inf), {}, "infinity in 'x1'"),
         (with_value("y", -np.inf), {}, "infinity in 'y'"),
         (with_value("w", np.inf), {"weights": "w"}, "infinity in 'w'"),
@@ -101,7 +101,8 @@ def test_the_target_as_values(lib):
 def test_a_series_that_only_shares_a_name_takes_no_predictor(lib):
     frame = correlated().drop(columns="y")
     y = (frame["x0"] + np.arange(40)).rename("x0")
-    assert "x0" in lib(frame).ols(pl.Series(y) if lib.is_polars else y).index
+    with pytest.warns(CollinWarning, match="named after the column 'x0'"):
+        assert "x0" in lib(frame).ols(pl.Series(y) if lib.is_polars else y).index
 
 
 @pytest.mark.parametrize("name", ["pandas", "cudf"])
@@ -120,7 +121,8 @@ def test_polars_expressions_and_selectors(name):
     expected = frame.assign(y=np.exp(frame["y"] / 9)).collin.ols(
         "y", weights=frame["other"].to_numpy() + 1, columns=["x0", "x1", "x2", "x3"]
     )
-    close(calls.ols((pl.col("y") / 9).exp(), weights=pl.col("other") + 1), expected)
+    with pytest.warns(CollinWarning, match="weights= reads 'other'"):
+        close(calls.ols((pl.col("y") / 9).exp(), weights=pl.col("other") + 1), expected)
     assert calls.vif(columns=cs.starts_with("x") - cs.ends_with("3")).index.tolist() == ["x0", "x1", "x2"]
     assert calls.vif(y="y", weights="other", columns=cs.numeric()).index.tolist() == ["x0", "x1", "x2", "x3"]
     with pytest.raises(CollinError, match="pick columns"):

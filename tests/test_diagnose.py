@@ -115,7 +115,7 @@ def test_several_exact_dependencies_in_one_frame(lib):
 
 def test_a_clean_frame_has_empty_tables(lib):
     frame = lib(independent(50, "abc"))
-    assert frame.dependencies().shape == (0, 6)
+    assert frame.dependencies().shape == (0, 7)
     assert frame.auxiliary().shape == frame.prune_steps().shape == (0, 4)
 
 
@@ -175,6 +175,7 @@ def test_correlations_under_exact_dependence(lib):
     assert lib(frame.assign(one=1.0)).corr()["one"].isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:There are more terms")
 def test_more_columns_than_rows(lib):
     frame = lib(independent(6, "abcdefghi"))
     assert np.isinf(frame.vif()["vif"]).all()

@@ -227,13 +227,9 @@ def test_files_as_spreadsheets_save_them(read):
         read(spreadsheet(edit=lambda d: d.assign(x1=["#DIV/0!", *d["x1"][1:]]))).collin.vif()
     with pytest.raises(CollinError, match="the frame is empty"):
         read(spreadsheet(edit=lambda d: d[:0])).collin.ridge("y")
-    trailing = read(spreadsheet(end=","))
-    with (
-        pytest.raises(CollinError, match="'Unnamed: 5' is missing")
-        if read is pd.read_csv
-        else pytest.warns(CollinWarning, match="'' is empty")
-    ):
-        trailing.collin.vif()
+    with pytest.warns(CollinWarning, match="'(Unnamed: 5)?' is empty"):
+        assert len(read(spreadsheet(end=",")).collin.vif()) == 5
+
 
 
 def test_pandas_reads_decimal_commas_into_its_index():

@@ -50,6 +50,7 @@ def test_predict_matches_columns_by_name(lib):
 
 
 @pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.filterwarnings("ignore:With intercept=False")
 def test_predictions_equal_the_fitted_values(lib, intercept):
     frame = training().assign(lone=pd.Categorical(["only"] * 45, categories=["other", "only"]))
     options = {"intercept": intercept, "penalty": "equal"}

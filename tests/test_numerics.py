@@ -183,6 +183,7 @@ def test_a_perfect_fit(lib):
     assert calls.influence("y")["student_resid"].isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:With intercept=False")
 def test_a_column_of_ones(lib):
     frame = correlated().assign(const=1.0)
     with pytest.warns(CollinWarning, match="const = 1"):
@@ -198,7 +199,7 @@ def test_only_constants(lib):
     assert np.isinf(calls.vif(y="y")["vif"]).all()
     close(calls.ridge("y")["coef"], [correlated(columns=2)["y"].mean(), 0, 0])
     assert list(calls.prune(y="y")) == ["y"]
-    assert "x0 is constant" in str(calls.report("y"))
+    assert "x0 and x1 are constant" in str(calls.report("y"))
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

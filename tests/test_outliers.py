@@ -70,6 +70,7 @@ def test_a_group_with_a_far_outlier_in_a_wide_design(lib, outlier):
 
 
 @pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.filterwarnings("ignore:With intercept=False")
 def test_a_far_outlier_among_many_groups_with_their_own_levels(each, intercept):
     frame, groups, w = correlated(160, 2), np.arange(160) // 4, np.linspace(1, 3, 160)
     frame.loc[9, "x1"] = 1e9

@@ -112,7 +112,9 @@ def test_concurrent_calls_agree_and_restore_blas(tall):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
 @pytest.mark.parametrize("name", ["pandas", "polars-lazy"])
-def test_ctrl_c_stops_early_and_restores_blas(name, tall, monkeypatch):
+def test_ctrl_c_stops_early_and_restores_blas(name, tall, monkeypatch, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     native, blocks, real = Library(name).make(tall), [], factorize._gram
 
     def interrupt(block):

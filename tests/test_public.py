@@ -16,26 +16,28 @@ SIGNATURES = {
     "collin": "frame",
     "set_progress": "enabled",
     "vdp": f"center=False, scale='unit', *, y=None, {SHARED}",
-    "vif": f"y=None, *, {SHARED}",
-    "dependencies": f"index=30, proportion=0.5, *, y=None, {SHARED}",
+    "vif": f"y=None, *, per='term', {SHARED}",
+    "model": f"y=None, *, {SHARED}, groups=None, absorb=None, family=None",
+    "glm": f"y=None, family=None, level=0.95, *, {SHARED}",
+    "dependencies": f"index=30, proportion=0.5, *, center=False, max_vif=10, y=None, {SHARED}",
     "auxiliary": f"index=30, proportion=0.5, *, y=None, {SHARED}",
     "summary": f"y=None, *, {SHARED}",
     "corr": f"partial=False, *, y=None, {SHARED}",
     "influence": f"y=None, top=200, *, dfbetas=False, {SHARED}",
     "sensitivity": f"y=None, noise=0.01, repeats=100, seed=0, *, {SHARED}",
-    "prune": f"max_vif=10, keep=(), method='vif', *, y=None, {ROWS}",
-    "prune_steps": f"max_vif=10, keep=(), method='vif', *, y=None, {SHARED}",
+    "prune": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {ROWS}",
+    "prune_steps": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {SHARED}",
     "standardize": "center=True, scale='std', *, y=None, columns=None, weights=None, missing='drop'",
-    "ols": f"y, singular='drop', level=0.95, *, {SHARED}",
+    "ols": f"y, singular='drop', level=0.95, *, cov='classical', cluster=None, {SHARED}",
     "ridge": f"y, lam='loocv', *, {PENALTY}, groups=None, {SHARED}",
     "ridge_path": f"y, lams=None, *, {PENALTY}, {SHARED}",
     "loocv": f"y=None, lams=None, groups=None, *, {PENALTY}, {SHARED}",
     "select_lambda": f"y, *, {PENALTY}, groups=None, {SHARED}",
     "shrinkage": f"lam, *, y=None, {PENALTY}, {SHARED}",
-    "compare": f"y, *, {PENALTY}, {SHARED}",
-    "residuals": f"y, lam=0, *, {PENALTY}, {SHARED}",
+    "compare": f"y, *, {PENALTY}, groups=None, {SHARED}",
+    "residuals": f"y, lam=0, *, {PENALTY}, groups=None, {SHARED}",
     "fit": f"y, lam=0, *, {PENALTY}, groups=None, {ROWS}",
-    "report": f"y=None, *, index=30, proportion=0.5, max_vif=10, {ROWS}",
+    "report": f"y=None, *, index=30, proportion=0.5, max_vif=10, groups=None, {ROWS}",
     "plot": None,
     "plot.vdp": f"center=False, scale='unit', *, ax=None, y=None, {ROWS}",
     "plot.vif": f"y=None, *, ax=None, {ROWS}",
@@ -44,7 +46,10 @@ SIGNATURES = {
     "plot.influence": f"y=None, top=200, *, ax=None, {ROWS}",
     "Fit.coef": None,
     "Fit.stats": None,
-    "Fit.predict": "frame",
+    "Fit.predict": "frame, unseen='raise'",
+    "Fit.assign": "frame, name='prediction', unseen='raise'",
+    "Report.findings": None,
+    "Report.advice": None,
     "Report.tables": None,
     "Report.to_html": "path=None",
     "Report.to_markdown": "path=None",
@@ -55,7 +60,7 @@ SIGNATURES = {
 COLUMNS = {
     "vdp": "component singular_value condition_index (intercept) x0 x1",
     "vif": "term vif df vif_adjusted tolerance r2",
-    "dependencies": "dependency kind condition_index pivot terms equation r2",
+    "dependencies": "dependency kind condition_index pivot terms equation r2 cause",
     "auxiliary": "pivot term coef se t r2",
     "summary": "statistic value",
     "corr": "term x0 x1",
@@ -68,7 +73,7 @@ COLUMNS = {
     "loocv": "lam df mse mse_se r2 gcv best best_1se",
     "select_lambda": "rule lam df mse",
     "shrinkage": "component singular_value variance_share factor",
-    "compare": "model lam df mse mse_se mse_nested best",
+    "compare": "model lam df mse mse_se mse_nested best best_1se",
     "residuals": "index fitted resid leverage loo_fitted loo_resid",
 }
 
@@ -91,8 +96,9 @@ def public_members():
 
 def test_names():
     names = ["CollinAccessor", "CollinError", "CollinWarning", "Fit", "Report", "collin", "set_progress"]
-    assert frame_collinear.__all__ == names == [name for name in dir(frame_collinear) if name[0] != "_"]
-    assert all(module.name[0] == "_" for module in pkgutil.iter_modules(frame_collinear.__path__))
+    assert frame_collinear.__all__ == names
+    assert [name for name in dir(frame_collinear) if name[0] != "_" and name != "sklearn"] == names
+    assert [each.name for each in pkgutil.iter_modules(frame_collinear.__path__) if each.name[0] != "_"] == ["sklearn"]
     assert issubclass(frame_collinear.CollinError, ValueError)
     assert issubclass(frame_collinear.CollinWarning, UserWarning)
 

@@ -99,7 +99,8 @@ def test_toyota_with_every_dummy(lib):
     close(least.loc[["age", "miles"], ["coef", "se"]], table.loc[["age", "miles"], ["coef", "se"]])
     with pytest.raises(CollinError, match="d3 = 1 - d1 - d2"):
         frame.ols("cost", singular="raise")
-    stats = to_pandas(frame.fit("cost").stats)["value"].tolist()
+    with pytest.warns(CollinWarning, match="d3 = 1 - d1 - d2"):
+        stats = to_pandas(frame.fit("cost").stats)["value"].tolist()
     assert_as_printed(stats[6], expected("toyota")["published"]["adj_r2_age_miles_d2_d3"])
 
 

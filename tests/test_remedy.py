@@ -24,16 +24,22 @@ def tangled():
 
 
 def test_steps_match_a_plain_loop(lib):
-    frame = correlated(80, 14, noise=0.15).drop(columns="y")
-    table = lib(frame).prune_steps(max_vif=40)
+    """The loop drops the worst column until the limit holds, and then offers each its place again."""
+    whole = frame = correlated(80, 14, noise=0.15).drop(columns="y")
+    gone = []
+    while plain_vifs(frame).max() > 40:
+        gone.append(plain_vifs(frame).idxmax())
+        frame = frame.drop(columns=gone[-1])
+    for name in gone[::-1]:
+        if plain_vifs(whole[[*frame, name]]).max() <= 40:
+            frame = whole[[*frame, name]]
+    table = lib(whole).prune_steps(max_vif=40)
+    assert table["dropped"].tolist() == [name for name in gone if name not in frame]
     assert len(table) > 5
     for step in table.itertuples():
-        vifs = plain_vifs(frame)
-        assert step.dropped == vifs.idxmax() or len(vifs) == 2
-        frame = frame.drop(columns=step.dropped)
-        close([step.vif, step.max_vif_after], [vifs.max(), plain_vifs(frame).max()])
-        assert step.vif > 40
-        assert set(step.explained_by) <= set(frame)
+        before, whole = plain_vifs(whole), whole.drop(columns=step.dropped)
+        close([step.vif, step.max_vif_after], [before[step.dropped], plain_vifs(whole).max()])
+        assert set(step.explained_by) <= set(whole)
     assert table["max_vif_after"].iloc[-1] <= 40
 
 
@@ -62,7 +68,7 @@ def test_exact_steps_name_their_partners(lib):
     steps = lib(tangled()).prune_steps(max_vif=np.inf)
     assert dict(zip(steps["dropped"], steps["explained_by"], strict=True)) == {
         "x3": ["copy"],
-        "x1": ["sum", "x0"],
+        "sum": ["x0", "x1"],
     }
     assert np.isinf(steps["vif"]).all()
 

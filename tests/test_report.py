@@ -83,11 +83,11 @@ def test_the_findings_of_the_consumption_data(lib):
     frame = data.consumption()
     report, curve = lib(frame).report("c"), frame.collin.loocv("c")
     text, best = words(report), curve[curve["best"]]
-    assert "1. c_lag, dpi and d_dpi nearly depend on one another (condition index 376). c_lag ≈ " in text
-    assert "2. dpi and r nearly" in text
+    assert "1. c_lag, dpi, r and d_dpi nearly depend on one another (VIF 1,323 for dpi). dpi ≈ " in text
+    assert "Recommended: Keep the model" in text
     assert "2.8 to 36 times as wide" in text
     assert f"ridge at lam = {best.index[0]:.3g}" in text
-    assert f"{best['mse'].item():.4g}, against {curve['mse'].iloc[0]:.4g}" in text
+    close(to_pandas(report.advice)["mse"].iloc[[0, -1]], [curve["mse"].iloc[0], best["mse"].item()])
     assert "27 rows used, 0 dropped" in text
     assert "Thresholds: condition index 30, proportion 0.5, VIF 10" in text
     assert {type(table) for table in report.tables.values()} == {lib.table_type()}
@@ -97,8 +97,8 @@ def test_the_findings_of_the_consumption_data(lib):
 
 def test_an_exact_dependency_comes_first(lib):
     text = words(lib(data.toyota()).report("cost"))
-    assert "1. d1, d2 and d3 depend on one another exactly. d3 = 1 - d1 - d2" in text
-    assert "Drop d3" in text
+    assert "1. d1, d2 and d3 depend on one another exactly. d2 = 1 - d1 - d3" in text
+    assert "Recommended: Drop d2," in text
 
 
 def test_a_clean_frame_gets_one_line(lib):
@@ -127,9 +127,9 @@ def test_a_weak_relation_with_a_high_index_is_put_down_to_the_mean(each):
     assert frame["acceleration"].corr(frame["weight"]) ** 2 < 0.2
     assert ["(intercept)", "weight", "acceleration"] in frame.collin.dependencies()["terms"].tolist()
     text = words(each(frame).report())
-    assert "acceleration and year are nearly collinear with the intercept" in text
-    assert "acceleration nearly depend" not in text
-    assert "The VIF is also above 10 for weight" in text
+    assert "year is nearly collinear with the intercept" in text
+    table = each(frame).dependencies()
+    assert table.loc[table["pivot"] == "acceleration", "cause"].tolist() == ["mean"]
 
 
 def test_the_factor_is_computed_once(monkeypatch):

@@ -55,6 +55,7 @@ def test_ols_matches_statsmodels(lib, weighted, intercept):
 
 @pytest.mark.parametrize("shape", ["tall", "wide", "singular"])
 @pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.filterwarnings("ignore:With intercept=False")
 def test_ridge_matches_scikit_learn(lib, shape, weighted):
     frame = design(shape)
     (x, y), w = split(frame), weights(len(frame)) if weighted else None
@@ -74,6 +75,7 @@ def test_ridge_matches_scikit_learn(lib, shape, weighted):
 @pytest.mark.parametrize(
     ("scale", "intercept", "weighted"), [("std", True, False), ("unit", False, True), ("minmax", True, True)]
 )
+@pytest.mark.filterwarnings("ignore:With intercept=False")
 def test_loocv_matches_refits(lib, shape, scale, intercept, weighted):
     frame = design(shape)
     (x, y), w = split(frame), weights(len(frame)) if weighted else None
@@ -186,7 +188,7 @@ def test_a_labelled_penalty_is_matched_by_name(lib):
         (pd.DataFrame(np.eye(4), list("abcd"), ["x0", "x1", "x2", "x3"]), "Both must be the terms"),
         ({"x9": 1}, "'x9', which is not a predictor"),
         ({"x1": -1}, r"penalty\['x1'\]=-1"),
-        ("lasso", "'equal' and 'difference'"),
+        ("lasso", "'equal', 'difference' and 'levels'"),
     ],
 )
 def test_a_bad_penalty_is_named(each, penalty, message):

@@ -99,6 +99,7 @@ def test_gram_passes_of_every_width(each, columns):
 
 
 @pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.filterwarnings("ignore:There are more terms")
 def test_many_more_columns_than_rows(each, intercept):
     frame, w = correlated(12, 150), np.arange(12.0)
     x, y = split(frame[1:])

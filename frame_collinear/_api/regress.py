@@ -119,7 +119,7 @@ class Regress(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.glm("b ~ a", "poisson")["coef"].round(2).to_dict()
-        {'(intercept)': 1.01, 'a': 0.1}
+        {'(intercept)': 1.07, 'a': 0.09}
         """
         level = checks.number("level", level, 0, 1, strict=True)
         if self._spec.family is None:

@@ -138,23 +138,21 @@ class PolarsFrame(Frame):
         return as_series(name, value)
 
     def table(self, table: Table) -> Any:
-        def series(name: Any, values: Any) -> Any:
-            if isinstance(values, Repeated):
-                return series(name, values.values).gather(values.codes)
-            if isinstance(values, Keys):
-                dtype = self.column(name).dtype
-                if _needs_ticks(dtype):
-                    return pl.Series(name, list(map(int, values)), pl.Int64).cast(dtype)
-                return pl.Series(name, list(values), dtype=dtype)
-            if isinstance(values, list):
-                return pl.Series(
-                    name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String
-                )
-            if isinstance(values, np.ma.MaskedArray):
-                return pl.Series(name, values.tolist(), pl.Boolean if values.dtype.kind == "b" else pl.Int64)
-            return pl.Series(name, np.ascontiguousarray(values), nan_to_null=True)
+        return pl.DataFrame([self._series(*item) for item in (table.labels | table.columns).items()])
 
-        return pl.DataFrame([series(*item) for item in (table.labels | table.columns).items()])
+    def _series(self, name: Any, values: Any) -> Any:
+        if isinstance(values, Repeated):
+            return self._series(name, values.values).gather(values.codes)
+        if isinstance(values, Keys):
+            dtype = self.column(name).dtype
+            if _needs_ticks(dtype):
+                return pl.Series(name, list(map(int, values)), pl.Int64).cast(dtype)
+            return pl.Series(name, list(values), dtype=dtype)
+        if isinstance(values, list):
+            return pl.Series(name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String)
+        if isinstance(values, np.ma.MaskedArray):
+            return pl.Series(name, values.tolist(), pl.Boolean if values.dtype.kind == "b" else pl.Int64)
+        return pl.Series(name, np.ascontiguousarray(values), nan_to_null=True)
 
     def per_row(self, columns: Mapping[str, Array], words: Mapping[str, Sequence[str]]) -> Any:
         result = {name: pl.Series(values, nan_to_null=True) for name, values in columns.items()}

@@ -15,7 +15,7 @@ from .validation import ByRow, Errors, Validator
 
 PROBE = 1.02  # how far beyond the ends of a user's grid the error is tried
 MANY_ROWS, ROWS_A_TERM = 10_000, 50
-SE_ACCURACY = 1e-10
+SE_ACCURACY = 1e-12
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The report for a terminal, and as Markdown."""
 
+import html
 import re
 import textwrap
 import unicodedata
@@ -104,13 +105,13 @@ def to_markdown(document: Document) -> str:
     for title, items in document.sections:
         lines += ["", f"## {title}", ""] if title else [""]
         for item in items:
+            first = f"{item.number}. " if item.number else "- " * bool(title)
             parts = [
                 item.headline and f"**{_escape(item.headline)}**",
-                _span(item.literal),
+                item.literal and f"<pre>{html.escape(one_line(item.literal), quote=False)}</pre>",
                 _escape(item.detail),
             ]
-            first = f"{item.number}. " if item.number else "- " * bool(title)
-            lines.append(first + f"\\\n{' ' * len(first)}".join(filter(None, parts)))
+            lines.append(first + f"\n\n{' ' * len(first)}".join(filter(None, parts)))
     for sheet in document.sheets.values():
         lines += ["", f"## {sheet.title}"]
         if sheet.rows:
@@ -129,11 +130,6 @@ def to_markdown(document: Document) -> str:
 def _escape(text: str) -> str:
     escaped = re.sub(r"([\\`*_\[\]<>|$&~#!^@])", r"\\\1", one_line(text).strip())
     return re.sub(r"^(\d*)([-+=.)])(?=\s|[-=]|$)", r"\1\\\2", escaped)  # what would start a list or a rule
-
-
-def _span(text: str) -> str:
-    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
-    return text and f"{fence} {one_line(text)} {fence}"
 
 
 def _markdown_cell(cell: Cell) -> str:

@@ -1,5 +1,6 @@
 """A Dask frame: one task for each partition, merged in a tree by Dask's own scheduler."""
 
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -25,6 +26,7 @@ from .base import Ledger, Partition, Source, T, Task
 from .dask_tasks import Job, Opaque, Place
 
 FAN_IN = 8
+_PLAIN_NUMBER = re.compile(r"-?[\d.]+")
 _SORTS = ("SortValuesBlockwise", "SortIndexBlockwise")
 
 
@@ -48,13 +50,15 @@ class DaskSource(Source):
 
     def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         looks, parts = {name: self.frame.look(name) for name in names}, self._parts(names)
-        at, pending, heads = 0, list(names), dict[Name, list[str | None]]()
-        while pending and at < len(parts):  # more partitions each time, for a column that starts with gaps
+        at, pending, first = 0, list(names), dict[Name, Look]()
+        while pending and at < len(parts):  # more partitions each time, until each column has shown its nature
             calls = [dask.delayed(tasks.look)(part, Opaque(pending)) for part in parts[at : 2 * at + 1]]
             for rows, found in dask.compute(*calls):
                 for name in (name for name in found if rows and name in pending):
-                    looks[name] = found[name]._replace(head=heads.setdefault(name, found[name].head))
-                pending = [n for n in pending if n not in heads or looks[n].kind.role is Role.EMPTY]
+                    start, look = first.setdefault(name, found[name]), found[name]
+                    look = look if look.kind.role is not Role.EMPTY else start
+                    looks[name] = look if look is start else look._replace(head=start.head + look.head)
+                pending = [name for name in pending if name not in first or _undecided(looks[name])]
             at = 2 * at + 1
         return looks
 
@@ -269,3 +273,10 @@ def _is_shuffled(plan: Any) -> bool:
             seen.add(step._name)
             pending += step.dependencies()
     return False
+
+
+def _undecided(look: Look) -> bool:
+    """Whether a column has shown only gaps, or is text that has shown only numbers."""
+    values = [value for value in look.head if value is not None]
+    numeric = look.kind.role is Role.TEXT and all(map(_PLAIN_NUMBER.fullmatch, values))
+    return numeric or look.kind.role is Role.EMPTY
