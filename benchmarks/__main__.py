@@ -11,8 +11,11 @@ from threadpoolctl import threadpool_info
 import frame_collinear
 
 SECTIONS = {
-    **dict.fromkeys(["shapes", "untidy", "methods", "wide", "small", "growth"], "in_memory"),
+    **dict.fromkeys(["shapes", "untidy", "growth"], "one_pass"),
+    **dict.fromkeys(["defaults", "tables", "wide", "groups", "importing"], "everyday"),
+    **dict.fromkeys(["formulas", "categoricals", "effects", "logistic"], "models"),
     **dict.fromkeys(["parquet", "dask"], "out_of_core"),
+    "conclusions": "conclusions",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -3,25 +3,29 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+LIBRARIES = ("pandas", "Polars")
 LAMBDAS = np.logspace(-2, 7, 50)
-REPEATS = 7
+REPEATS = 5
 PAUSE = 0.15  # OpenBLAS threads spin after a call, and would take a core from the next contestant
 
 
-def generate(rows: int, columns: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Predictors with a common factor (correlations of 0.8) and means far from zero, and a target."""
+def generate(rows: int, columns: int, seed: int = 0, decades: float = 1.5) -> tuple[np.ndarray, np.ndarray]:
+    """Predictors and a target. The singular values are spread evenly in logarithm and turned at random, and the
+    means are a few standard deviations.
+    """
     random = np.random.default_rng(seed)
-    x = random.standard_normal((columns, rows)).T
-    x *= 0.5
-    x += random.standard_normal((rows, 1))
+    turn = np.linalg.qr(random.standard_normal((columns, min(rows, columns))))[0]
+    mixing = turn * np.logspace(0, -decades, turn.shape[1])
+    x = (mixing @ random.standard_normal((turn.shape[1], rows))).T
     y = x @ random.standard_normal(columns) + random.standard_normal(rows)
-    x += random.uniform(-10, 10, columns)
+    x += random.uniform(-4, 4, columns) * np.linalg.norm(mixing, axis=1)
     return x, y
 
 
@@ -35,10 +39,26 @@ def frames(x: np.ndarray, y: np.ndarray | None = None) -> dict[str, Any]:
 
 def both(frame: pd.DataFrame) -> dict[str, Any]:
     """A pandas frame and its Polars copy, in which NaN has become null."""
+    return {"pandas": frame, "Polars": pl.from_pandas(frame.copy())}
+
+
+def calls(data: dict[str, Any], methods: dict[str, dict[str, Any]]) -> dict[Any, Callable[[], object]]:
+    """A call for each method on each library. A method's name may be followed by a remark."""
     return {
-        "pandas": frame,
-        "Polars": pl.DataFrame([pl.Series(n, frame[n].to_numpy().copy(), nan_to_null=True) for n in frame]),
+        (name, library): partial(getattr(frame.collin, name.split()[0]), **options)
+        for name, options in methods.items()
+        for library, frame in data.items()
     }
+
+
+def ratios(times: dict[Any, float], name: str, peer: str) -> list[float]:
+    """On each library, the time of a call over that of a peer."""
+    return [times[name, library] / times[peer if peer in times else (peer, library)] for library in LIBRARIES]
+
+
+def speedups(times: dict[Any, float], name: str, peer: str) -> list[float]:
+    """The inverse of `ratios`."""
+    return [1 / ratio for ratio in ratios(times, name, peer)]
 
 
 def race(calls: dict[Any, Callable[[], object]], repeats: int = REPEATS) -> dict[Any, float]:

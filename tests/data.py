@@ -83,14 +83,18 @@ def split(frame):
 def r_cases(topic):
     """The cases that R computed, each with its frame."""
     cases = json.loads(path("r_reference.json").read_text())[topic]
-    return {name: {**case, "frame": published(case["csv"].removesuffix(".csv"))} for name, case in cases.items()}
+    return {
+        name: {**case, "frame": published(case["csv"].removesuffix(".csv"))} for name, case in cases.items()
+    }
 
 
 def panel(seed, rows=240, firms=25, weighted=False):
     """An unbalanced panel with three factors, whose predictors depend on them."""
     random = np.random.default_rng(seed)
     firm = np.minimum(random.geometric(3 / firms, rows), firms)
-    frame = pd.DataFrame({"firm": firm, "year": random.integers(0, 6, rows), "shop": random.integers(0, 4, rows)})
+    frame = pd.DataFrame(
+        {"firm": firm, "year": random.integers(0, 6, rows), "shop": random.integers(0, 4, rows)}
+    )
     effect = random.normal(size=firms + 1)[firm] + 0.3 * frame["year"] - 0.2 * frame["shop"]
     frame["a"] = effect + random.normal(size=rows) + 50
     frame["b"] = 0.5 * frame["a"] - effect + random.normal(size=rows)

@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pytest
 
 import frame_collinear
 
@@ -52,6 +53,11 @@ class Library:
                 {k: names[str(v)][choice] for k, v in frame.dtypes.items() if str(v) in names}
             )
         return frame.copy()
+
+    def require_whole_library(self):
+        """The light double of cuDF has only what the package itself calls."""
+        if self.name == "cudf" and not hasattr(self.table_type(), "pipe"):
+            pytest.skip("needs cuDF's own code, as in .ci/rapids")
 
     def table_type(self):
         if self.name == "cudf":

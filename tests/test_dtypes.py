@@ -231,7 +231,6 @@ def test_files_as_spreadsheets_save_them(read):
         assert len(read(spreadsheet(end=",")).collin.vif()) == 5
 
 
-
 def test_pandas_reads_decimal_commas_into_its_index():
     with pytest.raises(CollinError, match=r"wrong separator.*decimal comma"):
         pd.read_csv(spreadsheet(";", ",")).collin.vif()

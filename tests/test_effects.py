@@ -35,14 +35,24 @@ def test_fixed_effects_match_r(lib, name):
     case = r_cases("fixed_effects")[name]
     model = lib(case["frame"]).model(f"inv ~ value + capital | {' + '.join(case['absorb'])}")
     close(model.ols()[["coef", "se"]].T, [values(case["coef"]), values(case["se"])], 1e-7)
-    for options, key in [({"cov": "hc1"}, "se_HC1"), ({"cov": "hc3"}, "se_HC3"), ({"cluster": "firm"}, "se_cluster_k_nested")]:
+    for options, key in [
+        ({"cov": "hc1"}, "se_HC1"),
+        ({"cov": "hc3"}, "se_HC3"),
+        ({"cluster": "firm"}, "se_cluster_k_nested"),
+    ]:
         close(model.ols(**options)["se"], values(case[key]), 1e-7)
-    close(model.vif()[["vif", "vif_with_effects"]].T, [values(case["vif_within"]), values(case["vif_with_dummies"])], 1e-7)
+    close(
+        model.vif()[["vif", "vif_with_effects"]].T,
+        [values(case["vif_within"]), values(case["vif_with_dummies"])],
+        1e-7,
+    )
     close(model.loocv(lams=0)["mse"], [case["loo_mse"]["values"]], 1e-7)
 
 
 def without_singletons(frame, factors):
-    while (alone := pd.concat([~frame[name].duplicated(keep=False) for name in factors], axis=1).any(axis=1)).any():
+    while (
+        alone := pd.concat([~frame[name].duplicated(keep=False) for name in factors], axis=1).any(axis=1)
+    ).any():
         frame = frame[~alone]
     return frame
 
@@ -51,20 +61,28 @@ def without_singletons(frame, factors):
 @pytest.mark.parametrize("seed", range(3))
 def test_absorbing_equals_giving_the_dummies(lib, seed):
     frame, factors = panel(seed, weighted=seed != 1), ["firm", "year", "shop"][: seed + 1]
-    frame["block"] = frame.index % 7
+    frame["block"], frame.loc[0, "firm"] = frame.index % 7, 99
     kept = without_singletons(frame, factors)
     assert len(kept) < len(frame)
     model = lib(frame).model("y", columns=["a", "b"], absorb=factors, weights="w")
     formula = f"y ~ a + b + {' + '.join(f'C({name})' for name in factors)}"
     dummies, peer = kept.collin.model(formula, weights="w"), smf.wls(formula, kept, weights=kept["w"])
-    for options in [{}, *({"cov": kind} for kind in KINDS), {"cluster": "block"}, {"cluster": ["block", "year"]}]:
+    for options in [
+        {},
+        *({"cov": kind} for kind in KINDS),
+        {"cluster": "block"},
+        {"cluster": ["block", "year"]},
+    ]:
         if "year" not in factors or options.get("cluster") != ["block", "year"]:  # else k differs, by design
             with warnings_of():
                 expected = dummies.ols(**options).loc[["a", "b"]].iloc[:, :6]
             close(model.ols(**options).iloc[:, :6], expected, 1e-7)
     for kind in ("HC0", "HC1"):
         close(model.ols(cov=kind.lower())["se"], peer.fit(cov_type=kind).bse[["a", "b"]])
-    close(model.ols(cluster="block")["se"], peer.fit(cov_type="cluster", cov_kwds={"groups": kept["block"]}).bse[["a", "b"]])
+    close(
+        model.ols(cluster="block")["se"],
+        peer.fit(cov_type="cluster", cov_kwds={"groups": kept["block"]}).bse[["a", "b"]],
+    )
     near(model.residuals().iloc[kept.index], dummies.residuals())
     close(model.loocv(lams=0)["mse"], dummies.loocv(lams=0)["mse"])
     measures = ["leverage", "student_resid", "cooks_d"]
@@ -76,7 +94,10 @@ def test_absorbing_equals_giving_the_dummies(lib, seed):
 def test_effects_are_never_penalised(each):
     frame = without_singletons(panel(4), ["firm"])
     expected = frame.collin.model("y ~ a + b + C(firm)").loocv(lams=30, penalty={"firm": 0}, scale=None)
-    close(each(frame).model("y ~ a + b | firm").loocv(lams=30, scale=None)[["df", "mse"]], expected[["df", "mse"]])
+    close(
+        each(frame).model("y ~ a + b | firm").loocv(lams=30, scale=None)[["df", "mse"]],
+        expected[["df", "mse"]],
+    )
 
 
 @SINGLETONS
@@ -92,7 +113,9 @@ def test_effects_and_clusters_in_each_group(each):
 def test_nested_and_disconnected_effects_get_their_rank(each):
     frame = without_singletons(panel(6), ["firm"])
     frame = frame.assign(sector=frame["firm"] % 3, year=frame["year"] + 10 * (frame["firm"] % 2))
-    design = pd.get_dummies(frame[["a", "b", "firm", "sector", "year"]], columns=["firm", "sector", "year"], dtype=float)
+    design = pd.get_dummies(
+        frame[["a", "b", "firm", "sector", "year"]], columns=["firm", "sector", "year"], dtype=float
+    )
     stats = to_pandas(each(frame).fit("y ~ a + b | firm + sector + year").stats)
     assert stats["value"].iloc[1] == np.linalg.matrix_rank(design)
 
@@ -111,7 +134,10 @@ def test_singletons_are_dropped_until_none_is_left():
     chain = pd.DataFrame({"firm": [90, 91, 91], "year": [70, 70, 0], "a": 1.0, "b": 2.0, "y": [5.0, 6, 7]})
     frame = without_singletons(panel(0), ["firm", "year"])
     with pytest.warns(CollinWarning, match="Dropped 3 rows"):
-        close(pd.concat([frame[list(chain)], chain]).collin.ols("y ~ a + b | firm + year"), frame.collin.ols("y ~ a + b | firm + year"))
+        close(
+            pd.concat([frame[list(chain)], chain]).collin.ols("y ~ a + b | firm + year"),
+            frame.collin.ols("y ~ a + b | firm + year"),
+        )
 
 
 @SINGLETONS
@@ -147,14 +173,24 @@ def test_too_many_levels_point_to_absorbing():
 @pytest.mark.parametrize("exact", [False, True])
 def test_categoricals_as_codes_equal_their_dummies(lib, exact):
     random = np.random.default_rng(0)
-    frame = correlated(1500, 2).assign(g=random.integers(0, 40, 1500), h=random.integers(0, 25, 1500), w=random.uniform(1, 2, 1500))
+    frame = correlated(1500, 2).assign(
+        g=random.integers(0, 40, 1500), h=random.integers(0, 25, 1500), w=random.uniform(1, 2, 1500)
+    )
     frame["x1"] = frame["g"] % 7 + (0 if exact else 1e-5) * frame["x1"]
     frame.loc[3, "x0"] = np.nan
     dummies = pd.get_dummies(frame, columns=["g", "h"], drop_first=True, dtype=float)
     dummies = dummies.join(dummies.filter(like="h_").mul(frame["x0"], axis=0).add_prefix("x0:"))
     with warnings_of():
-        coded, plain = lib(frame).model("y ~ x0 + x1 + C(g) + C(h) + x0:C(h)", weights="w"), dummies.collin.model("y", weights="w")
-        for method, options in [("ols", {"cov": "hc3"}), ("ridge", {}), ("loocv", {"lams": [0, 5]}), ("residuals", {"lam": 3})]:
+        coded, plain = (
+            lib(frame).model("y ~ x0 + x1 + C(g) + C(h) + x0:C(h)", weights="w"),
+            dummies.collin.model("y", weights="w"),
+        )
+        for method, options in [
+            ("ols", {"cov": "hc3"}),
+            ("ridge", {}),
+            ("loocv", {"lams": [0, 5]}),
+            ("residuals", {"lam": 3}),
+        ]:
             found, expected = getattr(coded, method)(**options), getattr(plain, method)(**options)
             for column in expected:
                 near(found[column], expected[column], 1e-6 if method == "ridge" else 1e-8)

@@ -21,7 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
 
 def ours(values):
     """Values that R keyed by term, under our spelling."""
-    spelt = (re.sub(r"\)(\d)$", r")[\1]", name).replace("raw = TRUE", "raw=True") for name in values["values"])
+    spelt = (
+        re.sub(r"\)(\d)$", r")[\1]", name).replace("raw = TRUE", "raw=TRUE") for name in values["values"]
+    )
     return pd.Series(list(values["values"].values()), list(spelt))
 
 
@@ -37,7 +39,10 @@ def test_formulas_match_r(lib, name):
         if key in case:
             wanted = pd.DataFrame(list(ours(case[key])), ours(case[key]).index)
             found = model.vif(per=per).loc[wanted.index]
-            close(found[["vif", "df", "vif_adjusted"]].T, [wanted["gvif"], wanted["df"], wanted["gvif_root"] ** 2])
+            close(
+                found[["vif", "df", "vif_adjusted"]].T,
+                [wanted["gvif"], wanted["df"], wanted["gvif_root"] ** 2],
+            )
     fitted = to_pandas(model.fit().predict(lib.make(case["frame"]))).dropna()
     close(fitted[: len(case["first_fitted"])], case["first_fitted"])
 
@@ -45,10 +50,24 @@ def test_formulas_match_r(lib, name):
 def mixed(rows=300, seed=0):
     random = np.random.default_rng(seed)
     levels = {name: random.choice(list(values), rows) for name, values in (("g", "pqr"), ("h", "uv"))}
-    return correlated(rows, 3, seed).assign(z=random.uniform(1, 9, rows), k=random.integers(0, 4, rows), **levels)
+    return correlated(rows, 3, seed).assign(
+        z=random.uniform(1, 9, rows), k=random.integers(0, 4, rows), **levels
+    )
 
 
-FACTORS = ["x0", "x1", "x2", "g", "h", "C(k)", "log(z)", "I(x0 ** 2)", "poly(z, 2)", "center(x1)", "scale(x2)"]
+FACTORS = [
+    "x0",
+    "x1",
+    "x2",
+    "g",
+    "h",
+    "C(k)",
+    "log(z)",
+    "I(x0 ** 2)",
+    "poly(z, 2)",
+    "center(x1)",
+    "scale(x2)",
+]
 
 
 def random_formula(random):
@@ -69,7 +88,7 @@ def test_random_formulas_span_what_formulaic_builds(each, seed):
     with warnings_of():
         fit = each(frame).fit(formula)
         predictions = to_pandas(fit.predict(each.make(frame)))
-    x /= np.linalg.norm(x, axis=0)
+    x = x / np.linalg.norm(x, axis=0)
     assert to_pandas(fit.stats)["value"].iloc[1] == np.linalg.matrix_rank(x, 1e-10), formula
     near(predictions, (x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]).ravel())
 
@@ -95,7 +114,7 @@ def test_terms_are_named_as_formulaic_prints_them(each):
 
 def test_the_dot_takes_text_but_not_what_only_looks_like_it(each):
     frame = mixed().assign(name=[f"n{i}" for i in range(300)], price=["1,5", "2,5"] * 150, w=2.0)
-    with pytest.warns(CollinWarning, match="Left out 'name' and 'price'"):
+    with pytest.warns(CollinWarning, match="Left out 'price' and 'name'"):
         assert list(each(frame).vif("y ~ . - k", weights="w").index) == ["x0", "x1", "x2", "z", "g", "h"]
 
 
@@ -132,7 +151,7 @@ def test_a_fit_replays_its_constants_on_new_rows(each):
         ("log(k) ~ x0", r"log\(k\).*\d+ rows"),
         ("y ~ log(g)", "'g'"),
         ("y ~ C(g, ref='s')", "'s'"),
-        ("y ~ poly(k, 5)", r"poly\(k, 5\)"),
+        ("y ~ poly(k, 5)", "'k'.*degree 5"),
         ("y ~ x0 ~ x1", "~"),
     ],
 )
@@ -150,7 +169,17 @@ def test_what_a_formula_excludes():
 
 @pytest.mark.parametrize(
     "pattern",
-    ["{}", "I({})", "{{{}}}", "log({})", "x0[{}]", "I(x0.real + {})", "I((lambda: {})())", "C(g, ref={})", "poly(z, {})"],
+    [
+        "{}",
+        "I({})",
+        "{{{}}}",
+        "log({})",
+        "x0[{}]",
+        "I(x0.real + {})",
+        "I((lambda: {})())",
+        "C(g, ref={})",
+        "poly(z, {})",
+    ],
 )
 def test_nothing_runs_as_python(pattern, tmp_path):
     call = f"open({str(tmp_path / 'ran')!r}, 'w')"
@@ -179,18 +208,34 @@ NAMES = [f"c{i}" for i in range(60)]
     ids=range(7),
 )
 def test_a_formula_beyond_the_limits_is_refused(formula):
-    with pytest.raises(CollinError, match="limit|at most|from 1 to") as caught:
+    with pytest.raises(CollinError, match="limit|may (have|nest)|at most|from 1 to") as caught:
         independent(30, [*NAMES, "y"]).collin.ols(formula)
     assert len(str(caught.value)) < 500
 
 
 def test_any_text_gives_a_table_or_a_clear_error():
-    pieces = [*FACTORS, *"+-*/:()|.,`'{}[]~^01=", "**", " ", "log(", "I(", "C(", "poly(", "2", "ref=", "é", "\n", "1e999"]
+    pieces = [
+        *FACTORS,
+        *"+-*/:()|.,`'{}[]~^01=",
+        "**",
+        " ",
+        "log(",
+        "I(",
+        "C(",
+        "poly(",
+        "2",
+        "ref=",
+        "é",
+        "\n",
+        "1e999",
+    ]
     random, frame, fitted = np.random.default_rng(0), mixed(60), 0
     for _ in range(1500):
         text = list(random_formula(random)[4:]) if random.random() < 0.3 else [str(random.choice(FACTORS))]
         for _ in range(random.integers(1, 5)):
-            text.insert(random.choice([random.integers(len(text) + 1), len(text)]), str(random.choice(pieces)))
+            text.insert(
+                random.choice([random.integers(len(text) + 1), len(text)]), str(random.choice(pieces))
+            )
         with warnings_of(), suppress(CollinError):
             fitted += len(frame.collin.ridge("y ~ " + "".join(text), 1)) > 0
     assert 20 < fitted < 1000

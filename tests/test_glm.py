@@ -25,7 +25,11 @@ def sample(family, seed=0, rows=400):
     frame, random = independent(rows, "abc", seed), np.random.default_rng(seed + 1)
     frame["b"] = frame["a"] + 0.2 * frame["b"] + 100
     link, trials = 0.8 * frame["a"] - 0.5 * frame["c"], random.integers(1, 6, rows)
-    counts = random.binomial(trials, 1 / (1 + np.exp(-link))) if family == "binomial" else random.poisson(trials * np.exp(link))
+    counts = (
+        random.binomial(trials, 1 / (1 + np.exp(-link)))
+        if family == "binomial"
+        else random.poisson(trials * np.exp(link))
+    )
     return frame.assign(y=counts / trials, w=trials)
 
 
@@ -34,9 +38,15 @@ def sample(family, seed=0, rows=400):
 def test_shares_and_rates_match_statsmodels(lib, family, intercept):
     frame = sample(family)
     x = sm.add_constant(frame[["a", "b", "c"]]) if intercept else frame[["a", "b", "c"]]
-    peer = sm.GLM(frame["y"], x, getattr(sm.families, family.title())(), var_weights=frame["w"]).fit(tol=1e-14)
+    peer = sm.GLM(frame["y"], x, getattr(sm.families, family.title())(), var_weights=frame["w"]).fit(
+        tol=1e-14
+    )
     table = lib(frame).glm("y", family, weights="w", intercept=intercept)
-    close(table.iloc[:, :6].T, [peer.params, peer.bse, peer.tvalues, peer.pvalues, *peer.conf_int().T.to_numpy()], 1e-6)
+    close(
+        table.iloc[:, :6].T,
+        [peer.params, peer.bse, peer.tvalues, peer.pvalues, *peer.conf_int().T.to_numpy()],
+        1e-6,
+    )
     working = frame.assign(w=frame["w"] * peer.family.variance(peer.mu))
     model = lib(frame).model("y", weights="w", intercept=intercept, family=family)
     close(model.vdp(), working.collin.vdp(y="y", weights="w", intercept=intercept), 1e-6, 1e-9)

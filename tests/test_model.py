@@ -21,11 +21,15 @@ def sample(rows=60):
 
 
 @pytest.mark.parametrize(
-    "method", ["vif", "vdp", "summary", "ols", "ridge", "loocv", "select_lambda", "compare", "residuals", "influence"]
+    "method",
+    ["vif", "vdp", "summary", "ols", "ridge", "loocv", "select_lambda", "compare", "residuals", "influence"],
 )
 def test_a_model_gives_what_the_plain_call_gives(each, method):
     calls = each(sample())
-    found, expected = getattr(calls.model("y", weights="w"), method)(), getattr(calls, method)(y="y", weights="w")
+    found, expected = (
+        getattr(calls.model("y", weights="w"), method)(),
+        getattr(calls, method)(y="y", weights="w"),
+    )
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
 
 
@@ -34,11 +38,11 @@ def test_later_calls_read_no_rows(each, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Rows, "read", None)
         model = native.collin.model("y ~ x0 * g + x1", weights="w")
-        assert all(part in repr(model) for part in ("y", "x0:g", "weights='w'"))
+        assert all(part in repr(model) for part in ("y", "x0 * g", "weights='w'"))
     first = to_pandas(model.vif())
     monkeypatch.setattr(Rows, "read", None)
     assert to_pandas(model.vif()).equals(first)
-    assert [len(table) for table in (model.vdp(), model.ols(), model.ridge(lam=2))] == [7] * 3
+    assert [len(table) for table in (model.vdp(), model.ridge(lam=2), model.summary())] == [7, 7, 12]
 
 
 def test_a_bound_argument_cannot_be_given_again():
@@ -84,7 +88,10 @@ def test_a_gap_can_be_a_level(lib):
     table = lib(gaps).ols("y", missing="level")
     assert table.index[-1] == "g[(missing)]"
     close(table, frame.collin.ols("y"))
-    close(to_pandas(lib(gaps).fit("y", missing="level").predict(lib.make(gaps))), frame.collin.fit("y").predict(frame))
+    close(
+        to_pandas(lib(gaps).fit("y", missing="level").predict(lib.make(gaps))),
+        frame.collin.fit("y").predict(frame),
+    )
 
 
 def test_a_target_with_two_labels(lib):
@@ -99,7 +106,9 @@ def test_several_targets_match_r(lib):
     calls, targets, columns = lib(case["frame"]), case["targets"], case["columns"]
     table = calls.ols(f"{' + '.join(targets)} ~ {' + '.join(columns)}")
     for column in ("coef", "se"):
-        close(table[column], [value for target in targets for value in case[column]["values"][target].values()])
+        close(
+            table[column], [value for target in targets for value in case[column]["values"][target].values()]
+        )
     close(calls.loocv(targets, 0, columns=columns)["mse"], list(case["loo_mse"]["values"].values()))
 
 
@@ -126,7 +135,9 @@ def test_an_index_level_is_a_key(name):
 def test_groups_are_left_out_whole(each):
     frame, groups = correlated(60, 3), np.arange(60) // 6
     (x, y), calls = split(frame), each(frame.assign(s=groups))
-    near(calls.residuals("y", 2, groups="s", scale=None)["loo_resid"], oracles.held_out(x, y, 2, groups=groups))
+    near(
+        calls.residuals("y", 2, groups="s", scale=None)["loo_resid"], oracles.held_out(x, y, 2, groups=groups)
+    )
     mse = oracles.held_out_mse(x, y, 0, groups=groups)
     close(calls.compare("y", groups="s").loc["ols", ["mse", "mse_nested"]], [mse, mse])
     close(to_pandas(calls.report("y", groups="s").advice)["mse"].iloc[0], mse)
@@ -134,7 +145,9 @@ def test_groups_are_left_out_whole(each):
 
 def test_the_penalty_on_levels_knows_no_reference(each):
     frame = sample()
-    x = np.column_stack([frame[["x0", "x1", "x2", "w"]].pipe(lambda x: x / x.std(ddof=0)), pd.get_dummies(frame["g"])])
+    x = np.column_stack(
+        [frame[["x0", "x1", "x2", "w"]].pipe(lambda x: x / x.std(ddof=0)), pd.get_dummies(frame["g"])]
+    )
     coef = oracles.ridge(x, frame["y"].to_numpy(), 7)
     for order in ("abc", "cab"):
         calls = each(frame.assign(g=frame["g"].cat.reorder_categories(list(order))))

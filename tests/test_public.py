@@ -98,7 +98,9 @@ def test_names():
     names = ["CollinAccessor", "CollinError", "CollinWarning", "Fit", "Report", "collin", "set_progress"]
     assert frame_collinear.__all__ == names
     assert [name for name in dir(frame_collinear) if name[0] != "_" and name != "sklearn"] == names
-    assert [each.name for each in pkgutil.iter_modules(frame_collinear.__path__) if each.name[0] != "_"] == ["sklearn"]
+    assert [each.name for each in pkgutil.iter_modules(frame_collinear.__path__) if each.name[0] != "_"] == [
+        "sklearn"
+    ]
     assert issubclass(frame_collinear.CollinError, ValueError)
     assert issubclass(frame_collinear.CollinWarning, UserWarning)
 

@@ -16,8 +16,7 @@ import polars as pl
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-import frame_collinear
-from frame_collinear import CollinError
+from frame_collinear._engine import reading
 
 from .data import correlated, independent
 from .oracles import close
@@ -52,7 +51,10 @@ def test_a_call_runs_inside_dask_tasks():
 
 
 @pytest.mark.parametrize("call", ["vif", "loocv", "report", "fit", "residuals"])
-@pytest.mark.parametrize("make", [lambda df: df, pl.from_pandas, lambda df: pl.from_pandas(df).lazy(), lambda df: dd.from_pandas(df, 2)])
+@pytest.mark.parametrize(
+    "make",
+    [lambda df: df, pl.from_pandas, lambda df: pl.from_pandas(df).lazy(), lambda df: dd.from_pandas(df, 2)],
+)
 def test_nothing_keeps_the_frame(make, call):
     frame = make(correlated(300))
     watched = weakref.ref(frame)
@@ -70,20 +72,19 @@ def blas_threads():
     return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
 
 
-def test_overlapping_calls_leave_blas_as_they_found_it():
+def test_overlapping_calls_leave_blas_as_they_found_it(monkeypatch):
     correlated().collin.vif()
-    before, inside, leave = blas_threads(), [threading.Event() for _ in "ab"], [threading.Event() for _ in "ab"]
+    before, real = blas_threads(), reading.factorize
+    inside, leave = ([threading.Event() for _ in "ab"] for _ in "ab")
 
-    def call(i):
-        def wait(df):
-            if max(blas_threads()) == 1:
-                inside[i].set()
-                leave[i].wait(20)
-            return df
+    def held(rows):
+        i = threads.index(threading.current_thread())
+        inside[i].set()
+        leave[i].wait(20)
+        return real(rows)
 
-        dd.from_pandas(correlated(), 1).map_partitions(wait, meta=correlated()[:0]).collin.vif()
-
-    threads = [threading.Thread(target=call, args=(i,)) for i in range(2)]
+    monkeypatch.setattr(reading, "factorize", held)
+    threads = [threading.Thread(target=correlated().collin.vif) for _ in "ab"]
     for thread, started in zip(threads, inside, strict=True):
         thread.start()
         assert started.wait(20)

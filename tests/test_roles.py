@@ -21,7 +21,7 @@ def prices(rows=200):
 
 def terms(result):
     table = to_pandas(result)
-    return list(table["term"] if "term" in table else table.index)
+    return list(table.get("term", table.index))
 
 
 def test_a_column_does_not_predict_its_own_logarithm(lib):
@@ -92,9 +92,11 @@ def test_a_reference_level_fitted_as_zero_is_pointed_to_the_formula(lib):
         lib(frame).ols("y", intercept=False)
 
 
-@pytest.mark.parametrize("constant", [{"const": 1.0}, {"d0": np.arange(100) % 2, "d1": 1 - np.arange(100) % 2}])
+@pytest.mark.parametrize(
+    "constant", [{"const": 1.0}, {"d0": np.arange(100) % 2, "d1": 1 - np.arange(100) % 2}]
+)
 def test_columns_that_span_a_constant_are_not_pruned(lib, constant):
-    frame = (independent(100, "xzy") + [50, 30, 100]).assign(**constant)
+    frame = (independent(100, "xzy") + np.array([50, 30, 100])).assign(**constant)
     with pytest.warns(CollinWarning, match="uncentred.*spans? a constant"):
         lib(frame).vif("y", intercept=False)
     with warnings_of():

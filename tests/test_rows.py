@@ -30,7 +30,9 @@ def test_results_line_up_with_a_dask_frame_of_unknown_divisions(tmp_path):
     frame = rows(8000)[["a", "b", "y"]]
     ddf, fit = dd.read_parquet(parquet(frame, tmp_path, 8)), frame.collin.fit("y")
     close(ddf.assign(p=fit.predict(ddf)).compute()["p"], fit.predict(frame))
-    near(ddf.assign(r=ddf.collin.residuals("y")["resid"]).compute()["r"], frame.collin.residuals("y")["resid"])
+    near(
+        ddf.assign(r=ddf.collin.residuals("y")["resid"]).compute()["r"], frame.collin.residuals("y")["resid"]
+    )
 
 
 def test_a_series_is_aligned_with_a_sorted_dask_frame():
@@ -74,8 +76,10 @@ def test_keys_group_as_their_library_groups_them():
     hours = hours.dt.replace_time_zone("UTC").dt.convert_time_zone("America/New_York")
     frame = pl.from_pandas(independent(40, "ab")).with_columns(t=hours.gather(np.arange(40) % 4))
     assert frame.collin.vif(by="t")["t"].unique(maintain_order=True).equals(hours.alias("t"))
-    zeros = independent(40, "ab").assign(k=pd.arrays.ArrowExtensionArray(pa.array([0.0, -0.0, 1.0, 1.0] * 10)))
-    assert len(zeros.collin.vif(by="k")) == 2 * 2
+    zeros = independent(40, "ab").assign(
+        k=pd.arrays.ArrowExtensionArray(pa.array([0.0, -0.0, 1.0, 1.0] * 10))
+    )
+    assert len(zeros.collin.vif(by="k")) == 2 * zeros.groupby("k").ngroups
 
 
 def test_dask_keeps_the_declared_order_of_a_key_from_parquet(tmp_path):
@@ -107,7 +111,9 @@ def test_rounding_in_an_aggregate_is_no_change_of_the_source(tmp_path):
 def test_values_that_do_not_fit_the_frame_give_the_fit_or_the_cause(tmp_path):
     frame = independent(400, "abycdefghijklmno")
     ddf = dd.read_parquet(parquet(frame, tmp_path, 4))
-    close(ddf[ddf.a > 0][["a", "b"]].collin.ols(ddf.y), frame[frame.a > 0].collin.ols("y", columns=["a", "b"]))
+    close(
+        ddf[ddf.a > 0][["a", "b"]].collin.ols(ddf.y), frame[frame.a > 0].collin.ols("y", columns=["a", "b"])
+    )
     with pytest.raises(CollinError, match="by.*name"):
         ddf.collin.vif(by=ddf.a > 0)
     with pytest.raises(CollinError, match="absent"):

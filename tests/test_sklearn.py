@@ -44,4 +44,6 @@ def test_arrays_take_positions_and_the_target_can_decide():
     x = x.drop(columns="g").to_numpy()
     assert VIFSelector(np.inf, keep=[0, 3]).fit(x).get_support().tolist() == [True, False, True, True]
     twins = np.column_stack([x[:, 0], x[:, 0] + 0.05 * y])
-    assert VIFSelector(prefer="target").fit(twins, twins[:, 1] * 2 + 0.01 * x[:, 2]).get_support().tolist() == [False, True]
+    assert VIFSelector(prefer="target").fit(
+        twins, twins[:, 1] * 2 + 0.01 * x[:, 2]
+    ).get_support().tolist() == [False, True]

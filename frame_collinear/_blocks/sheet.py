@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._cached import cached_property
 from .._types import Array, Floats, Ints, Name
 from .arrays import namespace
 from .coded import Coded, Layout, Values

@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cached_property
 from importlib import import_module
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from .._cached import cached_property
 
 S = TypeVar("S")
 T = TypeVar("T")

@@ -1,10 +1,10 @@
 """From combinations of the terms to the matrices that compute them from a block."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._cached import cached_property
 from .._kernels.leverage import Scoring
 from .._types import Floats
 from .predictors import Predictors

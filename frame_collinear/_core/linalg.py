@@ -2,13 +2,13 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._blocks.strips import strips, unbuffered
 from .._blocks.threads import single_threaded_blas
+from .._cached import cached_property
 from .._errors import CollinError
 from .._types import Floats
 

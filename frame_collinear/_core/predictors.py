@@ -4,12 +4,12 @@ X itself is never held. `unit` is a root of X'X, which is all that least squares
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._cached import cached_property
 from .._kernels.factor import EPSILON, Factor, triangular
 from .._types import Bools, Floats, Ints
 from .linalg import Scaled, lengths, nonzero

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._cached import cached_property
 from .._kernels.factor import Factor
 from .._types import Floats, Ints, Name
 from .lifting import Lifting

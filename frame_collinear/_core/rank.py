@@ -5,11 +5,11 @@ its length. Measured in those units, an exact dependency is a singular value of 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
+from .._cached import cached_property
 from .._types import Bools, Floats, Ints
 from .linalg import Scaled, invert_triangle, lengths, row_spectrum
 

@@ -1,10 +1,10 @@
 """The target y, scaled to length one, and its least-squares fit."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._cached import cached_property
 from .._types import Floats
 from .predictors import Predictors
 

@@ -6,7 +6,6 @@ more products of variables, which together complete the design at full rank.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._blocks.expressions import Expression, columns_of
+from .._cached import cached_property
 from .._types import Floats, Ints, Name
 
 INTERCEPT = "(intercept)"

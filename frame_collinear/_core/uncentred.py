@@ -1,10 +1,10 @@
 """The design as Belsley, Kuh and Welsch have it: not centred, behind a column of ones."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._cached import cached_property
 from .._types import Floats, Ints
 from .linalg import invert_triangle, lengths
 from .predictors import Predictors

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import groupby, product
 from math import prod
 from typing import Any
@@ -14,6 +14,7 @@ from .._blocks.groups import no_groups
 from .._blocks.readers import Column, Indicators, Reader
 from .._blocks.rows import Rows
 from .._blocks.sheet import Sheet
+from .._cached import cached_property
 from .._core.terms import MISSING, Product, Terms, Variable
 from .._errors import listing
 from .._frames.base import Frame

@@ -1,11 +1,11 @@
 """The few terms that explain a column: those with a real partial correlation, and then by forward selection."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._cached import cached_property
 from .._core.linalg import invert_triangle, lengths
 from .._core.problem import Problem
 from .._kernels.factor import triangular

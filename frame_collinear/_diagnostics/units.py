@@ -1,9 +1,8 @@
 """Columns as `prune` and `report` count them: 0/1 columns that exclude one another are one categorical."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._cached import cached_property
 from .._core.linalg import lengths
 from .._core.problem import Problem
 from .._kernels.factor import triangular

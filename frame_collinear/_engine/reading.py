@@ -3,13 +3,14 @@
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._blocks.groups import Key
 from .._blocks.rows import Rows
+from .._cached import cached_property
 from .._core.problem import Problem, Setting
 from .._design import files, messages
 from .._design.build import build_design, key_sizes, rebuilt, survey_levels

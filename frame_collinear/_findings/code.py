@@ -1,7 +1,8 @@
 """Advice as one Python expression in `df`. Names and levels enter it only as literals."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from .._design.names import is_label
 from .._design.spec import Spec
 from .._types import Name
+
+_RENAMED = ".alias('x')"  # Polars cannot compute with a Series whose name looks like a pattern
 
 
 def literal(value: Any) -> str:
@@ -45,63 +48,64 @@ class Code:
 
     def merge(self, merges: Sequence[tuple[Name, Any, Any]]) -> str:
         """The frame with one level of some columns in the place of another."""
-        alike: dict[str, list[Name]] = {}
+        alike: dict[tuple[str, str], list[Name]] = {}
         for name, level, other in merges:
-            level, other = literal(level), literal(other)
-            change = f".replace({level}, {other})" if self._polars else f".mask(df[c] == {level}, {other})"
-            alike.setdefault(change, []).append(name)
-        return self._assign(alike)
+            alike.setdefault((literal(level), literal(other)), []).append(name)
+
+        def change(level: str, other: str, column: str) -> str:
+            return (
+                f"{column}.replace({level}, {other})"
+                if self._polars
+                else f"{column}.mask({column} == {level}, {other})"
+            )
+
+        return self._assign([(names, partial(change, *levels)) for levels, names in alike.items()])
 
     def shift(self, amounts: Mapping[Name, float]) -> str:
         """The frame with numbers subtracted from some columns."""
         return self._assign(
-            {f" {'-' if by > 0 else '+'} {abs(by)!r}": [name] for name, by in amounts.items()}
+            [([name], f"{{}} {'-' if by > 0 else '+'} {abs(by)!r}".format) for name, by in amounts.items()]
         )
 
     def without_value(self, name: Name, value: float) -> str:
         """The frame without the row in which a column is as large as `value`."""
         column, side = f"df[{literal(name)}]", f"{'<' if value > 0 else '>'} {float(f'{0.9 * value:.3g}')!r}"
         if self._polars:
-            return self._mapped(f"df.filter(({column} {side}).fill_null(True))")
+            return self._mapped(f"df.filter(({column}{_RENAMED * _is_pattern(name)} {side}).fill_null(True))")
         return f"df[({column} {side}) | {column}.isna()]"
 
-    def _assign(self, changes: Mapping[str, list[Name]]) -> str:
-        if not all(isinstance(name, str) for names in changes.values() for name in names):
-            raise ValueError("assign takes only text as names")
+    def _assign(self, changes: Sequence[tuple[list[Name], Callable[[str], str]]]) -> str:
+        """Each change takes the text of a column to that of its new values."""
         parts = []
-        for change, names in changes.items():
-            column = literal(names[0]) if len(names) == 1 else "c"
-            value, loop = f"df[c]{change}", f" for c in {literal(names)}" * (len(names) > 1)
-            if len(names) == 1:
-                head, found, rest = (
-                    change.partition("df[c]") if change.startswith(".mask") else (change, "", "")
-                )
-                value = f"df[{column}]{head}{f'df[{column}]' * bool(found)}{rest}"
-            parts.append(
-                f"*[{value}{loop}]"
-                if self._polars and loop
-                else value
-                if self._polars
-                else f"**{{{column}: {value}{loop}}}"
-            )
+        for names, change in changes:
+            if not all(isinstance(name, str) for name in names):
+                raise ValueError("assign takes only text as names")
+            key, loop = (literal(names[0]), "") if len(names) == 1 else ("c", f" for c in {literal(names)}")
+            value = change(f"df[{key}]")
+            if self._polars and any(map(_is_pattern, names)):
+                value = f"({change(f'df[{key}]{_RENAMED}')}).alias({key})"
+            if self._polars:
+                parts.append(f"*[{value}{loop}]" if loop else value)
+            else:
+                parts.append(f"**{{{key}: {value}{loop}}}")
         text = self._mapped(f"df.{'with_columns' if self._polars else 'assign'}({', '.join(parts)})")
-        # A comprehension sees `df` only as a global or an argument.
-        return (
-            f"df.pipe(lambda df: {text})"
-            if not self._lazy and any(len(names) > 1 for names in changes.values())
-            else text
-        )
+        looped = any(len(names) > 1 for names, _ in changes)  # a comprehension sees no local `df`
+        return f"df.pipe(lambda df: {text})" if looped and not self._lazy else text
 
     def _mapped(self, text: str) -> str:
         if not self._lazy:
             return text
-        return f"df.map_batches(lambda df: {text}, projection_pushdown=False, predicate_pushdown=False, slice_pushdown=False, validate_output_schema=False)"
+        options = ["projection_pushdown", "predicate_pushdown", "slice_pushdown", "validate_output_schema"]
+        return f"df.map_batches(lambda df: {text}, {', '.join(f'{name}=False' for name in options)})"
+
+
+def _is_pattern(name: Name) -> bool:
+    return name == "*" or (str(name).startswith("^") and str(name).endswith("$"))
 
 
 def _exactly(name: str) -> str:
-    if name == "*" or (name.startswith("^") and name.endswith("$")):
-        return "^" + "".join(c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in name) + "$"
-    return name
+    escaped = "".join(c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in name)
+    return f"^{escaped}$" if _is_pattern(name) else name
 
 
 def ridge(spec: Spec, lam: float, columns: Sequence[Name]) -> str:

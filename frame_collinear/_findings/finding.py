@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
+from .._cached import cached_property
 from .._core.problem import Problem
 from .._design.messages import Reason
 from .._diagnostics.leading import Leading

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._blocks.arrays import namespace
 from .._blocks.readers import Reader, span_length
+from .._cached import cached_property
 from .._errors import CollinError
 from .._table import Table
 from .._types import Array, Ints, Name

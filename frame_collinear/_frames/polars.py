@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from .._blocks.readers import EXACT_INTEGERS, Buffers, Column, Matrix, Reader, Span
+from .._cached import cached_property
 from .._errors import CollinError
 from .._table import Keys, Repeated, Table, TextLists
 from .._types import Array, Name
@@ -149,7 +150,9 @@ class PolarsFrame(Frame):
                 return pl.Series(name, list(map(int, values)), pl.Int64).cast(dtype)
             return pl.Series(name, list(values), dtype=dtype)
         if isinstance(values, list):
-            return pl.Series(name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String)
+            return pl.Series(
+                name, list(values), pl.List(pl.String) if isinstance(values, TextLists) else pl.String
+            )
         if isinstance(values, np.ma.MaskedArray):
             return pl.Series(name, values.tolist(), pl.Boolean if values.dtype.kind == "b" else pl.Int64)
         return pl.Series(name, np.ascontiguousarray(values), nan_to_null=True)

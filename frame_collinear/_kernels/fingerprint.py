@@ -8,7 +8,6 @@ and also a sum over all rows of a random combination times a hash of the row's p
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from .._blocks.arrays import to_host
 from .._blocks.coded import Coded, project
 from .._blocks.rows import Block, Rows
+from .._cached import cached_property
 from .._errors import CollinError, SourceChangedError
 from .._passes import Pass, block_pass
 from .._types import Array, Floats, Ints

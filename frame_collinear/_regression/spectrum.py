@@ -5,13 +5,13 @@ d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free 
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from .._blocks.strips import strips
+from .._cached import cached_property
 from .._core.linalg import lengths, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors

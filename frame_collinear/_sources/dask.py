@@ -51,13 +51,15 @@ class DaskSource(Source):
     def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         looks, parts = {name: self.frame.look(name) for name in names}, self._parts(names)
         at, pending, first = 0, list(names), dict[Name, Look]()
-        while pending and at < len(parts):  # more partitions each time, until each column has shown its nature
+        while pending and at < len(
+            parts
+        ):  # more partitions each time, until each column has shown its nature
             calls = [dask.delayed(tasks.look)(part, Opaque(pending)) for part in parts[at : 2 * at + 1]]
             for rows, found in dask.compute(*calls):
                 for name in (name for name in found if rows and name in pending):
                     start, look = first.setdefault(name, found[name]), found[name]
-                    look = look if look.kind.role is not Role.EMPTY else start
-                    looks[name] = look if look is start else look._replace(head=start.head + look.head)
+                    shown = look if start.kind.role is Role.EMPTY else start
+                    looks[name] = shown._replace(head=start.head + look.head * (look is not start))
                 pending = [name for name in pending if name not in first or _undecided(looks[name])]
             at = 2 * at + 1
         return looks
