@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_info
 
 import frame_collinear
 
+from .measure import Results
+
 SECTIONS = {
     **dict.fromkeys(["shapes", "untidy", "growth"], "one_pass"),
     **dict.fromkeys(["defaults", "tables", "wide", "groups", "importing"], "everyday"),
@@ -40,7 +42,7 @@ print(
     f"{blas['num_threads']} threads"
 )
 print(", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "polars")), end="\n\n")
-results = import_module("benchmarks.measure").Results()
+results = Results()
 for section, module in chosen.items():
     getattr(import_module(f"benchmarks.{module}"), section)(results)
 raise SystemExit(bool(results.missed))

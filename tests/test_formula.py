@@ -208,7 +208,7 @@ NAMES = [f"c{i}" for i in range(60)]
     ids=range(7),
 )
 def test_a_formula_beyond_the_limits_is_refused(formula):
-    with pytest.raises(CollinError, match="limit|may (have|nest)|at most|from 1 to") as caught:
+    with pytest.raises(CollinError, match=r"limit|may (have|nest)|at most|from 1 to") as caught:
         independent(30, [*NAMES, "y"]).collin.ols(formula)
     assert len(str(caught.value)) < 500
 

@@ -157,7 +157,7 @@ def test_the_penalty_on_levels_knows_no_reference(each):
 def test_an_unseen_level_is_refused_missing_or_the_mean(each):
     frame = sample()
     fit, new = frame.collin.fit("y"), frame[:2].assign(g=["a", "d"])
-    with pytest.raises(CollinError, match="'d'.*unseen="):
+    with pytest.raises(CollinError, match=r"'d'.*unseen="):
         to_pandas(fit.predict(each.make(new)))
     known = [fit.predict(new.assign(g=level)) for level in "abc"]
     close(to_pandas(fit.predict(each.make(new), "missing")), [known[0][0], np.nan])

@@ -97,7 +97,7 @@ def test_a_reference_level_fitted_as_zero_is_pointed_to_the_formula(lib):
 )
 def test_columns_that_span_a_constant_are_not_pruned(lib, constant):
     frame = (independent(100, "xzy") + np.array([50, 30, 100])).assign(**constant)
-    with pytest.warns(CollinWarning, match="uncentred.*spans? a constant"):
+    with pytest.warns(CollinWarning, match=r"uncentred.*spans? a constant"):
         lib(frame).vif("y", intercept=False)
     with warnings_of():
         assert list(lib(frame).prune(y="y", intercept=False)) == list(frame)
@@ -112,13 +112,13 @@ def test_a_singular_fit_gives_no_finite_error_for_what_it_cannot_estimate(lib):
     with pytest.warns(CollinWarning, match="b = 2 a"):
         fit = lib(frame).fit("y")
     to_pandas(fit.predict(lib.make(frame)))
-    with pytest.warns(CollinWarning, match="2 rows.*b = 2 a"):
+    with pytest.warns(CollinWarning, match=r"2 rows.*b = 2 a"):
         to_pandas(fit.predict(lib.make(frame.assign(b=frame["b"].mask(frame.index < 2, -5.0)))))
 
 
 def test_levels_given_as_text_for_numbers_are_named_so(lib):
     frame = independent(30, "xy").assign(g=pd.Categorical([1, 2, 3] * 10))
-    with pytest.raises(CollinError, match="'g'.*(text.*numbers|numbers.*text)"):
+    with pytest.raises(CollinError, match=r"'g'.*(text.*numbers|numbers.*text)"):
         to_pandas(frame.collin.fit("y").predict(lib.make(frame.assign(g=["1", "2", "3"] * 10))))
 
 

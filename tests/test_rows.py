@@ -47,7 +47,7 @@ def test_a_plan_whose_order_changes_is_refused_by_position_and_served_by_assign(
     fit = frame.collin.fit("y", columns=["a", "b"])
     with pytest.raises(CollinError, match="assign"):
         fit.predict(shuffled)
-    with pytest.raises(CollinError, match="[sS]ort"):
+    with pytest.raises(CollinError, match=r"[sS]ort"):
         shuffled.collin.ols(frame["y"].to_numpy(), columns=["a", "b"])
     assigned = fit.assign(shuffled, "p")
     assert isinstance(assigned, pl.LazyFrame)
@@ -114,7 +114,7 @@ def test_values_that_do_not_fit_the_frame_give_the_fit_or_the_cause(tmp_path):
     close(
         ddf[ddf.a > 0][["a", "b"]].collin.ols(ddf.y), frame[frame.a > 0].collin.ols("y", columns=["a", "b"])
     )
-    with pytest.raises(CollinError, match="by.*name"):
+    with pytest.raises(CollinError, match=r"by.*name"):
         ddf.collin.vif(by=ddf.a > 0)
     with pytest.raises(CollinError, match="absent"):
         pl.from_pandas(frame).lazy().collin.ols(pl.col("absent") * 2)

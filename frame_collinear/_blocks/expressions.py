@@ -108,8 +108,12 @@ class Evaluator:
     def products(self, factors: Sequence[Expression]) -> Iterator[Array]:
         """Each product of one column of every factor. The first factor varies fastest."""
         names = columns_of(*factors)
-        for chosen in product(*map(self.columns, factors[::-1])):
-            yield self.marked(reduce(operator.mul, chosen), names)
+        columns = [self.columns(factor) for factor in factors[::-1]]
+        # The product of two finite columns is never NaN.
+        safe = len(factors) < 3 and all(each[0] == "column" and self._finite[each[1]] for each in factors)
+        for chosen in product(*columns):
+            values = reduce(operator.mul, chosen)
+            yield values if safe else self.marked(values, names)
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,9 @@ class Rows:
         raw = raw.reshape(sheet.depth, count)
         values = sheet.fill(span, raw, shift)
         tally = sheet.screen(raw) if screen else None
-        if self.excluded is not None:
+        if self.excluded is not None and xp is np:
+            raw[:, np.flatnonzero(self.excluded[span])] = 0.0
+        elif self.excluded is not None:
             xp.copyto(raw, 0.0, where=self.excluded[span])
         weights = None if sheet.weights is None else raw[-1]
         if weights is not None and zeroed:

@@ -1,15 +1,18 @@
 """Real deletion of the few rows for which the usual shortcuts would lose their digits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._blocks.rows import Rows
 from .._kernels.factor import Factor, merge_factors
-from .._kernels.factorize import factorize
-from .._kernels.leverage import Picked, Scores, Scoring, interpolated, leverage, pick_rows, rows_at
+from .._kernels.factorize import FAST_VIF_SUM, factorize
+from .._kernels.forms import Forms
+from .._kernels.leverage import Scores, Scoring, interpolated, leverage
+from .._kernels.picking import Picked, pick_rows, rows_at
 from .._passes import Pass, Steps
-from .._types import Bools, Ints
+from .._types import Bools, Floats, Ints
 from .problem import Problem
 
 
@@ -36,12 +39,34 @@ class Deleted:
         return np.array([problem is None for problem in self.without], dtype=bool)
 
 
+def forms_of(problem: Problem, basis: Scoring, kept: Floats) -> Forms | None:
+    """The leverages as quadratic forms, if those keep as many digits as the factor's fast route."""
+    sound = problem.terms.levels and np.square(problem.x.basis.inverse).sum() <= FAST_VIF_SUM
+    return Forms(basis.matrix[:-1], kept, problem.rows) if sound else None
+
+
+def highest_leverage(problem: Problem, basis: Scoring, count: int, least: float) -> Pass:
+    """The pass that picks rows by their leverage at lambda 0."""
+    options, forms = (
+        {"count": count, "least": least, **problem.reading},
+        forms_of(problem, basis, np.ones((1, len(basis.target)))),
+    )
+    by_scores = pick_rows(leverage, basis, **options)
+
+    def run(rows: Rows) -> Picked:
+        if forms is None or not forms.suits(rows):
+            return by_scores.run(rows)
+        return pick_rows(lambda block: forms.leverages(block.values)[0], keeps_codes=True, **options).run(
+            rows
+        )
+
+    return replace(by_scores, run=run)
+
+
 def delete_extreme(problem: Problem, basis: Scoring) -> Steps[Deleted]:
     """Find the rows whose leverage is too near one for the kernels, and fit without each."""
     floor = leverage_floor(problem)
-    picked = yield pick_rows(
-        leverage, basis, count=problem.parameters + 1, least=1 - 2 * floor, **problem.reading
-    )
+    picked = yield highest_leverage(problem, basis, problem.parameters + 1, 1 - 2 * floor)
     return (yield from delete(problem, basis, picked, basis.scores(picked.values).squares[-1] < floor))
 
 

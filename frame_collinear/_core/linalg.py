@@ -13,6 +13,7 @@ from .._errors import CollinError
 from .._types import Floats
 
 GRAM_CONDITION = 300.0  # up to here, eigenvalues of the cross-product lose no digit that matters
+GRAM_MOST_CONDITION = 1e8
 GRAM_SIZE = 100  # below this a plain SVD is quick
 PLAIN_SVD_CONDITION = 1e5
 
@@ -72,15 +73,51 @@ class Scaled:
                 gram += part @ part.T
         return gram
 
+    def combined(self, weights: Floats) -> Floats:
+        """Some combinations of the rows."""
+        rows = weights @ self.matrix
+        rows *= self.factors
+        return rows
 
-def row_spectrum(gram: Floats) -> tuple[Floats, Floats] | None:
-    """U and d of a matrix from the cross-product of its rows; None if that would cost digits."""
-    if not np.isfinite(gram).all():
+
+@dataclass(frozen=True)
+class RowSpectrum:
+    """A = U diag(d) V' for a matrix with no more rows than columns. V' costs as much as the rest, so it waits."""
+
+    source: Scaled
+    left: Floats
+    singular: Floats
+    weak: Floats  # the last rows of V', which U' A / d would give with too few digits
+
+    def right(self, factors: Floats | float = 1.0) -> Floats:
+        """V', with a factor for each row."""
+        rows, strong = (
+            self.source.combined((self.left * (factors / self.singular)).T),
+            len(self.left) - len(self.weak),
+        )
+        rows[strong:] = self.weak * np.broadcast_to(factors, len(rows))[strong:, None]
+        return rows
+
+
+def row_spectrum(source: Scaled) -> RowSpectrum | None:
+    """From the eigenvectors of A A'. Those of small eigenvalues are measured again on A itself, and freed of what
+    they have of the others. None if A is out of range, or nearly singular.
+    """
+    gram = source.row_gram()
+    if not (np.isfinite(gram).all() and gram.diagonal().max() > 1e-250):
         return None
-    squares, left = np.linalg.eigh(gram)
-    if not squares[0] * GRAM_CONDITION**2 > squares[-1] > 1e-250:
+    squares, left = (np.ascontiguousarray(part[..., ::-1]) for part in np.linalg.eigh(gram))
+    strong = int((squares * GRAM_CONDITION**2 > squares[0]).sum())
+    if strong == len(squares):
+        return RowSpectrum(source, left, np.sqrt(squares), source.matrix[:0])
+    known, rest = left[:, :strong], source.combined(left[:, strong:].T)
+    shared = known.T @ (source.matrix @ (rest * source.factors).T) / squares[:strong, None]
+    rest -= source.combined((known @ shared).T)
+    again = row_spectrum(Scaled(rest, np.ones(rest.shape[1])))
+    if again is None or not again.singular[-1] * GRAM_MOST_CONDITION > np.sqrt(squares[0]):
         return None
-    return left[:, ::-1], np.sqrt(squares[::-1])
+    left = np.hstack([known + left[:, strong:] @ shared.T, (left[:, strong:] - known @ shared) @ again.left])
+    return RowSpectrum(source, left, np.append(np.sqrt(squares[:strong]), again.singular), again.right())
 
 
 def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
@@ -88,10 +125,10 @@ def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     rows, columns = matrix.shape
     if not matrix.size:
         return np.zeros((rows, 0)), np.zeros(0), np.zeros((0, columns))
-    if columns >= max(rows, GRAM_SIZE) and (quick := row_spectrum(matrix @ matrix.T)):
-        left, singular = quick
-        return left, singular, (left / singular).T @ matrix
-    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    if columns >= max(rows, GRAM_SIZE) and (quick := row_spectrum(Scaled(matrix, np.ones(columns)))):
+        left, singular, right = quick.left, quick.singular, quick.right()
+    else:
+        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     if singular[-1] * PLAIN_SVD_CONDITION < singular[0]:
         sizes = lengths(matrix)
         if sizes.max() > 100 * sizes[sizes > 0].min():

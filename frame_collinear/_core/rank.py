@@ -11,7 +11,7 @@ import scipy.linalg
 
 from .._cached import cached_property
 from .._types import Bools, Floats, Ints
-from .linalg import Scaled, invert_triangle, lengths, row_spectrum
+from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
 
 LARGEST_PANEL = 128
 
@@ -48,7 +48,7 @@ class Rank:
     def __init__(self, unit: Scaled, tolerance: Floats) -> None:
         self._unit, self._tolerance = unit, tolerance
         self._allowed = max(1e-10, 10 * tolerance.max(initial=0.0))  # how far an equation may move its term
-        self.row_spectrum: tuple[Floats, Floats] | None = None  # U and d of a well-conditioned wide design
+        self.row_spectrum: RowSpectrum | None = None  # of a wide design of full rank
         self._inverse: Floats | None = None
         rows, columns = unit.matrix.shape
         if rows == columns:
@@ -58,9 +58,9 @@ class Rank:
                 self.value = columns
                 return
         elif rows:
-            self.row_spectrum = row_spectrum(unit.row_gram())
-            if self.row_spectrum is not None and self.row_spectrum[1][-1] > tolerance.max():
-                self.value = rows
+            spectrum = row_spectrum(unit)
+            if spectrum is not None and spectrum.singular[-1] > tolerance.max():
+                self.value, self.row_spectrum = rows, spectrum
                 return
         self.value = int((np.linalg.svd(unit.whole / tolerance, compute_uv=False) > 1).sum()) if rows else 0
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import groupby, product
+from itertools import chain, groupby, product
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from .selection import Selection
 
 CODED_WIDTH = 24  # from this many terms for each entry of a row, codes are quicker than columns
 _INTEGER_PRODUCTS = 4e-16  # the rounding of sums and products of integers, which are exact below 2**53
+
+# A product with its one label and its width; or some plain numeric columns, which have no product.
+Part: TypeAlias = tuple[list[Name], Product, int]
 
 
 def _level_appeared(name: Name, values: list[Any], places: dict[Any, int]) -> int:
@@ -64,16 +67,16 @@ class Design:
         return [variable._replace(coding="contrast") for variable in hidden.values()]
 
     @cached_property
-    def _parts(self) -> list[tuple[Name, Product, int]]:
-        """Each product of a block, with its label and its width. Plain numeric columns have no product."""
-        terms, parts = self.terms, list[tuple[Name, Product, int]]()
-        for name in terms.columns:
-            if name in terms.levels or name in terms.products:
-                parts += [(name, part, prod(terms.shape(part))) for part in terms.parts(name)]
+    def _parts(self) -> list[Part]:
+        terms, parts = self.terms, list[Part]()
+        for composed, run in groupby(terms.columns, {*terms.levels, *terms.products}.__contains__):
+            names = list(run)
+            if composed:
+                parts += [([n], part, prod(terms.shape(part))) for n in names for part in terms.parts(n)]
             else:
-                parts.append((name, (), 1))
-        parts += [(target.label, (target,), 1) for target in self.selection.targets]
-        parts += [(variable.label, (variable,), terms.shape((variable,))[0]) for variable in self._hidden]
+                parts.append((names, (), len(names)))
+        parts += [([target.label], (target,), 1) for target in self.selection.targets]
+        parts += [([variable.label], (variable,), terms.shape((variable,))[0]) for variable in self._hidden]
         return [part for part in parts if part[2]]
 
     @property
@@ -96,24 +99,25 @@ class Design:
         """Of each column of the factor."""
         kinds = self.selection.kinds
 
-        def own(name: Name, part: Product) -> float:
+        def own(part: Product) -> float:
             numbers = [variable.expression for variable in part if variable.coding == "number"]
-            stored = [PRECISION[kinds[n].storage] for n in (columns_of(*numbers) if part else [name])]
+            stored = [PRECISION[kinds[n].storage] for n in columns_of(*numbers)]
             if len(numbers) < 2 and all(each[0] == "column" for each in numbers):
                 return max(stored, default=PRECISION["exact"])
             whole = all(_keeps_integers(node) for each in numbers for node in walk(each))
             return max(*stored, _INTEGER_PRODUCTS if whole else PRECISION["float64"])
 
-        values = [
-            own(name, part) if part else PRECISION[kinds[name].storage] for name, part, _ in self._parts
-        ]
-        return np.repeat(values, [width for _, _, width in self._parts])
+        values: list[float] = []
+        for names, part, width in self._parts:
+            values += [own(part)] * width if part else [PRECISION[kinds[name].storage] for name in names]
+        return np.array(values)
 
     @cached_property
     def labels(self) -> list[Name]:
         """What the user calls each column that is read."""
         weights = [self.selection.weights] * (self.selection.weights is not None)
-        return [name for name, _, width in self._parts for _ in range(width)] + self._checked + weights
+        own = chain.from_iterable(names * (width // len(names)) for names, _, width in self._parts)
+        return [*own, *self._checked, *weights]
 
     @cached_property
     def names(self) -> list[Name]:
@@ -158,26 +162,22 @@ class Design:
     def _readers(self, frame: Frame) -> Iterator[Reader]:
         targets = self.selection.targets
 
-        def way(item: tuple[Name, Product, int]) -> str:
-            part = item[1]
+        def way(item: Part) -> str:
+            if not (part := item[1]):
+                return "plain"
             if any(variable.coding != "number" for variable in part):
                 return "levels"
             # Targets are read apart, since a column added to a frame has a buffer of its own.
-            return (
-                "plain"
-                if not part
-                else "target"
-                if len(part) == 1 and part[0].expression[0] == "column"
-                else ""
-            )
+            return "target" if len(part) == 1 and part[0].expression[0] == "column" else ""
 
-        for kind, items in groupby(self._parts, key=lambda item: way(item) if item[1] else "plain"):
+        for kind, items in groupby(self._parts, key=way):
             run = list(items)
             if kind == "levels":
                 for _, part, width in run:
                     yield self._indicators(frame, part, width, any(part[0] is each for each in targets))
             elif kind:
-                yield from frame.readers([part[0].expression[1] if part else name for name, part, _ in run])
+                own = ([part[0].expression[1]] if part else names for names, part, _ in run)
+                yield from frame.readers(list(chain.from_iterable(own)))
             else:
                 factors = [[variable.expression for variable in part] for _, part, _ in run]
                 inputs = _inputs(frame, [each for some in factors for each in some])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._core.equations import Equation, exact_equations, involved_labels, spelt
 from .._core.linalg import invert_triangle, lengths, nonzero
@@ -52,30 +53,39 @@ def find(problem: Problem, index: float, proportion: float, max_vif: float) -> l
     # One triangle holds the regression of each pivot on the other terms and the weaker pivots. A weaker
     # pivot is needed where two columns with large means, both pivots, also depend on one another.
     order = np.append(rest, pivots[::-1])
-    squares = np.square(invert_triangle(triangular(design[:, order])))
+    triangle = triangular(design[:, order])
+    squares = np.square(invert_triangle(triangle))
     nested = squares / np.cumsum(squares, axis=1).clip(min=np.finfo(float).tiny)
     regressions = _regress(design, pivots, rest)
-    partial = np.array([regression.partial_r2 for regression in regressions])
-
+    spread = regressions[0].spread
+    partial = np.array([regression.partial_given(spread) for regression in regressions])
+    held = np.vstack([np.zeros(len(design)), np.cumsum(shares, axis=0)])  # by the components before each
     near, vifs = [], term_vifs(problem)
-    for i, (pivot, regression) in enumerate(zip(pivots, regressions, strict=True)):
-        competing = np.abs(np.log(indices / indices[i])) <= np.log(COMPETING)
-        named = (shares[competing].sum(axis=0)[rest] > proportion) & (
-            partial[i] >= partial[competing].max(axis=0)
+    for i, pivot in enumerate(pivots):
+        start, stop = np.flatnonzero(np.abs(np.log(indices / indices[i])) <= np.log(COMPETING))[[0, -1]] + (
+            0,
+            1,
         )
-        named &= partial[i] > proportion / competing.sum() / 2
-        at = len(order) - 1 - i
-        weaker = order[len(rest) : at][nested[len(rest) : at, at] > max(proportion, 0.5)]
-        others = np.append(rest, weaker)
+        own, at = partial[i], len(order) - 1 - i
+        named = ((held[stop] - held[start])[rest] > proportion) & (own >= partial[start:stop].max(axis=0))
+        named &= own > proportion / (stop - start) / 2
+        weaker = len(rest) + np.flatnonzero(nested[len(rest) : at, at] > max(proportion, 0.5))
+        others, root = np.append(rest, order[weaker]), _root(triangle, len(rest), np.append(weaker, at))
         if len(weaker):
-            (regression,), named = _regress(design, [pivot], others), np.zeros(len(others), dtype=bool)
+            own, named = regress(root[:, :-1], root[:, -1])[0].partial_r2, np.zeros(len(others), dtype=bool)
         # A stronger dependency can hold the variance that would have shown a member of this one.
-        exposed = shares[indices >= indices[i] / COMPETING].sum(axis=0)[others] > proportion
-        named |= exposed & (regression.partial_r2 > proportion)
-        members = _members(problem, pivot, others, regression, named)
-        found = _near(problem, pivot, members, indices[i])
+        named |= (held[stop, others] > proportion) & (own > proportion)
+        found = _near(problem, pivot, others, root, _members(problem, root, own, named), indices[i])
         near.append(found._replace(cause=_cause(problem, found, vifs, max_vif)))
     return exact + near
+
+
+def _root(triangle: Floats, count: int, later: Ints) -> Floats:
+    """A small root of the first `count` columns of a triangle, and some later ones."""
+    root = np.zeros((count + len(later),) * 2)
+    root[:count, :count], root[:count, count:] = triangle[:count, :count], triangle[:count, later]
+    root[count:, count:] = triangular(triangle[count:, later])
+    return root
 
 
 def _cause(problem: Problem, found: Dependency, vifs: Floats, max_vif: float) -> str:
@@ -87,17 +97,18 @@ def _cause(problem: Problem, found: Dependency, vifs: Floats, max_vif: float) ->
     return "mean" if harmless or found.r2 < WEAK_R2 else "columns"
 
 
-def _near(problem: Problem, pivot: int, members: Ints, index: float) -> Dependency:
-    """The pivot on the members alone, with a constant if that is worth having."""
-    (design, _, sizes), places = problem.raw.design, problem.raw.places
-    (fit,), constant = _regress(design, [pivot], members), 0.0
-    if problem.intercept and members[0] != 0:
-        (shifted,) = _regress(design, [pivot], np.append(0, members))
-        if shifted.rss < CONSTANT_HELPS * fit.rss:
-            fit, constant = shifted, shifted.coefficients[0] * sizes[pivot] / sizes[0]
-    coefficients = fit.coefficients[-len(members) :] * sizes[pivot] / sizes[members]
-    equation = Equation(int(places[pivot]), places[members], coefficients, False, constant)
-    return Dependency(equation, index, _r2(problem, pivot, fit.rss))
+def _near(problem: Problem, pivot: int, others: Ints, root: Floats, chosen: Ints, index: float) -> Dependency:
+    """The pivot on the `chosen` of the others alone, with a constant if that is worth having."""
+    sizes, places, count = problem.raw.design[2], problem.raw.places, len(chosen)
+    chosen = chosen[np.argsort(others[chosen])]
+    members, spare = others[chosen], int(problem.intercept and chosen[0] != 0)
+    triangle = triangular(root[:, [*chosen, *[0] * spare, -1]])
+    left = np.cumsum(triangle[::-1, -1] ** 2)[::-1]
+    used = count + (spare and left[-1] < CONSTANT_HELPS * left[count])
+    solved = solve_triangular(triangle[:used, :used], triangle[:used, -1], check_finite=False) * sizes[pivot]
+    constant = solved[-1] / sizes[0] if used > count else 0.0
+    equation = Equation(int(places[pivot]), places[members], solved[:count] / sizes[members], False, constant)
+    return Dependency(equation, index, _r2(problem, pivot, left[used]))
 
 
 def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int], Floats]:
@@ -105,14 +116,13 @@ def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int],
     design = problem.raw.design[0]
     if len(design) < 2:
         return np.zeros(0), [], np.zeros((0, len(design)))
-    singular, shares = decompose(design, design)
-    loadings = np.linalg.svd(design)[2][::-1]
+    singular, shares, loadings = decompose(design, design)
     if not problem.full_rank:
         whole = whole_design(problem)
         singular = np.linalg.svd(whole / nonzero(lengths(whole)), compute_uv=False)
     indices = (singular[0] / singular)[:0:-1]
     count = int((indices > index).sum())
-    shares, loadings = shares[::-1][:count], loadings[:count].copy()
+    shares, loadings = shares[::-1][:count], loadings[::-1][:count].copy()
     pivots = []
     for i, row in enumerate(loadings):
         # Elimination keeps the pivots independent. Among large loadings the proportion decides.
@@ -125,13 +135,13 @@ def _weak_components(problem: Problem, index: float) -> tuple[Floats, list[int],
     return indices[:count], pivots, shares
 
 
-def _members(problem: Problem, pivot: int, others: Ints, full: Regression, named: Bools) -> Ints:
-    """The named terms, and as many more as it takes to explain the pivot nearly as well as all do."""
-    order = others[np.lexsort((-full.partial_r2, ~named))]
-    column = triangular(problem.raw.design[0][:, [*order, pivot]])[:, -1]
+def _members(problem: Problem, root: Floats, partial: Floats, named: Bools) -> Ints:
+    """The named columns of a root, and as many more as explain its last one nearly as well as all do."""
+    order = np.lexsort((-partial, ~named))
+    column = triangular(root[:, [*order, -1]])[:, -1]
     variances = np.cumsum(column[::-1] ** 2)[::-1] / np.maximum(problem.rows - np.arange(len(column)), 1)
     enough = int(np.argmax(variances <= NEARLY_AS_WELL * variances[-1]))
-    return np.sort(order[: max(enough, int(named.sum()), 1)])
+    return order[: max(enough, int(named.sum()), 1)]
 
 
 def _r2(problem: Problem, column: int, rss: float) -> float:

@@ -11,7 +11,8 @@ from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels import influence as kernels
-from .._kernels.leverage import Scores, pick_rows
+from .._kernels.leverage import Scores
+from .._kernels.picking import pick_rows
 from .._passes import PerRow, Steps, row_writer
 from .._types import Floats, Ints
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.deletion import delete, leverage_floor
+from .._core.deletion import delete, highest_leverage, leverage_floor
 from .._core.linalg import condition
 from .._core.problem import Problem
 from .._kernels.influence import condition_measures, condition_without
-from .._kernels.leverage import Scores, leverage, pick_rows
+from .._kernels.leverage import Scores
+from .._kernels.picking import Picked
 from .._passes import Steps
 from .._table import Table, Texts
 from .._types import Floats, Ints, Name
@@ -36,11 +37,14 @@ class Leading:
         return Table({"row": Texts(self.labels)}, dict(zip(names, values, strict=True)))
 
 
-def leading_rows(problem: Problem, top: int, row_labels: Callable[[Ints], list[Any]]) -> Steps[Leading]:
-    """Fetch the `top` rows."""
+def leading_rows(
+    problem: Problem, top: int, row_labels: Callable[[Ints], list[Any]], picked: Picked | None
+) -> Steps[Leading]:
+    """Fetch the `top` rows, unless another pass has `picked` them."""
     problem = problem.select(range(len(problem.terms.columns)))
     design, basis = problem.raw.design[0], problem.lift.ols_scores()
-    picked = yield pick_rows(leverage, basis, count=top, least=0.0 if len(design) else 2.0, **problem.reading)
+    if picked is None or not len(design):
+        picked = yield highest_leverage(problem, basis, top, 0.0 if len(design) else 2.0)
     rows = basis.scores(picked.values)
     extreme = rows.squares[-1] < leverage_floor(problem)
     deleted = yield from delete(problem, basis, picked, extreme)

@@ -30,7 +30,11 @@ class Regression(NamedTuple):
 
     @property
     def partial_r2(self) -> Floats:
-        gain = np.square(self.coefficients / self.spread)
+        return self.partial_given(self.spread)
+
+    def partial_given(self, spread: Floats) -> Floats:
+        """`partial_r2`, where the spread is known."""
+        gain = np.square(self.coefficients / spread)
         return gain / (gain + self.rss)
 
     def joint_r2(self, among: Bools) -> float:

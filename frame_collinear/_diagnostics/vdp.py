@@ -20,14 +20,15 @@ class Decomposition(NamedTuple):
 
     singular: Floats
     proportions: Floats  # components by independent terms
+    right: Floats  # V'
 
 
 def decompose(triangle: Floats, whole: Floats) -> Decomposition:
     """Decompose `whole`, whose independent columns are those of `triangle` up to their scale."""
-    left, singular, _ = svd(whole)
+    left, singular, right = svd(whole)
     # This is V / d, but each row is accurate for its own size, however unequal the columns are.
     loadings = (invert_triangle(triangle / lengths(triangle)) @ left).T
-    return Decomposition(singular, np.square(loadings / lengths(loadings)))
+    return Decomposition(singular, np.square(loadings / lengths(loadings)), right)
 
 
 def whole_design(problem: Problem) -> Floats:
@@ -53,7 +54,7 @@ def vdp(problem: Problem, center: bool, scale: str | None) -> Steps[Table]:
         raise CollinError(
             f"{listing(problem.terms.columns)}: no column varies, so there is nothing to decompose."
         )
-    singular, finite = decompose(triangle, whole / scales)
+    singular, finite, _ = decompose(triangle, whole / scales)
 
     equations, skipped = exact_equations(problem), int(center)
     proportions = np.zeros((len(singular) + len(equations), problem.size + first))

@@ -16,7 +16,7 @@ from .._engine.reading import Reading
 from .._errors import CollinError, SourceChangedError
 from .._frames.base import Rescaling
 from .._kernels.factorize import factorize
-from .._kernels.leverage import rows_at
+from .._kernels.picking import rows_at
 from .._passes import Pass, Steps, amended
 from .._regression.loocv import mean_square
 from .._regression.spectrum import Ridge, decompose

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,7 @@ class PolarsFrame(Frame):
 
     @cached_property
     def _types(self) -> dict[Name, str]:
-        return {
-            name: type(dtype).__name__ for name, dtype in zip(self.names, self.native.dtypes, strict=True)
-        }
+        return dict(zip(self.names, map(attrgetter("__class__.__name__"), self.native.dtypes), strict=True))
 
     def column(self, name: Name) -> Any:
         """A column as a Series."""

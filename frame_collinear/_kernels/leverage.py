@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._blocks.arrays import namespace, to_host
-from .._blocks.coded import Values, dense, ones, part, project
+from .._blocks.coded import Values, ones, part, project
 from .._blocks.rows import TILE_ROWS, Block, Rows
 from .._passes import Pass
 from .._types import Array, Floats
+from .forms import Forms
 
 SAFE_COMPLEMENT = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
@@ -43,6 +44,12 @@ class Scoring(NamedTuple):
         projected = project(self.matrix, values)
         projected[-1] -= self.target @ projected[:-1]
         return projected
+
+    def combined(self, mix: Floats) -> Floats:
+        """The matrix that takes a block to some combinations (rows) of its scores."""
+        return np.asfortranarray(
+            np.column_stack([mix[:, :-1] - mix[:, -1:] * self.target, mix[:, -1]]) @ self.matrix
+        )
 
     def scores(self, values: Values) -> Scores:
         return squared(self.apply(values), ones(values))
@@ -106,8 +113,8 @@ def sum_errors(
     errors: Callable[..., Array],
     floor: float,
     total_weight: float,
-) -> Array:
-    """`error_sums` over the rows that are not extreme, and in a fifth row the count of those that are.
+) -> tuple[Array, Array]:
+    """`error_sums` over the rows that are not extreme, with a fifth row that counts those; and each complement.
 
     An operand has a row for each output, or one for all. The host works in tiles of outputs by rows.
     """
@@ -120,9 +127,10 @@ def sum_errors(
         (some, [a[some] if len(a) > 1 else a for a in operands]) for some in _evenly(outputs, most_outputs)
     ]
     sums, all_weights = xp.zeros((5, outputs)), ones(block.values) ** 2 / total_weight
-    uniform = xp is np and all_weights.min() == all_weights.max() > 0
+    uniform, complements = xp is np and all_weights.min() == all_weights.max() > 0, xp.empty(count)
     for window in _evenly(count, most_rows):
         rows, weights = basis.scores(part(block.values, window)), all_weights[window]
+        complements[window] = rows.squares[-1]
         if xp is not np or rows.squares[-1].min() < floor:
             extreme, uniform = rows.squares[-1] < floor, False
             sums[4] += extreme.sum()
@@ -130,63 +138,30 @@ def sum_errors(
                 xp.copyto(array, harmless, where=extreme)
         for some, own in parts:
             sums[:4, some] += error_sums(errors(rows, *own), weights, uniform)
-    return sums
+    return sums, complements
+
+
+def sum_errors_by_forms(
+    block: Block, residual: Floats, *, forms: Forms, floor: float, total_weight: float
+) -> tuple[Floats, Floats]:
+    """`sum_errors` of ridge. `residual` takes a block to its residuals; `forms` has lambda 0 once more, last."""
+    count, weights = block.values.shape[1], ones(block.values) ** 2 / total_weight
+    sums, complements = np.zeros((5, len(residual))), np.empty(count)
+    for window in _evenly(count, 4 * TILE_ROWS):
+        values = part(block.values, window)
+        left = 1.0 - forms.leverages(values)
+        complements[window], extreme = left[-1], left[-1] < floor
+        errors = np.ascontiguousarray(np.where(extreme, 0.0, project(residual, values) / left[:-1]))
+        sums += np.vstack(
+            [error_sums(errors, weights[window] * ~extreme), np.full(len(errors), extreme.sum())]
+        )
+    return sums, complements
 
 
 def _evenly(count: int, most: int) -> list[slice]:
     """The fewest windows of like size, at most about `most`, that cover `count` items."""
     step = -(-count // -(-count // most))
     return [slice(start, start + step) for start in range(0, count, step)]
-
-
-class Picked(NamedTuple):
-    """A few rows, best first."""
-
-    keys: Array
-    positions: Array  # in the whole source
-    values: Array  # as in a block
-
-
-def pick_rows(
-    key: Callable[..., Array], *operands: Any, count: int, least: float = 0.0, **options: Any
-) -> Pass:
-    """The pass that fetches the `count` used rows with the largest `key(block, *operands)`, from `least` up."""
-
-    def best(found: Picked) -> Picked:
-        order = _largest(found.keys, count)
-        return Picked(found.keys[order], found.positions[order], found.values[:, order])
-
-    def merge(left: Picked, right: Picked) -> Picked:
-        xp = namespace(left.keys)
-        return best(Picked(*(xp.concatenate(pair, axis=-1) for pair in zip(left, right, strict=True))))
-
-    def run(rows: Rows) -> Picked:
-        def kernel(block: Block, *operands: Array) -> Picked:
-            # Rounding makes equal keys tie, so that the earlier row wins under any partitioning.
-            keys = block.xp.where(
-                ones(block.values) > 0, block.xp.rint(key(block, *operands) * 2.0**40), -1.0
-            )
-            order = _largest(keys, count)
-            if block.xp is np:
-                order = order[keys[order] >= least * 2.0**40]
-            return Picked(
-                keys[order], rows.positions(block.span)[order] + rows.start, dense(part(block.values, order))
-            )
-
-        keys, positions, values = map(to_host, rows.reduce(kernel, *operands, merge=merge, **options))
-        wanted = keys >= least * 2.0**40
-        return Picked(keys[wanted], positions[wanted], values[:, wanted])
-
-    return Pass(run, merge, positional=True)
-
-
-def _largest(keys: Array, count: int) -> Array:
-    """The places of the largest keys, best first, and of equal ones the earlier."""
-    xp = namespace(keys)
-    if xp is not np or len(keys) <= 4 * count:
-        return xp.argsort(-keys, kind="stable")[:count]
-    places = np.flatnonzero(keys >= np.partition(keys, -count)[-count])
-    return places[np.argsort(-keys[places], kind="stable")[:count]]
 
 
 def all_scores(basis: Scoring, **options: Any) -> Pass:
@@ -206,11 +181,3 @@ def all_scores(basis: Scoring, **options: Any) -> Pass:
 def leverage(block: Block, basis: Scoring) -> Array:
     """Each row's leverage at lambda 0."""
     return 1.0 - basis.scores(block.values).squares[-1]
-
-
-def rows_at(rows: Rows, positions: Array) -> Array:
-    """A mask over the partition of the rows at these positions of the whole source."""
-    mask = rows.xp.zeros(rows.size, dtype=bool)
-    here = positions[(positions >= rows.start) & (positions < rows.start + rows.size)]
-    mask[rows.xp.asarray(here - rows.start)] = True
-    return mask

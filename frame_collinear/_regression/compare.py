@@ -39,8 +39,7 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     if problem.rows < 3:
         raise CollinError(f"There are {problem.rows} usable rows, and choosing lambda inside a fold needs 3.")
     models = yield from _models(problem, plain, equal)
-    scored = yield from all_of({i: _score(*model) for i, model in enumerate(models)})
-    lam, df, mse, se = np.column_stack(list(scored.values()))
+    lam, df, mse, se = yield from _scores(models)
     spread: Floats
     if effects := problem.setting.effects:
         problem.warn(
@@ -84,12 +83,17 @@ def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Models]:
     ]
 
 
-def _score(scheme: Validator, lam: float) -> Steps[Floats]:
-    if np.isnan(lam):
-        return np.full(4, np.nan)
-    lams = np.array([lam])
-    errors = np.ravel((yield from scheme.errors(lams))) * mean_square(scheme)
-    return np.concatenate([lams, scheme.spectrum.df(lams), errors])
+def _scores(models: Models) -> Steps[Floats]:
+    """Lambda, df, the error and its standard error, by model. Models on one curve share a pass."""
+    table = np.full((4, len(models)), np.nan)
+    table[0] = [lam for _, lam in models]
+    places: dict[Validator, list[int]] = {}
+    for i in np.flatnonzero(~np.isnan(table[0])).tolist():
+        places.setdefault(models[i][0], []).append(i)
+    found = yield from all_of({scheme: scheme.errors(table[0, own]) for scheme, own in places.items()})
+    for scheme, own in places.items():
+        table[1:, own] = scheme.spectrum.df(table[0, own]), *np.array(found[scheme]) * mean_square(scheme)
+    return table
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
     problem, lams = spectrum.problem, np.array([lam])
     first = spectrum.lead
     d = spectrum.singular[first:, None]
-    axes = spectrum.directions.whole() * spectrum.scales * d
+    axes = spectrum.directions() * spectrum.scales * d
     sizes = problem.x.norms / spectrum.scales
     if lam:
         shrunk = spectrum.shrunk(lams)[0, first:, None]

@@ -44,7 +44,7 @@ def robust_errors(
 ) -> Steps[tuple[Floats, int]]:
     """The standard errors and their degrees of freedom. A `spectrum` stands for the solution of least norm."""
     basis = spectrum.scores if spectrum else problem.lift.ols_scores()
-    slopes = (spectrum.directions.whole() if spectrum else problem.x.components()).T
+    slopes = (spectrum.directions() if spectrum else problem.x.components()).T
     loadings = np.pad(slopes, ((0, 0), (int(problem.x.centred), 0)))  # from a row's scores to its g
     if problem.intercept:
         loadings = np.vstack([np.append(problem.weight**-0.5, -problem.x.means @ slopes), loadings])

@@ -4,15 +4,16 @@ A *component* is a combination of the terms; their columns are orthonormal. A la
 d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free come first, with d = inf.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from .._blocks.strips import strips
 from .._cached import cached_property
-from .._core.linalg import lengths, svd
+from .._core.linalg import RowSpectrum, lengths, svd
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
@@ -21,8 +22,6 @@ from .._kernels.leverage import Scoring
 from .._passes import Steps
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
-
-SAFE_DECADES = 50  # columns within this many of length one need no scaled copy to stay in range
 
 
 @dataclass(frozen=True)
@@ -33,25 +32,6 @@ class Ridge:
     scale: str | None
 
 
-class Directions(NamedTuple):
-    """The coefficients of each component in the user's units, as `mix @ base / divisors`.
-
-    For a wide design that product costs as much as all the rest, and a few combinations of it do not.
-    """
-
-    mix: Floats
-    base: Floats
-    divisors: Floats
-
-    def combine(self, weights: Floats) -> Floats:
-        """The coefficients of some combinations (rows) of the components."""
-        return weights @ self.mix @ self.base / self.divisors
-
-    def whole(self) -> Floats:
-        """Components by terms."""
-        return self.mix @ self.base / self.divisors
-
-
 @dataclass(frozen=True)
 class Spectrum:
     """The target has length one here, and the intercept is no component of `directions`."""
@@ -60,7 +40,7 @@ class Spectrum:
     penalty: Penalty
     scales: Floats
     singular: Floats  # d, of every component
-    directions: Directions
+    directions: Callable[[], Floats]  # the coefficients of each component in the user's units, on demand
     axes: Floats  # the components, in the basis or, where the terms span the rows, in the rows of the root
     spans_rows: bool
 
@@ -89,7 +69,7 @@ class Spectrum:
     def scores(self) -> Scoring:
         """The `basis` for the leverage kernels."""
         problem = self.problem
-        components = self.directions.whole() if self.spans_rows else problem.x.components(self.axes)
+        components = self.directions() if self.spans_rows else problem.x.components(self.axes)
         return problem.lift.scoring(components, self.target[self.lead :] if self.rss else None)
 
     def row_scores(self) -> Floats | None:
@@ -137,7 +117,7 @@ class Spectrum:
     def slopes(self, lams: Floats) -> Floats:
         """The coefficients of the terms, lambdas by terms."""
         weights = (self.kept(lams) * self.target)[:, self.lead :]
-        return self.directions.combine(weights) * self.problem.y.norm
+        return weights @ self.directions() * self.problem.y.norm
 
     def coefficients(self, lams: Floats) -> Floats:
         """`slopes`, behind the intercept if there is one."""
@@ -149,12 +129,13 @@ class Spectrum:
     def spread(self, lam: float) -> Floats:
         """The standard deviation of each coefficient, for errors of variance one."""
         problem = self.problem
-        mix, base, scales = self.directions
-        mix = self.kept(np.array([lam]))[0, self.lead :, None] * mix
-        slopes = np.concatenate([lengths(mix @ base[:, strip]) for strip in strips(*base.shape)]) / scales
+        kept, directions = self.kept(np.array([lam]))[0, self.lead :], self.directions()
+        slopes = np.concatenate(
+            [lengths(kept[:, None] * directions[:, at]) for at in strips(*directions.shape)]
+        )
         if not problem.intercept:
             return slopes
-        through_means = np.linalg.norm(mix @ (base @ (problem.x.means / scales)))
+        through_means = np.linalg.norm(kept * (directions @ problem.x.means))
         return np.append(np.hypot(problem.weight**-0.5, through_means), slopes)
 
 
@@ -170,7 +151,7 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     known = problem.x.rank.row_spectrum
     if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
         spectrum = _from_rank(
-            problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, *known
+            problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, known
         )
     else:
         spectrum = _diagonalise(problem, ridge.penalty, form, scales)
@@ -185,15 +166,18 @@ def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
     return _diagonalise(problem, penalty, standard_form(penalty, problem), spectrum.scales)
 
 
-def _from_rank(problem: Problem, scales: Floats, length: float, axes: Floats, singular: Floats) -> Spectrum:
+def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectrum) -> Spectrum:
     """Where all scaled columns of a wide design have one `length`, the decision on rank has done the work."""
-    mix, norms = (axes / singular**2).T, problem.x.norms
-    if np.abs(np.log10([norms.min(), norms.max()])).max() < SAFE_DECADES:
-        directions = Directions(mix, problem.x.scaled.matrix, np.where(problem.x.constant, np.inf, norms**2))
-    else:
-        directions = Directions(mix, problem.x.unit, norms)
-    singular = np.append([np.inf] * problem.x.centred, singular * length)
-    return Spectrum(problem, None, scales, singular, directions, axes, True)
+    norms = problem.x.norms
+
+    @cache
+    def directions() -> Floats:
+        rows = known.right(1 / known.singular)
+        rows /= norms
+        return rows
+
+    singular = np.append([np.inf] * problem.x.centred, known.singular * length)
+    return Spectrum(problem, None, scales, singular, directions, known.left, True)
 
 
 def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales: Floats) -> Spectrum:
@@ -226,12 +210,13 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
     if penalty is not None:
         _check(problem, design @ directions, axes, sizes)
 
+    in_units = directions.T / scales
     return Spectrum(
         problem,
         penalty,
         scales,
         np.append(np.full(first + free.shape[1], np.inf), singular),
-        Directions(np.eye(directions.shape[1]), directions.T, scales),
+        lambda: in_units,
         axes,
         spans_rows,
     )

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._blocks.arrays import to_host
-from .._core.deletion import Deleted, delete_extreme, leverage_floor
+from .._blocks.rows import Block, Rows
+from .._core.deletion import Deleted, delete_extreme, forms_of, leverage_floor
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels import folds
@@ -19,8 +20,10 @@ from .._kernels.leverage import (
     ridge_errors,
     squared,
     sum_errors,
+    sum_errors_by_forms,
 )
-from .._passes import Pass, Steps, block_pass
+from .._kernels.picking import Picked, Picker
+from .._passes import Pass, Steps
 from .._types import Array, Floats
 from .refits import Refit, group_refits, row_refits
 from .spectrum import Spectrum
@@ -67,30 +70,28 @@ class ByRow:
         self.interpolates = not spectrum.problem.residual_df
         self._deleted: Deleted | None = None
         self.refits: dict[int, Refit] = {}  # see `row_refits`; known once `high_leverage` has run
+        self.top = 0  # the next pass also fetches so many rows of highest leverage, as `leading`
+        self.leading: Picked | None = None
 
     def errors(self, lams: Floats) -> Steps[Errors]:
         matrices = self.spectrum.loo_matrices(lams)
-        return self.average(ridge_errors, *matrices, refitted=lambda refit: refit.residuals(lams))
+        return self.average(ridge_errors, *matrices, refitted=lambda refit: refit.residuals(lams), lams=lams)
 
     def average(
         self,
         errors: Callable[..., Array],
         *operands: Floats,
         refitted: Callable[[Refit], Floats],
+        lams: Floats | None = None,
     ) -> Steps[Errors]:
         """Average the squares of `errors(scores, *operands)` over all rows.
 
-        `refitted` gives the same errors for a row that has a refit.
+        `refitted` gives the same errors for a row that has a refit. `lams` says that they are those of ridge.
         """
-        spectrum, problem = self.spectrum, self.spectrum.problem
-        count = len(operands[0])
-        sums = np.zeros((5, count))
+        problem, sums = self.spectrum.problem, np.zeros((5, len(operands[0])))
         _warn_of_centring(problem)
         if not self.interpolates:
-            kernel = partial(
-                sum_errors, errors=errors, floor=leverage_floor(problem), total_weight=problem.weight
-            )
-            sums = yield block_pass(kernel, spectrum.scores, *operands, outputs=count, **problem.reading)
+            sums = yield from self._sums(errors, operands, lams)
         if sums[4].any() or self.interpolates:
             deleted = yield from self.high_leverage()
             found = prefer_known(errors, deleted.computed, deleted.scores, *operands)
@@ -98,6 +99,39 @@ class ByRow:
                 found[:, i : i + 1] = refitted(refit)
             sums[:4] += error_sums(found, deleted.scores.root_weights**2 / problem.weight)
         return Errors.from_sums(sums, problem.rows)
+
+    def _sums(
+        self, errors: Callable[..., Array], operands: tuple[Floats, ...], lams: Floats | None
+    ) -> Steps[Floats]:
+        spectrum, problem, basis = self.spectrum, self.spectrum.problem, self.spectrum.scores
+        limits: dict[str, Any] = {"floor": leverage_floor(problem), "total_weight": problem.weight}
+        forms = None if lams is None else forms_of(problem, basis, spectrum.kept(np.append(lams, 0.0)))
+        picker, reading = Picker(self.top) if self.top and self.leading is None else None, problem.reading
+
+        def merge(left: Any, right: Any) -> Any:
+            return left[0] + right[0], picker and picker.merge(left[1], right[1])
+
+        def run(rows: Rows) -> Any:
+            coded = forms is not None and forms.suits(rows)
+            summed = (
+                partial(sum_errors_by_forms, forms=forms)
+                if forms and coded
+                else partial(sum_errors, errors=errors)
+            )
+            own = [basis.combined(operands[0])] if coded else [basis, *operands]
+
+            def kernel(block: Block, *own: Any) -> Any:
+                sums, complements = summed(block, *own, **limits)
+                return sums, picker and picker.pick(rows, block, 1.0 - complements)
+
+            sums, picked = rows.reduce(
+                kernel, *own, merge=merge, outputs=len(operands[0]), keeps_codes=coded, **reading
+            )
+            return to_host(sums), picker and picker.fetched(picked)
+
+        sums, picked = yield Pass(run, merge, positional=picker is not None)
+        self.leading = picked or self.leading
+        return sums
 
     def high_leverage(self) -> Steps[Deleted]:
         """The rows that the kernels cannot do. They are looked for once."""

@@ -20,7 +20,7 @@ from .._regression import ols, ridge
 from .._regression.loocv import default_curve
 from .._regression.search import default_grid
 from .._regression.spectrum import Ridge, Spectrum, decompose
-from .._regression.validation import validator
+from .._regression.validation import ByRow, validator
 from .._table import Table, TextLists, Texts
 from .._types import Floats, Name
 
@@ -127,12 +127,13 @@ def review(call: Call, thresholds: Thresholds) -> Review:
 def _analyses(call: Call, problem: Problem) -> Steps[dict[str, Any]]:
     """All that needs the rows of the model, in step."""
     top = int(np.clip(ROW_BUDGET / max(problem.x.rank.value, 1) ** 3, 10, 200))
-    analyses: dict[str, Steps[Any]] = {
-        "vdp": vdp(problem, False, "unit"),
-        "rows": leading_rows(problem, top, call.source.row_labels),
-        "sample": with_sample(problem),
-    }
+    analyses: dict[str, Steps[Any]] = {"vdp": vdp(problem, False, "unit"), "sample": with_sample(problem)}
+    scheme = None
     if problem.target is not None and not problem.setting.family:
         scheme = validator((yield from decompose(problem, Ridge(None, "std"))))
         analyses |= {"ols": ols.ols(problem, "drop", 0.95), "curve": default_curve(scheme)}
-    return (yield from all_of(analyses))
+    if isinstance(scheme, ByRow):
+        scheme.top = top
+    results = yield from all_of(analyses)
+    picked = scheme.leading if isinstance(scheme, ByRow) else None
+    return results | {"rows": (yield from leading_rows(problem, top, call.source.row_labels, picked))}
