@@ -41,7 +41,7 @@ class Deleted:
 
 def forms_of(problem: Problem, basis: Scoring, kept: Floats) -> Forms | None:
     """The leverages as quadratic forms, if those keep as many digits as the factor's fast route."""
-    sound = problem.terms.levels and np.square(problem.x.basis.inverse).sum() <= FAST_VIF_SUM
+    sound = np.square(problem.x.basis.inverse).sum() <= FAST_VIF_SUM
     return Forms(basis.matrix[:-1], kept, problem.rows) if sound else None
 
 

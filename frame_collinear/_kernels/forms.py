@@ -22,7 +22,7 @@ class Forms:
     """`kept` has a row for each lambda. The tables are made when the first block comes."""
 
     def __init__(self, components: Floats, kept: Floats, rows: int) -> None:
-        self._components, self._kept, self._rows = components, kept, rows
+        self._components, self.kept, self._rows = components, kept, rows
         self._tables: tuple[Floats, Floats, list[Floats]] | None = None
 
     def suits(self, rows: Rows) -> bool:
@@ -30,12 +30,12 @@ class Forms:
         layout = rows.sheet.layout
         if layout is None or rows.xp is not np or rows.width != layout.width:  # fixed effects fill every row
             return False
-        (count, depth), widths = self._kept.shape, [at.stop - at.start for at in layout.entries]
+        (count, depth), widths = self.kept.shape, [at.stop - at.start for at in layout.entries]
         cells = count * (sum(a * b for a, b in combinations(widths, 2)) + layout.width * len(layout.places))
         return cells < min(MOST_CELLS, PAIRS_A_ROW * self._rows) and count * len(layout.places) < 2 * depth
 
     def _tabulate(self, values: Coded) -> tuple[Floats, Floats, list[Floats]]:
-        places, kept, basis = values.layout.places, self._kept, self._components.copy()
+        places, kept, basis = values.layout.places, self.kept, self._components.copy()
         basis[:, 0] -= basis @ values.shift
         mixed = 2 * np.concatenate([(basis[:, places].T * shares) @ basis for shares in kept])
         mixed[:, places] /= 2

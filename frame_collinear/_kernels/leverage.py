@@ -19,7 +19,7 @@ from .forms import Forms
 
 SAFE_COMPLEMENT = 1e-5
 ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
-TILE_CELLS = 240_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
+TILE_CELLS = 160_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
 TILE_OUTPUTS = 20  # a shallow product with more outputs runs at half the speed on some processors
 
 
@@ -47,9 +47,7 @@ class Scoring(NamedTuple):
 
     def combined(self, mix: Floats) -> Floats:
         """The matrix that takes a block to some combinations (rows) of its scores."""
-        return np.asfortranarray(
-            np.column_stack([mix[:, :-1] - mix[:, -1:] * self.target, mix[:, -1]]) @ self.matrix
-        )
+        return np.column_stack([mix[:, :-1] - mix[:, -1:] * self.target, mix[:, -1]]) @ self.matrix
 
     def scores(self, values: Values) -> Scores:
         return squared(self.apply(values), ones(values))
@@ -141,20 +139,26 @@ def sum_errors(
     return sums, complements
 
 
-def sum_errors_by_forms(
-    block: Block, residual: Floats, *, forms: Forms, floor: float, total_weight: float
+def sum_ridge_errors(
+    block: Block, matrix: Floats, kept: Floats, *, forms: Forms | None, floor: float, total_weight: float
 ) -> tuple[Floats, Floats]:
-    """`sum_errors` of ridge. `residual` takes a block to its residuals; `forms` has lambda 0 once more, last."""
-    count, weights = block.values.shape[1], ones(block.values) ** 2 / total_weight
-    sums, complements = np.zeros((5, len(residual))), np.empty(count)
-    for window in _evenly(count, 4 * TILE_ROWS):
+    """`sum_errors` of ridge for a well-conditioned design on the host, in fewer steps.
+
+    `matrix` takes a block to its residual at each lambda and then, without `forms`, to its components. `kept` has
+    lambda 0 once more, last.
+    """
+    count, outputs, weights = block.values.shape[1], len(kept) - 1, ones(block.values) ** 2 / total_weight
+    sums, complements, uniform = np.zeros((5, outputs)), np.empty(count), weights.min() == weights.max() > 0
+    for window in _evenly(count, 4 * TILE_ROWS if forms else max(TILE_CELLS // len(matrix), 2 * TILE_ROWS)):
         values = part(block.values, window)
-        left = 1.0 - forms.leverages(values)
-        complements[window], extreme = left[-1], left[-1] < floor
-        errors = np.ascontiguousarray(np.where(extreme, 0.0, project(residual, values) / left[:-1]))
-        sums += np.vstack(
-            [error_sums(errors, weights[window] * ~extreme), np.full(len(errors), extreme.sum())]
-        )
+        errors, scores = np.split(project(matrix, values), [outputs])
+        left = forms.leverages(values) if forms else kept @ np.square(scores, out=scores)
+        errors /= np.subtract(1.0, left, out=left)[:-1]
+        complements[window] = left[-1]
+        if (extreme := left[-1] < floor).any():
+            sums[4] += extreme.sum()
+            errors[:, extreme], weights[window][extreme], uniform = 0.0, 0.0, False
+        sums[:4] += error_sums(np.ascontiguousarray(errors), weights[window], uniform)
     return sums, complements
 
 

@@ -20,7 +20,7 @@ from .._kernels.leverage import (
     ridge_errors,
     squared,
     sum_errors,
-    sum_errors_by_forms,
+    sum_ridge_errors,
 )
 from .._kernels.picking import Picked, Picker
 from .._passes import Pass, Steps
@@ -112,13 +112,17 @@ class ByRow:
             return left[0] + right[0], picker and picker.merge(left[1], right[1])
 
         def run(rows: Rows) -> Any:
-            coded = forms is not None and forms.suits(rows)
-            summed = (
-                partial(sum_errors_by_forms, forms=forms)
-                if forms and coded
-                else partial(sum_errors, errors=errors)
-            )
-            own = [basis.combined(operands[0])] if coded else [basis, *operands]
+            summed, coded = partial(sum_errors, errors=errors), forms is not None and forms.suits(rows)
+            own: list[Any] = [basis, *operands]
+            if forms is not None and rows.xp is np:
+                summed, matrix = (
+                    partial(sum_ridge_errors, forms=forms if coded else None),
+                    basis.combined(operands[0]),
+                )
+                own = [
+                    np.asfortranarray(matrix if coded else np.vstack([matrix, basis.matrix[:-1]])),
+                    forms.kept,
+                ]
 
             def kernel(block: Block, *own: Any) -> Any:
                 sums, complements = summed(block, *own, **limits)
