@@ -24,15 +24,9 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument(
     "sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all"
 )
-parser.add_argument("--gpu", action="store_true", help="measure cuDF on a GPU instead")
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"no such section: {', '.join(unknown)}")
-chosen = (
-    {"gpu": "on_gpu"} if arguments.gpu else {name: SECTIONS[name] for name in arguments.sections or SECTIONS}
-)
-if arguments.gpu:
-    import_module("benchmarks.on_gpu").require_gpu()
 
 warnings.simplefilter("ignore", frame_collinear.CollinWarning)
 frame_collinear.set_progress(False)
@@ -43,6 +37,6 @@ print(
 )
 print(", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "polars")), end="\n\n")
 results = Results()
-for section, module in chosen.items():
-    getattr(import_module(f"benchmarks.{module}"), section)(results)
+for section in arguments.sections or SECTIONS:
+    getattr(import_module(f"benchmarks.{SECTIONS[section]}"), section)(results)
 raise SystemExit(bool(results.missed))

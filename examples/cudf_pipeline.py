@@ -1,6 +1,6 @@
 """Prune, fit and score on a GPU. It needs the cuda12 or cuda13 extra.
 
-This has run only on the test doubles of cuDF and CuPy, and never on a GPU: see docs/gpu.md.
+This has run only on stand-ins for the device, and never on a GPU: see docs/gpu.md.
 """
 
 import cudf

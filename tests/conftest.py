@@ -16,11 +16,21 @@ STREAMED = ["polars-lazy", "dask"]
 
 
 def pytest_addoption(parser):
-    parser.addoption("--gpu", action="store_true", help="run the cuDF cases on real cuDF, not on its double")
+    parser.addoption(
+        "--gpu", action="store_true", help="run the cuDF cases on a GPU, not on the light double"
+    )
+    parser.addoption(
+        "--on-cpu", action="store_true", help="run them on the real cuDF, with tests.rapids.on_cpu"
+    )
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "doubles: inspects the doubles of CuPy and cuDF, so --gpu skips it")
+    config.addinivalue_line("markers", "doubles: counts on the double of CuPy, so --gpu skips it")
+    if config.getoption("--on-cpu"):
+        from .rapids.on_cpu import install
+
+        install()
+        return
     if not config.getoption("--gpu"):
         sys.path.insert(0, str(DOUBLES))
         return
@@ -34,6 +44,14 @@ def pytest_configure(config):
         raise pytest.UsageError(
             f"--gpu needs an NVIDIA GPU and the cuda12 or cuda13 extra, and found none that works: {error!r}"
         ) from error
+
+
+def pytest_generate_tests(metafunc):
+    """With the real cuDF there is also dask_cudf."""
+    real = metafunc.config.getoption("--on-cpu") or metafunc.config.getoption("--gpu")
+    for fixture, names in (("lib", IN_MEMORY), ("each", ["pandas", "polars", "cudf"])):
+        if fixture in metafunc.fixturenames:
+            metafunc.parametrize(fixture, names + STREAMED + ["dask-cudf"] * real, indirect=True)
 
 
 def pytest_runtest_setup(item):
@@ -60,13 +78,13 @@ def _library(name, monkeypatch):
         yield Library(name)
 
 
-@pytest.fixture(params=IN_MEMORY + STREAMED)
+@pytest.fixture
 def lib(request, monkeypatch):
     """Every kind of frame."""
     yield from _library(request.param, monkeypatch)
 
 
-@pytest.fixture(params=["pandas", "polars", "cudf", *STREAMED])
+@pytest.fixture
 def each(request, monkeypatch):
     """One frame of each type, at the block sizes that users get: for tests that are large or slow."""
     for library in _library("pandas", monkeypatch):

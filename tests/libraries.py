@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from importlib import import_module
 
 import dask.dataframe as dd
 import numpy as np
@@ -17,7 +18,11 @@ LABELS = {"vdp": 1, "vif": 1, "auxiliary": 2, "influence": 0, "residuals": 0, "p
 class Library:
     def __init__(self, name):
         self.name = name
-        self.is_polars = name.startswith("polars")
+        self.is_polars, self.is_dask, self.on_device = (
+            name.startswith("polars"),
+            name.startswith("dask"),
+            "cudf" in name,
+        )
 
     def __call__(self, frame):
         """An accessor on this library's copy of the frame, whose results are pandas frames."""
@@ -38,10 +43,15 @@ class Library:
             return native.lazy() if self.name == "polars-lazy" else native
         if self.name == "dask":
             return dd.from_pandas(frame, npartitions=3, sort=False)
-        if self.name == "cudf":
+        if self.on_device:
             import cudf
 
-            return cudf.from_pandas(frame)
+            native = cudf.from_pandas(frame)
+            return (
+                native
+                if self.name == "cudf"
+                else import_module("dask_cudf").from_cudf(native, npartitions=3, sort=False)
+            )
         names = {
             "float64": ("Float64", "double[pyarrow]"),
             "int64": ("Int64", "int64[pyarrow]"),
@@ -60,7 +70,7 @@ class Library:
             pytest.skip("needs cuDF's own code, as in .ci/rapids")
 
     def table_type(self):
-        if self.name == "cudf":
+        if self.on_device:
             import cudf
 
             return cudf.DataFrame
@@ -84,7 +94,7 @@ class _Calls:
 
     def __getattr__(self, method):
         def call(*args, **kwargs):
-            library, in_memory = self.library, self.library.name not in ("dask", "polars-lazy")
+            library, in_memory = self.library, not self.library.is_dask and self.library.name != "polars-lazy"
             before = to_pandas(self.native).copy() if in_memory else None
             result = getattr(self._accessor or self.native.collin, method)(*args, **kwargs)
             if in_memory:
@@ -92,7 +102,7 @@ class _Calls:
             if isinstance(result, frame_collinear.Fit | frame_collinear.Report):
                 return result
             labels = LABELS.get(method, 1)
-            keeps_type = method in ("prune", "standardize") or (not labels and library.name == "dask")
+            keeps_type = method in ("prune", "standardize") or (not labels and library.is_dask)
             assert type(result) is (type(self.native) if keeps_type else library.table_type())
             table = to_pandas(result)
             if labels and library.is_polars:

@@ -65,8 +65,9 @@ def sums_by(codes: Array, count: int, values: Array, factors: Array) -> Array:
     """For each of `count` codes, the sum of its `values` (columns by rows) times their `factors`."""
     xp = namespace(values)
     if xp is not np:
-        sums = [xp.bincount(codes, values[i] * factors, minlength=count) for i in range(len(values))]
-        return xp.stack(sums).T
+        cells = codes + count * xp.arange(len(values))[:, None]  # each call of bincount waits for the device
+        sums = xp.bincount(cells.reshape(-1), (values * factors).reshape(-1), minlength=count * len(values))
+        return sums.reshape(len(values), count).T
     from scipy.sparse import csc_matrix
 
     starts = np.arange(len(codes) + 1, dtype=np.int32)

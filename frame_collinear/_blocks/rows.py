@@ -19,6 +19,7 @@ from .._types import Array, Floats, Name
 from .arrays import aligned_empty, to_device
 from .coded import Coded, Values, ones, stored
 from .groups import Groups, no_groups
+from .pool import pooled
 from .readers import Span, span_length
 from .sheet import Sheet
 from .threads import map_in_order
@@ -170,7 +171,8 @@ class Rows:
         step = min(max(self.block_rows(outputs, keeps_codes), least), len(self))
         while True:
             try:
-                return self._reduce(lambda block: kernel(block, *operands), merge, step, **reading)
+                with pooled(self.xp):
+                    return self._reduce(lambda block: kernel(block, *operands), merge, step, **reading)
             except MemoryError:
                 if self.xp is np or step <= DEVICE_BLOCK_ROWS[0]:
                     raise

@@ -14,6 +14,7 @@ import numpy as np
 from .._blocks.arrays import to_host
 from .._blocks.coded import dense
 from .._blocks.groups import Groups, Key
+from .._blocks.pool import pooled
 from .._blocks.readers import EXACT_INTEGERS
 from .._blocks.rows import Rows
 from .._blocks.threads import map_in_order
@@ -150,10 +151,12 @@ def each_stack(rows: Rows, groups: Groups, chosen: Ints, work: Callable[[Padded]
             return work(Padded(batch, values, weights, complete.sum(axis=1)))
 
     if xp is not np or len(batches) < 2:
-        yield from map(run, batches)
-        return
-    with closing(map_in_order(run, batches, parallel=rows.parallel)) as results:
+        with pooled(xp):
+            results = list(map(run, batches))
         yield from results
+        return
+    with closing(map_in_order(run, batches, parallel=rows.parallel)) as ordered:
+        yield from ordered
 
 
 def weighted(padded: Padded, shift: Array) -> Array:

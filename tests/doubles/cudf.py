@@ -30,6 +30,8 @@ class Index:
     def __init__(self, _host):
         if len({type(value) for value in _host.dropna()}) > 1 and _host.dtype == object:
             raise TypeError("Cannot create a column with mixed types")
+        if _host.inferred_type == "decimal":
+            raise NotImplementedError("An index cannot hold decimals")
         self._host = _host
 
     def __len__(self):
@@ -50,8 +52,22 @@ class Index:
         cupy.transferred(1)
         return self._host.equals(other._host)
 
-    def isin(self, values):
-        return cupy.ndarray(self._host.isin(values._host))
+    dtype = property(lambda self: self._host.dtype)
+
+    def tolist(self):
+        _refuse()
+
+    def astype(self, dtype):
+        return Index(self._host.astype(dtype))
+
+    def __mul__(self, factor):
+        return Index(self._host * factor)
+
+    def get_indexer(self, target):
+        if self.dtype.kind == "M" and self.dtype != target.dtype:  # cuDF compares no two units of time
+            return cupy.full(len(target), -1)
+        cupy.transferred(8)
+        return cupy.ndarray(self._host.get_indexer(target._host))
 
     def take(self, indices):
         return Index(self._host[_rows(indices)])
@@ -92,6 +108,9 @@ class Series:
             else pd.Series(cupy._plain(data) if isinstance(data, cupy.ndarray) else data)
         )
         self._name, self._index, self._nulls = host.name, host.index, host.isna().to_numpy().copy()
+        self._extension = host.dtype if hasattr(host.dtype, "numpy_dtype") else None
+        if host.dtype == np.float16:
+            raise TypeError("cuDF has no float16")
         if isinstance(host.dtype, pd.CategoricalDtype):
             self._values = host.array
         elif host.dtype.kind in "fiub":
@@ -101,13 +120,19 @@ class Series:
                 self._nulls[:] = False
         else:
             self._values = host.to_numpy()
-            if host.dtype == object and len({type(value) for value in host.dropna()}) > 1:
+            if host.dtype == object and {type(value) for value in host.dropna()} not in (
+                set(),
+                {str},
+                {Decimal},
+                {list},
+            ):
                 raise TypeError("Cannot create a column with mixed types")
 
     def _like(self, values, nulls=None, index=None):
         result = object.__new__(Series)
         result._name, result._device, result._values = self._name, self._device, values
         result._nulls = self._nulls if nulls is None else nulls
+        result._extension = self._extension if values.dtype == self._values.dtype else None
         result._index = self._index if index is None else index
         return result
 
@@ -127,12 +152,16 @@ class Series:
     def dtype(self):
         if self._values.dtype == object and isinstance(next(iter(self._values[~self._nulls]), None), Decimal):
             return SimpleNamespace(kind="O", name="decimal64", itemsize=8)
-        return self._values.dtype
+        return self._extension or self._values.dtype
 
     def astype(self, dtype, *, copy=True):
         if self.dtype == dtype and not copy:
             return self
-        return self._like(np.where(self._nulls, 0, self._values).astype(dtype))
+        result = self._like(
+            np.where(self._nulls, 0, self._values).astype(dtype).astype(object if dtype == "str" else dtype)
+        )
+        result._extension = None
+        return result
 
     def isna(self):
         return self._like(self._nulls | pd.isna(self._values), np.zeros(len(self), bool))
@@ -156,9 +185,6 @@ class Series:
         assert drop
         return self._like(self._values, index=pd.RangeIndex(len(self)))
 
-    def reindex(self, index):
-        return self._pick(self._index.get_indexer(index._host))
-
     def factorize(self):
         """NaN is a value like any other; only null is missing."""
         codes = np.full(len(self), -1, dtype=np.int32)
@@ -168,8 +194,11 @@ class Series:
 
     def to_cupy(self):
         """Without nulls this is a writable view. A categorical gives its values, not its codes."""
+        if self._extension is not None and self._extension.kind in "iub":
+            raise TypeError(f"Cannot interpret '{self._extension}' as a data type")
         values = np.asarray(self._values)
         if self.null_count:
+            cupy.transferred(8)
             if values.dtype.kind == "b":
                 raise ValueError("Column must have no nulls.")
             values = np.where(self._nulls, np.nan, values)
@@ -216,10 +245,13 @@ class DataFrame:
             assert value._index.equals(self._index), "a Series would be aligned"
         self._columns[name] = value if isinstance(value, Series) else Series(cupy.ndarray(cupy._plain(value)))
 
+    def items(self):
+        return ((name, self[name]) for name in self._columns)
+
     def _locate(self, key):
         assert key[0] == slice(None)
         names = list(self._columns)
-        return self[[names[i] for i in key[1]] if isinstance(key[1], list) else names[key[1]]]
+        return self[[names[i] for i in key[1]]]
 
     def _set_index(self, index):
         self._index = index._host

@@ -1,7 +1,10 @@
-"""A strict stand-in for CuPy. It wraps NumPy, allows only listed calls, and counts transfers and waits."""
+"""A strict stand-in for CuPy. It wraps NumPy, allows only listed calls, and counts calls, waits, transfers and allocations."""
 
 import operator
 import threading
+import weakref
+from collections import defaultdict
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,7 +44,11 @@ _TAKE_SEQUENCES = {"stack", "concatenate"}
 _WAITING = {"unique", "bincount"}  # the size of their result depends on the data
 _SCALARS = (bool, int, float, str, np.generic, type, np.dtype, type(None))
 
-state = SimpleNamespace(to_host=0, waits=0, largest=0, free=2**31, device=0, checked=False, failing=None)
+state = SimpleNamespace(to_host=0, waits=0, calls=0, allocations=0, largest=0)  # counts
+vars(state).update(
+    free=2**31, most=np.inf, device=0, checked=False, failing=None
+)  # `most` is of one allocation
+_local, _owners = threading.local(), {}
 
 
 def transferred(size):
@@ -67,7 +74,49 @@ class _Device:
         return state.free, 2**34
 
 
-cuda = SimpleNamespace(Device=_Device)
+class _Memory:
+    pass
+
+
+def _from_driver(size):
+    if size > state.most:
+        raise MemoryError(f"Out of memory allocating {size:,} bytes")
+    state.allocations, state.largest = state.allocations + 1, max(state.largest, size)
+    return _Memory()
+
+
+class _MemoryPool:
+    """It reuses only blocks of the very same size, where CuPy's also splits larger ones."""
+
+    def __init__(self, allocator):
+        self._allocator, self._free = allocator, defaultdict(list)
+
+    def malloc(self, size):
+        size, memory = -(-size // 512) * 512, _Memory()
+        block = self._free[size].pop() if self._free[size] else self._allocator(size)
+        weakref.finalize(memory, self._free[size].append, block).atexit = False
+        return memory
+
+    def free_all_blocks(self):
+        self._free.clear()
+
+
+def _get_allocator():
+    return getattr(_local, "allocator", _from_driver)
+
+
+@contextmanager
+def _using_allocator(allocator):
+    before, _local.allocator = _get_allocator(), allocator
+    try:
+        yield
+    finally:
+        _local.allocator = before
+
+
+cuda = SimpleNamespace(
+    Device=_Device, MemoryPool=_MemoryPool, get_allocator=_get_allocator, using_allocator=_using_allocator
+)
 
 
 class ndarray:
@@ -79,8 +128,12 @@ class ndarray:
         self._device = state.device if device is None else device
         if self._host.dtype.kind not in "fiub":
             raise TypeError(f"Unsupported dtype {self._host.dtype}")
-        if self._host.base is None:
-            state.largest = max(state.largest, self._host.nbytes)
+        owner = self._host if self._host.base is None else self._host.base
+        if (
+            device is None and isinstance(owner, np.ndarray) and id(owner) not in _owners
+        ):  # else a view, or cuDF's
+            _owners[id(owner)] = _get_allocator()(owner.nbytes)
+            weakref.finalize(owner, _owners.pop, id(owner)).atexit = False
 
     shape = property(lambda self: self._host.shape)
     ndim = property(lambda self: self._host.ndim)
@@ -111,7 +164,7 @@ class ndarray:
         return float(self.get())
 
     def _key(self, key):
-        parts = []
+        parts, state.calls = [], state.calls + 1
         for axis, part in enumerate(key if isinstance(key, tuple) else (key,)):
             if isinstance(part, slice):
                 assert all(isinstance(end, int | np.integer | None) for end in (part.start, part.stop))
@@ -154,6 +207,7 @@ def _wrapped(result):
 
 def _checked(name, allowed, args, kwargs):
     most, keywords = allowed
+    state.calls += 1
     if len(args) > most or set(kwargs) - set(keywords):
         raise TypeError(f"{name} with {len(args)} arguments and {sorted(kwargs)} is not a listed call")
     if state.failing == name:
@@ -194,7 +248,7 @@ def _method(name):
 
 def _operator(function, reflected=False):
     def call(*operands):
-        operands = list(map(_plain, operands))
+        operands, state.calls = list(map(_plain, operands)), state.calls + 1
         with np.errstate(all="ignore"):
             return ndarray(function(*(operands[::-1] if reflected else operands)))
 
@@ -203,6 +257,7 @@ def _operator(function, reflected=False):
 
 def _in_place(function):
     def call(self, other):
+        state.calls += 1
         with np.errstate(all="ignore"):
             function(_plain(self), _plain(other))
         return self

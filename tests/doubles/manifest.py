@@ -21,6 +21,7 @@ calls += [[f"cupy.ndarray.{name}", count + 1, keywords] for name, (count, keywor
 for owner, path in [
     (cupy.ndarray, "cupy.ndarray"),
     (cupy.cuda.Device, "cupy.cuda.Device"),
+    (cupy.cuda.MemoryPool, "cupy.cuda.MemoryPool"),
     (cudf.DataFrame, "cudf.DataFrame"),
     (cudf.Series, "cudf.Series"),
     (cudf.Index, "cudf.Index"),
@@ -34,6 +35,9 @@ for owner, path in [
     calls += [entry(f"{path}.{name}", getattr(owner, name), 1) for name in names]
 calls += [entry(f"cudf.{name}", getattr(cudf, name), 0) for name in ("DataFrame", "Series", "from_pandas")]
 calls.append(entry("cupyx.errstate", cupyx.errstate, 0))
+calls += [
+    entry(f"cupy.cuda.{name}", getattr(cupy.cuda, name), 0) for name in ("get_allocator", "using_allocator")
+]
 calls.append(
     entry(
         "cudf.api.extensions.register_dataframe_accessor", cudf.api.extensions.register_dataframe_accessor, 0
