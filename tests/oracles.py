@@ -42,9 +42,9 @@ def ridge(x, y, lam, w=None, intercept=True, divisors=1.0, root=None):
         free = scipy.linalg.null_space(root, 1e-11)
         slopes = free @ solve(a @ free, b)
     elif lam == 0:  # of all least-squares solutions, the one of least penalty
-        slopes, slack = solve(a, b), scipy.linalg.null_space(a, 1e-11)
-        moved = root @ slack
-        slopes -= slack @ solve(np.where(np.abs(moved) < 1e-12, 0, moved), root @ slopes)
+        slopes, unseen = solve(a, b), scipy.linalg.null_space(a, 1e-11)
+        moved = root @ unseen
+        slopes -= unseen @ solve(np.where(np.abs(moved) < 1e-12, 0, moved), root @ slopes)
     else:
         slopes = solve(np.vstack([a, np.sqrt(lam) * root]), np.append(b, np.zeros(len(root))))
     slopes = slopes / divisors

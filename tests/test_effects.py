@@ -194,3 +194,16 @@ def test_categoricals_as_codes_equal_their_dummies(lib, exact):
             found, expected = getattr(coded, method)(**options), getattr(plain, method)(**options)
             for column in expected:
                 near(found[column], expected[column], 1e-6 if method == "ridge" else 1e-8)
+
+
+@SINGLETONS
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_panels_match_pyfixest(seed):
+    pyfixest = pytest.importorskip("pyfixest", reason="it comes with the bench extra")
+    frame, formula = panel(seed, weighted=seed % 2), f"y ~ a + b | firm + year{' + shop' * (seed > 2)}"
+    frame.loc[0, "firm"] = 99
+    for theirs, ours in [("iid", {}), ("HC1", {"cov": "hc1"}), ({"CRV1": "firm"}, {"cluster": "firm"})]:
+        peer = pyfixest.feols(formula, frame, vcov=theirs, weights="w", fixef_rm="singleton")
+        table = frame.collin.ols(formula, weights="w", **ours)
+        close(table[["coef", "se", "ci_low"]].T, [peer.coef(), peer.se(), peer.confint().iloc[:, 0]], 1e-6)

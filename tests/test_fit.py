@@ -24,7 +24,7 @@ def training():
 def predicted(lib, fit, frame):
     result = fit.predict(lib.make(frame))
     assert type(result).__name__ == "Series"
-    assert type(result).__module__.split(".")[0] == lib.name.split("-")[0]
+    assert type(result).__module__.split(".")[0] == lib.name.replace("dask-", "dask_").split("-")[0]
     return to_pandas(result)
 
 
@@ -98,3 +98,10 @@ def test_a_fit_stored_in_format_1_opens():
     close(fit.predict(pd.DataFrame({"kind": ["b", "a"], "x": [10, -1]})), [24, -1])
     close(fit.coef.loc[["(intercept)", "x", "kind[b]"], "coef"], [1, 2, 3])
     assert fit.stats.loc["rows", "value"] == 6
+
+
+def test_a_fit_stored_in_format_2_opens():
+    """The exact fit of y = 2 log(x) + 3 x [kind is b] + 1, 5 or 9 by firm, with gaps as a level. Never regenerate it."""
+    fit = pickle.loads((Path(__file__).parent / "stored" / "fit_format_2.pickle").read_bytes())
+    new = pd.DataFrame({"kind": ["b", "a", None], "x": [10, 1, 2], "firm": [2, 0, 1]})
+    close(fit.predict(new), [2 * np.log(10) + 39, 1, 2 * np.log(2) + 5])

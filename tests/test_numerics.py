@@ -140,7 +140,7 @@ def test_huge_integers_with_a_gap(each, dtype):
     frame = small.assign(
         x0=pd.Series([None, *(2**60 + value for value in small["x0"].tolist()[1:])], dtype=dtype)
     )
-    if dtype is object and each.name == "cudf":
+    if dtype is object and each.on_device:
         frame = frame.astype({"x0": "Int64"})
     close(each(frame).vif(), small[1:].collin.vif())
 

@@ -38,7 +38,7 @@ class Leading:
 
 
 def leading_rows(
-    problem: Problem, top: int, row_labels: Callable[[Ints], list[Any]], picked: Picked | None
+    problem: Problem, top: int, row_labels: Callable[[Ints], list[Any]], picked: Picked | None = None
 ) -> Steps[Leading]:
     """Fetch the `top` rows, unless another pass has `picked` them."""
     problem = problem.select(range(len(problem.terms.columns)))

@@ -88,7 +88,8 @@ class ByRow:
 
         `refitted` gives the same errors for a row that has a refit. `lams` says that they are those of ridge.
         """
-        problem, sums = self.spectrum.problem, np.zeros((5, len(operands[0])))
+        problem = self.spectrum.problem
+        sums: Floats = np.zeros((5, len(operands[0])))
         _warn_of_centring(problem)
         if not self.interpolates:
             sums = yield from self._sums(errors, operands, lams)

@@ -225,7 +225,7 @@ def _function(name):
         args = [[_plain(item) for item in args[0]]] if name in _TAKE_SEQUENCES else list(map(_plain, args))
         state.waits += name in _WAITING or (name.startswith("linalg") and state.checked)
         if name == "empty":
-            return ndarray(np.full(args[0], -77, **({"dtype": float} | kwargs)))
+            return ndarray(np.full(args[0], 77, **({"dtype": float} | kwargs)))
         try:
             with np.errstate(all="ignore"):
                 return _wrapped(real(*args, **kwargs))

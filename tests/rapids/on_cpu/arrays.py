@@ -49,7 +49,18 @@ def errstate(*, linalg):
         double.state.checked = before
 
 
+def _on_own_device(method):
+    """For a view, which CuPy makes on any device."""
+
+    def call(self, *args, **kwargs):
+        with self.device:
+            return method(self, *args, **kwargs)
+
+    return call
+
+
 def install():
+    Array.reshape = _on_own_device(Array.reshape)
     double.CALLS["arange"], double.CALLS["full"] = (3, ("dtype",)), (2, ("dtype",))
     double.METHODS["reshape"], double.METHODS["astype"] = (3, ("order",)), (1, ("copy",))
     Array.__cuda_array_interface__ = property(lambda self: dict(self._host.__array_interface__))
