@@ -100,7 +100,10 @@ def groups(results: Results):
     ours = calls(data, {name: {"y": "y", "by": "key", **own} for name, own in options.items()})
     times = race(ours | {"peer": lambda: data["Polars"].group_by("key").agg(regression)}, 4)
     for name in options:
-        case = f"10,000 groups of about 100 x 10: `{name.split()[0]}(y{', 1.0' * (' ' in name)}, by=)` over polars-ds"
+        case = (
+            f"10,000 groups of about 100 x 10: `{name.split()[0]}(y{', 1.0' * (' ' in name)}, by=)` over "
+            "polars-ds"
+        )
         results.add(case, *ratios(times, name, "peer"), most=10 if name == "ridge" else 1.25)
 
     data = frames(generate(100, 10)[0])
@@ -115,7 +118,10 @@ def groups(results: Results):
 
 def importing(results: Results):
     """In new processes."""
-    script = "from time import perf_counter as now; a = now(); import pandas; b = now(); import frame_collinear; print(b - a, now() - b)"
+    script = (
+        "from time import perf_counter as now; a = now(); import pandas; b = now(); import "
+        "frame_collinear; print(b - a, now() - b)"
+    )
     runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, check=True) for _ in range(5)]
     pandas, ours = np.min([list(map(float, run.stdout.split())) for run in runs], axis=0)
     results.add("`import frame_collinear` after pandas, over pandas' own import", ours / pandas, most=0.25)

@@ -17,8 +17,8 @@ PAUSE = 0.15  # OpenBLAS threads spin after a call, and would take a core from t
 
 
 def generate(rows: int, columns: int, seed: int = 0, decades: float = 1.5) -> tuple[np.ndarray, np.ndarray]:
-    """Predictors and a target. The singular values are spread evenly in logarithm and turned at random, and the
-    means are a few standard deviations.
+    """Predictors and a target. The singular values are spread evenly in logarithm and turned at random, and
+    the means are a few standard deviations.
     """
     random = np.random.default_rng(seed)
     turn = np.linalg.qr(random.standard_normal((columns, min(rows, columns))))[0]

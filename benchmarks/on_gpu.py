@@ -1,5 +1,6 @@
-"""For a machine with a GPU: run the cuDF tests on it, time it beside the CPU path and cuML, and print a result to
-paste into a bug report. The project has no GPU, so this has run only on the stand-in, whose times mean nothing.
+"""For a machine with a GPU: run the cuDF tests on it, time it beside the CPU path and cuML, and print a
+result to paste into a bug report. The project has no GPU, so this has run only on the stand-in, whose times
+mean nothing.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """`functools.cached_property` without its lock.
 
-Before Python 3.12 all instances of a class share that lock. Calls in different threads would then take turns, and one
-inside Polars' threads could wait for ever.
+Before Python 3.12 all instances of a class share that lock. Calls in different threads would then take turns,
+and one inside Polars' threads could wait for ever.
 """
 
 import sys

@@ -32,7 +32,7 @@ _LIBRARIES: dict[str, Callable[[Any], list[tuple[Callable[[str], Any], type]]]] 
 
 
 class _Uncached:
-    """The libraries keep an accessor on its frame. That cycle would keep the frame until the next collection."""
+    """The libraries keep an accessor on its frame. That cycle would keep the frame alive."""
 
     def __get__(self, frame: Any, owner: type | None = None) -> Any:
         accessor = import_module(__package__).CollinAccessor

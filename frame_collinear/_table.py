@@ -78,8 +78,8 @@ def stack_groups(
 ) -> Table:
     """One table from those of the groups, which are numbered as the rows of the keys `by`.
 
-    A group without a table gets missing values. Groups can differ in the levels that they hold, and so in their
-    columns: `terms` gives the order.
+    A group without a table gets missing values. Groups can differ in the levels that they hold, and so in
+    their columns: `terms` gives the order.
     """
     done = [table for table in tables.values() if table is not None] + ([many.first()] if many else [])
     _refuse_clash([name for name in by if name in done[0].labels or name in done[0].columns])

@@ -1,4 +1,6 @@
-"""A CSV as people save it gives the clean result, or one short message with the cause and the reader's option."""
+"""A CSV as people save it gives the clean result, or one short message with the cause and the reader's
+option.
+"""
 
 import io
 import re

@@ -101,7 +101,9 @@ def test_a_fit_stored_in_format_1_opens():
 
 
 def test_a_fit_stored_in_format_2_opens():
-    """The exact fit of y = 2 log(x) + 3 x [kind is b] + 1, 5 or 9 by firm, with gaps as a level. Never regenerate it."""
+    """The exact fit of y = 2 log(x) + 3 x [kind is b] + 1, 5 or 9 by firm, with gaps as a level. Never
+    regenerate it.
+    """
     fit = pickle.loads((Path(__file__).parent / "stored" / "fit_format_2.pickle").read_bytes())
     new = pd.DataFrame({"kind": ["b", "a", None], "x": [10, 1, 2], "firm": [2, 0, 1]})
     close(fit.predict(new), [2 * np.log(10) + 39, 1, 2 * np.log(2) + 5])

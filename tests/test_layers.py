@@ -40,6 +40,8 @@ def imports(parts, tree):
 def test_a_layer_imports_only_from_below(layer):
     assert {path.stem for path in PACKAGE.iterdir()} - {"__pycache__", "py"} == set(HEIGHT)
     for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/*.py")]:
-        used = set(imports(path.relative_to(PACKAGE).with_suffix("").parts, ast.parse(path.read_text()))) - {layer}
+        used = set(imports(path.relative_to(PACKAGE).with_suffix("").parts, ast.parse(path.read_text()))) - {
+            layer
+        }
         assert not {name for name in used if HEIGHT.get(name, -1) >= max(HEIGHT[layer], 1)}, path
         assert layer not in MATHEMATICS or not used & LIBRARIES, path

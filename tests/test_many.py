@@ -23,7 +23,9 @@ def spread(random, rows, columns, decades):
 def awkward(kind, seed, rows):
     random = np.random.default_rng(seed)
     scores, turn = spread(random, rows, 6, random.uniform(1, 4))
-    signal = {"flat": np.zeros(6), "two minima": np.array([6.0, 0, 0, 0, 0, 3.0])}.get(kind, 4 * random.normal(size=6))
+    signal = {"flat": np.zeros(6), "two minima": np.array([6.0, 0, 0, 0, 0, 3.0])}.get(
+        kind, 4 * random.normal(size=6)
+    )
     y = scores / scores.std(axis=0) @ signal / np.sqrt(rows) + random.normal(size=rows)
     if kind == "leverage":
         scores[:3] *= 10.0 ** random.uniform(1, 3.5, (3, 1))
@@ -54,15 +56,22 @@ def test_the_search_in_a_stack_reaches_the_least_error_of_real_refits(seed):
     table = pd.concat(parts, names=["kind"]).collin.ridge("y", by="kind")
     for kind, part in parts.items():
         (x, y), lam = split(part), table.loc[kind, "lam"].iloc[0]
-        errors = [oracles.held_out_mse(x, y, each, divisors=x.std(axis=0)) for each in (lam, *GRID[::8], np.inf)]
+        errors = [
+            oracles.held_out_mse(x, y, each, divisors=x.std(axis=0)) for each in (lam, *GRID[::8], np.inf)
+        ]
         assert errors[0] <= min(errors) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("method", "options"), [("vif", {}), ("ols", {}), ("ridge", {"lam": 1.0}), ("ridge", {})])
+@pytest.mark.parametrize(
+    ("method", "options"), [("vif", {}), ("ols", {}), ("ridge", {"lam": 1.0}), ("ridge", {})]
+)
 def test_a_group_is_the_same_alone_as_among_bad_neighbours(each, method, options, seed):
     random = np.random.default_rng(seed)
-    parts = [correlated(random.integers(8, 60), 3, seed=100 * seed + i, noise=10 ** random.uniform(-3, 0)) for i in range(12)]
+    parts = [
+        correlated(random.integers(8, 60), 3, seed=100 * seed + i, noise=10 ** random.uniform(-3, 0))
+        for i in range(12)
+    ]
     parts[1], parts[2] = parts[1].eval("x2 = x0 + x1"), parts[2].assign(x1=4.0)
     parts[3], parts[4], parts[5] = parts[3][:3], parts[4][:1], parts[5].assign(x0=np.nan)
     frame = pd.concat(dict(enumerate(parts)), names=["g"]).reset_index("g").sample(frac=1, random_state=seed)

@@ -112,8 +112,8 @@ class Methods(Generic[FrameT, TableT]):
     def _refuse_family(self) -> None:
         if family := self._spec.family:
             raise CollinError(
-                f"{self._method}() is for least squares, and this model has family={family!r}. Use glm(), or a "
-                "model without family=."
+                f"{self._method}() is for least squares, and this model has family={family!r}. Use glm(), "
+                "or a model without family=."
             )
 
     @contextmanager

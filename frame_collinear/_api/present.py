@@ -200,10 +200,11 @@ class Present(Methods[FrameT, TableT]):
         intercept: bool = True,
         missing: str = "drop",
     ) -> Report:
-        """Is there a problem, and what should be done? Findings, worst first, then measured advice and tables.
+        """Is there a problem, and what should be done? Findings, worst first, then measured advice and
+        tables.
 
-        Without `columns` or a formula, the findings also examine the text columns. The thresholds are those of
-        `dependencies` and `prune`. With `groups`, the held-out errors leave out one group at a time.
+        Without `columns` or a formula, the findings also examine the text columns. The thresholds are those
+        of `dependencies` and `prune`. With `groups`, the held-out errors leave out one group at a time.
 
         Examples
         --------

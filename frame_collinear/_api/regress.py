@@ -336,8 +336,8 @@ class Regress(Methods[FrameT, TableT]):
         Returns
         -------
         ``lam``, ``df``, ``mse``, ``mse_se``, ``mse_nested``, ``best`` and ``best_1se`` by ``model``:
-        ``mean``, ``ols``, ``equal_weights``, ``ridge``, ``ridge_equal``. ``best_1se`` marks the model of least
-        ``df`` within one standard error of the best, by the paired differences.
+        ``mean``, ``ols``, ``equal_weights``, ``ridge``, ``ridge_equal``. ``best_1se`` marks the model of
+        least ``df`` within one standard error of the best, by the paired differences.
 
         Examples
         --------

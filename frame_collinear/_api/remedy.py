@@ -37,8 +37,9 @@ class Remedy(Methods[FrameT, TableT]):
         """The frame without its redundant columns. All other columns and all rows stay.
 
         No dropped column could come back within `max_vif`. A categorical counts as one column, and so do
-        0/1 columns that exclude one another. A column stays, with a warning, if only a part of it is redundant,
-        or only on the rows that other columns' gaps leave. Of two columns that tie, the later name goes.
+        0/1 columns that exclude one another. A column stays, with a warning, if only a part of it is
+        redundant, or only on the rows that other columns' gaps leave. Of two columns that tie, the later name
+        goes.
 
         Parameters
         ----------

@@ -1,7 +1,7 @@
 """A pool in front of CuPy's allocator for the length of a pass.
 
-Importing cuDF gives CuPy the allocator of RMM, which by default asks the driver for every array and waits for the
-device whenever one is freed.
+Importing cuDF gives CuPy the allocator of RMM, which by default asks the driver for every array and waits for
+the device whenever one is freed.
 """
 
 from collections.abc import Callable, Iterator

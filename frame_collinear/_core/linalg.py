@@ -82,7 +82,9 @@ class Scaled:
 
 @dataclass(frozen=True)
 class RowSpectrum:
-    """A = U diag(d) V' for a matrix with no more rows than columns. V' costs as much as the rest, so it waits."""
+    """A = U diag(d) V' for a matrix with no more rows than columns. V' costs as much as the rest, so it
+    waits.
+    """
 
     source: Scaled
     left: Floats
@@ -100,8 +102,8 @@ class RowSpectrum:
 
 
 def row_spectrum(source: Scaled) -> RowSpectrum | None:
-    """From the eigenvectors of A A'. Those of small eigenvalues are measured again on A itself, and freed of what
-    they have of the others. None if A is out of range, or nearly singular.
+    """From the eigenvectors of A A'. Those of small eigenvalues are measured again on A itself, and freed of
+    what they have of the others. None if A is out of range, or nearly singular.
     """
     gram = source.row_gram()
     if not (np.isfinite(gram).all() and gram.diagonal().max() > 1e-250):

@@ -1,7 +1,7 @@
 """Many groups as one least-squares problem. Arrays have the groups on their first axis.
 
-It holds only *regular* groups: with all their terms, well conditioned, and with a residual to speak of. Nothing
-about them calls for a warning or for care. The others each become a `Problem`.
+It holds only *regular* groups: with all their terms, well conditioned, and with a residual to speak of.
+Nothing about them calls for a warning or for care. The others each become a `Problem`.
 """
 
 from collections.abc import Callable
@@ -54,7 +54,9 @@ class Stacked:
         return setting.intercept and not (has_effects or setting.family or setting.folds is not None)
 
     def in_units(self, unit: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-        """Coefficients with their intercept, and their standard errors, from a root of the slopes' covariance."""
+        """Coefficients with their intercept, and their standard errors, from a root of the slopes'
+        covariance.
+        """
         slopes, sigma = unit * self.y_norm / self.norms, self.y_norm * np.sqrt(self.rss / self.residual_df)
         through_means = np.einsum("gi,gij->gj", self.means / self.norms, loadings)
         level = np.sqrt(1 / self.weight + np.square(through_means).sum(axis=1, keepdims=True))

@@ -38,7 +38,10 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
     if not selection.predictors:
         why = "Name some with columns=." if selection.formula is None else "Put some in the formula."
         if selection.left_out:
-            why = f"Left out: {listing(selection.left_out, 5)}. {messages.why_left_out(selection.left_out, library)}"
+            why = (
+                f"Left out: {listing(selection.left_out, 5)}. "
+                f"{messages.why_left_out(selection.left_out, library)}"
+            )
         raise CollinError(f"There are no usable predictor columns. {why}")
     levels = {
         v.label: _levels(v, found[v.expression[1]], selection, library) for v in _categoricals(selection)
@@ -50,7 +53,8 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
     }
     for label, (_, success) in target_levels.items():
         note(
-            f"The target {label!r} has two labels, and {success!r} counts as 1. For a logistic model, use glm()."
+            f"The target {label!r} has two labels, and {success!r} counts as 1. For a logistic model, use "
+            "glm()."
         )
     selection = with_constants(source, selection)
     terms = _terms(selection, levels)
@@ -136,7 +140,10 @@ def _two_labels(target: Variable, found: Levels, library: str) -> list[Any]:
     levels = found.ordered()
     if found.distinct != 2:
         reason = messages.disguised(target.label, [str(level) for level in levels], library)
-        held = f"{target.label!r} has {'over ' * (not levels and found.distinct > 0)}{min(found.distinct, MAX_LEVELS):,}"
+        held = (
+            f"{target.label!r} has "
+            f"{'over ' * (not levels and found.distinct > 0)}{min(found.distinct, MAX_LEVELS):,}"
+        )
         raise CollinError(
             "The target must be numeric, or have two labels. "
             + (reason.sentence if reason else f"{held}; convert it to numbers.")

@@ -29,13 +29,14 @@ def check_header(source: Source) -> None:
     skip, sep = ("skip_rows", "separator") if polars else ("skiprows", "sep")
     if hint := re.fullmatch(r"\"?sep=(.?)\"?", names[0]):
         raise CollinError(
-            f"The file starts with a line sep={hint[1] or ','}, which was read as its header. Read it again with "
-            f"{skip}=1 and {sep}={hint[1] or ','!r}."
+            f"The file starts with a line sep={hint[1] or ','}, which was read as its header. Read it again "
+            f"with {skip}=1 and {sep}={hint[1] or ','!r}."
         )
     if len(names) == 1 and (found := re.search(r"[;\t]|\|.*\|", names[0])):
         raise CollinError(
-            f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the wrong "
-            f"separator. Read it again with {sep}={found[0][0]!r}, and with a decimal comma if it has one."
+            f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the "
+            f"wrong separator. Read it again with {sep}={found[0][0]!r}, and with a decimal comma if it has "
+            "one."
         )
     unnamed = sum(map(is_filler, names))
     if len(names) > 1 and (2 * unnamed < len(names) or len(names) - unnamed > 2 * unnamed):
@@ -53,9 +54,9 @@ def check_header(source: Source) -> None:
     ]
     lines = f"{skip if polars else 'header'}={full[0] + 1 if full else 1}"
     raise CollinError(
-        f"The frame's first column is called {names[0][:60]!r}, so its file seems to have a title or a second "
-        f"header above the names of its columns. Read it again with {lines}, or with {skip}= the number of lines "
-        "above those names."
+        f"The frame's first column is called {names[0][:60]!r}, so its file seems to have a title or a "
+        f"second header above the names of its columns. Read it again with {lines}, or with {skip}= the "
+        "number of lines above those names."
     )
 
 
@@ -69,9 +70,9 @@ def check_first_row(frame: Frame, looks: Mapping[Name, Look]) -> None:
     if len(words) >= max(2, (len(frame.names) - len(looks) + 1) // 2):
         option = "skip_rows_after_header=1" if frame.library == "polars" else "skiprows=[1]"
         raise CollinError(
-            f"The first row holds {listing(words, 3)} above numbers, which made those columns text. If it is a row "
-            f"of units or a second header, read the file again with {option}; if a title stands above the "
-            f"header, with {'skip_rows' if frame.library == 'polars' else 'skiprows'}=1."
+            f"The first row holds {listing(words, 3)} above numbers, which made those columns text. If it "
+            f"is a row of units or a second header, read the file again with {option}; if a title stands "
+            f"above the header, with {'skip_rows' if frame.library == 'polars' else 'skiprows'}=1."
         )
 
 
@@ -89,8 +90,8 @@ def doubts(frame: Frame, empty: Sequence[Name]) -> list[str]:
     names, found = frame.names, []
     if empty and empty[-1] == names[-1] and not is_filler(names[-1]) and frame.index_depth:
         found.append(
-            "If each line of the file ends in a separator, its first column has become the index and every name "
-            "stands over the wrong column: read it again with index_col=False."
+            "If each line of the file ends in a separator, its first column has become the index and every "
+            "name stands over the wrong column: read it again with index_col=False."
         )
     numbers = [name for name in names[:_MOST_NAMES] if isinstance(name, str) and is_number(name)]
     if 2 * len(numbers) > len(names[:_MOST_NAMES]) > 2:

@@ -101,7 +101,10 @@ class Resolved:
                 if not atom.categorical and name in reasons:
                     raise fault(formula.text, token.at, f"Cannot use {name!r}. {reasons[name].sentence}")
                 if variable.coding == "number" and not kinds[name].numeric:
-                    why = f"{name!r} holds {kinds[name].role.value}, and {atom.label} needs numbers. Convert it first."
+                    why = (
+                        f"{name!r} holds {kinds[name].role.value}, and {atom.label} needs numbers. Convert "
+                        "it first."
+                    )
                     raise fault(formula.text, token.at, why)
         products = [tuple(dict.fromkeys(variables[i] for i in term)) for term in terms]
         products = list({frozenset(term): term for term in products[::-1]}.values())[::-1]

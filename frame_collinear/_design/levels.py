@@ -84,8 +84,9 @@ def survey(frame: Frame, name: Name, limit: float = np.inf) -> Levels:
 def too_many_levels(name: Name, count: int) -> CollinError:
     """The error for a categorical beyond the limit."""
     return CollinError(
-        f"{name!r} has at least {count:,} levels, and the limit for a categorical is {MAX_LEVELS:,}. Take it as "
-        f"fixed effects, with model(absorb={name!r}); if it is an identifier, leave it out with columns=."
+        f"{name!r} has at least {count:,} levels, and the limit for a categorical is {MAX_LEVELS:,}. Take "
+        f"it as fixed effects, with model(absorb={name!r}); if it is an identifier, leave it out with "
+        "columns=."
     )
 
 

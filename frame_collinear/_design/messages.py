@@ -68,7 +68,8 @@ def unusable(name: Name, role: Role, library: str) -> Reason:
 def reader_option(markers: Sequence[str], library: str) -> str:
     """The option with which a CSV reader takes these marks for gaps."""
     quoted = ", ".join(json.dumps(marker, ensure_ascii=False) for marker in markers)
-    return f"{'null_values' if library == 'polars' else 'na_values'}={quoted if len(markers) == 1 else f'[{quoted}]'}"
+    option = "null_values" if library == "polars" else "na_values"
+    return f"{option}={quoted}" if len(markers) == 1 else f"{option}=[{quoted}]"
 
 
 def disguised(

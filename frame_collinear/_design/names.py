@@ -53,8 +53,8 @@ def name_list(source: Source, value: Any, argument: str, *, key: bool = False) -
         picked = source.expand(item)
         if picked is None and (not is_label(item) or (isinstance(item, bool) and item not in frame.places)):
             raise CollinError(
-                f"{argument}= takes column names, but one is a {type(item).__name__}. To use values, make them "
-                "a column first."
+                f"{argument}= takes column names, but one is a {type(item).__name__}. To use values, make "
+                "them a column first."
             )
         names += [known(frame, item, argument, key=key)] if picked is None else picked
     if twice := repeated(names):

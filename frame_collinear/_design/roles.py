@@ -87,7 +87,8 @@ def claimed(
             and (lost := [name for name in others if name in read])
         ):
             note(
-                f"{given} reads {listing(lost)}, which is therefore no predictor. To keep it, name it in columns=."
+                f"{given} reads {listing(lost)}, which is therefore no predictor. To keep it, name it in "
+                "columns=."
             )
         return read
     origin = getattr(value, "name", None)
@@ -123,8 +124,9 @@ def claimed(
         elif is_target and (name in named or (derived and relation.rows >= LEAST_ROWS)):
             how = "is named after" if name in named else "is a monotone function of"
             note(
-                f"y {how} the column {name!r}{', but holds other values' * (name in named)}. That column stays a "
-                "predictor. If y was computed from it, leave it out; columns= decides, and silences this."
+                f"y {how} the column {name!r}{', but holds other values' * (name in named)}. That column "
+                "stays a predictor. If y was computed from it, leave it out; columns= decides, and "
+                "silences this."
             )
     return leaving
 

@@ -66,22 +66,24 @@ def _pruned(problem: Problem, rules: Rules) -> Steps[tuple[Problem, list[Name]]]
     if spared := (yield from unconfirmed(problem, drops, exact, rules.max_vif)):
         audit = problem.factor.audit
         problem.warn(
-            f"Kept {listing(spared)}: only the {audit.used:,} complete rows of {audit.used + audit.dropped:,} make "
-            f"{'it' if len(spared) == 1 else 'them'} look redundant. Fill the gaps, or leave out the columns that "
-            "have most, and prune again."
+            f"Kept {listing(spared)}: only the {audit.used:,} complete rows of "
+            f"{audit.used + audit.dropped:,} make {'it' if len(spared) == 1 else 'them'} look redundant. "
+            "Fill the gaps, or leave out the columns that have most, and prune again."
         )
     gone = [name for some in drops for name in some]
     if not problem.full_rank and (left := _without(problem, gone)).size:
         for members in aliased_sets(left)[:3]:
             shared = shared_levels(left, members)
             level = (
-                f" The level {describe_level(shared[0])} has the same rows in {listing(n for n, _ in shared[0])}."
+                f" The level {describe_level(shared[0])} has the same rows in "
+                f"{listing(n for n, _ in shared[0])}."
                 if shared
                 else ""
             )
             problem.warn(
-                f"Kept {listing(left.terms.columns[i] for i in members)}, which depend on one another exactly, since "
-                f"each also adds something of its own.{level} Merge such a level into another in all but one column."
+                f"Kept {listing(left.terms.columns[i] for i in members)}, which depend on one another "
+                f"exactly, since each also adds something of its own.{level} Merge such a level into "
+                "another in all but one column."
             )
     return problem, [name for name in gone if name not in spared]
 

@@ -25,7 +25,8 @@ def unconfirmed(
 ) -> Steps[list[Name]]:
     """Of the sets of columns that are dropped in this order, those that the other rows speak for.
 
-    Each is explained by a few columns that are still there, and is measured again on all rows complete in those.
+    Each is explained by a few columns that are still there, and is measured again on all rows complete in
+    those.
     """
     audit, terms, setting = problem.factor.audit, problem.terms, problem.setting
     many = audit.dropped >= MANY_LOST * (audit.used + audit.dropped)

@@ -1,7 +1,7 @@
 """VIFs as units leave a design or join it.
 
-With R a root of the correlations, the VIF of a term is the squared length of its row of inv(R). Taking a unit out
-projects the other rows off its own. Putting one in borders the inverse.
+With R a root of the correlations, the VIF of a term is the squared length of its row of inv(R). Taking a unit
+out projects the other rows off its own. Putting one in borders the inverse.
 """
 
 import numpy as np
@@ -120,7 +120,9 @@ class Forward:
         return True
 
     def pivoted(self, units: Units, waiting: list[int]) -> list[int]:
-        """Offer units as a pivoted QR does: next the one that is least explained. Gives the refused, last first."""
+        """Offer units as a pivoted QR does: next the one that is least explained. Gives the refused, last
+        first.
+        """
         known, refused = self._axes[:, : self._count], []
         left = np.einsum("ij,ij->j", self._unit, self._unit) - np.square(known.T @ self._unit).sum(axis=0)
         # With nothing taken yet, the column that shares least with all the others is first.

@@ -1,4 +1,4 @@
-"""The few terms that explain a column: those with a real partial correlation, and then by forward selection."""
+"""The few terms that explain a column: by their partial correlations, then by forward selection."""
 
 from typing import NamedTuple
 
@@ -82,7 +82,7 @@ class Explainer:
     def support(
         self, vector: Floats, allowed: Bools, first: Bools | None = None, goal: float = 1.0, most: int = 10**6
     ) -> Ints:
-        """The `first` terms, then others while they matter or the share left of the vector is above `goal`."""
+        """The `first` terms, then others while they matter or over `goal` of the vector is left."""
         problem, allowed = self._problem, allowed.copy()
         pending = [] if first is None else np.flatnonzero(first & allowed).tolist()
         inner, left, rss = vector @ self._unit, self.gram.diagonal().copy(), 1.0

@@ -30,9 +30,9 @@ def log_volume(columns: Floats) -> Any:
 def log_gvif(problem: Problem, terms: Ints) -> float:
     """The logarithm of the generalised VIF of some terms, in order; it can itself overflow.
 
-    With C the correlations and S the terms, that is det C[S, S] times det inv(C)[S, S]. For neighbouring terms,
-    with R the root of C, it is det(I + K K') det(I + L L'), where K = R[before, S] inv(R[S, S]) and
-    L = R[S, S] inv(R)[S, after]. That costs little even for a thousand levels.
+    With C the correlations and S the terms, that is det C[S, S] times det inv(C)[S, S]. For neighbouring
+    terms, with R the root of C, it is det(I + K K') det(I + L L'), where K = R[before, S] inv(R[S, S]) and L
+    = R[S, S] inv(R)[S, after]. That costs little even for a thousand levels.
     """
     basis = problem.x.basis
     if basis.involved[terms].any():
@@ -111,7 +111,9 @@ def _columns(logs: Floats, df: Ints) -> dict[Name, Any]:
 
 
 def _with_partners(terms: Terms) -> tuple[list[Name], list[Ints]]:
-    """Each of the frame's columns, with the terms that are made only of it and of those it shares a term with."""
+    """Each of the frame's columns, with the terms that are made only of it and of those it shares a term
+    with.
+    """
     reads = [set(terms.sources(name)) for name in terms.columns]
     names, sets = terms.sources(*terms.columns), []
     for name in names:

@@ -11,7 +11,9 @@ COPY = 1e-9  # the distance between two columns of length one, beyond their own 
 
 
 def copies(problem: Problem) -> list[list[int]]:
-    """The sets of terms that are multiples of one another. Sorting by a random projection makes them neighbours."""
+    """The sets of terms that are multiples of one another. Sorting by a random projection makes them
+    neighbours.
+    """
     x = problem.x
     if len(x.unit) < 3:
         return []

@@ -82,8 +82,8 @@ class Call:
                 terms > 1_000
             )
             raise OutOfMemoryError(
-                f"This call ran out of memory{need}. {error}. Choose fewer columns with columns=, since memory "
-                "grows with their square. With fewer rows than terms, ridge() needs far less."
+                f"This call ran out of memory{need}. {error}. Choose fewer columns with columns=, since "
+                "memory grows with their square. With fewer rows than terms, ridge() needs far less."
             ) from error
 
     def table(
@@ -144,8 +144,9 @@ class Call:
         targets = self.reading.design.selection.targets
         if self._uses_y and len(targets) > 1 and not each_target:
             raise CollinError(
-                f"This takes one target, but there are {len(targets)}: {listing(each.label for each in targets)}. "
-                "Several are for ols, ridge, loocv and select_lambda."
+                f"This takes one target, but there are {len(targets)}: "
+                f"{listing(each.label for each in targets)}. Several are for ols, ridge, loocv and "
+                "select_lambda."
             )
 
     def _run(self, analysis: Analysis, order: Any, many: Many | None, each_target: bool) -> dict[int, Any]:
@@ -213,8 +214,8 @@ class Call:
     def _about_groups(self, messages: Mapping[Key, object], verdict: str) -> str:
         key, message = next(iter(messages.items()))
         return (
-            f"These groups of {listing(self.reading.design.selection.by)} {verdict}: {describe_keys(messages, 20)}. "
-            f"In {describe_keys([key])}: {message}"
+            f"These groups of {listing(self.reading.design.selection.by)} {verdict}: "
+            f"{describe_keys(messages, 20)}. In {describe_keys([key])}: {message}"
         )
 
     def drive(self, steps: Steps[T]) -> T:

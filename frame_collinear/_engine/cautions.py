@@ -57,8 +57,8 @@ def refuse_faults(design: Design, audit: Audit) -> None:
     if counts:
         name = min(counts, key=lambda name: len(terms.variables(name)) if name in terms.products else 0)
         raise CollinError(
-            f"The term {name} is not finite in {counted(counts[name], 'row')}, as with a logarithm of zero or a root "
-            "of a negative number. Drop those rows, or change the term: log1p(x) takes zero."
+            f"The term {name} is not finite in {counted(counts[name], 'row')}, as with a logarithm of zero "
+            "or a root of a negative number. Drop those rows, or change the term: log1p(x) takes zero."
         )
     if audit.negative:
         raise CollinError(
@@ -112,7 +112,8 @@ def without_intercept(problem: Problem) -> list[str]:
     ]:
         name = str(cut[0]) if str(cut[0]).isidentifier() else f"`{cut[0]}`"
         notes.append(
-            f"With intercept=False, the reference level {terms.levels[cut[0]][0]!r} of {cut[0]!r} is fitted as 0. "
+            f"With intercept=False, the reference level {terms.levels[cut[0]][0]!r} of {cut[0]!r} is "
+            "fitted as 0. "
             f'To give every level a coefficient, use a formula that starts "y ~ 0 + {name} + ...".'
         )
     if spanning := constant_spanned_by(problem):

@@ -1,4 +1,4 @@
-"""Fixed effects: drop the singletons, take out the means, and then the other factors. See `_kernels.within`."""
+"""Fixed effects: drop the singletons, take out the means, then the other factors. See `_kernels.within`."""
 
 from dataclasses import replace
 from functools import partial
@@ -27,8 +27,8 @@ def check_levels(names: list[Name], sizes: list[int]) -> None:
     """Refuse factors that have too many levels beside the largest."""
     if (others := sum(sizes) - max(sizes)) > MAX_OTHER_LEVELS:
         raise CollinError(
-            f"Of the fixed effects {listing(names)}, all but the largest have {others:,} levels, and the limit is "
-            f"{MAX_OTHER_LEVELS:,}. Merge levels, or absorb fewer factors."
+            f"Of the fixed effects {listing(names)}, all but the largest have {others:,} levels, and the "
+            f"limit is {MAX_OTHER_LEVELS:,}. Merge levels, or absorb fewer factors."
         )
 
 
@@ -49,7 +49,8 @@ def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[tuple[Prob
         if lost == plain.rows:
             raise _no_freedom(names)
         plain.warn(
-            f"Dropped {counted(lost, 'row')} alone in a level of {listing(names)}, which the effects fit exactly."
+            f"Dropped {counted(lost, 'row')} alone in a level of {listing(names)}, which the effects fit "
+            "exactly."
         )
         found = yield Pass(partial(_factorize, within))
         total = Factor.of(found.audit, found.weight, within.shift, found.shift + found.offset, found.root)
@@ -126,7 +127,9 @@ def _without_singletons(sums: tuple[Floats, ...], count: int) -> list[Floats]:
 
 
 def _residualised(demeaned: Factor, own: int) -> tuple[Floats, Floats, Floats]:
-    """Of the first `own` columns on the others: a root of the residuals, the coefficients, orthonormal combinations."""
+    """Of the first `own` columns on the others: a root of the residuals, the coefficients, orthonormal
+    combinations.
+    """
     width = len(demeaned.shift)
     count = width - own
     if not count:

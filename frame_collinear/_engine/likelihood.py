@@ -1,7 +1,7 @@
 """The maximum of a logistic or Poisson likelihood, by Newton's method. Each step is one factor pass.
 
-Near a maximum the steps shrink quadratically. Under *separation* there is none: the steps keep their size, and
-move only rows whose working weights go to zero.
+Near a maximum the steps shrink quadratically. Under *separation* there is none: the steps keep their size,
+and move only rows whose working weights go to zero.
 """
 
 from dataclasses import replace
@@ -32,8 +32,8 @@ def maximise(plain: Problem, target: Name) -> Steps[tuple[Problem, Working]]:
     yield from _check_range(plain, target)
     if plain.wide:
         raise CollinError(
-            f"There are more terms ({plain.size:,}) than rows ({plain.rows:,}), so the likelihood of {target!r} "
-            "has no single maximum. Use fewer columns."
+            f"There are more terms ({plain.size:,}) than rows ({plain.rows:,}), so the likelihood of "
+            f"{target!r} has no single maximum. Use fewer columns."
         )
     mean, origin = float(plain.factor.shift[slot]), plain.factor.shift * plain.intercept
     if not plain.intercept:
@@ -63,12 +63,13 @@ def maximise(plain: Problem, target: Name) -> Steps[tuple[Problem, Working]]:
         working = replace(working, level=current[0], slopes=current[1:])
     else:
         raise CollinError(
-            f"The fit of {target!r} did not converge in {MOST_STEPS} steps; {_movers(plain, step)} still moved. "
-            "Look for extreme values there, or leave those out."
+            f"The fit of {target!r} did not converge in {MOST_STEPS} steps; {_movers(plain, step)} still "
+            "moved. Look for extreme values there, or leave those out."
         )
     raise CollinError(
-        f"There is separation: {_movers(plain, step)} predict{'s' * (' and ' not in _movers(plain, step))} {target!r} "
-        "without error in some rows, so a coefficient would be infinite. Leave that out, or merge its rare levels."
+        f"There is separation: {_movers(plain, step)} predict{'s' * (' and ' not in _movers(plain, step))} "
+        f"{target!r} without error in some rows, so a coefficient would be infinite. Leave that out, or "
+        "merge its rare levels."
     )
 
 

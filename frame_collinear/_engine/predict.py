@@ -91,9 +91,9 @@ class Predictor:
             [text for text, count in zip(self._texts, broken[1:], strict=True) if count],
         )
         return [
-            f"{counted(count, 'row')} break{'s' * (count == 1)} {listing(texts, 3, quote=False)}, which held in the "
-            "fitted rows. Equally good fits disagree there, so those predictions are arbitrary. Fit again with "
-            "lam > 0, or without a column of each dependency."
+            f"{counted(count, 'row')} break{'s' * (count == 1)} {listing(texts, 3, quote=False)}, which "
+            "held in the fitted rows. Equally good fits disagree there, so those predictions are "
+            "arbitrary. Fit again with lam > 0, or without a column of each dependency."
         ] * bool(count)
 
 
@@ -161,12 +161,12 @@ def _place_of_unseen(unseen: str, name: Name, values: list[Any], places: dict[An
     if known and texts[0] != texts[1] and not any(isinstance(v, str) for v in (values, known)[texts[0]]):
         given, fitted = ("text" if text else "numbers" for text in texts)
         raise CollinError(
-            f"{name!r} holds {given}, such as {values[0]!r}, but its levels in the fit were {fitted}, such as "
-            f"{known[0]!r}. Convert it to the type that it had there."
+            f"{name!r} holds {given}, such as {values[0]!r}, but its levels in the fit were {fitted}, such "
+            f"as {known[0]!r}. Convert it to the type that it had there."
         )
     if unseen == "raise":
         raise CollinError(
-            f"{name!r} has {listing(values)}, which the fit has not seen. Pass unseen='missing' or unseen='mean', "
-            "or fit again with those rows."
+            f"{name!r} has {listing(values)}, which the fit has not seen. Pass unseen='missing' or "
+            "unseen='mean', or fit again with those rows."
         )
     return -1 if unseen == "missing" else places[_ANY_OTHER]

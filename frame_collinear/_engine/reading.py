@@ -84,7 +84,7 @@ class Reading:
 
     @cached_property
     def found(self) -> Found:
-        """The factors. A column that nobody named and that proves empty is left out, at the cost of a pass."""
+        """The factors. An empty column that nobody named is left out, at the cost of a pass."""
         found = self._first_pass()
         audit, selection = found.grouped.audit, self.design.selection
         cautions.refuse_faults(self.design, audit)
@@ -162,8 +162,9 @@ class Reading:
         notes["labels"] = self._labelled * (self.spec.family != "binomial")
         if self.totals:
             notes["totals"] = [
-                f"The totals of the other rows stand in {self.setting.name_rows(np.array(list(self.totals)))}, which makes "
-                "all columns look dependent. Drop that row first."
+                "The totals of the other rows stand in "
+                f"{self.setting.name_rows(np.array(list(self.totals)))}, which makes all columns look "
+                "dependent. Drop that row first."
             ]
         return notes
 

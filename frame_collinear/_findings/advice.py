@@ -121,13 +121,19 @@ class Adviser:
             )
         costly = [name for name in evidence.sparse or evidence.costly if name in self._own]
         if costly and (measured := self._without(costly)) and measured.rows > 1.1 * self._model.rows:
-            text = f"Drop {names(costly, 4)}, to get {measured.rows - self._model.rows:,} rows back. The error is then that of other rows."
+            text = (
+                f"Drop {names(costly, 4)}, to get {measured.rows - self._model.rows:,} rows back. The error "
+                "is then that of other rows."
+            )
             yield Option("repair", self._code.drop(costly), measured, text, 3 * bool(evidence.sparse))
         if merges := [merge for each in self._findings for merge in each.merges]:
             with suppress(ValueError):
                 own = any(name in self._own for name, _, _ in merges)
                 measured = self._measured(lambda problem: merged(problem, merges)) if own else self._keep
-                text = f"Merge the shared level into another in {names((name for name, _, _ in merges), 3)}. One column keeps it, so nothing is lost."
+                text = (
+                    f"Merge the shared level into another in {names((name for name, _, _ in merges), 3)}. "
+                    "One column keeps it, so nothing is lost."
+                )
                 yield Option(
                     "repair", self._code.merge(merges), measured, text, 2 if own else int(not self._dependent)
                 )

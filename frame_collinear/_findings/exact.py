@@ -44,7 +44,10 @@ def wide(evidence: Evidence) -> Iterator[Finding]:
         return
     columns = problem.terms.sources(*problem.terms.columns)
     if saturated(problem):
-        detail = "Least squares has no unique solution, and every column depends on the others for that reason alone."
+        detail = (
+            "Least squares has no unique solution, and every column depends on the others for that reason "
+            "alone."
+        )
         yield Finding("wide", True, columns, f"{too_wide(problem)}.", detail)
         return
     chance = (problem.rows - problem.unpenalised) / problem.residual_df if problem.residual_df else np.inf
@@ -94,7 +97,10 @@ def _described(part: Problem, text: set[Name]) -> Finding:
         if len(set(terms.widths)) == 1 or (len(gone) == 1 and _recodes(part, source, gone[0])):
             repeats = tuple(name for name in (gone if len(set(terms.widths)) == 1 else left) if name in text)
             if terms.levels:
-                headline = f"{who} repeat one another: one column under {'two' if len(columns) == 2 else 'several'} codings."
+                headline = (
+                    f"{who} repeat one another: one column under "
+                    f"{'two' if len(columns) == 2 else 'several'} codings."
+                )
                 return finding._replace(headline=headline, detail="Keep one of them.", redundant=repeats)
             finding = finding._replace(headline=f"{who} repeat one another.")
         else:
@@ -112,7 +118,11 @@ def _described(part: Problem, text: set[Name]) -> Finding:
             if len(terms.levels[name]) > 2 and MISSING not in (level, *terms.levels[name][:2])
         ]
         level = "a gap" if {level for _, level in shared[0]} == {MISSING} else describe_level(shared[0])
-        detail = f"{level[0].upper() + level[1:]} marks the same rows in {'each' if len(shared[0]) == len(columns) else names(name for name, _ in shared[0])}. They differ otherwise, so none is redundant."
+        detail = (
+            f"{level[0].upper() + level[1:]} marks the same rows in "
+            f"{'each' if len(shared[0]) == len(columns) else names(name for name, _ in shared[0])}. They "
+            "differ otherwise, so none is redundant."
+        )
         return finding._replace(headline=f"{who} share a level.", detail=detail, merges=tuple(merges))
     if gone and part.size - part.x.rank.value == 1 and not terms.levels:  # the total stands on the left
         part = part.select([columns.index(name) for name in [*left, *gone]])

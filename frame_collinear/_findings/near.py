@@ -103,7 +103,10 @@ def _described(units: Units, explainer: Explainer, group: list[int], pivot: int)
     explained = _explain(units, explainer, pivot, among)
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     worst = [name for unit in sorted(group, key=lambda unit: -units.vifs[unit]) for name in units.names(unit)]
-    headline = f"{names(columns if len(columns) <= 8 else worst, 8 if len(columns) <= 8 else 6)} nearly depend on one another (VIF {figure(units.vifs[pivot])}"
+    headline = (
+        f"{names(columns if len(columns) <= 8 else worst, 8 if len(columns) <= 8 else 6)} nearly depend on "
+        f"one another (VIF {figure(units.vifs[pivot])}"
+    )
     headline += f" for {names(units.names(pivot), 2)})." if vifs.max() > 2 * vifs.min() else ")."
     equation, detail = "", ""
     terms: Ints = np.flatnonzero(among[units.owners])
@@ -112,7 +115,10 @@ def _described(units: Units, explainer: Explainer, group: list[int], pivot: int)
         detail = f"They move together, with correlations of {pairs.min():.2f} or more in size. "
     elif explained.rss < HALF:
         support = np.flatnonzero(np.isin(units.owners, list(explained.ties)))
-        share = f"{percent(1 - explained.rss)} of the variance of {'a contrast of ' * (len(own) > 1)}{names(units.names(pivot), 2)}"
+        share = (
+            f"{percent(1 - explained.rss)} of the variance of "
+            f"{'a contrast of ' * (len(own) > 1)}{names(units.names(pivot), 2)}"
+        )
         if len(own) == 1 and len(support) == len(explained.ties):
             fit = explainer.fit(explained.vector, support)
             order = np.argsort(-fit.partial_r2) if len(support) > MOST_EQUATION_TERMS else slice(None)

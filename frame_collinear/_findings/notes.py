@@ -88,5 +88,8 @@ def rare_level(evidence: Evidence) -> Iterator[Finding]:
         headline = (
             f"The reference level of {names(found)} is rare: {figure(100 * min(shares), 2)}% of the rows."
         )
-        detail = "That inflates the VIFs of the single levels, and does no harm to the fit. Take a common level as the reference."
+        detail = (
+            "That inflates the VIFs of the single levels, and does no harm to the fit. Take a common level "
+            "as the reference."
+        )
         yield Finding("rare_level", False, terms.sources(*found), headline, detail)

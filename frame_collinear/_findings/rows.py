@@ -32,7 +32,9 @@ def total_row(evidence: Evidence) -> Iterator[Finding]:
 
 
 def influential_row(evidence: Evidence) -> Iterator[Finding]:
-    """Rows whose deletion halves or doubles the centred condition number, with a VIF over the limit on one side."""
+    """Rows whose deletion halves or doubles the centred condition number, with a VIF over the limit on one
+    side.
+    """
     problem, leading, limit = evidence.model, evidence.leading, evidence.thresholds.max_vif
     basis, terms, rank = problem.x.basis, problem.terms, problem.x.rank.value
     if crowded(problem) or rank < 2 or problem.residual_df < 2 or evidence.totals:
@@ -62,7 +64,10 @@ def influential_row(evidence: Evidence) -> Iterator[Finding]:
             worst = np.where(moved, high, 0.0).argmax()
             columns = [terms.columns[j] for j in np.unique(terms.owners[basis.independent[moved]])]
             does = "hides" if ratio >= 2 else "creates"
-            headline = f"Row {leading.labels[i]} {does} {'a near' if complement else 'an exact'} dependency of {names(columns)}."
+            headline = (
+                f"Row {leading.labels[i]} {does} {'a near' if complement else 'an exact'} dependency of "
+                f"{names(columns)}."
+            )
             change = f"from {figure(vifs[worst])} to {figure(after[worst] if complement else np.inf)}"
             detail = f"Without it the VIF goes {change}. Check that row for errors."
             found.append(

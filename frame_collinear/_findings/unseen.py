@@ -29,7 +29,10 @@ def rows_lost(evidence: Evidence) -> Iterator[Finding]:
             f"{evidence.examined.rows:,}, and leave out {names(evidence.sparse, 3)}."
         )
     share = audit.dropped / rows
-    headline = f"Gaps cost {audit.dropped:,} of {counted(rows, 'row')} ({f'{share:.0%}' if share >= 0.01 else 'under 1%'})."
+    headline = (
+        f"Gaps cost {audit.dropped:,} of {counted(rows, 'row')} "
+        f"({f'{share:.0%}' if share >= 0.01 else 'under 1%'})."
+    )
     yield Finding("rows_lost", share >= MANY_LOST, evidence.sparse or worst, headline, detail)
 
 

@@ -69,7 +69,8 @@ class _Call:
             raise fault(
                 self.formula,
                 self.tokens[0].at,
-                "This call cannot be read. Check its operators and commas, and put an unusual name in backticks.",
+                "This call cannot be read. Check its operators and commas, and put an unusual name in "
+                "backticks.",
             )
         return tree
 

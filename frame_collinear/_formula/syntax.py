@@ -101,8 +101,8 @@ def _check_order(text: str, token: Token, last: str, before: Token) -> None:
         raise fault(
             text,
             before.at,
-            f"Here {last} makes interactions, and takes a whole number from 1 to {MAX_ORDER}. For a power of a "
-            "column write I(x ** 2).",
+            f"Here {last} makes interactions, and takes a whole number from 1 to {MAX_ORDER}. For a power "
+            "of a column write I(x ** 2).",
         )
     starts = token.kind != "sign" or word in ("(", ".")
     if starts and not last:

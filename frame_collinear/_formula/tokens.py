@@ -10,7 +10,8 @@ MAX_NESTING = 30
 _SHOWN = 40  # characters on each side of a fault
 
 _TOKEN = re.compile(
-    r"""\s*(?:(?P<quoted>`[^`]*`)|(?P<name>[^\W\d][\w.]*)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    r"""\s*(?:(?P<quoted>`[^`]*`)|(?P<name>[^\W\d][\w.]*)
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<text>"[^"]*"|'[^']*')|(?P<sign>\*\*|%in%|\S))""",
     re.VERBOSE,
 )

@@ -35,12 +35,16 @@ class CudfFrame(IndexedFrame):
         except (CollinError, Warning):
             raise
         except Exception as error:
-            cause = f"A step on the GPU failed with {type(error).__name__}: {error}. Nothing was computed on the CPU instead."
+            cause = (
+                f"A step on the GPU failed with {type(error).__name__}: {error}. Nothing was computed on "
+                "the CPU instead."
+            )
             if not isinstance(error, MemoryError):
                 raise CollinError(f"{cause} Call .to_pandas() to work there.") from error
             raise OutOfMemoryError(
-                f"{cause} Smaller blocks do not help. Free some device memory: delete frames that you no longer need, "
-                "or fill the nulls of these columns, each of which is copied. Or call .to_pandas()."
+                f"{cause} Smaller blocks do not help. Free some device memory: delete frames that you no "
+                "longer need, or fill the nulls of these columns, each of which is copied. Or call "
+                ".to_pandas()."
             ) from error
 
     def _device(self) -> Any:
@@ -158,7 +162,7 @@ def _is_decimal(dtype: Any) -> bool:
 
 
 def _reader(frame: CudfFrame, name: Name) -> Reader:
-    """A plain column is read where it is, through a view that is never written to. Any other is copied once."""
+    """A plain column is read through a view that is never written to. Any other is copied once."""
     column = frame.column(name)
     plain = np.dtype(
         np.float64 if _is_decimal(column.dtype) else getattr(column.dtype, "numpy_dtype", column.dtype)

@@ -65,8 +65,8 @@ class PolarsFrame(Frame):
         return [None if value is None else str(value) for value in self.column(name).head(count).to_list()]
 
     def allows_workers(self) -> bool:
-        """On another thread this call may be one of Polars' own tasks. Its pool then waits for the call, and a
-        worker of ours that needs the pool would wait for ever.
+        """On another thread this call may be one of Polars' own tasks. Its pool then waits for the call, and
+        a worker of ours that needs the pool would wait for ever.
         """
         return not self._calls_polars or threading.current_thread() is threading.main_thread()
 

@@ -125,7 +125,9 @@ class Batch:
         return to_host(self.codes[sizes[:, 0] < floor])
 
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
-        """I - U F U' and the OLS residuals. As in `leverage.prefer_known`, zeros are exact only where it matters."""
+        """I - U F U' and the OLS residuals. As in `leverage.prefer_known`, zeros are exact only where it
+        matters.
+        """
         xp, lost = self._xp, self._scores * shrunk
         complement, residuals = self._complement, self._residuals
         if self._any_open:

@@ -1,8 +1,8 @@
 """Leverages of rows that have few entries among many terms.
 
-With B the components of the fit and k the shares that a lambda keeps, the leverage of a row z is z' M z, where
-M = B' diag(k) B. Scores would cost a row as much as it has terms. This form needs only the cells of M that pair the
-row's own entries, but it loses the digits that a Gram matrix loses.
+With B the components of the fit and k the shares that a lambda keeps, the leverage of a row z is z' M z,
+where M = B' diag(k) B. Scores would cost a row as much as it has terms. This form needs only the cells of M
+that pair the row's own entries, but it loses the digits that a Gram matrix loses.
 """
 
 from dataclasses import replace

@@ -1,8 +1,8 @@
 """Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
 
-A row's *complement* is one less its leverage at lambda 0. A complement found by subtraction has few digits when it
-is tiny, so a row with complement under `floor` is *extreme*: kernels pass over it, and the host computes it
-from a real deletion.
+A row's *complement* is one less its leverage at lambda 0. A complement found by subtraction has few digits
+when it is tiny, so a row with complement under `floor` is *extreme*: kernels pass over it, and the host
+computes it from a real deletion.
 """
 
 from collections.abc import Callable
@@ -112,7 +112,8 @@ def sum_errors(
     floor: float,
     total_weight: float,
 ) -> tuple[Array, Array]:
-    """`error_sums` over the rows that are not extreme, with a fifth row that counts those; and each complement.
+    """`error_sums` over the rows that are not extreme, with a fifth row that counts those; and each
+    complement.
 
     An operand has a row for each output, or one for all. The host works in tiles of outputs by rows.
     """
@@ -144,8 +145,8 @@ def sum_ridge_errors(
 ) -> tuple[Floats, Floats]:
     """`sum_errors` of ridge for a well-conditioned design on the host, in fewer steps.
 
-    `matrix` takes a block to its residual at each lambda and then, without `forms`, to its components. `kept` has
-    lambda 0 once more, last.
+    `matrix` takes a block to its residual at each lambda and then, without `forms`, to its components. `kept`
+    has lambda 0 once more, last.
     """
     count, outputs, weights = block.values.shape[1], len(kept) - 1, ones(block.values) ** 2 / total_weight
     sums, complements, uniform = np.zeros((5, outputs)), np.empty(count), weights.min() == weights.max() > 0

@@ -17,7 +17,7 @@ from .leverage import Scoring
 
 
 def squared_moves(block: Block, basis: Scoring, moves: Array, *, power: int, floor: float) -> Array:
-    """The sums of (g e)**2 / (1 - leverage)**power, then the number of extreme rows, which are passed over."""
+    """The sums of (g e)**2 / (1 - leverage)**power, then the count of extreme rows, which are left out."""
     xp, rows = block.xp, basis.scores(block.values)
     extreme, moved = rows.squares[-1] < floor, project(moves, block.values)
     factors = xp.where(extreme, 0.0, rows.values[-1] ** 2 / rows.squares[-1] ** power)

@@ -1,9 +1,9 @@
 """Blocks within fixed effects.
 
 The largest factor is taken out by subtracting each level's weighted means. The others are read as further
-indicator columns Z, which lose those means too. With B the regression of the design's columns X on Z, the final
-block is X - B'Z. Its last column is the root of the row's leverage by all the effects: its share of its level's
-weight, plus its leverage in Z.
+indicator columns Z, which lose those means too. With B the regression of the design's columns X on Z, the
+final block is X - B'Z. Its last column is the root of the row's leverage by all the effects: its share of its
+level's weight, plus its leverage in Z.
 """
 
 from dataclasses import dataclass, replace
@@ -87,10 +87,10 @@ class Within:
         return Indicators(take, len(kept), coded=len(kept) >= CODED_WIDTH)
 
     def estimates(self, combination: Floats) -> list[tuple[Name, Ints, Floats, float]]:
-        """For each factor: the codes of its levels, their effects on a combination of the shifted columns, and
-        the mean of those over the rows.
+        """For each factor: the codes of its levels, their effects on a combination of the shifted columns,
+        and the mean of those over the rows.
         """
-        assert self.means is not None and self.regression is not None and self.weights is not None  # noqa: PT018
+        assert not (self.means is None or self.regression is None or self.weights is None)  # noqa: PT018
         others, main = self.regression @ combination, self.factors[0].kept
         whole, rows = np.concatenate([[0.0], combination, -others]), self.weights / self.weights.sum()
         first, means = whole[self.places] @ self.means, np.zeros(len(whole))
@@ -175,7 +175,7 @@ def present_levels(rows: Rows, names: list[Name]) -> list[Ints]:
 
 
 def count_levels(rows: Rows, factors: list[Absorbed], **reading: Any) -> tuple[Floats, ...]:
-    """The used rows of each level of each factor; then for each ordered pair, the sum of the second's codes."""
+    """The used rows of each level; then for each ordered pair of factors, the sum of the second's codes."""
     xp, readers = rows.xp, [factor.codes(rows) for factor in factors]
     complete = not reading["screen"] and not rows.weighted
 

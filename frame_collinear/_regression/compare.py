@@ -43,8 +43,8 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     spread: Floats
     if effects := problem.setting.effects:
         problem.warn(
-            f"mse_nested is missing, since a fold would have to estimate the effects of {listing(effects.names)} "
-            "again. So mse decides, which flatters the tuned models a little."
+            "mse_nested is missing, since a fold would have to estimate the effects of "
+            f"{listing(effects.names)} again. So mse decides, which flatters the tuned models a little."
         )
         nested, judged, spread = np.full(len(MODELS), np.nan), mse, np.zeros((len(MODELS),) * 2)
     else:
@@ -160,8 +160,8 @@ def _count_used(reading: dict[str, Any], rows: Rows) -> dict[int, int]:
 
 
 def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats, Floats]]:
-    """Each model's mean square on rows that had no part in its scales, lambda or coefficients, and the standard
-    error of the difference between each two.
+    """Each model's mean square on rows that had no part in its scales, lambda or coefficients, and the
+    standard error of the difference between each two.
     """
     folds, own = (yield from _folds(problem)), None
     if (
@@ -187,7 +187,9 @@ def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats,
 def _train(
     whole: Problem, plain: Ridge, equal: Ridge, own: dict[int, Factor] | None, fold: int
 ) -> Steps[Floats]:
-    """For each model, the row that takes a block to its residuals; missing where the fold does not determine them."""
+    """For each model, the row that takes a block to its residuals; missing where the fold does not determine
+    them.
+    """
     if own is None:
         problem = whole.on((yield Pass(factorize, positional=True)))
     else:
@@ -207,7 +209,9 @@ def _slopes(spectrum: Spectrum, lam: float) -> Floats:
 
 
 def _test(folds: _Folds, missed: Floats, groups: int, reading: dict[str, Any], rows: Rows) -> Floats:
-    """Of each model's squared residuals and the weights: the sums by group or, over rows, the sums and products."""
+    """Of each model's squared residuals and the weights: the sums by group or, over rows, the sums and
+    products.
+    """
     xp, own = rows.xp, folds.of(rows)
 
     def kernel(block: Block, missed: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a `Fit` stores: built-in types and the user's labels, without rows or arrays.
 
-With x the terms, a prediction is `combination[0] + combination[1:] @ (x - shift)`, plus the fixed effects. The
-shift keeps the digits of columns with large means.
+With x the terms, a prediction is `combination[0] + combination[1:] @ (x - shift)`, plus the fixed effects.
+The shift keeps the digits of columns with large means.
 """
 
 from typing import Any

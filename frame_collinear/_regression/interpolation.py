@@ -1,9 +1,10 @@
 """Held-out errors at any lambda, from those at a few.
 
-A held-out error is a rational function of lambda. Its poles are the negated eigenvalues of the design without one
-row, so unless a row has high leverage they lie between -high and -low, a little beyond the squared singular values.
-In t = log((lam + low) / (lam + high)) the lambdas from 0 to inf are a finite interval, and the poles are all pi
-away from the real axis. A Chebyshev series in t therefore converges fast, and its last terms tell that it has.
+A held-out error is a rational function of lambda. Its poles are the negated eigenvalues of the design without
+one row, so unless a row has high leverage they lie between -high and -low, a little beyond the squared
+singular values. In t = log((lam + low) / (lam + high)) the lambdas from 0 to inf are a finite interval, and
+the poles are all pi away from the real axis. A Chebyshev series in t therefore converges fast, and its last
+terms tell that it has.
 """
 
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class Axis:
 
 
 def series(values: Floats) -> Floats:
-    """The Chebyshev series through values at `chebpts2`. Both have the nodes or the degrees on the last axis."""
+    """The Chebyshev series through values at `chebpts2`. Nodes and degrees are on the last axis."""
     count = values.shape[-1]
     return values @ np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)).T
 

@@ -119,7 +119,7 @@ def _errors(scheme: Validator, lams: Floats, low: LowEnd | None) -> Steps[tuple[
 
 
 def _in_one_pass(scheme: Validator, lams: Floats) -> Steps[tuple[Minimum, Errors, LowEnd] | None]:
-    """The minimum and the errors at `lams`, if there are many rows and the guess of its range proves right."""
+    """The minimum and the errors at `lams`, if there are many rows and its range was guessed right."""
     spectrum, low = scheme.spectrum, _low_end(scheme, lams, searching=True)
     if low is None:
         return None

@@ -67,8 +67,8 @@ def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
 
 
 def _levels(problem: Problem) -> StandardForm:
-    """Ridge on a dummy for each of k levels leaves their mean to the intercept. On the k - 1 contrasts that is
-    P = I - 11'/k, whose inverse has the root I + 11'/(1 + sqrt(k)).
+    """Ridge on a dummy for each of k levels leaves their mean to the intercept. On the k - 1 contrasts that
+    is P = I - 11'/k, whose inverse has the root I + 11'/(1 + sqrt(k)).
     """
     terms, unscaled, blocks = problem.terms, np.zeros(problem.size, dtype=bool), []
     for i, name in enumerate(terms.columns):

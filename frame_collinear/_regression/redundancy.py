@@ -68,7 +68,8 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
 
 
 def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
-    """The matrix that takes scores to each term's residual, and the gain in complement for a squared residual.
+    """The matrix that takes scores to each term's residual, and the gain in complement for a squared
+    residual.
 
     With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
     Its leverage is that of the whole design less T[:, j]**2 / Q[j, j]. Above zero, Q is carried

@@ -36,9 +36,9 @@ def coefficient_table(spectrum: Spectrum, lam: float) -> Table:
         involved = involved_labels(problem, equations)
         se[involved], vif[involved[first:]] = np.nan, np.inf
         problem.warn(
-            f"{describe(problem, equations)}. At lam = 0 this is the solution of least penalty, and the terms that "
-            "are not estimable depend on that choice. Drop a column of each dependency, as prune(max_vif=inf) "
-            "does, or use lam > 0."
+            f"{describe(problem, equations)}. At lam = 0 this is the solution of least penalty, and the "
+            "terms that are not estimable depend on that choice. Drop a column of each dependency, as "
+            "prune(max_vif=inf) does, or use lam > 0."
         )
     columns = coefficient_columns(coef, se, vif, spectrum.scales, problem.y.mean, lam)
     return Table({"term": Texts(problem.labels)}, columns)

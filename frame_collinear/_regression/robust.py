@@ -42,7 +42,7 @@ class Covariance(NamedTuple):
 def robust_errors(
     problem: Problem, covariance: Covariance, spectrum: Spectrum | None
 ) -> Steps[tuple[Floats, int]]:
-    """The standard errors and their degrees of freedom. A `spectrum` stands for the solution of least norm."""
+    """The standard errors and their degrees of freedom. A `spectrum` stands for the fit of least norm."""
     basis = spectrum.scores if spectrum else problem.lift.ols_scores()
     slopes = (spectrum.directions() if spectrum else problem.x.components()).T
     loadings = np.pad(slopes, ((0, 0), (int(problem.x.centred), 0)))  # from a row's scores to its g
@@ -67,16 +67,18 @@ def robust_errors(
         if (resting := squares[:, alone].sum(axis=1) > RESTS).any():
             variances[resting] = np.nan
             problem.warn(
-                f"Leverage is 1 in {problem.setting.name_rows(np.sort(deleted.positions[alone]))}, whose error "
-                f"cannot be seen. So se is missing for {listing(problem.labels[i] for i in np.flatnonzero(resting))}. "
-                "Merge rare levels, or drop those rows."
+                f"Leverage is 1 in {problem.setting.name_rows(np.sort(deleted.positions[alone]))}, whose "
+                "error cannot be seen. So se is missing for "
+                f"{listing(problem.labels[i] for i in np.flatnonzero(resting))}. Merge rare levels, or drop "
+                "those rows."
             )
     if covariance.kind == "hc1" and not covariance.clusters:
         variances = variances * problem.rows / df
     if (negative := variances < 0).any():
         problem.warn(
-            f"Clustering both ways gives a negative variance for {listing(problem.labels[i] for i in np.flatnonzero(negative))}, "
-            "so se is missing there. Cluster by one key."
+            "Clustering both ways gives a negative variance for "
+            f"{listing(problem.labels[i] for i in np.flatnonzero(negative))}, so se is missing there. "
+            "Cluster by one key."
         )
     return np.where(spread > 0, np.sqrt(variances) * spread * problem.y.norm, np.nan), df
 
@@ -99,11 +101,13 @@ def _clustered(
     for name, each in zip(names, totals, strict=False):
         if each.cells[0] < 0:
             raise CollinError(
-                f"The cluster {name!r} is missing in {counted(int(each.sums[0, -2]), 'used row')}. Fill or drop them."
+                f"The cluster {name!r} is missing in {counted(int(each.sums[0, -2]), 'used row')}. Fill or "
+                "drop them."
             )
         if len(each.cells) < 2:
             raise CollinError(
-                f"The used rows all have the same value of {name!r}, and cluster= needs two clusters at least."
+                f"The used rows all have the same value of {name!r}, and cluster= needs two clusters at "
+                "least."
             )
     rank = problem.parameters - (yield from _nested_rank(problem, dict(zip(sized, counts, strict=False))))
     parts = [

@@ -34,7 +34,7 @@ def ols(stacked: Stacked, level: float) -> Many:
 
 
 def ridge(stacked: Stacked, family: Ridge, lam: float | str) -> Steps[Many | None]:
-    """The result of `ridge`, for the plain penalty. With C the correlations, the slopes are (C + a I)^-1 X'y."""
+    """Plain `ridge`. With C the correlations, the slopes are (C + a I)^-1 X'y."""
     plain = family.penalty is None and family.scale in ("std", "unit")
     if not plain or (isinstance(lam, str) and lam != "loocv") or not len(stacked.groups):
         return None
@@ -82,7 +82,7 @@ def _search(stacked: Stacked, gram: Floats) -> Steps[tuple[Floats, Bools]]:
 
 
 def _errors(places: dict[Key, int], operands: tuple[Floats, ...], rows: Rows) -> Floats:
-    """Each group's errors at its nodes, and then the sum of its squared scores, which the factor foretells."""
+    """Each group's errors at its nodes, then the sum of its squared scores, which the factor foretells."""
     xp, groups = rows.xp, rows.groups()
     owners = np.array([places.get(key, -1) for key in groups.keys])
 

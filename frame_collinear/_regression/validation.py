@@ -180,8 +180,8 @@ def _warn_of_centring(problem: Problem) -> None:
         return
     if (np.abs(x.all_means) * np.sqrt(problem.weight) <= 1e-6 * x.sizes[0]).all():
         problem.warn(
-            "The columns were centred on these rows, and there is no intercept. That has leaked each row into the "
-            "others, so held-out errors are too small. Leave intercept=True."
+            "The columns were centred on these rows, and there is no intercept. That has leaked each row "
+            "into the others, so held-out errors are too small. Leave intercept=True."
         )
 
 
@@ -195,8 +195,8 @@ class ByGroup:
         self._count = 0
         if effects := spectrum.problem.setting.effects:
             raise CollinError(
-                f"groups= cannot leave whole groups out of the fixed effects {listing(effects.names)}. Leave out "
-                "groups=, or put C(column) in the formula instead of absorbing it."
+                f"groups= cannot leave whole groups out of the fixed effects {listing(effects.names)}. "
+                "Leave out groups=, or put C(column) in the formula instead of absorbing it."
             )
 
     def errors(self, lams: Floats) -> Steps[Errors]:
@@ -258,4 +258,7 @@ class ByGroup:
     def why_missing(self) -> str:
         setting = self.spectrum.problem.setting
         keys = list(setting.fold_sizes)
-        return f"The other groups cannot predict {listing(keys[code] for code in self.open_groups())} of {setting.folds!r}"
+        return (
+            f"The other groups cannot predict {listing(keys[code] for code in self.open_groups())} of "
+            f"{setting.folds!r}"
+        )

@@ -50,7 +50,8 @@ class Report:
 
     @property
     def findings(self) -> Any:
-        """By ``finding``, worst first: its ``kind``, ``severity`` (``"problem"`` or ``"note"``), ``columns``, ``text``.
+        """By ``finding``, worst first: its ``kind``, ``severity`` (``"problem"`` or ``"note"``), ``columns``,
+        ``text``.
 
         Examples
         --------

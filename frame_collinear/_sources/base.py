@@ -134,7 +134,7 @@ class Source(ABC):
         words: Mapping[str, Sequence[str]],
         ledger: Ledger,
     ) -> Any:
-        """A frame of the task's columns, with the source's rows. An empty ledger says it needs no positions."""
+        """A frame of the task's columns, with the source's rows. An empty ledger needs no positions."""
 
     @abstractmethod
     def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:

@@ -81,8 +81,8 @@ class DaskSource(Source):
             value = host_vector(name, value)
         if _is_shuffled(_optimized(self._native).expr):
             raise CollinError(
-                f"{name} would be matched to the rows by position, but a shuffle or a merge leaves them no fixed "
-                "order. Make it a column before that step, or sort the frame by a unique key."
+                f"{name} would be matched to the rows by position, but a shuffle or a merge leaves them no "
+                "fixed order. Make it a column before that step, or sort the frame by a unique key."
             )
         check_length(name, len(value), self.count())
         self._arrays[name] = value
@@ -113,8 +113,9 @@ class DaskSource(Source):
         if all(np.array_equal(index.to_numpy(), np.arange(len(index))) for index in indexes):
             return False
         raise CollinError(
-            f"{name} is a Series on 0, 1, 2, ..., and the frame's index repeats labels, so it is not clear which "
-            "row each value belongs to. Make it a column or, if its order is that of the rows, pass its .to_numpy()."
+            f"{name} is a Series on 0, 1, 2, ..., and the frame's index repeats labels, so it is not clear "
+            "which row each value belongs to. Make it a column or, if its order is that of the rows, pass "
+            "its .to_numpy()."
         )
 
     def by_position(self, names: Sequence[Name]) -> bool:
@@ -200,8 +201,8 @@ class DaskSource(Source):
             if isinstance(error, CollinError) or not given:
                 raise
             raise CollinError(
-                f"Dask could not put {listing(given)} beside the frame's rows: {error}. Make it a column before "
-                "any filter."
+                f"Dask could not put {listing(given)} beside the frame's rows: {error}. Make it a column "
+                "before any filter."
             ) from error
 
     def _watched(self, root: Any, leaves: list[Any]) -> Any:

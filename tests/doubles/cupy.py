@@ -1,4 +1,6 @@
-"""A strict stand-in for CuPy. It wraps NumPy, allows only listed calls, and counts calls, waits, transfers and allocations."""
+"""A strict stand-in for CuPy. It wraps NumPy, allows only listed calls, and counts calls, waits, transfers
+and allocations.
+"""
 
 import operator
 import threading

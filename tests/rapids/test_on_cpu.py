@@ -31,12 +31,14 @@ import cudf.pandas; cudf.pandas.install()
 import cupy, numpy as np, pandas as pd, frame_collinear
 
 x = np.random.default_rng(0).normal(size=(3, 20_000))
-df = pd.DataFrame({"a": x[0], "b": x[1], "y": 1 + x[0] + 2 * x[1] + 0.01 * x[2], "text": list("pqrs") * 5_000})
+df = pd.DataFrame({"a": x[0], "b": x[1], "y": 1 + x[0] + 2 * x[1] + 0.01 * x[2]})
+df["text"] = list("pqrs") * 5_000
 assert isinstance(df._fsproxy_wrapped, cudf.DataFrame)
 before = cupy.state.to_host
 fit = df.collin.fit(df["y"], columns=["a", "b"])
 model = df.collin.model("y ~ a * b | text")
-results = [fit.predict(df), fit.assign(df), model.ols(cluster="text"), model.residuals(), df.collin.prune(columns=["a", "b"])]
+results = [fit.predict(df), fit.assign(df), model.ols(cluster="text"), model.residuals()]
+results.append(df.collin.prune(columns=["a", "b"]))
 assert all(type(each._fsproxy_wrapped).__module__.startswith("cudf") for each in results)
 assert cupy.state.to_host - before < 40_000, "rows were copied to the host"
 np.testing.assert_allclose(fit.coef["coef"].tolist(), [1, 1, 2], atol=1e-3)

@@ -1,8 +1,8 @@
 """The real cuDF, `cudf.pandas` and dask_cudf on a CPU, with only their compiled layer replaced.
 
-pyarrow does the work of pylibcudf, and the strict double of the light tests that of CuPy. This shows cuDF's types,
-indexing, constructors and errors. It shows nothing of libcudf, CuPy's kernels, streams or speed. It leans on
-pylibcudf's internals, so it takes one version.
+pyarrow does the work of pylibcudf, and the strict double of the light tests that of CuPy. This shows cuDF's
+types, indexing, constructors and errors. It shows nothing of libcudf, CuPy's kernels, streams or speed. It
+leans on pylibcudf's internals, so it takes one version.
 """
 
 import warnings

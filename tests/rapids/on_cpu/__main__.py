@@ -1,4 +1,6 @@
-"""Run a script or a module on cuDF without a GPU: python -m tests.rapids.on_cpu [SCRIPT | -m MODULE] [ARGUMENTS]"""
+"""Run a script or a module on cuDF without a GPU: python -m tests.rapids.on_cpu [SCRIPT | -m MODULE]
+[ARGUMENTS]
+"""
 
 import runpy
 import sys
