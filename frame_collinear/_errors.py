@@ -32,6 +32,10 @@ class OutOfMemoryError(CollinError, MemoryError):
     """The host or the device has too little memory for the call."""
 
 
+class OnlyTextError(CollinError):
+    """No column is a predictor by default, but some would be if text counted."""
+
+
 class SourceChangedError(CollinError):
     """Two passes did not find the same rows. It fails the call, and not only a group."""
 

@@ -312,3 +312,20 @@ def test_real_tables_teach_what_they_should(name, read):
     assert [each for each in findings if each not in found(report, None)] == []
     assert [phrase for phrase in phrases if phrase not in words(report)] == []
     assert len(str(report).splitlines()) <= 80
+
+
+def test_a_text_column_in_a_group_does_not_hide_the_advice_for_its_numbers(each):
+    state = np.arange(400) % 20
+    frame = independent(400, "abcy").assign(state=[f"s{i}" for i in state])
+    frame = frame.assign(a=0.1 * frame["a"] + np.sin(state), b=0.1 * frame["b"] + np.cos(state), c=frame["c"])
+    report = each(frame.eval("c = a + b + 0.05 * c")).report("y")
+    assert found(report) == [("near", {"a", "b", "c", "state"})]
+    assert "drop" in advice(report)["action"].tolist()
+
+
+def test_a_table_of_only_text_gets_a_report(each):
+    frame = independent(200, "y").assign(s=labels(200, "xyz"), t=labels(200, "xyz"), u=labels(200, "pq", 1))
+    native = each.make(frame)
+    report = native.collin.report("y")
+    assert found(report) == [("exact", {"s", "t"})]
+    assert len(to_pandas(eval(advice(report)["code"].iloc[-1], {"df": native}))) == 6

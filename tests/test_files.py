@@ -55,3 +55,10 @@ def test_a_separator_at_the_end_of_each_line_gives_the_clean_result(read):
         table = read(io.StringIO(f"{HEADER}\n{BODY}".replace("\n", ",\n"))).collin.ols("y")
     close(to_pandas(table)["coef"], CLEAN.collin.ols("y")["coef"])
     assert len(messages) == 1
+
+
+@pytest.mark.parametrize(("old", "new", "message"), [("\n", "\r", "eol_char"), (",", ", ", "strip_chars")])
+def test_what_only_polars_misreads(old, new, message):
+    frame = pl.read_csv(io.StringIO(f"{HEADER}\n{BODY}".replace(old, new), newline=""))
+    with pytest.raises(CollinError, match=message):
+        frame.collin.vif(columns=frame.columns[:3])

@@ -1,12 +1,13 @@
 """The report and the plots."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .._core.problem import Problem
 from .._core.scaling import SCALES
 from .._diagnostics import vdp, vif
 from .._diagnostics.leading import leading_rows
-from .._errors import check_choice, import_extra
+from .._errors import OnlyTextError, check_choice, import_extra
 from .._findings.finding import Thresholds
 from .._passes import Steps
 from .._regression import loocv, rules
@@ -216,5 +217,10 @@ class Present(Methods[FrameT, TableT]):
             checks.number("proportion", proportion, 0, 1),
             checks.number("max_vif", max_vif, 1),
         )
+        with suppress(OnlyTextError):
+            return self._report(thresholds)
+        return self._with(with_text=True)._report(thresholds)
+
+    def _report(self, thresholds: Thresholds) -> Report:
         with self._diagnosis("optional") as call:
             return Report._of(review.review(call, thresholds), call.source.table)

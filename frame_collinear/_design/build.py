@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.terms import INTERCEPT, MISSING, Terms, Variable
-from .._errors import CollinError, listing
+from .._errors import CollinError, OnlyTextError, listing
 from .._formula.coding import code
 from .._frames.kinds import Role
 from .._kernels.factor import MAX_TERMS, check_size
@@ -42,7 +42,8 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
                 f"Left out: {listing(selection.left_out, 5)}. "
                 f"{messages.why_left_out(selection.left_out, library)}"
             )
-        raise CollinError(f"There are no usable predictor columns. {why}")
+        error = OnlyTextError if messages.TEXT in selection.left_out.values() else CollinError
+        raise error(f"There are no usable predictor columns. {why}")
     levels = {
         v.label: _levels(v, found[v.expression[1]], selection, library) for v in _categoricals(selection)
     }

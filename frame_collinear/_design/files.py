@@ -32,6 +32,9 @@ def check_header(source: Source) -> None:
             f"The file starts with a line sep={hint[1] or ','}, which was read as its header. Read it again "
             f"with {skip}=1 and {sep}={hint[1] or ','!r}."
         )
+    if not source.streamed and not len(frame) and any("\r" in str(name) for name in names):
+        option = "eol_char" if polars else "lineterminator"
+        raise CollinError(f"The whole file was read as its header. Read it again with {option}='\\r'.")
     if len(names) == 1 and (found := re.search(r"[;\t]|\|.*\|", names[0])):
         raise CollinError(
             f"The frame's only column is called {names[0]!r}, so its file seems to have been read with the "

@@ -90,6 +90,16 @@ def disguised(
                 f"convert it to numbers, as with {_conversion(role, name, library)}. {codes}",
             )
         dressed = [value for value in like if not _is_float(value)]
+        if dressed and all(_is_float(value.strip()) for value in dressed):
+            how = (
+                f"pl.col({name!r}).str.strip_chars().cast(pl.Float64)"
+                if library == "polars"
+                else _conversion(role, name, library)
+            )
+            return Reason(
+                "numbers",
+                f"{name!r} holds numbers with spaces, such as {dressed[0]!r}; convert it with {how}.",
+            )
         stray = next(
             (v for v in chain(values, dict.fromkeys(more)) if v is not None and not is_number(v)), None
         )

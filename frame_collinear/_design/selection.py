@@ -119,7 +119,7 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
     if weights is not None and not kinds[weights].numeric:
         raise not_numeric("The weights", weights, kinds[weights], reasons.get(weights))
     targets = [_as_target(target, kinds, reasons) for target in targets]
-    if spec.columns is not None or formula is not None:
+    if spec.columns is not None or formula is not None or spec.with_text:
         reasons = {name: reason for name, reason in reasons.items() if reason is not TEXT}
     left_out = {name: reasons[name] for name in names if name in reasons} if reasons else {}
     if left_out and spec.columns is not None:

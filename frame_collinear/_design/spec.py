@@ -23,6 +23,7 @@ class Spec:
     absorb: Any = None
     family: str | None = None
     cluster: Any = None
+    with_text: bool = False  # text columns are predictors too, as under the dot of a formula
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ("drop", "raise", "level"))

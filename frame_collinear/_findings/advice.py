@@ -58,7 +58,11 @@ class Adviser:
         )
         self._margin = float(np.clip(2 / self._model.rows, MEASURABLE, MOST_HARM))
         problems = [each for each in findings if each.problem and each.kind in DEPENDENCE]
-        self._dependent = any(self._own.issuperset(each.columns) for each in problems)
+        inflated = self._keep.max_vif > evidence.thresholds.max_vif and not evidence.sparse
+        self._dependent = any(
+            self._own.issuperset(each.columns) or (inflated and len(self._own.intersection(each.columns)) > 1)
+            for each in problems
+        )
         self._in_text = any(not self._own.issuperset(each.columns) for each in problems)
 
     def options(self) -> list[Option]:

@@ -123,6 +123,8 @@ def ridge(spec: Spec, lam: float, columns: Sequence[Name]) -> str:
                 )
             except ValueError:
                 arguments[name] = name
+    if spec.with_text:
+        arguments["columns"] = literal(list(columns))
     y, options = arguments.pop("y"), "".join(f", {name}={value}" for name, value in arguments.items())
     if "absorb" in arguments:
         return f"df.collin.model({y}{options}).ridge(lam={literal(lam)})"

@@ -11,7 +11,8 @@ _STYLE = """
 .collin { line-height: 1.45; max-width: 62rem; }
 .collin h1 { font-size: 1.5em; } .collin h2 { font-size: 1.15em; margin: 1.5em 0 .4em; }
 .collin li { margin: .45em 0; overflow-wrap: anywhere; } .collin strong { font-weight: 600; }
-.collin .equation { display: block; font-family: ui-monospace, monospace; margin: .15em 0 .15em 1em; }
+.collin .equation { max-height: 9em; overflow: auto;
+    display: block; font-family: ui-monospace, monospace; margin: .15em 0 .15em 1em; }
 .collin .scroll { overflow-x: auto; }
 .collin table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0; }
 .collin table tr, .collin table tbody tr:nth-child(odd) { background: none; }

@@ -140,11 +140,12 @@ def _option(number: int, option: Option) -> Item:
 
 
 def _scope(review: Review) -> str:
-    figures, limits = review.statistics, review.thresholds
+    figures, limits, text = review.statistics, review.thresholds, review.text_columns
+    numeric = f" The options' figures and the tables leave out {counted(text, 'text column')}." * bool(text)
     return (
         f"{counted(int(figures['rows']), 'row')} used, {figures['rows_dropped']:,.0f} dropped; "
         f"{counted(int(figures['terms']), 'term')}. Thresholds: condition index {limits.condition_index:g}, "
-        f"proportion {limits.proportion:g}, VIF {limits.max_vif:g}."
+        f"proportion {limits.proportion:g}, VIF {limits.max_vif:g}.{numeric}"
     )
 
 

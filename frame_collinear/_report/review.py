@@ -49,6 +49,7 @@ class Review:
     advice: list[Option]
     curve: Table | None = None
     trace: Trace | None = None
+    text_columns: int = 0  # that only the findings examine
 
     @property
     def statistics(self) -> dict[str, float]:
@@ -121,7 +122,8 @@ def review(call: Call, thresholds: Thresholds) -> Review:
     evidence = gather(call, problem, sample, results["rows"], thresholds)
     findings = detect(evidence)
     advice = Adviser(call, evidence, findings, ridged).options()
-    return Review(thresholds, tables, problem.labels, found, results["rows"], findings, advice, curve, path)
+    rows, text = results["rows"], len(evidence.text_columns)
+    return Review(thresholds, tables, problem.labels, found, rows, findings, advice, curve, path, text)
 
 
 def _analyses(call: Call, problem: Problem) -> Steps[dict[str, Any]]:

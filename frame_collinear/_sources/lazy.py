@@ -21,7 +21,7 @@ from .memory import expand_selector
 BATCH_CELLS = 4_000_000
 LEAST_BATCH_ROWS = 1_000
 # A plan with such a step may give another order each time. A short one often gives the same by chance.
-_MAY_REORDER = re.compile(r"JOIN|maintain_order: false|UNION|shuffle|sample|(?i:python)")
+_MAY_REORDER = re.compile(r"JOIN|maintain_order: false|UNION|shuffle|sample|OPAQUE_PYTHON")
 REREAD_ROWS, MOST_REREADINGS = 200_000, 24
 
 
