@@ -3,6 +3,7 @@
 import gc
 import html
 import io
+import itertools
 import subprocess
 import sys
 import threading
@@ -25,7 +26,7 @@ INSIDE_POLARS = """
 import warnings, numpy as np, polars as pl, frame_collinear
 warnings.simplefilter("ignore")
 x = np.random.default_rng(0).normal(size=(800_000, 12))
-x[::5000] = np.nan
+x[::5001] = np.nan
 df = pl.DataFrame(x).fill_nan(None).with_columns(g=pl.int_range(800_000) % 4)
 worst = lambda s: s.struct.unnest().collin.vif()["vif"].max()
 each = pl.struct(pl.exclude("g")).map_batches(worst, pl.Float64, returns_scalar=True)
@@ -105,18 +106,23 @@ def test_overlapping_calls_leave_blas_as_they_found_it(monkeypatch):
 
 
 def test_the_work_for_small_groups_is_linear_in_the_partitions():
-    """Counted in calls of Python functions."""
+    """Counted in the lines of the package that run."""
 
     def calls(partitions):
-        frame = correlated(200 * partitions, 3).assign(g=np.arange(200 * partitions) // 2)
-        ddf, count = dd.from_pandas(frame, partitions), [0]
+        frame = correlated(400 * partitions, 3).assign(g=np.arange(400 * partitions) // 2)
+        ddf, events, before = dd.from_pandas(frame, partitions), itertools.count(), sys.gettrace()
+
+        def trace(running, *_):
+            next(events)
+            return trace if "frame_collinear" in running.f_code.co_filename else None
+
         with dask.config.set(scheduler="synchronous"):
-            sys.setprofile(lambda *_: count.__setitem__(0, count[0] + 1))
+            sys.settrace(trace)
             try:
                 ddf.collin.loocv("y", 1, groups="g")
             finally:
-                sys.setprofile(None)
-        return count[0]
+                sys.settrace(before)
+        return next(events)
 
     calls(2)
     assert calls(32) < 4.6 * calls(8)
