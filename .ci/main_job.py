@@ -1,5 +1,8 @@
 """The main job on an installed package that has one frame library and no other extra."""
 
+import contextlib
+import doctest
+import io
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -20,4 +23,16 @@ assert list(df.collin.vdp(y="y")["condition_index"])[-1] > 100
 assert abs(sum(list(df.collin.ridge("y")["coef"])[1:]) - 1) < 0.02
 assert abs(min(df.collin.loocv("y")["mse"]) - 1) < 0.02
 assert "a and b nearly depend on one another" in df.collin.report("y").to_html()
-print(f"the main job runs with {library} alone")
+try:
+    df.collin.plot.vif()
+except frame_collinear.CollinError as error:
+    missing = str(error)
+assert "the 'plot' extra" in missing
+
+# scikit-learn is there only for the data of the README's example.
+readme = Path(__file__).parents[1].joinpath("README.md").read_text(encoding="utf-8")
+source = "".join(example.source for example in doctest.DocTestParser().get_examples(readme))
+with contextlib.redirect_stdout(io.StringIO()) as output:
+    exec(source.replace("pandas as pd", f"{library} as pd"), {})
+assert "2. Recommended: Drop s1" in output.getvalue()
+print(f"the main job and the README's example run with {library} alone")

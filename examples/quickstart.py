@@ -9,13 +9,15 @@ from sklearn.datasets import load_diabetes
 import frame_collinear  # noqa: F401  (registers .collin)
 
 pd.set_option("display.width", 160, "display.max_columns", 20, "display.max_colwidth", 90)
-df = load_diabetes(as_frame=True, scaled=False).frame
+model = load_diabetes(as_frame=True, scaled=False).frame.collin.model("target")
 
-print("Which columns depend on one another? Read the rows with a condition index above 30.")
-print(df.collin.vdp(y="target").round(2), end="\n\n")
+print(model.report(), end="\n\n")
+
+print("Belsley's proportions. Read the rows with a condition index above 30.")
+print(model.vdp().round(2), end="\n\n")
 
 print("How much does a penalty help? The error of each row, predicted from all the others.")
-print(df.collin.loocv("target", [0, 0.1, 1, 10, 100, 1000]).round(3), end="\n\n")
+print(model.loocv(lams=[0, 0.1, 1, 10, 100, 1000]).round(3), end="\n\n")
 
 print("The ridge fit, at the lambda of least leave-one-out error.")
-print(df.collin.ridge("target").round(3))
+print(model.ridge().round(3))

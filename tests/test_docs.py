@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import frame_collinear
+from frame_collinear.sklearn import RidgeLOO, VIFSelector
 
 from .test_public import public_members
 
@@ -33,7 +34,7 @@ def run(text, name, names):
     test = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), names, name, name, 0)
     output = []
     with pd.option_context("display.width", 200, "display.max_columns", 20, "display.max_colwidth", 90):
-        result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test, out=output.append)
+        result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(test, out=output.append)
     plt.close("all")
     assert not result.failed, "".join(output)
     return result.attempted
@@ -45,6 +46,11 @@ def test_docstring_examples(name, tmp_path):
     assert run(inspect.getdoc(public_members()[name]), name, names) > 0
 
 
+@pytest.mark.parametrize("estimator", [RidgeLOO, VIFSelector])
+def test_the_examples_of_the_estimators(estimator):
+    assert run(inspect.getdoc(estimator), estimator.__name__, {"df": example_frame()}) > 0
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/lambda.md", "docs/reference.md"])
 def test_pages(page):
     assert run((ROOT / page).read_text(encoding="utf-8"), page, {}) > 0
@@ -53,7 +59,7 @@ def test_pages(page):
 @pytest.mark.parametrize(
     ("script", "shown"),
     [
-        ("quickstart.py", ["condition_index", "best_1se", "coef_scaled"]),
+        ("quickstart.py", ["Recommended", "condition_index", "best_1se", "coef_scaled"]),
         ("ensemble.py", ["model_f", "ridge_equal"]),
         ("cudf_pipeline.py", ["net_load", "loo_resid"]),
     ],
