@@ -93,7 +93,7 @@ def categoricals(results: Results):
     ours = calls(large, {name: {"y": "y"} for name in limits})
     times = _report(results, "1,000,000 x 10, and 50, 200 and 1,000 levels", ours, "tabmat", peer, limits)
     times |= race(calls(data(10 * ROWS), {"ols 10": {"y": "y"}}), 2)
-    results.add("the same `ols` at ten times the rows", *ratios(times, "ols 10", "ols"), most=11)
+    results.add("the same `ols` at ten times the rows", *ratios(times, "ols 10", "ols"), most=10)
 
 
 def effects(results: Results):
@@ -104,7 +104,7 @@ def effects(results: Results):
     case = "1,000,000 x 10, 50,000 firms and 20 years absorbed, clustered"
     times = _report(results, case, calls(data, {"ols": options}), "pyfixest", peer, {"ols": 0.5})
     times |= race(calls(both(_with_keys(10 * ROWS, firm=500_000, year=20)), {"ols 10": options}), 2)
-    results.add("the same at ten times the rows and the firms", *ratios(times, "ols 10", "ols"), most=11)
+    results.add("the same at ten times the rows and the firms", *ratios(times, "ols 10", "ols"), most=10)
 
 
 def logistic(results: Results):

@@ -84,7 +84,7 @@ def growth(results: Results):
         results.add(
             f"`{method}`, 5,000,000 over 500,000 rows of 50: time",
             *(seconds[5_000_000][k] / seconds[500_000][k] for k in keys),
-            most=11,
+            most=10,
         )
         for rows, peaks in memory.items():
             results.add(

@@ -34,7 +34,9 @@ def run(text, name, names):
     test = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), names, name, name, 0)
     output = []
     with pd.option_context("display.width", 200, "display.max_columns", 20, "display.max_colwidth", 90):
-        result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(test, out=output.append)
+        result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(
+            test, out=output.append
+        )
     plt.close("all")
     assert not result.failed, "".join(output)
     return result.attempted
