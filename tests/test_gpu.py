@@ -68,9 +68,8 @@ def test_transfers_waits_and_allocations_do_not_grow_with_the_rows(name):
     """The frame has a column with nulls."""
     few, many = cost(CALLS[name], messy(1500)), cost(CALLS[name], messy(9000))
     assert many.to_host < 1.5 * few.to_host
-    assert many.waits < 1.2 * few.waits + 15 * 8 * (
-        name == "effects"
-    )  # whose sums by level wait in each block
+    # The sums by level of fixed effects wait in each block.
+    assert many.waits < 1.2 * few.waits + 15 * 8 * (name == "effects")
     assert many.allocations < 1.3 * few.allocations
 
 

@@ -152,7 +152,7 @@ def test_nested_errors_match_a_double_loop(each):
 
 def test_ten_folds_above_200_rows(lib):
     from frame_collinear._kernels.fingerprint import scramble
-    from frame_collinear._regression.compare import SEED
+    from frame_collinear._regression.folds import SEED
 
     frame, rows = correlated(230), np.arange(230)
     folds = (rows + scramble(rows // 10 + SEED) % 10) % 10
@@ -163,6 +163,15 @@ def test_ten_folds_above_200_rows(lib):
         table["mse_nested"].iloc[:2],
         [oracles.held_out_mse(*split(frame), lam, w, folds) for lam in (np.inf, 0)],
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*missing")
+def test_folds_count_only_the_used_rows_of_their_own_group(lib, monkeypatch):
+    monkeypatch.setattr("frame_collinear._regression.folds.STRETCH", 97)
+    frame = correlated(700).assign(key=np.random.default_rng(0).integers(0, 2, 700))
+    frame.loc[::17, "x1"] = np.nan
+    alone = [part.dropna().drop(columns="key").collin.compare("y") for _, part in frame.groupby("key")]
+    close(lib(frame).compare("y", by="key")["mse_nested"], pd.concat(alone)["mse_nested"])
 
 
 def test_compare_on_wide_data_leaves_ols_out(each):

@@ -70,7 +70,7 @@ class Rows:
     parallel: bool = True
     advance: Callable[[int], None] = field(default=lambda count: None)
     index: Array | None = None  # the positions in this subset
-    excluded: Array | None = None  # a mask over the partition of rows to treat as having no weight
+    excluded: tuple[Callable[[Span], Array], ...] = ()  # each gives a mask of rows that have no weight
     transform: Transform | None = None
 
     def __len__(self) -> int:
@@ -90,9 +90,9 @@ class Rows:
         """The rows at these positions of the partition."""
         return replace(self, index=positions)
 
-    def without(self, mask: Array) -> "Rows":
-        """The same rows, with those in `mask` not used."""
-        return replace(self, excluded=mask if self.excluded is None else mask | self.excluded)
+    def without(self, mask: Callable[[Span], Array]) -> "Rows":
+        """The same rows, with those that `mask` marks in a span not used."""
+        return replace(self, excluded=(*self.excluded, mask))
 
     def span(self, start: int, stop: int, step: int = 1) -> Span:
         """A range of this subset, as rows of the partition."""
@@ -133,10 +133,11 @@ class Rows:
         raw = raw.reshape(sheet.depth, count)
         values = sheet.fill(span, raw, shift)
         tally = sheet.screen(raw) if screen else None
-        if self.excluded is not None and xp is np:
-            raw[:, np.flatnonzero(self.excluded[span])] = 0.0
-        elif self.excluded is not None:
-            xp.copyto(raw, 0.0, where=self.excluded[span])
+        for mask in self.excluded:
+            if xp is np:
+                raw[:, np.flatnonzero(mask(span))] = 0.0
+            else:
+                xp.copyto(raw, 0.0, where=mask(span))
         weights = None if sheet.weights is None else raw[-1]
         if weights is not None and zeroed:
             stored(values)[...] *= weights > 0

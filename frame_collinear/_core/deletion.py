@@ -10,7 +10,7 @@ from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import FAST_VIF_SUM, factorize
 from .._kernels.forms import Forms
 from .._kernels.leverage import Scores, Scoring, interpolated, leverage
-from .._kernels.picking import Picked, pick_rows, rows_at
+from .._kernels.picking import Picked, pick_rows, without_positions
 from .._passes import Pass, Steps
 from .._types import Bools, Floats, Ints
 from .problem import Problem
@@ -78,7 +78,7 @@ def delete(problem: Problem, basis: Scoring, picked: Picked, which: Bools) -> St
     without: list[Problem | None] = [None] * len(positions)
     if not len(positions) or not problem.residual_df or problem.setting.effects:
         return Deleted(positions, computed, rows, without)
-    rest = yield Pass(lambda part: factorize(part.without(rows_at(part, positions))), positional=True)
+    rest = yield Pass(lambda part: factorize(without_positions(part, positions)), positional=True)
     if problem.on(rest).parameters + len(positions) <= problem.parameters:
         return Deleted(positions, computed, rows, without)
     alone = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T]

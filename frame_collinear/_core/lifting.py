@@ -46,9 +46,8 @@ class Lifting:
         `target` holds the coordinates of y in the components. Without it the residual is zero.
         """
         first = int(self.x.centred)
-        matrix = np.zeros(
-            (first + len(components) + 1, len(self.x.factor.shift) + 1), order="F"
-        )  # codes gather its columns
+        # Column-major, since coded terms pick whole columns of it.
+        matrix = np.zeros((first + len(components) + 1, len(self.x.factor.shift) + 1), order="F")
         if self.within:
             matrix[0, -1] = 1.0
         else:

@@ -56,9 +56,8 @@ class Evidence:
     costly: list[Name]  # the few columns that cost most of the lost rows
     sparse: list[Name]  # the same, if they cost over half of the frame
     left_out: Mapping[Name, Reason]
-    marked: (
-        tuple[int, int, int] | None
-    )  # of text that is numbers with marks: mostly marked columns, full rows, rows
+    # Of text that is numbers with marks: mostly marked columns, full rows, rows.
+    marked: tuple[int, int, int] | None
     totals: list[Any] = field(default_factory=list)  # the labels of such rows
 
     @cached_property

@@ -16,7 +16,7 @@ from .._engine.reading import Reading
 from .._errors import CollinError, SourceChangedError
 from .._frames.base import Rescaling
 from .._kernels.factorize import factorize
-from .._kernels.picking import rows_at
+from .._kernels.picking import without_positions
 from .._passes import Pass, Steps, amended
 from .._regression.loocv import mean_square
 from .._regression.spectrum import Ridge, decompose
@@ -86,7 +86,7 @@ def without_rows(problem: Problem, positions: Ints) -> Steps[Measured]:
 
 
 def _on_others(positions: Ints, run: Any, rows: Rows) -> Any:
-    return run(rows.without(rows_at(rows, positions)))
+    return run(without_positions(rows, positions))
 
 
 def on_reading(reading: Reading, analysis: Analysis) -> Any:

@@ -74,9 +74,8 @@ def _groups(units: Units, explainer: Explainer, explained: dict[int, _Explained]
     for unit, each in explained.items():
         strong = [other for other, tie in each.ties.items() if tie >= STRONG]
         numbers = [other for other in strong if units.widths[other] == 1]
-        edges += [
-            (unit, other) for other in numbers or strong
-        ]  # a panel's unit would tie everything together
+        # A panel's unit would tie everything together.
+        edges += [(unit, other) for other in numbers or strong]
         if units.widths[unit] == 1:
             close = single & (np.square(explainer.gram[units.terms[unit][0]]) >= STRONG)
             edges += [(unit, other) for other in units.owners[close].tolist() if other != unit]

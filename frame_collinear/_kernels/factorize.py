@@ -123,7 +123,7 @@ def _audited_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats]:
     The host looks at each block's product. A device, which would have to wait for that, looks at their sum.
     """
     found_gaps = threading.Event()
-    if rows.sheet.keys or rows.excluded is not None:  # their gaps would not show
+    if rows.sheet.keys or rows.excluded:  # their gaps would not show
         found_gaps.set()
 
     def kernel(block: Block) -> tuple[Array, Array]:

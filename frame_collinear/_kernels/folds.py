@@ -183,15 +183,3 @@ def batches(gathered: Gathered, floor: float, free: int) -> Iterator[Batch]:
             chosen = groups[at : at + step]
             members = order[starts[chosen][:, None] + xp.arange(size)]
             yield Batch(distinct[chosen], values[members], floor, free)
-
-
-def row_numbers(rows: Rows, before: dict[int, int], whole: bool) -> Array:
-    """Each row's number among the source's used rows, or -1. `before` counts those of earlier partitions,
-    and `whole` says that no row has a gap.
-    """
-    xp = rows.xp
-    if whole and rows.index is None and not rows.weighted:
-        return xp.arange(rows.size) + before[rows.part]
-    used = xp.zeros(rows.size, dtype=bool)
-    rows.scatter(lambda block: [ones(block.values) > 0], out=[used], shift=np.zeros(rows.width - 1))
-    return xp.where(used, xp.cumsum(used) + (before[rows.part] - 1), -1)

@@ -75,9 +75,9 @@ def _largest(keys: Array, count: int) -> Array:
     return places[np.argsort(-keys[places], kind="stable")[:count]]
 
 
-def rows_at(rows: Rows, positions: Array) -> Array:
-    """A mask over the partition of the rows at these positions of the whole source."""
+def without_positions(rows: Rows, positions: Array) -> Rows:
+    """The same rows, with those at these positions of the whole source not used."""
     mask = rows.xp.zeros(rows.size, dtype=bool)
     here = positions[(positions >= rows.start) & (positions < rows.start + rows.size)]
     mask[rows.xp.asarray(here - rows.start)] = True
-    return mask
+    return rows.without(mask.__getitem__)

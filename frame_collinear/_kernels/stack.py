@@ -140,9 +140,8 @@ def each_stack(rows: Rows, groups: Groups, chosen: Ints, work: Callable[[Padded]
     def run(batch: Ints) -> T:
         steps = xp.arange(int(groups.sizes[batch[-1]]))
         own = steps < xp.asarray(groups.sizes[batch])[:, None]
-        positions = groups.order[
-            xp.asarray(groups.starts[batch])[:, None] + steps * own
-        ]  # pads with the first
+        # A short group is padded with its first row.
+        positions = groups.order[xp.asarray(groups.starts[batch])[:, None] + steps * own]
         with np.errstate(all="ignore"):
             block = rows.read(positions.reshape(-1), np.zeros(rows.width - 1), True, None, zeroed=False)
             values = dense(block.values).reshape(rows.width, len(batch), -1)

@@ -67,9 +67,8 @@ class Within:
         ]
         for i, reader in enumerate(readers):
             if isinstance(reader, Indicators) and reader.coded and not (xp is np and reader.pure):
-                readers[i] = replace(
-                    reader, coded=False
-                )  # subtracting means from codes needs sparse matrices
+                # Subtracting means from codes needs sparse matrices.
+                readers[i] = replace(reader, coded=False)
         rows = replace(rows, sheet=replace(sheet, readers=readers))
         return replace(rows, transform=_Reader(self, rows))
 
@@ -137,7 +136,7 @@ class _Reader:
         xp, within = rows.xp, self._within
         block = rows.read(span, self._shift, within.screen, scratch)
         values, levels = block.values, self._codes[0](span)
-        used, whole = ones(values), not within.screen and block.weights is None and rows.excluded is None
+        used, whole = ones(values), not within.screen and block.weights is None and not rows.excluded
         for codes, alive in zip(self._codes, self._alive, strict=True):
             if alive is not None:
                 used, whole = used * alive[codes(span)], False

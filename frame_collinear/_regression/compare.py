@@ -1,8 +1,6 @@
 """Five models side by side, with lambda chosen again inside each fold so that tuning is not flattered."""
 
-import operator
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,21 +13,16 @@ from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
-from .._kernels.fingerprint import scramble
-from .._kernels.folds import row_numbers
-from .._kernels.sandwich import used_cells
-from .._passes import Pass, Steps, all_of, block_pass, merge_by_key
+from .._passes import Pass, Steps, all_of
 from .._table import Table, Texts
-from .._types import Array, Floats, Ints, Name
+from .._types import Array, Floats, Name
+from .folds import FOLDS, Folds, make_folds
 from .loocv import best_lambda, mean_square
 from .search import FLAT
 from .spectrum import Ridge, Spectrum, decompose
 from .validation import Validator, validator
 
 MODELS = ("mean", "ols", "equal_weights", "ridge", "ridge_equal")
-ONE_ROW_FOLDS = 200
-FOLDS = 10
-SEED = 0x5EED
 
 Models = list[tuple[Validator, float]]
 
@@ -96,78 +89,13 @@ def _scores(models: Models) -> Steps[Floats]:
     return table
 
 
-@dataclass(frozen=True)
-class _Folds:
-    """The used rows or groups, each a fold or dealt to ten."""
-
-    units: int
-    count: int
-    whole: bool  # whether no row has a gap
-    before: dict[int, int]  # the used rows before each partition
-    key: Name = None
-    numbers: Ints | None = None  # of each group among those that are used; the last is a gap's
-
-    def of(self, rows: Rows) -> Array:
-        """The fold of each row of a partition; -1 for one that is not used."""
-        xp = rows.xp
-        numbers = (
-            row_numbers(rows, self.before, self.whole) if self.numbers is None else xp.asarray(self.numbers)
-        )
-        # Each run of ten is dealt to the ten folds, starting from one that the seed picks.
-        dealt = (
-            numbers
-            if self.count == self.units
-            else (numbers + scramble(numbers // FOLDS + SEED) % FOLDS) % FOLDS
-        )
-        dealt = xp.where(numbers < 0, -1, dealt)
-        return dealt if self.numbers is None else dealt[rows.codes(self.key)]
-
-    def training(self, rows: Rows, wanted: Container[int]) -> Iterator[tuple[int, Rows]]:
-        """The views without each fold."""
-        folds = self.of(rows)
-        return ((fold, rows.without(folds == fold)) for fold in range(self.count) if fold in wanted)
-
-    def factors(self, rows: Rows) -> dict[int, Factor]:
-        """The factor of each fold's own rows."""
-        positions = rows.positions(rows.span(0, len(rows)))
-        folds = self.of(rows)[positions]
-        members = ((fold, positions[folds == fold]) for fold in range(self.count))
-        return {fold: factorize(rows.subset(at)) for fold, at in members if len(at)}
-
-
-def _folds(problem: Problem) -> Steps[_Folds]:
-    key, whole = problem.setting.folds, not problem.reading["screen"]
-    if key is None:
-        used = yield Pass(partial(_count_used, problem.reading), operator.or_)
-        before = dict(
-            zip(sorted(used), np.cumsum([0] + [used[part] for part in sorted(used)]).tolist(), strict=False)
-        )
-        return _Folds(problem.rows, problem.rows if problem.rows <= ONE_ROW_FOLDS else FOLDS, whole, before)
-    size = len(problem.setting.fold_sizes)
-    present = yield Pass(partial(used_cells, keys=[(key, size)], **problem.reading), np.union1d)
-    if len(present) < 3:
-        raise CollinError(f"{key!r} has {len(present)} groups, and choosing lambda inside a fold needs 3.")
-    numbers = np.full(size + 1, -1)
-    numbers[present] = np.arange(len(present))
-    count = len(present) if problem.rows <= ONE_ROW_FOLDS else min(len(present), FOLDS)
-    return _Folds(len(present), count, whole, {}, key, numbers)
-
-
-def _count_used(reading: dict[str, Any], rows: Rows) -> dict[int, int]:
-    if not reading["screen"] and not rows.weighted:
-        return {rows.part: len(rows)}
-    return {rows.part: int(block_pass(lambda block: (ones(block.values) > 0).sum(), **reading).run(rows))}
-
-
 def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats, Floats]]:
     """Each model's mean square on rows that had no part in its scales, lambda or coefficients, and the
     standard error of the difference between each two.
     """
-    folds, own = (yield from _folds(problem)), None
-    if (
-        folds.count <= FOLDS and problem.rows > 2 * FOLDS * problem.size
-    ):  # each training factor is nine of these
-        own = yield Pass(folds.factors, partial(merge_by_key, lambda _: operator.add), positional=True)
+    folds, own = (yield from make_folds(problem)), None
+    if folds.count <= FOLDS and problem.rows > 2 * FOLDS * problem.size:
+        own = yield folds.factors()  # each training factor is nine of these
     training = {fold: _train(problem, plain, equal, own, fold) for fold in range(folds.count)}
     missed = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
     size = len(problem.setting.fold_sizes)
@@ -208,14 +136,14 @@ def _slopes(spectrum: Spectrum, lam: float) -> Floats:
     return np.full(spectrum.problem.size, np.nan) if np.isnan(lam) else spectrum.slopes(np.array([lam]))[0]
 
 
-def _test(folds: _Folds, missed: Floats, groups: int, reading: dict[str, Any], rows: Rows) -> Floats:
+def _test(folds: Folds, missed: Floats, groups: int, reading: dict[str, Any], rows: Rows) -> Floats:
     """Of each model's squared residuals and the weights: the sums by group or, over rows, the sums and
     products.
     """
     xp, own = rows.xp, folds.of(rows)
 
     def kernel(block: Block, missed: Array) -> Array:
-        at, count = xp.maximum(own[block.span], 0), block.values.shape[1]
+        at, count = xp.maximum(own(block.span), 0), block.values.shape[1]
         residuals = project(missed, block.values).reshape(folds.count, len(MODELS), count)[
             at, :, xp.arange(count)
         ]

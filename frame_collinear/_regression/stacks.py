@@ -38,9 +38,8 @@ def ridge(stacked: Stacked, family: Ridge, lam: float | str) -> Steps[Many | Non
     plain = family.penalty is None and family.scale in ("std", "unit")
     if not plain or (isinstance(lam, str) and lam != "loocv") or not len(stacked.groups):
         return None
-    length = (
-        stacked.weight if family.scale == "std" else np.ones_like(stacked.weight)
-    )  # squared, of a scaled column
+    # The squared length of a scaled column.
+    length = stacked.weight if family.scale == "std" else np.ones_like(stacked.weight)
     across = stacked.unit.swapaxes(1, 2)
     gram = across @ stacked.unit
     if isinstance(lam, str):
@@ -64,9 +63,8 @@ def _search(stacked: Stacked, gram: Floats) -> Steps[tuple[Floats, Bools]]:
     (count, size), stack = squares.shape, stacked.stack
     components = (axes / np.sqrt(squares)[:, None, :]).swapaxes(1, 2)
     target = np.einsum("gkj,gij,gi->gk", components, stacked.unit, stacked.inside, optimize=True)
-    scoring = np.zeros(
-        (count, size + 1, 1 + stack.shift.shape[1])
-    )  # to the components, then the OLS residual
+    # The map from a group's rows to its components, then to the OLS residual.
+    scoring = np.zeros((count, size + 1, 1 + stack.shift.shape[1]))
     scoring[:, :size, 1 : size + 1] = components / stacked.norms[:, None, :]
     scoring[:, size, size + 1] = 1 / stacked.y_norm[:, 0]
     scoring[:, size] -= np.einsum("gk,gkj->gj", target, scoring[:, :size])

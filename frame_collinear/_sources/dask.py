@@ -51,9 +51,8 @@ class DaskSource(Source):
     def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         looks, parts = {name: self.frame.look(name) for name in names}, self._parts(names)
         at, pending, first = 0, list(names), dict[Name, Look]()
-        while pending and at < len(
-            parts
-        ):  # more partitions each time, until each column has shown its nature
+        # More partitions each time, until each column has shown its nature.
+        while pending and at < len(parts):
             calls = [dask.delayed(tasks.look)(part, Opaque(pending)) for part in parts[at : 2 * at + 1]]
             for rows, found in dask.compute(*calls):
                 for name in (name for name in found if rows and name in pending):

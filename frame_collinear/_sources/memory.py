@@ -92,9 +92,8 @@ class ProxySource(MemorySource):
         if not is_proxy(value):
             return value
         if self.frame.library == "cudf":
-            with suppress(
-                TypeError, ValueError, NotImplementedError, RuntimeError
-            ):  # text has no device array
+            # Text has no device array.
+            with suppress(TypeError, ValueError, NotImplementedError, RuntimeError):
                 return value.as_gpu_object()
         return value.as_cpu_object()
 

@@ -22,7 +22,7 @@ CALLS = {
     "concatenate": (1, ("axis",)),
     "copyto": (2, ("where",)),
     "eye": (1, ()),
-    "full": (2, ()),
+    "full": (2, ("dtype",)),
     "maximum": (2, ()),
     "minimum": (2, ()),
     "searchsorted": (2, ("side",)),
@@ -131,9 +131,8 @@ class ndarray:
         if self._host.dtype.kind not in "fiub":
             raise TypeError(f"Unsupported dtype {self._host.dtype}")
         owner = self._host if self._host.base is None else self._host.base
-        if (
-            device is None and isinstance(owner, np.ndarray) and id(owner) not in _owners
-        ):  # else a view, or cuDF's
+        # A view, or an array of cuDF's, allocates nothing.
+        if device is None and isinstance(owner, np.ndarray) and id(owner) not in _owners:
             _owners[id(owner)] = _get_allocator()(owner.nbytes)
             weakref.finalize(owner, _owners.pop, id(owner)).atexit = False
 
