@@ -31,11 +31,8 @@ class Code:
     """For one library. A LazyFrame has no columns to compute with, so its code maps the frame's batches."""
 
     def __init__(self, library: str, lazy: bool, columns: Sequence[Name]) -> None:
-        self._polars, self._lazy, self._columns = (
-            library == "polars",
-            lazy and library == "polars",
-            list(columns),
-        )
+        self._polars, self._columns = library == "polars", list(columns)
+        self._lazy = lazy and self._polars
 
     def drop(self, names: Sequence[Name]) -> str:
         """The frame without some columns."""

@@ -128,10 +128,6 @@ class Frame(ABC):
         """Whether other threads may use the readers that were made so far."""
         return True
 
-    def snapshot(self) -> Any:
-        """A frame that later changes to the user's do not reach."""
-        return self.native.clone()
-
     def readers(self, names: Sequence[Name]) -> list[Reader]:
         """Readers that fill these numeric columns, in order, from the frame's own buffers; made once."""
         key = tuple(names)
@@ -142,6 +138,10 @@ class Frame(ABC):
     def row_labels(self, positions: Ints) -> list[Any]:
         """What the user calls the rows at these positions."""
         return list(positions.tolist())
+
+    @abstractmethod
+    def snapshot(self) -> Any:
+        """A frame that later changes to the user's do not reach."""
 
     @abstractmethod
     def kinds(self, names: Sequence[Name]) -> list[Kind]:

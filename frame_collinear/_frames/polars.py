@@ -70,6 +70,9 @@ class PolarsFrame(Frame):
         """
         return not self._calls_polars or threading.current_thread() is threading.main_thread()
 
+    def snapshot(self) -> Any:
+        return self.native.clone()
+
     def assign(self, name: str, values: Array) -> Any:
         return self.native.with_columns(pl.Series(name, values, nan_to_null=True))
 
