@@ -58,7 +58,7 @@ def test_a_sparse_column_comes_first_and_condemns_no_other(each):
     report = each(frame).report()
     assert found(report) == [("rows_lost", {"c7"})]
     assert "1,975" in to_pandas(report.findings)["text"].iloc[0]
-    assert (recommended(report)[["action", "rows"]] == ["repair", 2000]).all()
+    assert recommended(report)[["action", "rows"]].tolist() == ["repair", 2000]
 
 
 def test_nothing_is_pruned_on_the_evidence_of_a_remnant(each):

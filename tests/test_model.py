@@ -62,7 +62,7 @@ def test_all_tables_rest_on_the_rows_that_have_the_target():
 @pytest.mark.parametrize("used", [False, True])
 def test_a_model_speaks_of_the_frame_as_it_was(used):
     frame, expected = sample(), sample().collin.loocv("y", 1)
-    other = pl.from_pandas(frame)
+    other = pl.from_pandas(frame.copy())  # with pandas 2 it would share the frame's memory
     models = [frame.collin.model("y"), other.collin.model("y")]
     for model in models if used else ():
         model.vif()

@@ -115,7 +115,9 @@ class Series:
             self._values = host.array
         elif host.dtype.kind in "fiub":
             dtype = getattr(host.dtype, "numpy_dtype", host.dtype)
-            self._values = (host if dtype.kind == "f" else host.fillna(dtype.type(0))).to_numpy(dtype).copy()
+            self._values = host.to_numpy(
+                dtype, copy=True, na_value=np.nan if dtype.kind == "f" else dtype.type(0)
+            )
             if host.dtype == dtype and not nan_as_null:
                 self._nulls[:] = False
         else:
