@@ -3,6 +3,7 @@
 import datetime
 import io
 import tracemalloc
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -262,3 +263,17 @@ def test_the_limit_on_terms(make):
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()
+
+
+def test_polars_categoricals_keep_their_own_levels_beside_mixed_buffers():
+    """Their codes are shared across columns, and only some of the other columns can be viewed."""
+    frame = correlated(60).assign(
+        a=list("pqr") * 20, b=["z", "r", None, "s"] * 15, flag=np.arange(60) % 7 < 3
+    )
+    frame.loc[4, "x1"] = np.nan
+    native = pl.from_pandas(frame).cast({"a": pl.Categorical, "b": pl.Categorical})
+    for formula in ("y ~ x0 + x1 + x2 + a + b", "flag ~ x0 + b", "y ~ x0 + flag + x2 + x1"):
+        with warnings.catch_warnings(action="ignore"):
+            found, expected = native[5:].collin.ols(formula), frame[5:].collin.ols(formula)
+        assert found["term"].to_list() == expected.index.tolist()
+        close(found["coef"].to_numpy(), expected["coef"])

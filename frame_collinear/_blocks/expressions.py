@@ -13,7 +13,7 @@ holds the coefficients of one polynomial in the powers 0, 1, ... of (x - mean) /
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -105,14 +105,16 @@ class Evaluator:
                 xp.copyto(values, mark, where=test(column))
         return values
 
-    def products(self, factors: Sequence[Expression]) -> Iterator[Array]:
-        """Each product of one column of every factor. The first factor varies fastest."""
-        names = columns_of(*factors)
+    def products(self, factors: Sequence[Expression], out: Iterator[Array] | None = None) -> Iterator[Array]:
+        """Each product of one column of every factor. The first factor varies fastest. `out` has arrays that
+        may be used to hold them.
+        """
         columns = [self.columns(factor) for factor in factors[::-1]]
         # The product of two finite columns is never NaN.
         safe = len(factors) < 3 and all(each[0] == "column" and self._finite[each[1]] for each in factors)
+        names = [] if safe else columns_of(*factors)
         for chosen in product(*columns):
-            values = reduce(operator.mul, chosen)
+            values = reduce(partial(self._xp.multiply, out=out and next(out)), chosen)
             yield values if safe else self.marked(values, names)
 
 
@@ -126,10 +128,13 @@ class Computed:
     width: int
 
     def fill(self, span: Span, out: Array, shift: Floats) -> None:
-        evaluator = Evaluator(self.xp, self.inputs, span)
-        columns = (values for factors in self.terms for values in evaluator.products(factors))
-        for i, values in enumerate(columns):
-            self.xp.subtract(values, float(shift[i]), out=out[i])
+        evaluator, rows = Evaluator(self.xp, self.inputs, span), [out[i] for i in range(self.width)]
+        unused = iter(rows)
+        columns = (values for factors in self.terms for values in evaluator.products(factors, unused))
+        for row, values in zip(rows, columns, strict=True):
+            if values is not row:
+                row[...] = values
+        out -= self.xp.asarray(shift)[:, None]
 
 
 @dataclass(frozen=True)

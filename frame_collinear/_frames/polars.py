@@ -35,6 +35,7 @@ _KINDS = {
 _FLOATS = {"Float64", "Float32"}
 _VIEWABLE = {*_FLOATS, *(f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))}
 _LONG_INTEGERS = {"Int64", "UInt64", "Int128", "UInt128"}
+_FEW_RUNS = 3
 
 
 class PolarsFrame(Frame):
@@ -90,11 +91,11 @@ class PolarsFrame(Frame):
             if way == "exact":
                 readers += [_integer_reader(name, self.column(name)) for name in run]
             elif way == "given":
-                readers += [_readers([self.column(name)]) for name in run]
+                readers += [reader for name in run for reader in _readers([self.column(name)])]
             elif len(run) > len(self):
                 readers.append(self._wide(run, floats))
             else:
-                readers.append(_readers([self.column(name) for name in run]))
+                readers += _readers([self.column(name) for name in run])
         self._calls_polars |= not all(isinstance(reader, Buffers) for reader in readers)
         return readers
 
@@ -121,9 +122,11 @@ class PolarsFrame(Frame):
             column = column.fill_nan(None)
         if declared:
             values, codes = column.dtype.categories, column.to_physical()
-        elif self._type(name) in ("String", "Categorical"):
-            values = column.drop_nulls().unique().cast(pl.String)
-            codes = column.cast(pl.String).cast(pl.Enum(values)).to_physical()
+        elif self._type(name) == "Categorical":
+            return _categorical(column)
+        elif self._type(name) == "String":
+            values = column.drop_nulls().unique()
+            codes = column.cast(pl.Enum(values)).to_physical()
         elif column.dtype.is_integer() and (span := _short_range(column)):
             return Coded(
                 (column.cast(pl.Int64) - span.start).cast(pl.Int32).fill_null(-1).to_numpy(),
@@ -192,6 +195,16 @@ def _labels(values: Any) -> list[Any]:
     for label, text in zip(labels, values.to_list(), strict=True):
         label.text = str(text)
     return labels
+
+
+def _categorical(column: Any) -> Coded:
+    """Its own codes are shared with other columns, so those that it uses are numbered again."""
+    values = column.unique().drop_nulls()
+    own = values.to_physical().to_numpy()
+    gap = int(own.max(initial=0)) + 1
+    codes = np.full(gap + 1, -1, dtype=np.int8 if len(own) < 2**7 else np.int32)
+    codes[own] = np.arange(len(own))
+    return Coded(codes[column.to_physical().cast(pl.UInt32).fill_null(gap).to_numpy()], values.to_list, False)
 
 
 def _short_range(column: Any) -> range | None:
@@ -265,14 +278,25 @@ def as_series(name: Given, value: Any) -> Any:
     return pl.Series(array.tolist(), strict=False) if array.dtype.kind == "O" else pl.Series(array)
 
 
-def _readers(columns: list[Any]) -> Reader:
-    if all(type(c.dtype).__name__ in _VIEWABLE and c.n_chunks() == 1 and not c.null_count() for c in columns):
-        return Buffers([column.to_numpy() for column in columns])
-    return _converted(pl.DataFrame(columns))
+def _readers(columns: list[Any]) -> list[Reader]:
+    """Views where Polars has them. Each conversion is a call for each block, so many become one."""
+    runs = [(viewable, list(run)) for viewable, run in groupby(columns, _is_viewable)]
+    return [
+        Buffers([column.to_numpy() for column in run]) if viewable else _converted(pl.DataFrame(run))
+        for viewable, run in (runs if len(runs) <= _FEW_RUNS else [(False, columns)])
+    ]
+
+
+def _is_viewable(column: Any) -> bool:
+    return type(column.dtype).__name__ in _VIEWABLE and column.n_chunks() == 1 and not column.null_count()
 
 
 def _converted(frame: Any) -> Reader:
     """Polars itself copies each block, in one call that holds no GIL."""
+    if frame.dtypes == [pl.Boolean] and not (flags := frame.to_series()).null_count():
+        return Column(
+            lambda span: flags[span].to_numpy()
+        )  # a yes-or-no target, without a query for each block
     floats = {type(dtype).__name__ for dtype in frame.dtypes} <= _FLOATS
 
     def take(span: Span) -> Any:

@@ -26,6 +26,7 @@ CALLS = {
     "maximum": (2, ()),
     "minimum": (2, ()),
     "searchsorted": (2, ("side",)),
+    "multiply": (2, ("out",)),
     "subtract": (2, ("out", "dtype")),
     "unique": (1, ("return_inverse", "return_counts")),
     "where": (3, ()),
