@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebval
 
+from .._cached import cached_property
 from .._passes import Steps
 from .._table import Table
 from .._types import Floats, Name
@@ -72,7 +73,12 @@ class LowEnd:
         squares = np.square(scheme.spectrum.singular[scheme.spectrum.free :])
         self._spectrum, self.top = scheme.spectrum, top
         self._axis = Axis(squares.min() / 2, squares.max() * 2, top)
-        self.nodes = self._axis.lams(chebpts2(min(self._axis.nodes(accuracy), MOST_NODES)))
+        self.count = min(self._axis.nodes(accuracy), MOST_NODES)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """The lambdas at which the errors are needed."""
+        return self._axis.lams(chebpts2(self.count))
 
     def fit(self, found: Errors, with_se: bool) -> bool:
         """Take the errors at the nodes, and tell whether they suffice. GCV has nearly all of the curve."""
@@ -102,14 +108,14 @@ def _low_end(scheme: Validator, lams: Floats, searching: bool) -> LowEnd | None:
     # What GCV leaves of the curve is of the order of terms / rows, and so needs fewer digits.
     accuracy = SE_ACCURACY if len(lams) else min(FLAT * problem.rows / problem.parameters, 1e-6)
     options = [LowEnd(scheme, top, accuracy) for top in tops[tops > 0][:: max(1, len(tops) // 50)]]
-    costs = [len(option.nodes) + (lams > option.top).sum() for option in options]
+    costs = [option.count + (lams > option.top).sum() for option in options]
     return options[int(np.argmin(costs))] if options and (searching or min(costs) < len(lams)) else None
 
 
 def _errors(scheme: Validator, lams: Floats, low: LowEnd | None) -> Steps[tuple[Errors, LowEnd | None]]:
     """The errors at some lambdas, and `low` if it has served for those in its range."""
     if low is not None:
-        beyond, count = lams > low.top, len(low.nodes)
+        beyond, count = lams > low.top, low.count
         found = np.array((yield from scheme.errors(np.append(low.nodes, lams[beyond]))))
         if low.fit(Errors(*found[:, :count]), with_se=len(lams) > 0):
             errors = np.array(low.errors(lams))
