@@ -101,6 +101,38 @@ def test_an_exact_dependency_comes_first(lib):
     assert "Recommended: Drop d2," in text
 
 
+class Numbers(HTMLParser):
+    """The number that a browser shows beside each list item, or None for a bullet."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.shown, self._next = [], None
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        if tag in ("ol", "ul"):
+            self._next = int(attributes.get("start", 1)) if tag == "ol" else None
+        elif tag == "li" and self._next is None:
+            self.shown.append(None)
+        elif tag == "li":
+            number = int(attributes.get("value", self._next))
+            self.shown.append(None if attributes.get("class") == "bullet" else number)
+            self._next = number + 1
+
+
+def test_a_problem_keeps_its_number_beside_a_note():
+    frame = independent(200, "abc").assign(twin=lambda d: 2 * d["a"], deck=["A", "B", *[None] * 8] * 20)
+    frame.loc[:59, "b"] = np.nan
+    with pytest.warns(CollinWarning):
+        report = frame.collin.report()
+    marks = re.findall(r"^(?:(\d+)\.|-) ", str(report).partition("\nSummary")[0], re.MULTILINE)
+    printed = [int(mark) if mark else None for mark in marks]
+    assert printed[:3] == [1, None, 2]
+    assert Numbers(report.to_html()).shown == printed
+    assert Numbers(MarkdownIt().render(report.to_markdown())).shown == printed
+
+
 def test_a_clean_frame_gets_one_line(lib):
     lines = str(lib(independent(80, "abcy")).report("y")).splitlines()
     assert lines[3].startswith("No collinearity problem")

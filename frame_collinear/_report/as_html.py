@@ -13,7 +13,7 @@ _STYLE = """
 .collin li { margin: .45em 0; overflow-wrap: anywhere; } .collin strong { font-weight: 600; }
 .collin .equation { max-height: 9em; overflow: auto;
     display: block; font-family: ui-monospace, monospace; margin: .15em 0 .15em 1em; }
-.collin .scroll { overflow-x: auto; }
+.collin .scroll { overflow-x: auto; } .collin .bullet { list-style-type: disc; }
 .collin table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0; }
 .collin table tr, .collin table tbody tr:nth-child(odd) { background: none; }
 .collin table th, .collin table td { padding: .2em .7em; text-align: left; white-space: nowrap; }
@@ -39,9 +39,8 @@ def to_fragment(document: Document, pictures: Mapping[str, bytes]) -> str:
         if not title:
             parts += [f"<p>{_item(item)}</p>" for item in items]
             continue
-        entries = (f"<li{f' value={item.number}' * bool(item.number)}>{_item(item)}</li>" for item in items)
-        tag = "ol" if all(item.number for item in items) else "ul"
-        parts.append(f"<h2>{title}</h2><{tag}>{''.join(entries)}</{tag}>")
+        tag = "ol" if any(item.number for item in items) else "ul"
+        parts.append(f"<h2>{title}</h2><{tag}>{''.join(map(_entry, items))}</{tag}>")
     parts += map(_table, document.sheets.values())
     if pictures:
         parts.append("<h2>Plots</h2>")
@@ -61,6 +60,12 @@ def to_page(document: Document, pictures: Mapping[str, bytes]) -> str:
         f"<title>{TITLE}</title>\n<style>{_PAGE_STYLE}</style>\n</head>\n"
         f"<body>\n{to_fragment(document, pictures)}\n</body>\n</html>\n"
     )
+
+
+def _entry(item: Item) -> str:
+    """One list can hold numbered problems beside notes, which have no number."""
+    mark = f'value="{item.number}"' if item.number else 'class="bullet"'
+    return f"<li {mark}>{_item(item)}</li>"
 
 
 def _item(item: Item) -> str:
