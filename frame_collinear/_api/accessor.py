@@ -8,13 +8,18 @@ from .._sources import open_source
 from .base import FrameT, Kept, TableT, method
 from .diagnose import Diagnose
 from .fit import Fit
+from .infer import Infer
 from .present import Present
 from .regress import Regress
 from .remedy import Remedy
 
 
 class CollinAccessor(
-    Diagnose[FrameT, TableT], Remedy[FrameT, TableT], Regress[FrameT, TableT], Present[FrameT, TableT]
+    Diagnose[FrameT, TableT],
+    Remedy[FrameT, TableT],
+    Infer[FrameT, TableT],
+    Regress[FrameT, TableT],
+    Present[FrameT, TableT],
 ):
     """``df.collin``: collinearity diagnostics, remedies and ridge regression.
 

@@ -1,0 +1,101 @@
+"""Unpenalised fits, with their standard errors and tests."""
+
+from functools import partial
+from typing import Any
+
+from .._design.names import name_list
+from .._errors import CollinError, check_choice
+from .._regression import ols, robust, stacks
+from . import checks
+from .base import FrameT, Methods, TableT, method
+
+
+class Infer(Methods[FrameT, TableT]):
+    @method
+    def ols(
+        self,
+        y: Any,
+        singular: str = "drop",
+        level: float = 0.95,
+        *,
+        cov: str = "classical",
+        cluster: Any = None,
+        columns: Any = None,
+        weights: Any = None,
+        intercept: bool = True,
+        missing: str = "drop",
+        by: Any = None,
+    ) -> TableT:
+        """Least squares, with standard errors, tests and confidence intervals.
+
+        Parameters
+        ----------
+        singular
+            What to do about an exact dependency, after a warning that gives its equation. ``"drop"`` gives
+            its later term a missing coefficient, ``"minnorm"`` takes the solution of least norm on scaled
+            columns, and ``"raise"`` refuses.
+        level
+            Of the confidence intervals.
+        cov
+            ``"hc0"`` to ``"hc3"`` give standard errors that are robust to unequal variances.
+        cluster
+            One name or two, for standard errors that allow any dependence within a cluster.
+
+        Returns
+        -------
+        By ``term``: ``coef``, ``se``, ``t``, ``p_value``, ``ci_low``, ``ci_high``, ``vif``, and
+        ``estimable``, which is false where the coefficient depends on `singular`.
+
+        Examples
+        --------
+        >>> df.collin.ols("y", columns=["a", "b"])["coef"].round(1).to_dict()
+        {'(intercept)': -0.3, 'a': 0.9, 'b': 1.1}
+        """
+        check_choice("singular", singular, ("drop", "minnorm", "raise"))
+        check_choice("cov", cov, ("classical", *robust.KINDS))
+        level = checks.number("level", level, 0, 1, strict=True)
+        self._refuse_family()
+        with self._diagnosis("needed") as call:
+            errors = robust.Covariance.of(cov, name_list(call.source, cluster, "cluster", key=True))
+            stacked = None if errors else partial(stacks.ols, level=level)
+            return call.table(
+                lambda problem: ols.ols(problem, singular, level, errors), stacked, each_target=True
+            )
+
+    @method
+    def glm(
+        self,
+        y: Any = None,
+        family: str | None = None,
+        level: float = 0.95,
+        *,
+        columns: Any = None,
+        weights: Any = None,
+        intercept: bool = True,
+        missing: str = "drop",
+        by: Any = None,
+    ) -> TableT:
+        """A logistic or Poisson model, by maximum likelihood.
+
+        Parameters
+        ----------
+        family
+            ``"binomial"`` or ``"poisson"``. The target may be a share or a rate, with the trials or the
+            exposure as `weights`.
+        level
+            Of the confidence intervals, which are Wald's.
+
+        Returns
+        -------
+        By ``term``: ``coef``, ``se``, ``z``, ``p_value``, ``ci_low``, ``ci_high``, ``vif``, ``estimable``.
+
+        Examples
+        --------
+        >>> df.collin.glm("b ~ a", "poisson")["coef"].round(2).to_dict()
+        {'(intercept)': 1.07, 'a': 0.09}
+        """
+        level = checks.number("level", level, 0, 1, strict=True)
+        if self._spec.family is None:
+            raise CollinError("glm() needs a family. Pass family='binomial' or family='poisson'.")
+        with self._diagnosis("needed") as call:
+            return call.table(lambda problem: ols.glm(problem, level))

@@ -1,0 +1,231 @@
+"""What the GPU path must and must not do, as far as the doubles can tell."""
+
+import sys
+from contextlib import nullcontext
+from decimal import Decimal
+from types import SimpleNamespace
+
+import cudf
+import cupy
+import numpy as np
+import pandas as pd
+import pytest
+
+from frame_collinear import CollinError, collin
+from frame_collinear._blocks import rows
+from tests.data import correlated
+from tests.oracles import close, near
+
+CALLS = {
+    "vdp": lambda c: c.vdp(scale="minmax"),
+    "careful": lambda c: c.vif(columns=["x0", "x1", "twin"]),
+    "ols": lambda c: c.ols("y", columns=["x0", "x1"]),
+    "loocv": lambda c: c.loocv("y", weights="w"),
+    "no target": lambda c: c.loocv(),
+    "folds": lambda c: c.loocv("y", 1, "fold"),
+    "by": lambda c: c.ridge("y", by="fold"),
+    "residuals": lambda c: c.residuals("y", 1),
+    "influence": lambda c: c.influence("y", dfbetas=True),
+    "sensitivity": lambda c: c.sensitivity("y", repeats=2),
+    "predict": lambda c: c.fit("y").predict(c._frame),
+    "standardize": lambda c: c.standardize(),
+    "prune": lambda c: c.prune(),
+    "compare": lambda c: c.compare("y", columns=["x0", "x1"]),
+    "report": lambda c: c.report("y"),
+    "formula": lambda c: c.vif("y ~ x0 * fold + poly(x1, 2)"),
+    "effects": lambda c: c.ols("y ~ x0 + x1 | fold + w", cluster="fold"),
+    "robust": lambda c: c.ols("y ~ x0 + x1", cov="hc3"),
+    "glm": lambda c: c.glm("w ~ x0 + x1", "poisson"),
+}
+
+
+def messy(count):
+    frame = correlated(count, 3)
+    frame = frame.assign(twin=frame["x0"], w=1.0 + frame.index % 2, fold=pd.Categorical(frame.index % 3))
+    frame.loc[::50, "x1"] = np.nan
+    return frame
+
+
+def cost(call, frame):
+    """The counts of the double of CuPy."""
+    native, names = cudf.from_pandas(frame), ("to_host", "waits", "calls", "allocations", "largest")
+    vars(cupy.state).update(dict.fromkeys(names, 0))
+    call(collin(native))
+    return SimpleNamespace(**{name: getattr(cupy.state, name) for name in names})
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(rows, "DEVICE_BLOCK_ROWS", (100, 500))
+
+
+@pytest.mark.doubles
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+@pytest.mark.parametrize("name", CALLS)
+def test_transfers_waits_and_allocations_do_not_grow_with_the_rows(name):
+    """The frame has a column with nulls."""
+    few, many = cost(CALLS[name], messy(1500)), cost(CALLS[name], messy(9000))
+    assert many.to_host < 1.5 * few.to_host
+    # The sums by level of fixed effects wait in each block.
+    assert many.waits < 1.2 * few.waits + 15 * 8 * (name == "effects")
+    assert many.allocations < 1.3 * few.allocations
+
+
+@pytest.mark.doubles
+@pytest.mark.usefixtures("small_blocks")
+def test_the_blocks_do_not_follow_the_free_memory(monkeypatch):
+    usual = cost(lambda c: c.vif(), correlated(5000))
+    monkeypatch.setattr(cupy.state, "free", 2**10)
+    assert cost(lambda c: c.vif(), correlated(5000)).calls == usual.calls
+
+
+@pytest.mark.doubles
+def test_many_small_groups_take_few_calls():
+    frame = correlated(30_000, 5).assign(key=np.random.default_rng(0).permutation(30_000) % 1000)
+    counts = cost(lambda c: c.vif(by="key"), frame)
+    assert counts.calls <= 1000
+    assert counts.waits <= 50
+
+
+@pytest.mark.doubles
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_a_column_with_nulls_is_converted_once():
+    frame = correlated(5000).assign(x1=lambda df: df["x1"].where(df.index > 0))
+    more = frame.assign(x2=frame["x2"].where(frame.index > 0))
+    assert cost(lambda c: c.loocv("y", 1), more).waits - cost(lambda c: c.loocv("y", 1), frame).waits <= 1
+
+
+@pytest.mark.doubles
+def test_blocks_are_halved_until_they_fit(monkeypatch):
+    frame = correlated(50_000, 8)
+    native = cudf.from_pandas(frame)
+    monkeypatch.setattr(cupy.state, "most", 500_000)
+    close(native.collin.loocv("y", 1).to_pandas(), frame.collin.loocv("y", 1))
+    monkeypatch.setattr(cupy.state, "most", 20_000)
+    with pytest.raises(CollinError, match="Free some device memory"):
+        native.collin.loocv("y", 1)
+
+
+@pytest.mark.doubles
+def test_only_a_lack_of_memory_advises_freeing_some(monkeypatch):
+    monkeypatch.setattr(cupy, "empty", None)
+    with pytest.raises(CollinError, match="failed with TypeError") as caught:
+        cudf.from_pandas(correlated()).collin.vif()
+    assert "memory" not in str(caught.value)
+
+
+@pytest.mark.doubles
+def test_work_goes_to_the_frames_own_device():
+    with cupy.cuda.Device(1):
+        native = cudf.from_pandas(correlated())
+    assert native.collin.residuals("y")["resid"].to_cupy().device.id == 1
+    assert cupy.cuda.Device().id == 0
+
+
+@pytest.mark.doubles
+@pytest.mark.parametrize("call", ["empty", "linalg.eigh"])
+def test_a_failure_on_the_device_is_reported(call, monkeypatch):
+    monkeypatch.setattr(cupy.state, "failing", call)
+    with pytest.raises(
+        CollinError, match=r"on the GPU failed with MemoryError.*Nothing was computed on the CPU"
+    ):
+        cudf.from_pandas(correlated()).collin.loocv("y", 1, np.arange(40) // 2)
+
+
+def test_a_target_on_the_device():
+    frame = correlated()
+    native, y = cudf.from_pandas(frame.drop(columns="y")), cupy.asarray(frame["y"].to_numpy())
+    close(native.collin.ols(y, weights=cupy.ones(40)).to_pandas(), frame.collin.ols("y"))
+    with pytest.raises(CollinError, match="y= is on the GPU"):
+        frame.collin.ols(y)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 row")
+def test_nan_that_is_not_null():
+    frame = correlated().assign(key=[np.nan] + [1.0, 2.0, 3.0] * 13)
+    table = cudf.from_pandas(frame, nan_as_null=False).collin.vif(by="key").to_pandas()
+    close(table, frame.collin.vif(by="key"))
+
+
+@pytest.mark.doubles
+@pytest.mark.parametrize("on_device", [True, False])
+def test_a_proxy_is_used_where_it_is(on_device, monkeypatch):
+    class Proxy:
+        def __init__(self, wrapped):
+            self._fsproxy_wrapped = wrapped
+
+    module = SimpleNamespace(is_proxy_object=lambda value: isinstance(value, Proxy), as_proxy_object=Proxy)
+    monkeypatch.setitem(sys.modules, "cudf.pandas", module)
+    monkeypatch.setitem(
+        sys.modules, "cudf.pandas.module_accelerator", SimpleNamespace(disable_module_accelerator=nullcontext)
+    )
+    frame = correlated()
+    native = cudf.from_pandas(frame) if on_device else frame
+    for method in ("ols", "residuals", "standardize"):
+        result = getattr(collin(Proxy(native)), method)(y="y")._fsproxy_wrapped
+        assert type(result) is type(native)
+        near(result.to_pandas() if on_device else result, getattr(frame.collin, method)(y="y"))
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(
+    "dtype", ["Int64", "int64[pyarrow]", "Float64", "double[pyarrow]", "boolean", "UInt8"]
+)
+def test_an_extension_type_in_every_role(dtype, gaps):
+    odd = pd.Series(np.arange(40) % (2 if dtype == "boolean" else 4)).astype(dtype)
+    frame = correlated().assign(odd=odd.mask(odd.index == 5) if gaps else odd)
+    native = cudf.from_pandas(frame)
+    for options in (
+        {"y": "y"},
+        {"y": "odd"},
+        {"y": "y", "weights": "odd"},
+        {"y": "y", "by": "odd"},
+        {"y": "y ~ x0 + C(odd)"},
+    ):
+        close(native.collin.ridge(lam=1, **options).to_pandas(), frame.collin.ridge(lam=1, **options))
+
+
+def test_an_index_gives_names_and_groups():
+    frame = correlated().set_axis(np.arange(40) // 4)
+    native = cudf.from_pandas(frame)
+    names = native.collin.vif("y").index.take(cupy.arange(3))
+    assert list(native.collin.vif(columns=names).to_pandas().index) == ["x0", "x1", "x2"]
+    assert list(native.collin.prune(1.5, keep=names.take(cupy.arange(1)), y="y").columns) == ["x0", "y"]
+    close(native.collin.loocv("y", 1, native.index).to_pandas(), frame.collin.loocv("y", 1, frame.index))
+
+
+DAYS = pd.date_range("2020-01-01", periods=40).as_unit("s")
+PAIRS = pd.MultiIndex.from_product([list("abcd"), range(10)], names=["k", "i"])
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs"),
+    [
+        (DAYS, DAYS.as_unit("ns")),
+        (DAYS.as_unit("us"), DAYS.rename("day")),
+        (PAIRS, PAIRS.set_names(["u", "v"])),
+    ],
+)
+def test_a_reordered_target_is_aligned_by_the_values_of_its_labels(own, theirs):
+    frame = correlated()
+    native, y = cudf.from_pandas(frame.drop(columns="y").set_axis(own)), frame["y"].set_axis(theirs)[::-1]
+    for given in (y, cudf.from_pandas(y)):
+        close(native.collin.ols(given).to_pandas(), frame.collin.ols("y"))
+    with pytest.raises(CollinError, match="cannot be aligned"):
+        native.collin.ols(y[1:])
+
+
+def test_decimal_keys_and_targets_that_cudf_has_no_type_for():
+    frame = correlated().assign(
+        key=[Decimal("1.50"), Decimal("10.25"), Decimal("2.00"), Decimal("1.50")] * 10
+    )
+    native, y = cudf.from_pandas(frame), frame["y"].astype(np.float16)
+    table = native.collin.vif(by="key").to_pandas()
+    close(table, frame.collin.vif(by="key"))
+    assert table.index.get_level_values("key").unique().tolist() == [1.5, 2, 10.25]
+    expected = frame.collin.ols(y.astype(float), columns=["x0"])
+    for given in (y, y.to_numpy(), cupy.asarray(y.to_numpy()), y.astype(object), y.to_numpy(object)):
+        close(native.collin.ols(given, columns=["x0"]).to_pandas(), expected)

@@ -1,0 +1,93 @@
+"""Logistic and Poisson models, against R and statsmodels."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from frame_collinear import CollinError, CollinWarning
+from tests.data import independent, r_cases
+from tests.libraries import to_pandas
+from tests.oracles import close
+
+
+@pytest.mark.parametrize("name", ["mroz_logistic", "ornstein_poisson"])
+def test_models_match_r(lib, name):
+    case = r_cases("glm")[name]
+    model = lib(case["frame"]).model(case["formula"], family=case["family"])
+    table = model.glm()
+    for column in ("coef", "se", "z"):
+        close(table[column], list(case[column]["values"].values()), 1e-6)
+    close(model.vif()["vif"], [each["gvif"] for each in case["vif"]["values"].values()], 1e-6)
+
+
+def sample(family, seed=0, rows=400):
+    frame, random = independent(rows, "abc", seed), np.random.default_rng(seed + 1)
+    frame["b"] = frame["a"] + 0.2 * frame["b"] + 100
+    link, trials = 0.8 * frame["a"] - 0.5 * frame["c"], random.integers(1, 6, rows)
+    counts = (
+        random.binomial(trials, 1 / (1 + np.exp(-link)))
+        if family == "binomial"
+        else random.poisson(trials * np.exp(link))
+    )
+    return frame.assign(y=counts / trials, w=trials)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_shares_and_rates_match_statsmodels(lib, family, intercept):
+    frame = sample(family)
+    x = sm.add_constant(frame[["a", "b", "c"]]) if intercept else frame[["a", "b", "c"]]
+    peer = sm.GLM(frame["y"], x, getattr(sm.families, family.title())(), var_weights=frame["w"]).fit(
+        tol=1e-14
+    )
+    table = lib(frame).glm("y", family, weights="w", intercept=intercept)
+    close(
+        table.iloc[:, :6].T,
+        [peer.params, peer.bse, peer.tvalues, peer.pvalues, *peer.conf_int().T.to_numpy()],
+        1e-6,
+    )
+    working = frame.assign(w=frame["w"] * peer.family.variance(peer.mu))
+    model = lib(frame).model("y", weights="w", intercept=intercept, family=family)
+    close(model.vdp(), working.collin.vdp(y="y", weights="w", intercept=intercept), 1e-6, 1e-9)
+
+
+def test_remedies_and_the_report_speak_of_the_family(each):
+    frame = sample("binomial")
+    model = each(frame).model("y", weights="w", family="binomial")
+    assert len(model.prune().columns) == 4
+    assert to_pandas(model.report().findings)["columns"].map(list).iloc[0] == ["a", "b"]
+    with pytest.raises(CollinError, match="least squares"):
+        model.ridge()
+    with pytest.raises(CollinError, match="absorb"):
+        each(frame).model("y", absorb="w", family="binomial").glm()
+
+
+def test_each_group_has_its_own_fit(each):
+    frame = sample("poisson").assign(g=np.arange(400) % 2)
+    table = each(frame).glm("y", "poisson", weights="w", by="g")
+    close(table.loc[1], frame[1::2].drop(columns="g").collin.glm("y", "poisson", weights="w"), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("family", "change", "message"),
+    [
+        ("binomial", lambda df: df.assign(y=df["y"] * 2), "'y'.*0"),
+        ("poisson", lambda df: df.assign(y=df["y"] - 1), "'y'.*(negative|0)"),
+        ("binomial", lambda df: df.assign(y=df["c"] > 0), "'c'.*separat|[sS]eparat.*'c'"),
+        ("binomial", lambda df: df.assign(d=(df["y"] == 1) & (df.index < 40)), "'d'"),
+        ("poisson", lambda df: df.assign(d=(df["y"] == 0) & (df.index < 90)), "'d'"),
+        ("binomial", lambda df: df.assign(y=1.0), "'y'"),
+        ("gamma", lambda df: df, "'binomial'"),
+    ],
+)
+def test_a_model_without_a_maximum_names_the_cause(each, family, change, message):
+    with pytest.raises(CollinError, match=message):
+        each(change(sample(family))).glm("y", family, weights="w")
+
+
+def test_an_exact_dependency_is_not_estimable(each):
+    frame = sample("binomial")
+    with pytest.warns(CollinWarning, match="d = a"):
+        table = each(frame.eval("d = a + c")).glm("y", "binomial", weights="w")
+    close(table["coef"], [*frame.collin.glm("y", "binomial", weights="w")["coef"], np.nan], 1e-7)
+    assert table["estimable"].tolist() == [True, False, True, False, False]

@@ -1,0 +1,88 @@
+"""Fill values such as -999999999 that were left in the data, against refits in 80 digits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from frame_collinear import CollinWarning
+from tests import oracles
+from tests.data import correlated, split
+from tests.oracles import close
+
+pytestmark = pytest.mark.filterwarnings("ignore:The best of these")
+
+
+def exact_held_out(x, y, lam, groups=None):
+    groups, errors = np.arange(len(y)) if groups is None else groups, np.empty(len(y))
+    for out in (groups == group for group in np.unique(groups)):
+        coef = oracles.exact_ridge(x[~out], y[~out], lam)
+        errors[out] = y[out] - coef[0] - x[out] @ coef[1:]
+    return errors
+
+
+@pytest.mark.parametrize(
+    ("columns", "outlier"), [(["x1"], 1e20), (["x0", "x1"], -999_999_999.0), (["x0", "x1", "x2", "y"], 1e9)]
+)
+def test_a_row_with_far_outliers_is_refitted(lib, columns, outlier):
+    frame = correlated(16, 3)
+    frame.loc[4, columns] = outlier
+    (x, y), calls = split(frame), lib(frame)
+    errors = np.array([exact_held_out(x, y, lam) for lam in (0, 1)])
+    close(calls.loocv("y", [0, 1], scale=None)["mse"], np.mean(errors**2, axis=1))
+    row = calls.residuals("y", 1, scale=None).iloc[4]
+    close(row[["loo_resid", "loo_fitted"]], [errors[1, 4], y[4] - errors[1, 4]])
+    for lam in (0, 1):
+        alone = [np.mean(exact_held_out(np.delete(x, j, 1), x[:, j], lam) ** 2) for j in range(3)]
+        close(calls.loocv(lams=lam, columns=["x0", "x1", "x2"], scale=None)["mse"], alone, 1e-7)
+
+
+@pytest.mark.parametrize("penalty", [None, "equal", "difference", {"x1": 0}])
+@pytest.mark.parametrize("groups", [None, np.arange(24) // 3])
+def test_refits_keep_the_weights_the_scales_and_the_penalty(each, penalty, groups):
+    frame, w = correlated(24, 3), np.linspace(0.5, 2, 24)
+    frame.loc[4, "x1"] = 1e6
+    x, y = split(frame)
+    roots = {"equal": (np.eye(3) - 1 / 3) / 3**0.5, "difference": np.diff(np.eye(3), axis=0), None: np.eye(3)}
+    root = np.diag([1.0, 0, 1]) if isinstance(penalty, dict) else roots[penalty]
+    table = each(frame).loocv("y", [0, 1e-9, 1, np.inf], groups, weights=w, penalty=penalty, scale="std")
+    options = {"divisors": oracles.scales(x, w), "root": root}
+    close(table["mse"], [oracles.held_out_mse(x, y, lam, w, groups, **options) for lam in table.index])
+
+
+@pytest.mark.parametrize("size", [3, 12])
+@pytest.mark.parametrize("outlier", [1e5, -999_999_999.0, 1e20])
+def test_a_group_with_a_far_outlier_is_refitted(lib, outlier, size):
+    frame, groups = correlated(36, 3), np.arange(36) // size
+    frame.loc[4, "x1"], frame.loc[30, "x2"] = outlier, outlier / 3
+    table = lib(frame).loocv("y", [0, 1e-3, 10], groups, scale=None)
+    close(
+        table["mse"], [np.mean(exact_held_out(*split(frame), lam, groups) ** 2) for lam in table.index], 1e-10
+    )
+
+
+@pytest.mark.parametrize("outlier", [1e4, 1e6, 1e9])
+def test_a_group_with_a_far_outlier_in_a_wide_design(lib, outlier):
+    frame, groups = correlated(9, 12), np.arange(9) % 3
+    frame.loc[4, "x1"] = outlier
+    table = lib(frame).loocv("y", [1e-3, 10], groups, scale=None)
+    close(table["mse"], [np.mean(exact_held_out(*split(frame), lam, groups) ** 2) for lam in table.index])
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.filterwarnings("ignore:With intercept=False")
+def test_a_far_outlier_among_many_groups_with_their_own_levels(each, intercept):
+    frame, groups, w = correlated(160, 2), np.arange(160) // 4, np.linspace(1, 3, 160)
+    frame.loc[9, "x1"] = 1e9
+    frame = frame.join(pd.get_dummies(groups, prefix="own", dtype=float, drop_first=intercept))
+    x, y = split(frame)
+    with pytest.warns(CollinWarning, match="cannot predict 0, 1, 2, 3"):
+        table = each(frame).loocv("y", [0, 0.1], groups, weights=w, scale=None, intercept=intercept)
+    errors = np.empty(160)
+    for out in (groups == group for group in range(40)):  # QR, which a large column does no harm
+        design = np.column_stack([np.ones(160)] * intercept + [x])
+        stacked = np.vstack(
+            [design * np.sqrt(w * ~out)[:, None], 0.1**0.5 * np.eye(len(design.T))[intercept:]]
+        )
+        q, r = np.linalg.qr(stacked)
+        errors[out] = y[out] - design[out] @ np.linalg.solve(r, q[:160].T @ (y * np.sqrt(w * ~out)))
+    close(table["mse"], [np.nan, np.average(errors**2, weights=w)])
