@@ -82,8 +82,8 @@ class LowEnd:
 
     def fit(self, found: Errors, with_se: bool) -> bool:
         """Take the errors at the nodes, and tell whether they suffice. GCV has nearly all of the curve."""
-        self._series = series(np.array([found.mse - self._spectrum.gcv(self.nodes), np.square(found.se)]))
-        allowed = [FLAT * found.mse.min(), SE_ACCURACY * np.square(found.se).min() if with_se else np.inf]
+        self._series = series(np.array([found.mean - self._spectrum.gcv(self.nodes), np.square(found.se)]))
+        allowed = [FLAT * found.mean.min(), SE_ACCURACY * np.square(found.se).min() if with_se else np.inf]
         return bool((last_terms(self._series) <= allowed).all())
 
     def errors(self, lams: Floats) -> Errors:
@@ -132,7 +132,7 @@ def _in_one_pass(scheme: Validator, lams: Floats) -> Steps[tuple[Minimum, Errors
     errors, fitted = yield from _errors(scheme, lams, low)
     if fitted is None:
         return None
-    minimum = yield from minimise(lambda some: low.errors(some).mse, spectrum.singular)
+    minimum = yield from minimise(lambda some: low.errors(some).mean, spectrum.singular)
     certain = np.isinf(low.top) or minimum.value < spectrum.residual_ss(np.array([low.top]))[0]
     return (minimum, errors, low) if certain else None
 
@@ -141,7 +141,7 @@ def _search(scheme: Validator, grid: Floats) -> Steps[tuple[Minimum, Errors]]:
     """The minimum, from a scan and a second pass around its dips, and the errors on the default `grid`."""
 
     def evaluate(lams: Floats) -> Steps[Floats]:
-        return (yield from scheme.errors(lams)).mse
+        return (yield from scheme.errors(lams)).mean
 
     lams, problem = scan_grid(grid), scheme.spectrum.problem
     mse, se = yield from scheme.errors(lams)
@@ -170,7 +170,7 @@ def default_curve(scheme: Validator) -> Steps[Curve]:
     if lams[best] != minimum.lam:
         mse, se = quick[2].errors(at) if quick else (yield from scheme.errors(at))
         lams = np.insert(lams, best, minimum.lam)
-        errors = Errors(np.insert(errors.mse, best, mse), np.insert(errors.se, best, se))
+        errors = Errors(np.insert(errors.mean, best, mse), np.insert(errors.se, best, se))
     return Curve(scheme, lams, errors, best)
 
 
@@ -181,9 +181,9 @@ def given_curve(scheme: Validator, lams: Floats) -> Steps[Curve]:
     tried = np.append(lams, probes)
     (mse, se), _ = yield from _errors(scheme, tried, _low_end(scheme, tried, searching=False))
     errors = Errors(mse[:count], se[:count])
-    if np.isnan(errors.mse).all():
+    if np.isnan(errors.mean).all():
         return Curve(scheme, lams, errors, None)
-    best = int(np.argmax(np.where(errors.mse == np.nanmin(errors.mse), lams, -1.0)))
+    best = int(np.argmax(np.where(errors.mean == np.nanmin(errors.mean), lams, -1.0)))
     for end, beyond, word in zip((low, high), mse[count:], ("smallest", "largest"), strict=False):
         if lams[best] == end and beyond < mse[best] * (1 - FLAT):
             scheme.spectrum.problem.warn(

@@ -84,7 +84,7 @@ def fit_statistics(scheme: Validator, lam: float) -> Steps[Table]:
     df, left, rss = spectrum.df(lams)[0], spectrum.residual_df(lams)[0], spectrum.residual_ss(lams)[0]
     usual = problem.conventional
     unexplained, free = rss * problem.about_mean if usual.y.varies else np.nan, usual.unpenalised
-    loo = (yield from scheme.errors(lams)).mse[0] * mean_square(scheme)
+    loo = (yield from scheme.errors(lams)).mean[0] * mean_square(scheme)
     if np.isnan(loo):
         problem.warn(f"{scheme.why_missing()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
     return statistics(

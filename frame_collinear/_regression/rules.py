@@ -49,7 +49,7 @@ def select_lambda(scheme: Validator) -> Steps[Table]:
     known = ~np.isnan(lams)
     if known.any():
         df[known] = scheme.spectrum.df(lams[known])
-        mse[known] = (yield from scheme.errors(lams[known])).mse * mean_square(scheme)
+        mse[known] = (yield from scheme.errors(lams[known])).mean * mean_square(scheme)
     return Table({"rule": Texts(RULES)}, {"lam": lams, "df": df, "mse": mse})
 
 

@@ -32,6 +32,9 @@ class Ridge:
     scale: str | None
 
 
+PLAIN_RIDGE = Ridge(None, "std")
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """The target has length one here, and the intercept is no component of `directions`."""
@@ -59,6 +62,11 @@ class Spectrum:
     def rss(self) -> float:
         """At lambda 0."""
         return 0.0 if self.spans_rows else self.problem.y.projection[1]
+
+    @property
+    def mean_square(self) -> float:
+        """The target's mean square. Errors here are shares of it, so that no square can overflow."""
+        return float(np.square(self.problem.y.norm / np.sqrt(self.problem.weight)))
 
     @property
     def free(self) -> int:
@@ -162,8 +170,12 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
 
 def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
     """The spectrum of other rows, under the same penalty and scales."""
-    problem, penalty = spectrum.problem.on(factor), spectrum.penalty
-    return _diagonalise(problem, penalty, standard_form(penalty, problem), spectrum.scales)
+    return with_scales(spectrum.problem.on(factor), spectrum.penalty, spectrum.scales)
+
+
+def with_scales(problem: Problem, penalty: Penalty, scales: Floats) -> Spectrum:
+    """The spectrum of a problem whose terms are divided by the given scales. It reads no rows."""
+    return _diagonalise(problem, penalty, standard_form(penalty, problem), scales)
 
 
 def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectrum) -> Spectrum:

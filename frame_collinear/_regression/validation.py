@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -25,29 +25,17 @@ from .._kernels.leverage import (
 from .._kernels.picking import Picked, Picker
 from .._passes import Pass, Steps
 from .._types import Array, Floats
+from .path import Errors
 from .refits import Refit, group_refits, row_refits
 from .spectrum import Spectrum
 
 FEW_ROWS_LEFT = 30
 
 
-class Errors(NamedTuple):
-    """The held-out mean square and its standard error, as shares of the target's mean square."""
-
-    mse: Floats
-    se: Floats
-
-    @classmethod
-    def from_sums(cls, sums: Floats, units: int) -> "Errors":
-        """From `error_sums` over rows or groups whose weights sum to one."""
-        mse, cross, squares, weights = sums[:4]
-        spread = np.maximum(squares - 2 * mse * cross + mse * mse * weights, 0.0)
-        return cls(mse, np.sqrt(spread * units / (units - 1)))
-
-
 class Validator(Protocol):
     """A scheme of leaving out."""
 
+    name: str
     spectrum: Spectrum
 
     def errors(self, lams: Floats) -> Steps[Errors]:
@@ -64,6 +52,8 @@ def validator(spectrum: Spectrum) -> Validator:
 
 class ByRow:
     """Leave one row out."""
+
+    name = "leave-one-out"
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
@@ -187,6 +177,8 @@ def _warn_of_centring(problem: Problem) -> None:
 
 class ByGroup:
     """Leave one group out. The rows are read once, for all lambdas."""
+
+    name = "leave-one-group-out"
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum

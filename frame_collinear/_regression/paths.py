@@ -1,0 +1,12 @@
+"""The one place that asks what kind of model a problem is, in order to make its penalised path."""
+
+from .._core.problem import Problem
+from .._passes import Steps
+from .least_squares import least_squares_path
+from .path import Path
+from .spectrum import PLAIN_RIDGE, Ridge
+
+
+def penalised_path(problem: Problem, ridge: Ridge = PLAIN_RIDGE) -> Steps[Path]:
+    """The path of a problem under a penalty; by default, plain ridge on standardised columns."""
+    return (yield from least_squares_path(problem, ridge))
