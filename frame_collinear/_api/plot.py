@@ -12,7 +12,7 @@ from .._passes import Steps
 from .._regression import loocv, rules
 from .._regression.spectrum import decompose
 from .._regression.validation import validator
-from .._report import review
+from .._report.trace import Trace, trace
 from .._table import Table
 from . import checks
 from .base import Methods, method
@@ -108,13 +108,13 @@ class Plot(Methods[Any, Any]):
         """
         plots, family, lams, lam = _plots(), checks.ridge(penalty, scale), checks.lams(lams), checks.lam(lam)
 
-        def analysis(problem: Problem) -> Steps[review.Trace]:
+        def analysis(problem: Problem) -> Steps[Trace]:
             scheme = validator((yield from decompose(problem, family)))
-            return review.trace(scheme.spectrum, lams, (yield from rules.resolve(scheme, lam)))
+            return trace(scheme.spectrum, lams, (yield from rules.resolve(scheme, lam)))
 
         with self._penalised() as call:
-            trace = call.result(analysis)
-        return plots.ridge_path(trace, ax)
+            path = call.result(analysis)
+        return plots.ridge_path(path, ax)
 
     @method
     def loocv(

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -10,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from .._diagnostics.vdp import weakest_part
 from .._findings.finding import Thresholds
 from .._table import Table
 from .._types import Floats
 from .._wording import figure
 from .canvas import BLUE, GREY, ORANGE, axes, plain, spread
-from .document import weakest_part
-from .review import Review, Trace
+from .trace import Trace
 
 SIZE = (7.5, 4.6)
 MOST_BARS, MOST_COMPONENTS, MOST_TERMS, MOST_LINES, MOST_LABELS = 20, 12, 14, 12, 6
@@ -235,7 +236,7 @@ def influence(table: Table, ax: Axes | None) -> Axes:
     return ax
 
 
-def pictures(review: Review) -> dict[str, bytes]:
+def pictures(review: Any) -> dict[str, bytes]:
     """Every plot of a report as a PNG file, by its description. pyplot and its windows play no part."""
     drawings: dict[str, Callable[[Axes], Axes]] = {
         "Variance-decomposition proportions": lambda ax: vdp(review.tables["vdp"], review.thresholds, ax),
