@@ -75,6 +75,13 @@ def ones(values: Values) -> Array:
     return stored(values)[0]
 
 
+def column(values: Values, slot: int) -> Array:
+    """A writable view of a numeric column, such as a target. `slot` is its place in the factor."""
+    if not isinstance(values, Coded):
+        return values[1 + slot]
+    return values.stored[int(np.searchsorted(values.layout.places, 1 + slot))]
+
+
 def part(values: Values, rows: Any) -> Values:
     """Some of the frame's rows."""
     if not isinstance(values, Coded):

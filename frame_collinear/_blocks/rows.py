@@ -1,8 +1,9 @@
 """The rows of one partition, served block by block.
 
-A block is an array of columns by rows: first a one, then the terms, then the targets, all less a
-shift and times the square root of the row's weight. A row that is not used is all zeros, so no
-kernel treats weights or gaps as a special case and no block changes shape.
+A block is an array of columns by rows. Its first column is all ones, the terms follow, and the targets come
+last. Each column has a shift subtracted (about its mean, to keep digits), and each row is multiplied by the
+square root of its weight. A row that is not used is all zeros. So no kernel treats weights or gaps as a
+special case, and no block changes shape.
 """
 
 import operator
@@ -17,7 +18,7 @@ import numpy as np
 
 from .._types import Array, Floats, Name
 from .arrays import aligned_empty, to_device
-from .coded import Coded, Values, ones, stored
+from .coded import Coded, Layout, Values, ones, stored
 from .groups import Groups, no_groups
 from .pool import pooled
 from .readers import Span, span_length
@@ -26,17 +27,24 @@ from .threads import map_in_order
 
 T = TypeVar("T")
 
-TILE_ROWS = 520  # whole cache lines, but no power of two, whose columns would share cache sets
+# A whole number of cache lines, but not a power of two, at which the columns would compete for cache sets.
+TILE_ROWS = 520
+# About 7 MB, so that a block is still in the cache when the kernel reads it.
 HOST_BLOCK_CELLS = 880_000
+# Shorter blocks spend their time in Python, and longer ones leave the threads too few tasks.
 HOST_BLOCK_ROWS = (6 * TILE_ROWS, 32 * TILE_ROWS)
-CODED_BLOCKS = 4  # a kernel that keeps to the codes takes this many of the longest blocks at a time
-DEVICE_BLOCK_BYTES = 2**27  # fixed, since edges that followed the free memory would change the last digit
+# A kernel that keeps categoricals as codes does little for each row, so its blocks are this much longer.
+CODED_BLOCKS = 4
+# Fixed, since block edges that followed the free memory would change the last digit from run to run.
+DEVICE_BLOCK_BYTES = 2**27
+# A device that is short of memory halves its blocks down to the first. The second suits 32-bit indices.
 DEVICE_BLOCK_ROWS = (2**10, 2**21)
+# A thread takes up to so many blocks, or cells, at a time, which makes the cost of handing over small.
 BLOCKS_PER_TASK, TASK_CELLS = 8, 1_700_000
 
 
 class Block(NamedTuple):
-    """Some rows, as described above."""
+    """Some rows, laid out as the top of this module describes."""
 
     values: Values
     span: Span
@@ -45,15 +53,14 @@ class Block(NamedTuple):
     tally: Array | None  # see `Audit.from_tally`; None when no gaps were looked for
 
 
-class Transform(Protocol):
-    """Other columns or weights, computed from each block before the weights are applied."""
-
-    @property
-    def width(self) -> int:
-        """Of the blocks that it gives."""
+class BlockTransform(Protocol):
+    """Computes other values or weights from each block, before the weights are multiplied in."""
 
     def read(self, rows: "Rows", span: Span, shift: Floats, scratch: Array | None) -> Block:
-        """The unweighted block, less `shift`, in which an unused row is all zeros."""
+        """Give the unweighted block, less `shift`, with zeros in each unused row.
+
+        `rows.read` gives the block as the earlier transforms leave it, which is how transforms chain.
+        """
 
 
 @dataclass(frozen=True)
@@ -61,25 +68,32 @@ class Rows:
     """A partition of the design, or a subset of one."""
 
     xp: Any
-    size: int  # of the whole partition
+    size: int  # the number of rows in the whole partition
     sheet: Sheet
-    codes: Callable[[Name], Array]  # of a key column, for each row; -1 is a gap
+    codes: Callable[[Name], Array]  # the level of a key column in each row; -1 is a gap
     groups: Callable[[], Groups] = no_groups
     part: int = 0  # the partition's number
     start: int = 0  # the position of its first row in the whole source
     parallel: bool = True
-    advance: Callable[[int], None] = field(default=lambda count: None)
-    index: Array | None = None  # the positions in this subset
-    excluded: tuple[Callable[[Span], Array], ...] = ()  # each gives a mask of rows that have no weight
-    transform: Transform | None = None
+    advance: Callable[[int], None] = field(default=lambda count: None)  # moves the progress bar
+    index: Array | None = None  # the positions of this subset in the partition
+    excluded: tuple[Callable[[Span], Array], ...] = ()  # each gives a mask of rows that are not used
+    transform: BlockTransform | None = None  # the last one of the chain
+    before: "Rows | None" = None  # the rows that the last transform was applied to
+    rebuilt_width: int | None = None  # the width of the dense blocks that a transform builds anew, if any
 
     def __len__(self) -> int:
         return self.size if self.index is None else len(self.index)
 
     @property
     def width(self) -> int:
-        """Of a block, the one included."""
-        return (self.transform or self.sheet).width
+        """The number of columns of a block, the ones included."""
+        return self.rebuilt_width or self.sheet.width
+
+    @property
+    def layout(self) -> Layout | None:
+        """Which columns the blocks keep as codes. None if the blocks are dense."""
+        return None if self.rebuilt_width else self.sheet.layout
 
     @property
     def weighted(self) -> bool:
@@ -91,8 +105,22 @@ class Rows:
         return replace(self, index=positions)
 
     def without(self, mask: Callable[[Span], Array]) -> "Rows":
-        """The same rows, with those that `mask` marks in a span not used."""
+        """The same rows, except that those which `mask` marks in a span are not used."""
         return replace(self, excluded=(*self.excluded, mask))
+
+    def transformed(
+        self, transform: BlockTransform, *, sheet: Sheet | None = None, rebuilt_width: int | None = None
+    ) -> "Rows":
+        """The same rows with one more transform, which may need a `sheet` with further columns."""
+        return replace(
+            self, transform=transform, before=self, sheet=sheet or self.sheet, rebuilt_width=rebuilt_width
+        )
+
+    def untransformed(self) -> "Rows":
+        """The same rows with the frame's own values and weights."""
+        if self.before is None:
+            return replace(self, transform=None)
+        return replace(self.before.untransformed(), index=self.index, excluded=self.excluded)
 
     def span(self, start: int, stop: int, step: int = 1) -> Span:
         """A range of this subset, as rows of the partition."""
@@ -113,10 +141,8 @@ class Rows:
         scratch: Array | None = None,
     ) -> Block:
         """Read one block. `screen=False` promises that it has no gaps; `scaled=False` leaves weights out."""
-        if self.transform is None:
-            block = self.read(span, shift, screen, scratch, zeroed=not scaled)
-        else:
-            block = self.transform.read(self, span, shift, scratch)
+        block = self.read(span, shift, screen, scratch, zeroed=not scaled)
+        if self.transform is not None:  # the first pass has counted the faults; only the used rows are wanted
             block = block._replace(tally=self.sheet.empty_tally(self.xp))
         if block.tally is not None:
             block.tally[-1] = (ones(block.values) if block.weights is None else block.weights > 0).sum()
@@ -127,7 +153,11 @@ class Rows:
     def read(
         self, span: Span, shift: Floats, screen: bool, scratch: Array | None, *, zeroed: bool = True
     ) -> Block:
-        """The frame's own values, unweighted. If `zeroed`, so are the rows of weight zero."""
+        """Read one block without multiplying by the weights. If `zeroed`, rows of weight zero are zeros."""
+        if self.transform is not None:
+            before = self.before or replace(self, transform=None)
+            earlier = replace(self, transform=before.transform, before=before.before, rebuilt_width=None)
+            return self.transform.read(earlier, span, shift, scratch)
         xp, sheet, count = self.xp, self.sheet, span_length(span)
         raw = xp.empty(sheet.depth * count) if scratch is None else scratch[: sheet.depth * count]
         raw = raw.reshape(sheet.depth, count)
@@ -145,8 +175,8 @@ class Rows:
 
     def block_rows(self, outputs: int = 0, keeps_codes: bool = False) -> int:
         """How many rows make a block, for a kernel that computes `outputs` values for each."""
-        keeps_codes &= self.sheet.layout is not None
-        depth = max(self.sheet.depth if keeps_codes else max(self.width, self.sheet.depth), outputs)
+        keeps_codes &= self.layout is not None
+        depth = max(self.sheet.depth, outputs, 0 if keeps_codes else self.width)
         if self.xp is not np:
             return max(1, min(DEVICE_BLOCK_BYTES // (8 * depth), DEVICE_BLOCK_ROWS[1]))
         least, most = HOST_BLOCK_ROWS
@@ -161,19 +191,19 @@ class Rows:
         outputs: int = 0,
         keeps_codes: bool = False,
         least: int = 0,
-        **reading: Any,
+        **options: Any,
     ) -> T:
         """Merge `kernel(block, *operands)` over all blocks, in an order that no thread count changes.
 
         A kernel whose result has a row for each of many levels asks for blocks of at `least` as many rows.
-        `reading` holds the options of `load`; `screen` may also be a function that decides for each block.
+        `options` are those of `load`; `screen` may also be a function that decides for each block.
         """
         operands = tuple(to_device(self.xp, operand) for operand in operands)
         step = min(max(self.block_rows(outputs, keeps_codes), least), len(self))
         while True:
             try:
                 with pooled(self.xp):
-                    return self._reduce(lambda block: kernel(block, *operands), merge, step, **reading)
+                    return self._reduce(lambda block: kernel(block, *operands), merge, step, **options)
             except MemoryError:
                 if self.xp is np or step <= DEVICE_BLOCK_ROWS[0]:
                     raise
@@ -230,5 +260,5 @@ def add_each(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def numbers(values: Values) -> tuple[Array, Any]:
-    """The dense rows of a block, and their places among its columns."""
+    """The dense columns of a block, and their places among all of its columns."""
     return (values.numbers, values.layout.places) if isinstance(values, Coded) else (values, slice(None))

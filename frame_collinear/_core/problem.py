@@ -13,6 +13,7 @@ from .lifting import Lifting
 from .predictors import Predictors
 from .target import Target
 from .terms import INTERCEPT, Terms
+from .transform import PLAIN, Transform
 from .uncentred import Uncentred
 
 
@@ -42,6 +43,9 @@ class Setting:
     full: Name = None  # the categorical that keeps all its levels, in the place of an intercept
     effects: Effects | None = None
     family: str | None = None
+    time: Name = None  # the key that puts the rows in time order
+    offset: int | None = None  # the column of the factor that holds the offset
+    transform: Transform = PLAIN  # what has been done to the blocks
 
     @property
     def fold_sizes(self) -> dict[Any, int]:
@@ -62,16 +66,22 @@ class Problem:
     @classmethod
     def of(cls, setting: Setting, factor: Factor) -> "Problem":
         """The problem of all terms that these rows have, and of the first target if there is any."""
-        effects, targets = setting.effects, setting.targets
-        means = (effects.total if effects else factor).shift
+        transform, targets = setting.transform, setting.targets
+        means = (transform.total or factor).shift
         terms, slots, bias = setting.terms.present({k: means[at] for k, at in setting.level_slots.items()})
-        centred, noise = setting.intercept or bool(effects), effects.noise if effects else None
-        x = Predictors(factor, slots, bias, targets, centred, setting.precision, noise)
+        centred = setting.intercept or bool(transform.rank)
+        x = Predictors(factor, slots, bias, targets, centred, setting.precision, transform.noise)
         return cls(setting, terms, x, int(targets[0]) if len(targets) else None, [])
 
     def on(self, factor: Factor) -> "Problem":
         """The same terms on other rows. Its warnings are not issued."""
         return replace(self, x=replace(self.x, factor=factor, memo={}), notes=[])
+
+    def then(self, transform: Transform, factor: Factor) -> "Problem":
+        """The same terms after one more transform of the blocks. `factor` is that of the new blocks."""
+        setting = replace(self.setting, transform=self.transform.then(transform))
+        x = replace(self.x, factor=factor, least_noise=setting.transform.noise, memo={})
+        return replace(self, setting=setting, x=x)
 
     def select(self, columns: Sequence[int], target: int | None = None) -> "Problem":
         """Some of the columns, in the order given. `target` is a column of the factor."""
@@ -85,7 +95,7 @@ class Problem:
 
     def with_intercept(self, intercept: bool = True) -> "Problem":
         """The same terms with or without an intercept. Fixed effects stay in its place."""
-        if self.setting.effects or intercept == self.intercept:
+        if self.transform.rank or intercept == self.intercept:
             return self
         setting = replace(self.setting, intercept=intercept)
         return replace(self, setting=setting, x=replace(self.x, centred=intercept, memo={}))
@@ -127,11 +137,20 @@ class Problem:
 
     @cached_property
     def lift(self) -> Lifting:
-        return Lifting(self.x, self.y, self.setting.effects is not None)
+        return Lifting(self.x, self.y, self.transform.has_leverage)
 
     @property
     def factor(self) -> Factor:
         return self.x.factor
+
+    @property
+    def transform(self) -> Transform:
+        return self.setting.transform
+
+    @property
+    def total_factor(self) -> Factor:
+        """The factor of the same rows with all their variation, before any effects were taken out."""
+        return self.transform.total or self.factor
 
     @property
     def intercept(self) -> bool:
@@ -163,7 +182,7 @@ class Problem:
     @property
     def unpenalised(self) -> int:
         """The rank of the intercept, or of the fixed effects in its place."""
-        return self.setting.effects.rank if self.setting.effects else int(self.intercept)
+        return self.transform.rank + self.intercept
 
     @property
     def wide(self) -> bool:

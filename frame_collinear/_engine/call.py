@@ -2,31 +2,25 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from .._blocks.groups import Key
-from .._blocks.rows import Rows
 from .._blocks.threads import single_threaded_blas
 from .._core.problem import Problem
 from .._core.stacked import Stacked, StackedAnalysis
-from .._design.design import Design
 from .._design.levels import describe_keys, key_order
 from .._errors import CollinError, OutOfMemoryError, listing, warn
 from .._kernels.factor import check_size
-from .._kernels.fingerprint import Content
-from .._kernels.within import Within, add_removed
-from .._kernels.working import Working
-from .._passes import Pass, PerRow, Steps, all_of, amended, as_steps, each_group, together
-from .._sources.base import Ledger, Partition, Source
+from .._passes import Steps, all_of, as_steps, each_group, together
+from .._sources.base import Source
 from .._table import Keys, Many, Repeated, Table, stack_groups, stack_targets
-from .._types import Array
-from .cautions import without_intercept
-from .effects import absorb
-from .likelihood import maximise
+from .per_row import on_own_rows, score_rows
+from .prepare import Prepared, checked, prepare, stages_of
 from .reading import Reading
 
 THREADED_TERMS = 256
@@ -34,14 +28,6 @@ SQUARE_COPIES = 6  # about as many terms-by-terms matrices as an analysis holds 
 
 T = TypeVar("T")
 Analysis: TypeAlias = Callable[[Problem], Any]  # gives its result, or the steps to it
-
-
-class Prepared(NamedTuple):
-    """A group's problem, and the blocks that later passes have to read for it."""
-
-    problem: Problem
-    blocks: Within | Working | None
-    content: Content | None
 
 
 @contextmanager
@@ -63,7 +49,16 @@ class Call:
 
     def __init__(self, reading: Reading, notes: list[str], *, uses_y: bool, kept: bool = False) -> None:
         self.reading, self.source, self.notes = reading, reading.source, notes
-        self._uses_y, self._kept = uses_y, kept
+        self._uses_y, self._kept, self._maximised = uses_y, kept, True
+
+    def unmaximised(self) -> "Call":
+        """The same call, whose analyses get the problem as it is before a likelihood is maximised.
+
+        A penalised fit finds its own working weights, and exists even where the likelihood has no maximum.
+        """
+        call = copy(self)
+        call._maximised = not self.reading.spec.family
+        return call
 
     @contextmanager
     def sized(self, square: bool) -> Iterator["Call"]:
@@ -99,11 +94,7 @@ class Call:
         if not reading.design.selection.by:
             return self.source.table(self.result(analysis, each_target=each_target))
         stack, many = reading.found.grouped.stack, None
-        if (
-            stacked is not None
-            and Stacked.fits(reading.setting, bool(reading.design.selection.absorb))
-            and stack.keys
-        ):
+        if stacked is not None and stack.keys and Stacked.fits(reading.setting, bool(stages_of(reading))):
             self._check_targets(False)
             many = self.drive(as_steps(stacked(Stacked(reading.setting, stack, self._uses_y))))
         many = many if many is not None and len(many.groups) else None
@@ -130,7 +121,7 @@ class Call:
             np.lexsort(key_order(keys, reading.found.declared)[1][::-1]) if keys != [()] else np.zeros(1, int)
         )
         results = {
-            keys[i]: _through(reading.prepared[keys[i]], result)
+            keys[i]: on_own_rows(reading.prepared[keys[i], self._maximised].problem, result)
             for i, result in self._run(analysis, order, None, False).items()
             if result is not None
         }
@@ -177,39 +168,23 @@ class Call:
     def _analyse(
         self, analysis: Analysis, key: Key, place: int | None, noted: dict[Key, list[str]]
     ) -> Steps[Any]:
-        reading = self.reading
-        if key not in reading.prepared:
-            reading.prepared[key] = yield from self._prepare(key, place)
-        problem, blocks, content = reading.prepared[key]
+        """Run the analysis on one group. Its warnings go to `noted`."""
+        problem, content = yield from self._prepared(key, place)
         problem = replace(problem, notes=list(problem.notes), target=problem.target if self._uses_y else None)
         noted[key] = problem.notes
-        steps = as_steps(analysis(problem))
-        if blocks is not None:
-            steps = amended(
-                steps, lambda request: replace(request, run=partial(_viewed, blocks, request.run))
-            )
-        return (yield from _checked(steps, content))
+        return (yield from checked(problem.transform.serve(as_steps(analysis(problem))), content))
 
-    def _prepare(self, key: Key, place: int | None) -> Steps[Prepared]:
-        reading, selection = self.reading, self.reading.design.selection
-        factor = reading.factor(key, place)
-        if (used := factor.audit.used) < 2:
-            raise CollinError(
-                f"There {'is only 1 usable row' if used else 'are no usable rows'}, and at least 2 are "
-                "needed. Rows with a missing value or a weight of zero do not count."
+    def _prepared(self, key: Key, place: int | None) -> Steps[Prepared]:
+        """A group's problem. The reading keeps it, so that a model transforms its blocks only once."""
+        reading, memo = self.reading, (key, self._maximised)
+        if memo not in reading.prepared:
+            may_change = self.source.streamed or self._kept
+            stages = stages_of(reading, maximised=self._maximised)
+            reading.prepared[memo] = yield from prepare(
+                reading, reading.factor(key, place), stages, may_change
             )
-        problem = Problem.of(reading.setting, factor)
-        blocks: Within | Working | None = None
-        content = Content(factor, reading.setting.precision) if self.source.streamed or self._kept else None
-        if selection.absorb:
-            problem, blocks = yield from _checked(
-                absorb(problem, list(selection.absorb), bool(selection.by)), content
-            )
-        elif reading.spec.family:
-            problem, blocks = yield from _checked(maximise(problem, selection.targets[0].label), content)
-        if not selection.intercept:
-            problem.notes.extend(without_intercept(problem))
-        return Prepared(problem, blocks, content)
+        prepared: Prepared = reading.prepared[memo]
+        return prepared
 
     def _about_groups(self, messages: Mapping[Key, object], verdict: str) -> str:
         key, message = next(iter(messages.items()))
@@ -240,67 +215,3 @@ def _each_target(analysis: Analysis, names: list[Any], problem: Problem) -> Step
             shared = all(note in other.notes for other in problems.values())
             problem.warn(note if shared else f"For the target {name!r}: {note}")
     return stack_targets(tables)
-
-
-def _checked(steps: Steps[T], content: Content | None) -> Steps[T]:
-    """The same steps, with each pass held to the content that the first one found."""
-    if content is None:
-        return steps
-
-    def amend(request: Pass) -> Pass:
-        merge = partial(_merge_both, request.merge)
-        return Pass(partial(_run_both, request.run, content.request.run), merge, request.positional)
-
-    def unwrap(answer: Any) -> Any:
-        content.check(None if answer is None else answer[1])
-        return answer[0]
-
-    return amended(steps, amend, unwrap)
-
-
-def _run_both(run: Callable[[Rows], Any], check: Callable[[Rows], Any], rows: Rows) -> tuple[Any, Any]:
-    return run(rows), check(replace(rows, advance=lambda _: None))
-
-
-def _merge_both(merge: Callable[[Any, Any], Any], left: Any, right: Any) -> tuple[Any, Any]:
-    return merge(left[0], right[0]), left[1] + right[1]
-
-
-def _viewed(blocks: Within | Working, run: Callable[..., T], rows: Rows, **options: Any) -> T:
-    return run(blocks.view(rows), **options)
-
-
-def _through(prepared: Prepared, result: PerRow) -> PerRow:
-    """A per-row result, for the frame's own rows."""
-    problem, blocks, _ = prepared
-    if blocks is None:
-        return result
-    after = None
-    if isinstance(blocks, Within) and result.levelled and problem.target is not None:
-        places = [result.names.index(name) for name in result.levelled]
-        after = partial(_add_effects, blocks, problem.target, problem.factor.shift, places)
-    return replace(result, write=partial(_viewed, blocks, result.write), after=after)
-
-
-def _add_effects(
-    within: Within, target: int, shift: Any, places: list[int], rows: Rows, out: list[Array]
-) -> None:
-    add_removed(rows, within, target, shift, [out[i] for i in places])
-
-
-def score_rows(source: Source, design: Design, results: Mapping[Key, PerRow], ledger: Ledger) -> Any:
-    """Compute per-row results, one for each group, wherever the rows are."""
-    words = next(iter(results.values())).words
-    return source.per_row(design.names, partial(score, design, results), words, ledger)
-
-
-def score(design: Design, results: Mapping[Key, PerRow], partition: Partition) -> dict[str, Array]:
-    """The columns of per-row results in one partition."""
-    frame = partition.frame
-    names = dict.fromkeys(name for result in results.values() for name in result.names)
-    columns = {name: frame.xp.full(len(frame), np.nan) for name in names}
-    if len(frame):
-        rows = design.rows(partition)
-        for key, view in each_group(rows, results) if design.selection.by else [((), rows)]:
-            results[key].fill(view, [columns[name] for name in results[key].names])
-    return columns

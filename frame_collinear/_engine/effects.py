@@ -10,6 +10,7 @@ from .._blocks.rows import Rows, add_each
 from .._core.linalg import lengths, nonzero
 from .._core.predictors import Predictors
 from .._core.problem import Effects, Problem
+from .._core.transform import Transform
 from .._errors import CollinError, counted, listing
 from .._kernels import within as kernels
 from .._kernels.factor import Factor, compact
@@ -32,7 +33,7 @@ def check_levels(names: list[Name], sizes: list[int]) -> None:
         )
 
 
-def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[tuple[Problem, Within]]:
+def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[Problem]:
     """The problem within the effects, and the blocks that it was read from."""
     factors = [Absorbed(name, len(plain.setting.keys[name])) for name in names]
     if grouped:
@@ -89,8 +90,23 @@ def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[tuple[Prob
         np.append(noise, 0.0),
         within.estimates,
     )
-    setting = replace(plain.setting, effects=effects, intercept=False, precision=np.append(precision, 0.0))
-    return replace(Problem.of(setting, factor), notes=plain.notes), within
+    transform = Transform(
+        views=(within.view,),
+        rank=rank,
+        absorbed=dict(zip(effects.names, effects.counts, strict=True)),
+        has_leverage=True,
+        row_by_row=False,
+        total=effects.total,
+        noise=effects.noise,
+    )
+    setting = replace(
+        plain.setting,
+        effects=effects,
+        transform=plain.transform.then(transform),
+        intercept=False,
+        precision=np.append(precision, 0.0),
+    )
+    return replace(Problem.of(setting, factor), notes=plain.notes)
 
 
 def _factorize(within: Within, rows: Rows) -> Factor:

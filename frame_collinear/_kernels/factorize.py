@@ -60,7 +60,7 @@ def _blockwise(rows: Rows, shift: Floats | None) -> Factor:
     if shift is None:
         sample = rows.span(0, len(rows), max(1, len(rows) // SAMPLE_ROWS) | 1)
         shift = _mean(rows.load(sample, np.zeros(rows.width - 1), scaled=False))
-    layout = rows.sheet.layout if rows.width == rows.sheet.width else None
+    layout = rows.layout
     shiftable = np.isin(np.arange(1, rows.width), layout.places) if layout else True  # codes are only counted
     shift = shift * shiftable
     for attempt in range(MOST_RESHIFTS + 1):
@@ -99,14 +99,14 @@ def _blockwise(rows: Rows, shift: Floats | None) -> Factor:
 def _safe_gram(rows: Rows, shift: Floats) -> tuple[Floats, Floats, Audit]:
     """The Gram matrix of the columns, each times a power of two that keeps its squares in range."""
     gram, tally = _audited_gram(rows, shift)
-    if gram.ndim == 1 and rows.sheet.layout:
-        gram = assemble(rows.sheet.layout, gram)
+    if gram.ndim == 1 and rows.layout:
+        gram = assemble(rows.layout, gram)
     audit = Audit.from_tally(tally)
     scale = np.ones(rows.width)
     least, most = SAFE_SQUARES
     unsafe = ~((gram.diagonal() > least) & (gram.diagonal() < most))
-    if rows.sheet.layout and rows.width == rows.sheet.width:  # a level without rows needs no second look
-        unsafe &= (gram.diagonal() != 0) | np.isin(np.arange(rows.width), rows.sheet.layout.places)
+    if rows.layout:  # a level without rows needs no second look
+        unsafe &= (gram.diagonal() != 0) | np.isin(np.arange(rows.width), rows.layout.places)
     if audit.used and not audit.refused and unsafe.any():
         columns = np.flatnonzero(unsafe)
         peak = to_host(rows.reduce(_peak, columns, shift=shift, merge=maximum))

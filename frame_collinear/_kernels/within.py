@@ -69,8 +69,11 @@ class Within:
             if isinstance(reader, Indicators) and reader.coded and not (xp is np and reader.pure):
                 # Subtracting means from codes needs sparse matrices.
                 readers[i] = replace(reader, coded=False)
-        rows = replace(rows, sheet=replace(sheet, readers=readers))
-        return replace(rows, transform=_Reader(self, rows))
+        sheet = replace(sheet, readers=readers)
+        reader = _Reader(self, replace(rows, sheet=sheet))
+        return rows.transformed(
+            reader, sheet=sheet, rebuilt_width=None if self.regression is None else reader.width
+        )
 
     @staticmethod
     def _indicators(rows: Rows, factor: Absorbed) -> Indicators:
@@ -231,15 +234,3 @@ class Layouts(NamedTuple):
 
     def __add__(self, other: Any) -> "Layouts":
         return self
-
-
-def add_removed(rows: Rows, within: Within, target: int, shift: Floats, out: list[Array]) -> None:
-    """Add to each of `out` what the effects took out of the target."""
-    for view, sign, base in ((rows, 1.0, np.zeros(len(within.shift))), (within.view(rows), -1.0, shift)):
-        pick = sign * np.eye(1, view.width, 1 + target)
-
-        def kernel(block: Block, pick: Array) -> list[Array]:
-            part = project(pick, block.values)[0]
-            return [column[block.span] + part for column in out]
-
-        view.scatter(kernel, pick, out=out, shift=base, scaled=False)

@@ -1,0 +1,91 @@
+"""What has been done to the blocks of a problem, and all that the mathematics needs to know of it.
+
+An offset, fixed effects and the working weights of a likelihood each turn a model into plain least squares
+on other blocks. Each describes itself by one `Transform`, and `then` chains two of them into one. An
+analysis asks the transform about degrees of freedom, leverage or prediction, and never which kind it is.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+
+from .._blocks.rows import Rows
+from .._errors import listing
+from .._kernels.factor import Factor
+from .._passes import Steps, amended
+from .._types import Floats, Name
+
+T = TypeVar("T")
+
+# Takes the combination of the factor's columns that is a fit's residual, and gives entries of a Fit's state.
+Replay: TypeAlias = Callable[[Floats], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The defaults describe plain blocks, so a new kind sets only what it changes."""
+
+    # Each takes some rows to the same rows with transformed blocks, by `Rows.transformed`.
+    views: tuple[Callable[[Rows], Rows], ...] = ()
+
+    # Degrees of freedom: the number of parameters that the transform has fitted and taken out. They
+    # include a constant, so a transform with a rank takes the place of the intercept.
+    rank: int = 0
+    # The categoricals that those parameters belong to, each with its number of levels that have rows.
+    absorbed: Mapping[Name, int] = field(default_factory=dict)
+
+    # Leverage: whether a block has one more column, last, with the root of the leverage by those parameters.
+    has_leverage: bool = False
+    # Whether a transformed row depends on that row alone. Only then is the factor of some of the blocks
+    # the factor of the model fitted to those rows.
+    row_by_row: bool = True
+
+    # The factor of the same rows before any variation was taken out of them; None if none was.
+    total: Factor | None = None
+    # The rounding in each column of the factor, as a length. Subtraction shrinks a column but not this.
+    noise: Floats | None = None
+
+    # Prediction: what a `Fit` has to store in order to undo the transform on new rows.
+    replays: tuple[Replay, ...] = ()
+
+    def then(self, later: "Transform") -> "Transform":
+        """This transform, followed by one that was computed from its blocks."""
+        return Transform(
+            views=self.views + later.views,
+            rank=self.rank + later.rank,
+            absorbed={**self.absorbed, **later.absorbed},
+            has_leverage=self.has_leverage or later.has_leverage,
+            row_by_row=self.row_by_row and later.row_by_row,
+            total=later.total or self.total,
+            noise=self.noise if later.noise is None else later.noise,
+            replays=self.replays + later.replays,
+        )
+
+    @property
+    def scope(self) -> str:
+        """Words to append to a statement about the columns, such as " within firm and year"; often none."""
+        return f" within {listing(self.absorbed, quote=False)}" if self.absorbed else ""
+
+    def view(self, rows: Rows) -> Rows:
+        """The same rows with transformed blocks."""
+        for view in self.views:
+            rows = view(rows)
+        return rows
+
+    def applied(self, run: Callable[..., T]) -> Callable[..., T]:
+        """Make a function of transformed rows into a function of the rows before the transform."""
+        return partial(_on_view, Transform(self.views), run) if self.views else run
+
+    def serve(self, steps: Steps[T]) -> Steps[T]:
+        """The same analysis, with each of its passes reading transformed blocks."""
+        if not self.views:
+            return steps
+        return amended(steps, lambda request: replace(request, run=self.applied(request.run)))
+
+
+PLAIN = Transform()
+
+
+def _on_view(transform: Transform, run: Callable[..., T], rows: Rows, **options: Any) -> T:
+    return run(transform.view(rows), **options)

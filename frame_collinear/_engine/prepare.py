@@ -1,0 +1,90 @@
+"""From the factor of a group's rows to the problem that the analyses get.
+
+A *stage* takes a problem, reads its blocks if it must, and returns the problem after one more `Transform`.
+`stages_of` is the one place that knows which kinds of model there are.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from .._blocks.rows import Rows
+from .._core.problem import Problem
+from .._core.transform import Transform
+from .._errors import CollinError
+from .._kernels.factor import Factor
+from .._kernels.fingerprint import Content
+from .._passes import Pass, Steps, amended, as_steps
+from .cautions import without_intercept
+from .effects import absorb
+from .likelihood import maximise
+from .reading import Reading
+
+T = TypeVar("T")
+Stage: TypeAlias = Callable[[Problem], Problem | Steps[Problem]]
+
+
+class Prepared(NamedTuple):
+    """A group's problem, and what its rows held when it was made. That is None if they cannot change."""
+
+    problem: Problem
+    content: Content | None
+
+
+def stages_of(reading: Reading, *, maximised: bool = True) -> list[Stage]:
+    """The stages that this model needs, in order. Plain least squares needs none."""
+    selection, stages = reading.design.selection, list[Stage]()
+    if selection.absorb:
+        stages.append(partial(absorb, names=list(selection.absorb), grouped=bool(selection.by)))
+    if reading.spec.family and maximised:
+        stages.append(partial(_maximise, target=selection.targets[0].label))
+    return stages
+
+
+def _maximise(plain: Problem, target: Any) -> Steps[Problem]:
+    found: Any = yield from maximise(plain, target)
+    if isinstance(found, Problem):
+        return found
+    return plain.then(Transform((found[1].view,), row_by_row=False), found[0].factor)
+
+
+def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_change: bool) -> Steps[Prepared]:
+    """Make the problem of these rows. Each stage reads the blocks as the stages before it leave them."""
+    if factor.audit.used < 2:
+        how_many = "is only 1 usable row" if factor.audit.used else "are no usable rows"
+        raise CollinError(
+            f"There {how_many}, and at least 2 are needed. Rows with a missing value or a weight of zero "
+            "do not count."
+        )
+    problem = Problem.of(reading.setting, factor)
+    content = Content(factor, reading.setting.precision) if may_change else None
+    for stage in stages:
+        problem = yield from checked(problem.transform.serve(as_steps(stage(problem))), content)
+    if not reading.design.selection.intercept:
+        problem.notes.extend(without_intercept(problem))
+    return Prepared(problem, content)
+
+
+def checked(steps: Steps[T], content: Content | None) -> Steps[T]:
+    """The same steps, with each pass also checking that the rows are still those of the first pass."""
+    if content is None:
+        return steps
+
+    def amend(request: Pass) -> Pass:
+        run = partial(_run_both, request.run, content.request.run)
+        return replace(request, run=run, merge=partial(_merge_both, request.merge))
+
+    def unwrap(answer: Any) -> Any:
+        content.check(None if answer is None else answer[1])
+        return answer[0]
+
+    return amended(steps, amend, unwrap)
+
+
+def _run_both(run: Callable[[Rows], Any], check: Callable[[Rows], Any], rows: Rows) -> tuple[Any, Any]:
+    return run(rows), check(replace(rows, advance=lambda _: None))
+
+
+def _merge_both(merge: Callable[[Any, Any], Any], left: Any, right: Any) -> tuple[Any, Any]:
+    return merge(left[0], right[0]), left[1] + right[1]
