@@ -71,6 +71,11 @@ class CollinAccessor(
         groups: Any = None,
         absorb: Any = None,
         family: str | None = None,
+        time: Any = None,
+        event: Any = None,
+        cov: str | None = None,
+        cluster: Any = None,
+        lags: int | None = None,
     ) -> "Model[FrameT, TableT]":
         """Say the model once. The result has the same methods, with these arguments bound.
 
@@ -82,7 +87,18 @@ class CollinAccessor(
         absorb
             A name or names: fixed effects, which take the intercept's place and have no rows in any table.
         family
-            ``"binomial"`` or ``"poisson"``: diagnose that model, by its working weights.
+            ``"binomial"`` or ``"poisson"``: a logistic or a Poisson model. ``"logit"`` and ``"logistic"``
+            also mean ``"binomial"``. The diagnostics then use that model's working weights.
+        time
+            The time of each row: a column name, an index level or values, of any ordered type. Held-out
+            errors then come from predicting later rows from earlier ones. The frame need not be sorted, and
+            times may repeat. The column is a predictor only if `columns` or the formula names it.
+        event
+            The label of a two-valued target that counts as 1. By default it is the later of the two in
+            sorted or declared order, and a warning says which that is.
+        cov, cluster, lags
+            The standard errors, as in `ols`. They then apply to every table of coefficients, the report's
+            included.
 
         Examples
         --------

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._core.scaling import SCALES
-from .._errors import CollinError, check_choice, listing
+from .._design.spec import choice as choice
+from .._errors import CollinError, listing
 from .._kernels.factor import check_size
 from .._regression.penalty import Penalty, PenaltyMatrix
 from .._regression.rules import RULES
@@ -35,8 +36,7 @@ def whole(argument: str, value: Any, least: int) -> int:
 def lam(value: Any) -> float | str:
     """A lambda, or the name of a rule."""
     if isinstance(value, str):
-        check_choice("lam", value, RULES)
-        return value
+        return choice("lam", value, tuple(RULES))
     if np.ndim(value):
         raise CollinError("lam takes one number or a rule's name. For several, use ridge_path() or loocv().")
     return number("lam", value, 0)
@@ -63,7 +63,7 @@ def lams(values: Any) -> Floats | None:
 
 def ridge(penalty: Any, scale: str | None) -> Ridge:
     """The penalty, and the scale that "auto" means for it."""
-    check_choice("scale", scale, ("auto", *SCALES))
+    scale = choice("scale", scale, ("auto", *SCALES))
     parsed = _penalty(penalty)
     if scale == "auto":
         scale = "std" if parsed in (None, "levels") or isinstance(parsed, dict) else None
@@ -72,8 +72,7 @@ def ridge(penalty: Any, scale: str | None) -> Ridge:
 
 def _penalty(penalty: Any) -> Penalty:
     if penalty is None or isinstance(penalty, str):
-        check_choice("penalty", penalty, (None, "equal", "difference", "levels"))
-        return penalty
+        return choice("penalty", penalty, (None, "equal", "difference", "levels"))
     if hasattr(penalty, "to_cupy"):
         penalty = penalty.to_pandas()
     if isinstance(penalty, Mapping) or (hasattr(penalty, "reindex") and penalty.ndim == 1):

@@ -1,30 +1,29 @@
 """From a selection to its design: the levels, the constants of a formula, and the coding."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core.terms import INTERCEPT, MISSING, Terms, Variable
-from .._errors import CollinError, OnlyTextError, listing
+from .._errors import CollinError, listing
 from .._formula.coding import code
 from .._frames.kinds import Role
 from .._kernels.factor import MAX_TERMS, check_size
-from .._passes import merge_by_key
-from .._sources.base import Partition, Source
+from .._sources.base import Source
 from .._types import Name
 from . import messages
 from .constants import with_constants
 from .design import Design
-from .levels import MAX_LEVELS, Levels, survey, too_many_levels
+from .levels import MAX_LEVELS, Levels, find_level, spelled, survey_levels, too_many_levels
 from .messages import Reason
 from .names import repeated
 from .selection import Selection
+from .targets import two_labels
 
 
-def build_design(source: Source, selection: Selection, note: Callable[[str], None]) -> Design:
+def build_design(source: Source, selection: Selection) -> Design:
     """This takes a pass over the categoricals and keys if there are any, and over what has constants."""
     labelled = [target for target in selection.targets if target.coding != "number"]
     limits: dict[Name, float] = {v.expression[1]: MAX_LEVELS for v in (*_categoricals(selection), *labelled)}
@@ -35,6 +34,8 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
     }
     if unfit := {name: reason for name, reason in unfit.items() if reason}:
         selection = selection.without(unfit, unfit)
+    if not selection.predictors and messages.TEXT in selection.left_out.values():
+        return build_design(source, selection.with_text())  # a frame with no other predictors uses its text
     if not selection.predictors:
         why = "Name some with columns=." if selection.formula is None else "Put some in the formula."
         if selection.left_out:
@@ -42,21 +43,16 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
                 f"Left out: {listing(selection.left_out, 5)}. "
                 f"{messages.why_left_out(selection.left_out, library)}"
             )
-        error = OnlyTextError if messages.TEXT in selection.left_out.values() else CollinError
-        raise error(f"There are no usable predictor columns. {why}")
+        raise CollinError(f"There are no usable predictor columns. {why}")
     levels = {
         v.label: _levels(v, found[v.expression[1]], selection, library) for v in _categoricals(selection)
     }
     if empty := [name for name in selection.keys if not found[name].distinct]:
         raise messages.empty_columns(empty)
     target_levels = {
-        target.label: _two_labels(target, found[target.expression[1]], library) for target in labelled
+        target.label: two_labels(target, found[target.expression[1]], selection.event, library)
+        for target in labelled
     }
-    for label, (_, success) in target_levels.items():
-        note(
-            f"The target {label!r} has two labels, and {success!r} counts as 1. For a logistic model, use "
-            "glm()."
-        )
     selection = with_constants(source, selection)
     terms = _terms(selection, levels)
     if terms.widths.sum() > MAX_TERMS and (
@@ -71,22 +67,6 @@ def build_design(source: Source, selection: Selection, note: Callable[[str], Non
 def key_sizes(levels: Levels) -> dict[Any, int]:
     """The rows of each level, in order."""
     return {value: levels.counts[value] for value in levels.ordered()}
-
-
-def survey_levels(source: Source, limits: Mapping[Name, float]) -> dict[Name, Levels]:
-    """The levels of some columns, each up to its limit, from one pass."""
-    if not limits:
-        return {}
-    found = source.reduce(
-        list(limits), partial(_survey, limits), partial(merge_by_key, lambda _: Levels.__add__)
-    )
-    if not found:
-        raise messages.no_rows()
-    return found
-
-
-def _survey(limits: Mapping[Name, float], partition: Partition) -> dict[Name, Levels]:
-    return {name: survey(partition.frame, name, limit) for name, limit in limits.items()}
 
 
 def _categoricals(selection: Selection) -> list[Variable]:
@@ -127,28 +107,13 @@ def _levels(variable: Variable, found: Levels, selection: Selection, library: st
     levels += [MISSING] * (selection.gaps_are_levels and found.gaps > 0 and MISSING not in found.counts)
     if variable.label in selection.references:
         wanted = selection.references[variable.label]
-        spelt = str(int(wanted) if isinstance(wanted, float) and wanted % 1 == 0 else wanted)
-        at = next((i for i, level in enumerate(levels) if level == wanted or str(level) == spelt), None)
+        at = find_level(levels, wanted)
         if at is None:
             raise CollinError(
-                f"{name!r} has no level {spelt!r} to be its reference. Use one of {listing(levels)}."
+                f"{name!r} has no level {spelled(wanted)!r} to be its reference. "
+                f"Use one of {listing(levels)}."
             )
         levels.insert(0, levels.pop(at))
-    return levels
-
-
-def _two_labels(target: Variable, found: Levels, library: str) -> list[Any]:
-    levels = found.ordered()
-    if found.distinct != 2:
-        reason = messages.disguised(target.label, [str(level) for level in levels], library)
-        held = (
-            f"{target.label!r} has "
-            f"{'over ' * (not levels and found.distinct > 0)}{min(found.distinct, MAX_LEVELS):,}"
-        )
-        raise CollinError(
-            "The target must be numeric, or have two labels. "
-            + (reason.sentence if reason else f"{held}; convert it to numbers.")
-        )
     return levels
 
 

@@ -26,6 +26,7 @@ def with_constants(source: Source, selection: Selection) -> Selection:
     """One pass for each depth of nesting, and one more for polynomials."""
     while True:
         variables = [*selection.targets, *(variable for term in selection.formula or () for variable in term)]
+        variables += [selection.offset] if selection.offset else []
         nodes = (node for variable in variables for node in walk(variable.expression) if _is_open(node))
         ready = [node for node in dict.fromkeys(nodes) if not any(map(_is_open, walk(node[1])))]
         if not ready:
@@ -36,7 +37,8 @@ def with_constants(source: Source, selection: Selection) -> Selection:
             return variable._replace(expression=_substituted(variable.expression, known))
 
         formula = [tuple(map(filled, term)) for term in selection.formula or ()]
-        selection = replace(selection, formula=formula, targets=tuple(map(filled, selection.targets)))
+        targets, offset = tuple(map(filled, selection.targets)), selection.offset and filled(selection.offset)
+        selection = replace(selection, formula=formula, targets=targets, offset=offset)
 
 
 def _is_open(node: Expression) -> bool:

@@ -24,6 +24,7 @@ from .._sources.base import Partition
 from .._types import Array, Floats, Ints, Name
 from .levels import recoding, split_groups
 from .selection import Selection
+from .times import Time, read_times
 
 CODED_WIDTH = 24  # from this many terms for each entry of a row, codes are quicker than columns
 _INTEGER_PRODUCTS = 4e-16  # the rounding of sums and products of integers, which are exact below 2**53
@@ -76,6 +77,8 @@ class Design:
             else:
                 parts.append((names, (), len(names)))
         parts += [([target.label], (target,), 1) for target in self.selection.targets]
+        if offset := self.selection.offset:
+            parts.append(([offset.label], (offset,), 1))
         parts += [([variable.label], (variable,), terms.shape((variable,))[0]) for variable in self._hidden]
         return [part for part in parts if part[2]]
 
@@ -83,6 +86,11 @@ class Design:
     def target_slots(self) -> Ints:
         """The columns of the factor that hold the targets."""
         return len(self.terms.owners) + np.arange(len(self.selection.targets))
+
+    @property
+    def offset_slot(self) -> int | None:
+        """The column of the factor that holds the offset, if there is one."""
+        return len(self.terms.owners) + len(self.selection.targets) if self.selection.offset else None
 
     @cached_property
     def level_slots(self) -> dict[Name, Ints]:
@@ -213,6 +221,9 @@ class Design:
         return table
 
     def _key_codes(self, frame: Frame, name: Name) -> Array:
+        if isinstance(name, Time):
+            return frame.once(read_times, name.column)
+
         def codes(frame: Frame, _: object) -> Array:
             table = self._recoding(frame, name, self._places["key", name]).astype(np.int32)
             return frame.xp.asarray(table)[frame.coded(name).codes]

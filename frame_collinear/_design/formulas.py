@@ -1,6 +1,7 @@
 """A formula, with its names matched to the columns of a frame."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from .._blocks.expressions import Expression, columns_of, operands
@@ -48,6 +49,9 @@ class Resolved:
                 text, odd[0].names[0].at, "A fixed effect is a column as it is. Compute this one first."
             )
         self.absorbed = list(dict.fromkeys(atom.expression[1] for atom in effects))
+        offsets = [atom for atom in self._atoms if atom.offset]
+        total = reduce(lambda x, y: ("+", x, y), [atom.expression for atom in offsets]) if offsets else None
+        self.offset = Variable(" + ".join(atom.label for atom in offsets), total) if total else None
         self.named = [
             name for name in columns_of(*(a.expression for a in self._atoms)) if name in frame.places
         ]
@@ -90,6 +94,7 @@ class Resolved:
                 variables.append(plain if kinds[name].numeric else plain._replace(coding="contrast"))
         terms, intercept = formula.expand(formula.predictors, places)
         used, references = sorted({i for term in terms for i in term}), {}
+        terms = [term for term in terms if not any(i < len(atoms) and atoms[i].offset for i in term)]
         plain_numbers = {variables[i].label for i in used if variables[i].coding == "number"}
         for i in (i for i in used if i < len(atoms)):
             atom, variable = atoms[i], variables[i]

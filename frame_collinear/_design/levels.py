@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ from .._blocks.arrays import to_host
 from .._blocks.groups import Groups, Key
 from .._errors import CollinError, listing
 from .._frames.base import Frame
+from .._passes import merge_by_key
+from .._sources.base import Partition, Source
 from .._types import Array, Ints, Name
+from . import messages
 
 MAX_LEVELS = 1_000
 _COUNTED_ROWS = 2**20
@@ -79,6 +83,35 @@ def survey(frame: Frame, name: Name, limit: float = np.inf) -> Levels:
     values = frame.labels(name) if distinct <= limit else []
     seen = {value: count for value, count in zip(values, counts[1:].tolist(), strict=False) if count}
     return Levels(seen, values if coded.declared else None, distinct, len(frame), int(counts[0]), limit)
+
+
+def survey_levels(source: Source, limits: Mapping[Name, float]) -> dict[Name, Levels]:
+    """The levels of some columns, each up to its limit, from one pass."""
+    if not limits:
+        return {}
+    found = source.reduce(
+        list(limits), partial(_survey, limits), partial(merge_by_key, lambda _: Levels.__add__)
+    )
+    if not found:
+        raise messages.no_rows()
+    return found
+
+
+def _survey(limits: Mapping[Name, float], partition: Partition) -> dict[Name, Levels]:
+    return {name: survey(partition.frame, name, limit) for name, limit in limits.items()}
+
+
+def spelled(value: Any) -> str:
+    """A level as text. A whole number has no decimals, whichever type it is stored in."""
+    return str(int(value) if isinstance(value, float) and value % 1 == 0 else value)
+
+
+def find_level(levels: Sequence[Any], wanted: Any) -> int | None:
+    """The place of the level that equals `wanted`, or else of one that is spelled like it."""
+    if wanted in levels:
+        return levels.index(wanted)
+    spellings = [spelled(level) for level in levels]
+    return spellings.index(spelled(wanted)) if spelled(wanted) in spellings else None
 
 
 def too_many_levels(name: Name, count: int) -> CollinError:

@@ -1,6 +1,7 @@
 """Arguments that name columns."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -10,6 +11,8 @@ from .._frames import is_instance
 from .._frames.base import Frame
 from .._sources.base import Source
 from .._types import Name
+
+MAX_CLUSTERS = 2  # errors can be clustered in one way or in two
 
 
 def is_label(value: Any) -> bool:
@@ -30,7 +33,36 @@ def known(frame: Frame, name: Name, argument: str, *, key: bool = False) -> Name
     """The name, if the frame has such a column or, for a `key`, such a level of its index."""
     if name in frame.places or (key and name in frame.index_names):
         return name
+    parts = [part.strip() for part in re.split("[+,]", name)] if isinstance(name, str) else []
+    takes_several = argument not in ("weights", "groups", "time")
+    if takes_several and parts and all(part in frame.places or part in frame.index_names for part in parts):
+        raise CollinError(
+            f"{argument}: there is no column {name!r}. For several columns, give a list: {argument}={parts}."
+        )
     raise CollinError(f"{argument}: there is {unknown(frame, name)}")
+
+
+def cluster_values(source: Source, cluster: Any) -> dict[str, Any]:
+    """The parts of a `cluster=` that holds values, each by the name that messages call it.
+
+    The result is empty if `cluster=` only names columns. In a list of two, one part may still be a name.
+    """
+    if isinstance(cluster, list | tuple) and len(cluster) <= MAX_CLUSTERS:
+        if any(_holds_values(source, part) for part in cluster):
+            return {f"cluster[{i}]": part for i, part in enumerate(cluster)}
+        return {}
+    return {"cluster": cluster} if _holds_values(source, cluster) else {}
+
+
+def _holds_values(source: Source, value: Any) -> bool:
+    """Whether an argument that may name a few columns has a value for each row instead."""
+    if is_instance(value, "polars", "Expr"):
+        return not value.meta.is_column_selection()
+    if hasattr(value, "__dask_graph__"):
+        return True
+    if is_label(value) or not hasattr(value, "__len__") or len(value) <= MAX_CLUSTERS:
+        return False
+    return not isinstance(value, list | set) or len(value) == source.count()
 
 
 def name_list(source: Source, value: Any, argument: str, *, key: bool = False) -> list[Name]:

@@ -14,9 +14,9 @@ from .._types import Name
 from . import files, messages
 from .formulas import Resolved, is_formula
 from .messages import TEXT, Reason
-from .names import is_label, known, name_list, refuse_duplicates
+from .names import cluster_values, is_label, known, name_list, refuse_duplicates
 from .roles import claimed
-from .spec import Spec, no_effects_in_a_family
+from .spec import Spec
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Selection:
     by: tuple[Name, ...] = ()
     absorb: tuple[Name, ...] = ()
     cluster: tuple[Name, ...] = ()
+    time: Name = None
+    event: Any = None  # the label of the target that counts as 1
+    offset: Variable | None = None  # the sum of a formula's offsets
 
     @property
     def keys(self) -> list[Name]:
@@ -47,8 +50,20 @@ class Selection:
     def names(self) -> list[Name]:
         """All that a pass reads."""
         targets = columns_of(*(target.expression for target in self.targets))
-        weights = [self.weights] * (self.weights is not None)
-        return list(dict.fromkeys([*self.predictors, *targets, *weights, *self.keys, *self.by]))
+        offset = columns_of(self.offset.expression) if self.offset else []
+        single = [name for name in (self.weights, self.time) if name is not None]
+        return list(dict.fromkeys([*self.predictors, *targets, *offset, *single, *self.keys, *self.by]))
+
+    def with_text(self) -> "Selection":
+        """The same, with the text columns that were left out by default among the predictors."""
+        text = {name for name, reason in self.left_out.items() if reason is TEXT}
+        used = text.union(self.predictors)
+        return replace(
+            self,
+            predictors=[name for name in self.kinds if name in used],
+            optional=self.optional | text,
+            left_out={name: reason for name, reason in self.left_out.items() if name not in text},
+        )
 
     def without(self, names: Collection[Name], reasons: Mapping[Name, Reason] | None = None) -> "Selection":
         """The same without some predictors, and without the terms that read them."""
@@ -69,17 +84,17 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
     """Resolve and check the arguments. Unless the call `uses_y`, the target is only left out."""
     frame = source.frame
     files.check_header(source)
-    by, absorb, cluster = (
-        name_list(source, getattr(spec, argument), argument, key=True)
-        for argument in ("by", "absorb", "cluster")
+    by, absorb = (
+        name_list(source, spec.by, "by", key=True),
+        name_list(source, spec.absorb, "absorb", key=True),
     )
-    reserved = {*by, *absorb, *cluster}
+    reserved = {*by, *absorb}
     values: dict[Given, Any] = {}
 
-    def role(argument: str) -> Name:
-        value = getattr(spec, argument)
+    def role(argument: str, value: Any) -> Name:
         if value is None or is_label(value):
-            reserved.add(value if value is None else known(frame, value, argument, key=argument == "groups"))
+            key = argument not in ("y", "weights")
+            reserved.add(value if value is None else known(frame, value, argument, key=key))
             return value
         source.attach(Given(argument), value)
         values[Given(argument)] = source.plain(value)
@@ -95,12 +110,19 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
             raise CollinError("The fixed effects are given twice, after | and as absorb=. Give them once.")
         targets, absorb = formula.targets, absorb or formula.absorbed
     else:
-        several = _several(source, spec.y) or [role("y")] * (spec.y is not None)
+        several = _several(source, spec.y) or [role("y", spec.y)] * (spec.y is not None)
         targets = [Variable(name, ("column", name)) for name in several]
     reserved.update(absorb, _read(targets))
-    weights, groups = role("weights"), role("groups")
-    if absorb and spec.family:
-        raise no_effects_in_a_family()
+    weights, groups, time = (role(name, getattr(spec, name)) for name in ("weights", "groups", "time"))
+    if time in values and not frame.kinds([time])[0].numeric:  # dates are no predictors anyway
+        reserved.add(getattr(values.pop(time), "name", None))
+    if clusters := cluster_values(source, spec.cluster):
+        cluster = [role(argument, value) for argument, value in clusters.items()]
+    else:
+        cluster = name_list(source, spec.cluster, "cluster", key=True)
+    reserved.update(cluster, _read([formula.offset]) if formula and formula.offset else ())
+    if spec.event is not None and not targets:
+        raise CollinError("event= names a label of the target, but there is no target. Pass y.")
 
     named = spec.columns is not None and source.expand(spec.columns) is None
     names = frame.names if spec.columns is None else name_list(source, spec.columns, "columns")
@@ -138,6 +160,8 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
         by=tuple(by),
         absorb=tuple(absorb),
         cluster=tuple(cluster),
+        time=time,
+        event=spec.event,
     )
     if formula is None:
         return selection
@@ -146,6 +170,7 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
         selection,
         predictors=_read([variable for term in terms for variable in term]),
         formula=terms,
+        offset=formula.offset if uses_y else None,
         references=references,
         optional=selection.optional - set(formula.named),
         left_out={name: reason for name, reason in left_out.items() if name not in formula.named},

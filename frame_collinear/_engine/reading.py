@@ -12,11 +12,15 @@ from .._blocks.groups import Key
 from .._blocks.rows import Rows
 from .._cached import cached_property
 from .._core.problem import Problem, Setting
+from .._core.refusals import refuse
 from .._design import files, messages
-from .._design.build import build_design, key_sizes, rebuilt, survey_levels
+from .._design.build import build_design, key_sizes, rebuilt
 from .._design.design import Design
+from .._design.levels import survey_levels
 from .._design.selection import Selection, select
 from .._design.spec import Spec
+from .._design.targets import about_labels, with_labelled_targets
+from .._design.times import Time
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
 from .._kernels.factor import Factor
@@ -62,8 +66,10 @@ class Reading:
         self._use(selection or select(source, spec, uses_y, self._early.append))
 
     def _use(self, selection: Selection) -> None:
-        self._labelled: list[str] = []
-        self.design = design = build_design(self.source, selection, self._labelled.append)
+        if selection.absorb:
+            refuse("absorb=", *self.spec.features)  # a formula may absorb effects too
+        selection = with_labelled_targets(self.source, selection, self.spec.family)
+        self.design = design = build_design(self.source, selection)
         self.ledger = ledger_of(design)
         if selection.absorb and not selection.by:
             check_levels(list(selection.absorb), [len(design.keys[name]) for name in selection.absorb])
@@ -73,12 +79,14 @@ class Reading:
             )
 
     def with_clusters(self, names: Sequence[Name]) -> None:
-        """Take keys that change no factor."""
+        """Set the columns of `cluster=`. They select no rows, so the factor already computed stays valid."""
+        if tuple(names) == self.design.selection.cluster:
+            return
         found = survey_levels(self.source, {name: np.inf for name in names if name not in self.design.keys})
         self.design = rebuilt(
             self.design,
             {name: key_sizes(each) for name, each in found.items()},
-            tuple(dict.fromkeys([*self.design.selection.cluster, *names])),
+            tuple(names),
         )
         self.setting.keys.update(self.design.keys)
 
@@ -130,6 +138,8 @@ class Reading:
             selection.groups,
             next((name for name in alone if terms.parts(name)[0][0].coding == "full"), None),
             family=self.spec.family,
+            time=None if selection.time is None else Time(selection.time),
+            offset=design.offset_slot,
         )
 
     @cached_property
@@ -159,7 +169,8 @@ class Reading:
         notes["gaps"] = cautions.about_gaps(
             self.design, grouped.audit, grouped.unkeyed, self.spec.missing == "raise"
         )
-        notes["labels"] = self._labelled * (self.spec.family != "binomial")
+        if selection.event is None:
+            notes["labels"] = about_labels(self.design.target_levels, self.spec.family)
         if self.totals:
             notes["totals"] = [
                 "The totals of the other rows stand in "
@@ -202,6 +213,8 @@ def _on_rows(design: Design, run: Callable[[Rows], T], partition: Partition) -> 
 
 def _find(design: Design, partition: Partition) -> Found:
     rows, frame, by = design.rows(partition), partition.frame, design.selection.by
+    if design.selection.time is not None:
+        rows.codes(Time(design.selection.time))  # so that every method refuses a time that cannot be used
     if by:
         return Found(
             factorize_groups(rows), None, [frame.labels(n) if frame.coded(n).declared else None for n in by]

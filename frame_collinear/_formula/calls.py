@@ -16,7 +16,7 @@ from .tokens import Token, fault
 
 MAX_TOKENS = 400  # in one call
 MAX_DEGREE = 20
-KNOWN = (*FUNCTIONS, "I", "C", "center", "scale", "poly")
+KNOWN = (*FUNCTIONS, "I", "C", "center", "scale", "poly", "offset")
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _TRUTH = {"True": True, "TRUE": True, "False": False, "FALSE": False}
 
@@ -29,6 +29,7 @@ class Atom(NamedTuple):
     names: tuple[Token, ...]  # where it names columns
     categorical: bool = False  # whether it is C(...)
     reference: Any = None
+    offset: bool = False  # whether it is offset(...)
 
 
 def name_atom(token: Token) -> Atom:
@@ -125,6 +126,8 @@ class _Call:
         name = self.function(node)
         if name in ("C", "poly"):
             raise self.fault(node, f"{name}() gives several terms, so it cannot stand inside another call.")
+        if name == "offset":
+            raise self.fault(node, "offset() cannot stand inside another call. Write offset(log(x)).")
         self.options(node, f"{name}(x), with one argument")
         inner = self.expression(node.args[0])
         return inner if name == "I" else (name, inner)
@@ -164,8 +167,11 @@ def call_atom(formula: str, tokens: Sequence[Token]) -> Atom:
         if degree not in map(str, range(1, MAX_DEGREE + 1)) or raw not in _TRUTH:
             raise call.fault(node, f"Write this as {usage}.")
         expression = ("poly", call.expression(node.args[0]), int(degree), *[None] * _TRUTH[raw])
+    elif name == "offset":
+        call.options(node, "offset(x), with one argument")
+        expression = call.expression(node.args[0])
     else:
         expression = call.expression(node)
     if not call.names:
         raise call.fault(node, "This call reads no column. Give it one.")
-    return Atom(call.label(node), expression, tuple(call.names))
+    return Atom(call.label(node), expression, tuple(call.names), offset=name == "offset")
