@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from .._design.names import name_list
+from .._engine.covariance import covariance_of
 from .._errors import CollinError, check_choice
-from .._regression import ols, robust, stacks
+from .._regression import ols, stacks
 from . import checks
 from .base import FrameT, Methods, TableT, method
 
@@ -20,6 +20,7 @@ class Infer(Methods[FrameT, TableT]):
         *,
         cov: str = "classical",
         cluster: Any = None,
+        lags: int | None = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
@@ -52,12 +53,10 @@ class Infer(Methods[FrameT, TableT]):
         {'(intercept)': -0.3, 'a': 0.9, 'b': 1.1}
         """
         check_choice("singular", singular, ("drop", "minnorm", "raise"))
-        check_choice("cov", cov, ("classical", *robust.KINDS))
         level = checks.number("level", level, 0, 1, strict=True)
-        self._refuse_family()
         with self._diagnosis("needed") as call:
-            errors = robust.Covariance.of(cov, name_list(call.source, cluster, "cluster", key=True))
-            stacked = None if errors else partial(stacks.ols, level=level)
+            errors = covariance_of(call.reading, self._spec)
+            stacked = partial(stacks.ols, level=level) if errors.classical else None
             return call.table(
                 lambda problem: ols.ols(problem, singular, level, errors), stacked, each_target=True
             )
@@ -69,6 +68,9 @@ class Infer(Methods[FrameT, TableT]):
         family: str | None = None,
         level: float = 0.95,
         *,
+        cov: str = "classical",
+        cluster: Any = None,
+        lags: int | None = None,
         columns: Any = None,
         weights: Any = None,
         intercept: bool = True,
@@ -98,4 +100,5 @@ class Infer(Methods[FrameT, TableT]):
         if self._spec.family is None:
             raise CollinError("glm() needs a family. Pass family='binomial' or family='poisson'.")
         with self._diagnosis("needed") as call:
-            return call.table(lambda problem: ols.glm(problem, level))
+            errors = covariance_of(call.reading, self._spec)
+            return call.table(lambda problem: ols.glm(problem, level, errors))

@@ -25,6 +25,7 @@ class Stacked:
 
     def __init__(self, setting: Setting, stack: Stack, uses_y: bool) -> None:
         self.terms, size = setting.terms, len(setting.terms.owners)
+        self.timed = setting.time is not None
         count = size + bool(uses_y and len(setting.targets))
         root, means = stack.root[:, :count, :count], stack.shift[:, :count]
         norms = np.sqrt(np.einsum("gij,gij->gj", root, root))
@@ -49,7 +50,7 @@ class Stacked:
         self.weight, self.residual_df = self.stack.weight[:, None], self.stack.used[:, None] - size - 1
 
     @staticmethod
-    def fits(setting: Setting, has_effects: bool) -> bool:
+    def fits(setting: Setting, has_effects: bool = False) -> bool:
         """Whether groups of this design can be stacked."""
         return setting.intercept and not (has_effects or setting.family or setting.folds is not None)
 

@@ -76,9 +76,9 @@ def vif(problem: Problem, per: str = "term") -> Table:
     else:
         logs, df = log_vifs(problem), terms.widths
     columns = _columns(logs, df)
-    if effects := problem.setting.effects:
+    if problem.transform.absorbed:
         # The dummies leave the inverse as it is, and the columns as long as they were.
-        total, within = effects.total.root[:, problem.x.slots] / problem.x.norms, problem.x.unit
+        total, within = problem.total_factor.root[:, problem.x.slots] / problem.x.norms, problem.x.unit
         sets = sets or [terms.of(i) for i in range(len(names))]
         longer = [
             log_volume(total[:, own]) - log_volume(within[:, own]) if np.isfinite(log) else 0.0

@@ -1,97 +1,222 @@
-"""The middle of a sandwich estimator. Row i moves the coefficients by g_i e_i, with g_i = (X'X)^-1 x_i.
+"""The sums over rows that make the middle of a sandwich estimator.
 
-Only variances are wanted, so the sums are of squares: over the rows, or over each cluster's total.
+An estimate that is linear in y is a weighted sum of the rows' targets. The weight a_i of row i is its *pull*
+on that estimate, and a_i e_i, with e_i its residual, is its *score*. Robust variances are sums of squared
+scores. Clustered and HAC variances first add the scores up within each *cell*: a cluster, a pair of clusters,
+or a time.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks.arrays import sums_by, to_host
+from .._blocks.arrays import namespace, sums_by, to_host
 from .._blocks.coded import ones, project
 from .._blocks.readers import Span
-from .._blocks.rows import Block, Rows
+from .._blocks.rows import Block, Rows, add_each
 from .._types import Array, Floats, Ints, Name
 from .leverage import Scoring
 
 
-def squared_moves(block: Block, basis: Scoring, moves: Array, *, power: int, floor: float) -> Array:
-    """The sums of (g e)**2 / (1 - leverage)**power, then the count of extreme rows, which are left out."""
-    xp, rows = block.xp, basis.scores(block.values)
-    extreme, moved = rows.squares[-1] < floor, project(moves, block.values)
-    factors = xp.where(extreme, 0.0, rows.values[-1] ** 2 / rows.squares[-1] ** power)
-    moved *= moved
-    return xp.concatenate([moved @ factors, extreme.sum()[None] * 1.0])
+def squared_residuals(residuals: Array, complements: Array, power: int) -> Array:
+    """Each row's estimate of its error variance: e**2 / (1 - leverage)**power."""
+    squares = residuals * residuals
+    return squares / complements**power if power else squares
+
+
+def weighted_products(pulls: Array, weights: Array, full: bool) -> Array:
+    """The sum over the rows of w a a', or only its diagonal. It may overwrite `pulls`.
+
+    `pulls` is (..., estimates, rows) and `weights` is (..., rows), so this serves a stack of groups too.
+    """
+    if full:
+        return (pulls * weights[..., None, :]) @ pulls.swapaxes(-1, -2)
+    pulls *= pulls
+    return (pulls @ weights[..., None])[..., 0]
+
+
+def robust_sums(
+    rows: Rows, basis: Scoring, pulls: Floats, power: int, floor: float, full: bool, **options: Any
+) -> tuple[Floats, ...]:
+    """The sum of the squared scores, and the number of rows that it leaves out.
+
+    `pulls` takes a block to the pulls of its rows. A row is left out where one less its leverage is under
+    `floor`, because its residual has then lost its digits.
+    """
+
+    def kernel(block: Block, basis: Scoring, pulls: Array) -> tuple[Array, ...]:
+        scores = basis.scores(block.values)
+        extreme = scores.squares[-1] < floor
+        weights = block.xp.where(extreme, 0.0, squared_residuals(scores.values[-1], scores.squares[-1], power))
+        return weighted_products(project(pulls, block.values), weights, full), extreme.sum()
+
+    sums = rows.reduce(kernel, basis, pulls, merge=add_each, outputs=len(pulls), **options)
+    return tuple(to_host(each) for each in sums)
+
+
+class CellKey(NamedTuple):
+    """A column that sorts the rows into cells. Its levels are numbered from 0, and a gap is -1."""
+
+    name: Name
+    size: int
+    times: Any = None  # for a time column, its distinct values in order; a time's number is its rank
+
+    def codes(self, rows: Rows, span: Span) -> Array:
+        """The number of each row's level."""
+        codes = rows.codes(self.name)[span]
+        if self.times is None:
+            return codes
+        # The time of a row that is not used may be missing from `times`. Any rank will do for it.
+        return rows.xp.searchsorted(rows.xp.asarray(self.times[1:]), codes, side="right")
 
 
 class Totals(NamedTuple):
-    """Sums for each combination of levels of some keys. The last two count used and extreme rows."""
+    """Sums within each cell that has a used row."""
 
-    cells: Ints  # sorted; negative where a key has a gap
-    sums: Floats
+    cells: Ints  # sorted; -1 holds the rows that have a gap in a key
+    rows: Floats  # the number of used rows
+    scores: Floats  # cells by estimates
+    squared_pulls: Floats  # cells by estimates; without columns for pairs of clusters, which need none
 
-    def merge(self, other: "Totals") -> "Totals":
-        """Of two partitions."""
+    def __add__(self, other: Any) -> "Totals":
+        """The totals of two partitions."""
         cells = np.union1d(self.cells, other.cells)
-        sums = np.zeros((len(cells), self.sums.shape[1]))
-        for each in (self, other):
-            sums[np.searchsorted(cells, each.cells)] += each.sums
-        return Totals(cells, sums)
-
-    def used(self) -> "Totals":
-        """Without the cells that have no used row."""
-        used = self.sums[:, -2] > 0
-        return Totals(self.cells[used], self.sums[used])
+        merged = Totals(cells, *(np.zeros((len(cells), *sums.shape[1:])) for sums in self[1:]))
+        for part in (self, other):
+            places = np.searchsorted(cells, part.cells)
+            for total, sums in zip(merged[1:], part[1:], strict=True):
+                total[places] += sums
+        return merged
 
 
-def _cells(rows: Rows, keys: Sequence[tuple[Name, int]]) -> tuple[Ints, Callable[[Span], Array]]:
-    """The cells that these rows may have, and the function that gives each row's place among them."""
-    xp, (name, size) = rows.xp, keys[0]
-    if len(keys) == 1 and size <= len(rows):
-        return np.arange(-1, size), lambda span: rows.codes(name)[span] + 1
-    own = rows.span(0, len(rows))
-    cells = rows.codes(name)[own].astype(np.int64)
-    for name, size in keys[1:]:
-        codes = rows.codes(name)[own]
-        cells = xp.where(xp.minimum(cells, codes) < 0, -1, cells * size + codes)
+class _Scored(NamedTuple):
+    """Some rows, with their places among the cells. The rows are on the last axis of each array."""
+
+    places: Array
+    pulls: Array
+    residuals: Array
+    used: Array
+
+
+@dataclass(frozen=True)
+class _Running:
+    """Sums by cell in the making.
+
+    A table of all cells for every block would cost far more than the block when there are many cells. So rows
+    wait until there are as many of them as cells, and are then added up together.
+    """
+
+    cells: int
+    with_pulls: bool
+    waiting: tuple[_Scored, ...] = ()
+    sums: tuple[Array, ...] = ()
+
+    def __add__(self, other: "_Running") -> "_Running":
+        sums = add_each(self.sums, other.sums) if self.sums and other.sums else self.sums or other.sums
+        return replace(self, waiting=self.waiting + other.waiting, sums=sums).added_up(self.cells)
+
+    def added_up(self, least: int = 1) -> "_Running":
+        """Add the waiting rows to the sums, if there are at least so many."""
+        if sum(len(part.places) for part in self.waiting) < least:
+            return self
+        scored = self.waiting[0]
+        xp = namespace(scored.pulls)
+        if len(self.waiting) > 1:
+            scored = _Scored(*(xp.concatenate(parts, axis=-1) for parts in zip(*self.waiting, strict=True)))
+        places, pulls, residuals, used = scored
+        sums: tuple[Array, ...] = (
+            xp.bincount(places, used, minlength=self.cells),
+            sums_by(places, self.cells, pulls, residuals),
+            sums_by(places, self.cells, pulls * pulls, used) if self.with_pulls else xp.zeros((self.cells, 0)),
+        )
+        return replace(self, waiting=(), sums=add_each(self.sums, sums) if self.sums else sums)
+
+
+class Window(NamedTuple):
+    """The rows whose level of a key is numbered from `start` up to, but not including, `stop`."""
+
+    key: CellKey
+    start: int
+    stop: int
+
+    def among(self, rows: Rows) -> Rows:
+        """Those of some rows that are in the window."""
+        if self.start < 0 and self.stop >= self.key.size:
+            return rows
+        span = rows.span(0, len(rows))
+        codes = self.key.codes(rows, span)
+        return rows.subset(rows.positions(span)[(codes >= self.start) & (codes < self.stop)])
+
+
+def cell_totals(
+    rows: Rows,
+    groupings: Sequence[Sequence[CellKey]],
+    window: Window,
+    pulls: Floats,
+    residual: Floats,
+    rounding: float,
+    **options: Any,
+) -> tuple[Any, ...]:
+    """The `Totals` of each grouping, which is one key or a pair, for the rows in a window.
+
+    `pulls` and `residual` take a block to the pulls and the residuals of its rows. Two sums over single rows
+    follow the totals: that of the squared scores, and the number of residuals no larger than `rounding`.
+    """
+    rows, count = window.among(rows), len(pulls)
+    if not len(rows):
+        shapes = [(0, count if len(keys) == 1 else 0) for keys in groupings]
+        empty = (Totals(np.zeros(0, int), np.zeros(0), np.zeros((0, count)), np.zeros(each)) for each in shapes)
+        return (*empty, np.zeros(count), 0)
+    found = [_cells(rows, keys, window) for keys in groupings]
+
+    def kernel(block: Block, pulls: Array, residual: Array) -> tuple[Any, ...]:
+        own, residuals = project(pulls, block.values), project(residual, block.values)[0]
+        used = ones(block.values) > 0
+        running = []
+        for keys, (cells, places) in zip(groupings, found, strict=True):
+            scored = _Scored(places(block.span), own, residuals, used * 1.0)
+            running.append(_Running(len(cells), len(keys) == 1, (scored,)).added_up(len(cells)))
+        fitted_exactly = used & (block.xp.abs(residuals) <= rounding)
+        return (*running, (own * own) @ (residuals * residuals), fitted_exactly.sum())
+
+    *running, squares, exact = rows.reduce(kernel, pulls, residual, merge=add_each, outputs=count, **options)
+    totals = []
+    for (cells, _), each in zip(found, running, strict=True):
+        sums = [to_host(part) for part in each.added_up().sums]
+        filled = sums[0] > 0
+        totals.append(Totals(cells[filled], *(part[filled] for part in sums)))
+    return (*totals, to_host(squares), int(exact))
+
+
+def used_cells(rows: Rows, keys: Sequence[tuple[Name, int]], **options: Any) -> Ints:
+    """The combinations of levels that have a used row. Each key comes with its number of levels."""
+    cells, places = _cells(rows, [CellKey(*key) for key in keys])
+
+    def kernel(block: Block) -> list[Array]:
+        return [block.xp.where(ones(block.values) > 0, places(block.span), len(cells))]
+
+    seen = rows.xp.concatenate(rows.reduce(kernel, **options))
+    return cells[to_host(rows.xp.unique(seen[seen < len(cells)]))]
+
+
+def _cells(
+    rows: Rows, keys: Sequence[CellKey], window: Window | None = None
+) -> tuple[Ints, Callable[[Span], Array]]:
+    """The cells that these rows may have, and the function that gives the places of a span among them."""
+    xp, first = rows.xp, keys[0]
+    start, stop = -1, first.size
+    if window is not None and window.key is first:
+        start, stop = window.start, window.stop
+    if len(keys) == 1 and stop - start <= 2 * len(rows):  # few enough to list all, which spares a sort
+        return np.arange(start, stop), lambda span: first.codes(rows, span) - start
+    everything = rows.span(0, len(rows))
+    cells = first.codes(rows, everything).astype(np.int64)
+    for key in keys[1:]:
+        codes = key.codes(rows, everything)
+        cells = xp.where(xp.minimum(cells, codes) < 0, -1, cells * key.size + codes)
     distinct, places = xp.unique(cells, return_inverse=True)
     if rows.index is None:
         return to_host(distinct), places.__getitem__
     return to_host(distinct), lambda span: places[xp.searchsorted(rows.index, span)]
-
-
-def cluster_totals(
-    rows: Rows,
-    keys: list[list[tuple[Name, int]]],
-    basis: Scoring,
-    moves: Floats,
-    floor: float,
-    **options: Any,
-) -> list[Totals]:
-    """The totals of g e for each list of keys, which come with their numbers of levels."""
-    found = [_cells(rows, some) for some in keys]
-
-    def kernel(block: Block, basis: Scoring, moves: Array) -> list[Array]:
-        xp, scores, used = block.xp, basis.scores(block.values), (ones(block.values) > 0) * 1.0
-        moved = project(moves, block.values)
-        moved *= scores.values[-1]
-        values = xp.concatenate([moved, used[None], (scores.squares[-1:] < floor) * 1.0])
-        return [sums_by(place(block.span), len(cells), values, used) for cells, place in found]
-
-    def merge(left: list[Array], right: list[Array]) -> list[Array]:
-        return [a + b for a, b in zip(left, right, strict=True)]
-
-    least = max(len(cells) for cells, _ in found)
-    sums = rows.reduce(kernel, basis, moves, merge=merge, least=least, **options)
-    return [Totals(cells, to_host(each)).used() for (cells, _), each in zip(found, sums, strict=True)]
-
-
-def used_cells(rows: Rows, keys: list[tuple[Name, int]], **options: Any) -> Ints:
-    """The combinations of levels that have a used row."""
-    cells, place = _cells(rows, keys)
-
-    def kernel(block: Block) -> Array:
-        return block.xp.bincount(place(block.span), ones(block.values), minlength=len(cells))
-
-    return cells[to_host(rows.reduce(kernel, least=len(cells), **options)) > 0]

@@ -15,7 +15,8 @@ from .._kernels import compensated
 from .._passes import Steps, block_pass
 from .._table import Table, Texts
 from .._types import Floats, Name
-from .robust import Covariance, robust_errors
+from .covariance import CLASSICAL, Covariance
+from .estimates import estimate_terms
 from .spectrum import Ridge, decompose
 
 ALWAYS_REFINED_CELLS = 100_000
@@ -24,55 +25,34 @@ ILL_CONDITIONED = 300.0
 ONE_STEP_CONDITION = 1e5
 
 
-def ols(problem: Problem, singular: str, level: float, covariance: Covariance | None = None) -> Steps[Table]:
+def ols(problem: Problem, singular: str, level: float, covariance: Covariance = CLASSICAL) -> Steps[Table]:
     """The result of `ols`."""
     equations = _dependencies(problem, singular)
-    spectrum = None
     if equations and singular == "minnorm":
-        spectrum = yield from decompose(problem, Ridge(None, "std"))
-        coef, spread = spectrum.coefficients(np.zeros(1))[0], spectrum.spread(0.0)
+        least_norm = yield from decompose(problem, Ridge(None, "std"))
+        found = yield from estimate_terms(problem, covariance, least_norm)
     else:
-        coef, spread = _solution(problem)
-        coef[problem.raw.places] = yield from _refined(problem, coef[problem.raw.places])
-
-    rss, df = problem.y.projection[1], problem.residual_df
-    if not df:
-        problem.warn(
-            "No rows are left to estimate the error, so the standard errors are missing. Use ridge()."
-        )
-    elif not rss:
-        cause = "The predictors fit the target exactly" if problem.y.varies else "The target is constant"
-        problem.warn(f"{cause}, so the standard errors are 0 and t and p_value are missing. Check y.")
-    se = spread * (problem.y.norm * np.sqrt(rss / df) if df else np.nan)
-    if covariance is not None and rss:
-        se, df = yield from robust_errors(problem, covariance, spectrum)
-    return _table(problem, equations, inference(coef, se, level, df or np.nan))
+        found = yield from estimate_terms(problem, covariance)
+        places = problem.raw.places
+        found.values[places] = yield from _refined(problem, found.values[places])
+    return _table(problem, equations, found.columns(level))
 
 
-def glm(problem: Problem, level: float) -> Table:
-    """The result of `glm`: the last step of Newton's method, whose errors have variance one."""
+def glm(problem: Problem, level: float, covariance: Covariance | None = None) -> Any:
+    """The result of `glm`, from the last step of Newton's method."""
+    steps = _glm(problem, level, covariance or CLASSICAL)
+    if covariance is not None:
+        return steps
+    try:
+        next(steps)
+    except StopIteration as stop:
+        return stop.value
+
+
+def _glm(problem: Problem, level: float, covariance: Covariance) -> Steps[Table]:
     equations = _dependencies(problem, "drop")
-    coef, se = _solution(problem)
-    return _table(problem, equations, inference(coef, se, level, None))
-
-
-def inference(coef: Floats, se: Floats, level: float, df: Any) -> dict[Name, Any]:
-    """Tests and intervals from Student's t or, without `df`, from the normal distribution."""
-    ratio = np.where(se > 0, coef / se, np.nan)
-    if df is None:
-        name, tail, quantile = "z", special.ndtr(-np.abs(ratio)), special.ndtri(0.5 + level / 2)
-    else:
-        distinct, places = np.unique(df, return_inverse=True)
-        quantile = special.stdtrit(distinct, 0.5 + level / 2)[places].reshape(np.shape(df))
-        name, tail = "t", special.stdtr(df, -np.abs(ratio))
-    return {
-        "coef": coef,
-        "se": se,
-        name: ratio,
-        "p_value": 2 * tail,
-        "ci_low": coef - se * quantile,
-        "ci_high": coef + se * quantile,
-    }
+    found = yield from estimate_terms(problem, covariance)
+    return _table(problem, equations, found.columns(level))
 
 
 def _dependencies(problem: Problem, singular: str) -> list[Equation]:
@@ -96,20 +76,6 @@ def _dependencies(problem: Problem, singular: str) -> list[Equation]:
     return equations
 
 
-def _solution(problem: Problem) -> Floats:
-    """The coefficients, and their deviations for errors of variance one. Dependent terms have none."""
-    x, places = problem.x, problem.raw.places
-    found, terms = np.full((2, problem.size + problem.intercept), np.nan), x.basis.independent
-    found[0, places] = problem.in_units(
-        x.basis.inverse @ problem.y.projection[0] * problem.y.norm, problem.y.mean
-    )
-    found[1, terms + problem.intercept] = lengths(x.basis.inverse.T) / x.norms[terms]
-    if problem.intercept:
-        through_means = (x.means[terms] / x.norms[terms]) @ x.basis.inverse
-        found[1, 0] = lengths(np.append(problem.weight**-0.5, through_means)[:, None])[0]
-    return found
-
-
 def _table(problem: Problem, equations: list[Equation], columns: dict[Name, Any]) -> Table:
     usual = problem.conventional
     vifs = dict(zip(usual.terms.names, term_vifs(usual).tolist(), strict=True))
@@ -122,7 +88,7 @@ def _table(problem: Problem, equations: list[Equation], columns: dict[Name, Any]
 def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
     """Newton steps on a gradient in double-double arithmetic, taken from the values as they are stored."""
     basis, factor, first = problem.x.basis, problem.factor, int(problem.intercept)
-    if problem.setting.effects or problem.rows * len(factor.shift) > REFINED_CELLS:
+    if problem.transform.absorbed or problem.rows * len(factor.shift) > REFINED_CELLS:
         return coef
     condition = np.linalg.norm(problem.raw.design[1])
     affordable = REFINED_CELLS if condition > ILL_CONDITIONED else ALWAYS_REFINED_CELLS

@@ -1,137 +1,203 @@
-"""Standard errors that are robust to unequal variances, or to dependence within clusters.
+"""Sandwich variances: robust to unequal variances, to dependence within clusters, or to dependence in time.
 
-With n rows, rank k and G clusters, a variance is the sum of squares of `_kernels.sandwich`, times n / (n - k)
-for hc1, and times G / (G - 1) * (n - 1) / (n - k) for clusters. Two clusters give V_a + V_b - V_ab.
+`_kernels.sandwich` defines a row's pull a and its score a e. With n rows and rank k, the variances are:
+
+- hc0 to hc3: the sum of (a e)**2 / (1 - leverage)**power, times n / (n - k) for hc1.
+- clusters and HAC: see `cells`.
+
+A sandwich reads the errors from the residuals. Where the model forces those to zero it sees nothing, and would
+report a tiny standard error with a huge t. Such a variance is missing here, with a warning that says why.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.deletion import delete_extreme, leverage_floor
-from .._core.linalg import lengths, nonzero
+from .._blocks.rows import add_each
+from .._cached import cached_property
+from .._core.deletion import Deleted, delete_extreme, leverage_floor
 from .._core.problem import Problem
-from .._errors import CollinError, counted, listing
+from .._errors import listing
 from .._kernels import sandwich
 from .._kernels.leverage import Scoring
-from .._passes import Pass, Steps, block_pass
-from .._types import Floats, Name
+from .._passes import Pass, Steps
+from .._types import Bools, Floats, Name
+from . import cells
+from .covariance import LEVERAGE_POWERS, Covariance
 from .spectrum import Spectrum
 
-KINDS = {"hc0": 0, "hc1": 0, "hc2": 1, "hc3": 2}  # the power of one less the leverage that divides a square
-RESTS = 1e-10  # the share of a coefficient's variance from which it rests on a row
+# An estimate rests on the rows of leverage one if they hold this share of its squared pulls. Rounding leaves
+# far less to a row that has no pull at all.
+RESTS = 1e-10
+# A standard error is taken for zero only if it is also under this share of a simpler one. That protects a fit
+# whose residuals are all close to rounding.
+NEGLIGIBLE = 1e-3
+# An estimate rests on very few clusters if it has fewer effective ones than this, and under this share of all.
+# One treated cluster of 20 gives 1.1 and two give 2.5, where a 5% test rejects 80% and 30% of true nulls.
+FEW_CELLS, FEW_SHARE = 3.0, 0.5
 
 
-class Covariance(NamedTuple):
-    """One of `KINDS`, or clusters."""
+@dataclass(frozen=True)
+class Request:
+    """The estimates whose variances are wanted."""
 
-    kind: str
-    clusters: list[Name]
+    problem: Problem
+    covariance: Covariance
+    loadings: Floats  # see `LinearFit.loadings`; a row of zeros is an estimate that is not wanted
+    labels: Sequence[Name]
+    full: bool  # whether the covariances are wanted too
+    warn: Callable[[str], None]
+    least_norm: Spectrum | None = None  # the coordinates of the loadings, if not those of the problem's basis
 
-    @classmethod
-    def of(cls, cov: str, clusters: list[Name]) -> "Covariance | None":
-        """None for the classical errors."""
-        if len(clusters) > 2:
-            raise CollinError(f"cluster= takes one name or two, but got {listing(clusters)}.")
-        if clusters and cov not in ("classical", "hc1"):
-            raise CollinError(f"cluster= has one correction of its own, like hc1's. Leave out cov={cov!r}.")
-        return cls(cov, clusters) if clusters or cov != "classical" else None
+    @cached_property
+    def basis(self) -> Scoring:
+        """The map from a block to its rows' coordinates and residuals."""
+        return self.least_norm.scores if self.least_norm else self.problem.lift.ols_scores()
 
+    @cached_property
+    def on_scores(self) -> Floats:
+        """The matrix that takes a row's coordinates in `basis` to its pulls."""
+        # Absorbed effects have a coordinate, the first, but no part in any estimate.
+        return np.pad(self.loadings, ((0, 0), (len(self.basis.target) - self.loadings.shape[1], 0)))
 
-def robust_errors(
-    problem: Problem, covariance: Covariance, spectrum: Spectrum | None
-) -> Steps[tuple[Floats, int]]:
-    """The standard errors and their degrees of freedom. A `spectrum` stands for the fit of least norm."""
-    basis = spectrum.scores if spectrum else problem.lift.ols_scores()
-    slopes = (spectrum.directions() if spectrum else problem.x.components()).T
-    loadings = np.pad(slopes, ((0, 0), (int(problem.x.centred), 0)))  # from a row's scores to its g
-    if problem.intercept:
-        loadings = np.vstack([np.append(problem.weight**-0.5, -problem.x.means @ slopes), loadings])
-    spread = lengths(loadings.T)
-    loadings /= nonzero(spread)[:, None]
-    moves, floor, df = loadings @ basis.matrix[:-1], leverage_floor(problem), problem.residual_df
-    if covariance.clusters:
-        variances, extreme, df = yield from _clustered(problem, covariance.clusters, basis, moves)
-    else:
-        kernel = partial(sandwich.squared_moves, power=KINDS[covariance.kind], floor=floor)
-        sums = yield block_pass(kernel, basis, moves, **problem.reading)
-        variances, extreme = sums[:-1], sums[-1]
-    if extreme:
-        deleted = yield from delete_extreme(problem, basis)
-        rows, alone = deleted.scores, deleted.undetermined
-        squares = np.square(loadings @ rows.values[:-1])
-        if not covariance.clusters:
-            factors = np.square(rows.values[-1]) / rows.squares[-1] ** KINDS[covariance.kind]
-            variances = variances + squares[:, ~alone] @ factors[~alone]
-        if (resting := squares[:, alone].sum(axis=1) > RESTS).any():
-            variances[resting] = np.nan
-            problem.warn(
-                f"Leverage is 1 in {problem.setting.name_rows(np.sort(deleted.positions[alone]))}, whose "
-                "error cannot be seen. So se is missing for "
-                f"{listing(problem.labels[i] for i in np.flatnonzero(resting))}. Merge rare levels, or drop "
-                "those rows."
-            )
-    if covariance.kind == "hc1" and not covariance.clusters:
-        variances = variances * problem.rows / df
-    if (negative := variances < 0).any():
-        problem.warn(
-            "Clustering both ways gives a negative variance for "
-            f"{listing(problem.labels[i] for i in np.flatnonzero(negative))}, so se is missing there. "
-            "Cluster by one key."
-        )
-    return np.where(spread > 0, np.sqrt(variances) * spread * problem.y.norm, np.nan), df
+    @property
+    def pulls(self) -> Floats:
+        """The matrix that takes a block to the pulls of its rows."""
+        return self.on_scores @ self.basis.matrix[:-1]
+
+    def named(self, chosen: Bools) -> str:
+        """The labels of some of the estimates."""
+        return listing(self.labels[i] for i in np.flatnonzero(chosen))
 
 
-def _clustered(
-    problem: Problem, names: list[Name], basis: Scoring, moves: Floats
-) -> Steps[tuple[Any, float, int]]:
-    sized = [(name, len(problem.setting.keys[name])) for name in names]
-    keys = [[key] for key in sized] + [sized] * (len(names) == 2)
+class _Variances:
+    """Variances, or a covariance matrix, from which the guards strike out those that cannot be trusted."""
+
+    def __init__(self, request: Request, values: Floats) -> None:
+        self.request, self.values = request, values
+        self.open = request.loadings.any(axis=1)  # wanted, and not yet struck out
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.values.diagonal() if self.request.full else self.values
+
+    def strike(self, chosen: Bools, cause: str, way_out: str) -> None:
+        """Make some variances missing, and say why."""
+        if not (chosen := chosen & self.open).any():
+            return
+        self.request.warn(f"{cause}. So se is missing for {self.request.named(chosen)}. {way_out}.")
+        self.open &= ~chosen
+        self.values[chosen] = self.values[..., chosen] = np.nan
+
+
+def sandwich_variances(request: Request) -> Steps[tuple[Floats, int]]:
+    """The variances, or the covariance matrix, and their degrees of freedom.
+
+    They are for y scaled to length one, and for loadings whose rows have length one.
+    """
+    if request.covariance.clusters or request.covariance.kind == "hac":
+        return (yield from _by_cell(request))
+    return (yield from _by_row(request)), request.problem.residual_df
+
+
+def _by_row(request: Request) -> Steps[Floats]:
+    """hc0 to hc3."""
+    problem, kind = request.problem, request.covariance.kind
+    power = LEVERAGE_POWERS[kind]
     run = partial(
-        sandwich.cluster_totals,
-        keys=keys,
-        basis=basis,
-        moves=moves,
+        sandwich.robust_sums,
+        basis=request.basis,
+        pulls=request.pulls,
+        power=power,
         floor=leverage_floor(problem),
+        full=request.full,
         **problem.reading,
     )
-    totals = yield Pass(run, lambda left, right: list(map(sandwich.Totals.merge, left, right)))
-    counts = [len(each.cells) for each in totals]
-    for name, each in zip(names, totals, strict=False):
-        if each.cells[0] < 0:
-            raise CollinError(
-                f"The cluster {name!r} is missing in {counted(int(each.sums[0, -2]), 'used row')}. Fill or "
-                "drop them."
-            )
-        if len(each.cells) < 2:
-            raise CollinError(
-                f"The used rows all have the same value of {name!r}, and cluster= needs two clusters at "
-                "least."
-            )
-    rank = problem.parameters - (yield from _nested_rank(problem, dict(zip(sized, counts, strict=False))))
-    parts = [
-        np.square(each.sums[:, :-2]).sum(axis=0) * count / (count - 1)
-        for each, count in zip(totals, counts, strict=True)
-    ]
-    variances = (sum(parts[:2]) - sum(parts[2:])) * (problem.rows - 1) / (problem.rows - rank)
-    return variances, totals[0].sums[:, -1].sum(), min(counts) - 1
+    sums, extreme = yield Pass(run, add_each)
+    variances, exact = _Variances(request, sums), np.zeros(len(sums), dtype=bool)
+    if extreme:
+        deleted = yield from delete_extreme(problem, request.basis)
+        values, squares = (part[:, ~deleted.undetermined] for part in deleted.scores[:2])
+        pulls = request.on_scores @ values[:-1]
+        exact = np.square(pulls).sum(axis=1) > 0.5  # real deletion has kept the digits of these
+        weights = sandwich.squared_residuals(values[-1], squares[-1], power)
+        variances.values += sandwich.weighted_products(pulls, weights, request.full)
+        _strike_leverage_one(variances, deleted)
+    _strike_without_residuals(variances, np.where(exact, np.inf, variances.diagonal))
+    return variances.values * small_sample_scale(kind, problem.rows, problem.residual_df)
 
 
-def _nested_rank(problem: Problem, clusters: dict[tuple[Name, int], int]) -> Steps[int]:
-    """The rank, less the intercept's, of the absorbed factors of which each level lies in one cluster."""
-    effects, nested, others = problem.setting.effects, [], 0
-    if effects is None:
-        return 0
-    for name, levels in zip(effects.names, effects.counts, strict=True):
-        inside = any(name == cluster for cluster, _ in clusters)
-        for key, count in clusters.items():
-            if not inside and count <= levels:
-                keys = [(name, len(problem.setting.keys[name])), key]
-                inside = (
-                    len((yield Pass(partial(sandwich.used_cells, keys=keys, **problem.reading), np.union1d)))
-                    == levels
-                )
-        nested += [levels - 1] * inside
-        others += (levels - 1) * (not inside)
-    return max(min(sum(nested), effects.rank - 1 - others), *nested, 0)
+def small_sample_scale(kind: str, rows: Floats | int, residual_df: Floats | int) -> Floats | float:
+    """What a kind of robust variance is multiplied by."""
+    return rows / residual_df if kind == "hc1" else 1.0
+
+
+def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
+    """Clustered and HAC variances."""
+    problem, covariance = request.problem, request.covariance
+    # What rounding can leave of a sum of scores that is zero. The floor allows for taking out fixed effects.
+    rounding = max(1e3 * problem.x.accuracy, 1e-12)
+    residual = request.basis.combined(np.eye(len(request.basis.matrix))[-1:])
+    scores = cells.Scores(problem, request.pulls, residual, rounding, request.full)
+    found = yield from (cells.clustered if covariance.clusters else cells.over_time)(scores, covariance)
+    variances = _Variances(request, found.variances)
+    if found.fitted_exactly:  # only a row without a residual can have leverage one
+        _strike_leverage_one(variances, (yield from delete_extreme(problem, request.basis)))
+    _strike_without_residuals(variances, found.by_row)
+    for key in found.keys:
+        variances.strike(
+            key.squares < np.minimum(rounding**2, NEGLIGIBLE**2 * found.by_row),
+            f"The model makes the residuals cancel within each {key.noun} of {key.name!r}, so that this "
+            "variance is zero by construction",
+            f"A term that is fitted to single {key.noun}s cannot be tested against them: use cov='hc1' if "
+            "the rows are independent, or else absorb that term",
+        )
+    variances.strike(
+        variances.diagonal < 0, "Clustering both ways gives a negative variance", "Cluster by one key"
+    )
+    for key in found.keys:
+        _warn_of_few_cells(request, key, variances.open)
+    return variances.values, found.df
+
+
+def _strike_leverage_one(variances: _Variances, deleted: Deleted) -> None:
+    """The fit passes through a row of leverage one, so an estimate that rests on it has an unseen error."""
+    request, alone = variances.request, deleted.undetermined
+    if alone.any():
+        rows = request.problem.setting.name_rows(np.sort(deleted.positions[alone]))
+        variances.strike(
+            np.square(request.on_scores @ deleted.scores.values[:-1, alone]).sum(axis=1) > RESTS,
+            f"Leverage is 1 in {rows}, whose error cannot be seen",
+            "Merge rare levels, or drop those rows",
+        )
+
+
+def without_residuals(squared_scores: Floats, accuracy: Floats | float, classical: Floats | float) -> Bools:
+    """Whether sums of squared scores are only rounding, given the classical variance of the errors."""
+    # A residual is off by about the accuracy of the fit, and 20 times that is rarely exceeded.
+    return squared_scores < np.minimum(np.square(20 * accuracy), NEGLIGIBLE**2 * classical)
+
+
+def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> None:
+    """An example is the mean of a level in which the target is constant."""
+    problem = variances.request.problem
+    classical = problem.y.projection[1] / problem.residual_df
+    variances.strike(
+        without_residuals(squared_scores, problem.x.accuracy, classical),
+        "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
+        "Merge the levels in which the target is constant, or use classical errors",
+    )
+
+
+def _warn_of_few_cells(request: Request, key: cells.KeySums, wanted: Bools) -> None:
+    """The residuals of the clusters that decide an estimate are pulled toward zero, and its se with them."""
+    few = wanted & (key.effective < min(FEW_CELLS, FEW_SHARE * key.count))
+    if few.any():
+        request.warn(
+            f"The estimate of {request.named(few)} rests on very few of the {key.count:,} {key.noun}s of "
+            f"{key.name!r}: in effect on {key.effective[few].min():.1f}. Its se is then likely to be far too "
+            f"small, and its p_value too. Do not rely on them; use data in which more {key.noun}s differ in "
+            "that term, or a permutation test."
+        )

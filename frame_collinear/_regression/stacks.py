@@ -16,7 +16,7 @@ from .._passes import Pass, Steps
 from .._table import Many
 from .._types import Bools, Floats, Ints
 from .interpolation import MOST_NODES, Axis, last_terms, series
-from .ols import inference
+from .estimates import Estimates
 from .ridge import coefficient_columns
 from .spectrum import Ridge
 
@@ -29,7 +29,7 @@ def ols(stacked: Stacked, level: float) -> Many:
     """The result of `ols`."""
     coef, se = stacked.in_units(np.einsum("gij,gj->gi", stacked.inverse, stacked.inside), stacked.inverse)
     vif = np.pad(stacked.vifs, ((0, 0), (1, 0)), constant_values=np.nan)
-    columns = inference(coef, se, level, stacked.residual_df)
+    columns = Estimates(coef, se, stacked.residual_df, np.ones(coef.shape, dtype=bool)).columns(level)
     return stacked.many({**columns, "vif": vif, "estimable": np.ones(coef.shape, dtype=bool)})
 
 
@@ -37,6 +37,8 @@ def ridge(stacked: Stacked, family: Ridge, lam: float | str) -> Steps[Many | Non
     """Plain `ridge`. With C the correlations, the slopes are (C + a I)^-1 X'y."""
     plain = family.penalty is None and family.scale in ("std", "unit")
     if not plain or (isinstance(lam, str) and lam != "loocv") or not len(stacked.groups):
+        return None
+    if isinstance(lam, str) and stacked.timed:
         return None
     # The squared length of a scaled column.
     length = stacked.weight if family.scale == "std" else np.ones_like(stacked.weight)
