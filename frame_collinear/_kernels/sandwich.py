@@ -49,7 +49,9 @@ def robust_sums(
     def kernel(block: Block, basis: Scoring, pulls: Array) -> tuple[Array, ...]:
         scores = basis.scores(block.values)
         extreme = scores.squares[-1] < floor
-        weights = block.xp.where(extreme, 0.0, squared_residuals(scores.values[-1], scores.squares[-1], power))
+        weights = block.xp.where(
+            extreme, 0.0, squared_residuals(scores.values[-1], scores.squares[-1], power)
+        )
         return weighted_products(project(pulls, block.values), weights, full), extreme.sum()
 
     sums = rows.reduce(kernel, basis, pulls, merge=add_each, outputs=len(pulls), **options)
@@ -129,7 +131,9 @@ class _Running:
         sums: tuple[Array, ...] = (
             xp.bincount(places, used, minlength=self.cells),
             sums_by(places, self.cells, pulls, residuals),
-            sums_by(places, self.cells, pulls * pulls, used) if self.with_pulls else xp.zeros((self.cells, 0)),
+            sums_by(places, self.cells, pulls * pulls, used)
+            if self.with_pulls
+            else xp.zeros((self.cells, 0)),
         )
         return replace(self, waiting=(), sums=add_each(self.sums, sums) if self.sums else sums)
 
@@ -167,7 +171,9 @@ def cell_totals(
     rows, count = window.among(rows), len(pulls)
     if not len(rows):
         shapes = [(0, count if len(keys) == 1 else 0) for keys in groupings]
-        empty = (Totals(np.zeros(0, int), np.zeros(0), np.zeros((0, count)), np.zeros(each)) for each in shapes)
+        empty = (
+            Totals(np.zeros(0, int), np.zeros(0), np.zeros((0, count)), np.zeros(each)) for each in shapes
+        )
         return (*empty, np.zeros(count), 0)
     found = [_cells(rows, keys, window) for keys in groupings]
 

@@ -18,14 +18,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks.rows import add_each
+from .._blocks.arrays import to_host
+from .._blocks.coded import ones
+from .._blocks.rows import Rows, add_each
 from .._core.problem import Problem
 from .._errors import CollinError, counted
 from .._kernels.sandwich import CellKey, Totals, Window, cell_totals, used_cells
 from .._passes import Pass, Steps
 from .._types import Floats, Name
 from .covariance import Covariance
-from .times import distinct_times
 
 WINDOW_VALUES = 8_000_000  # cells times estimates; a pass holds about eight such arrays, or 500 MB
 LEAST_TIMES = 3  # the scores sum to zero, so those of two times are one number and its negative
@@ -242,3 +243,14 @@ class _Bartlett:
 def _products(totals: Floats, full: bool) -> Floats:
     """The sum over the rows of `totals` of s s', or only its diagonal."""
     return totals.T @ totals if full else np.einsum("ij,ij->j", totals, totals)
+
+
+def distinct_times(problem: Problem) -> Steps[Floats]:
+    """The times of the used rows, in order."""
+    name, reading = problem.setting.time, problem.reading
+
+    def run(rows: Rows) -> Floats:
+        parts = rows.reduce(lambda block: [rows.codes(name)[block.span][ones(block.values) > 0]], **reading)
+        return np.asarray(to_host(rows.xp.unique(rows.xp.concatenate(parts))))
+
+    return np.asarray((yield Pass(run, np.union1d)))

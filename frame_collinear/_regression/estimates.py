@@ -1,8 +1,8 @@
 """Estimates of linear combinations of the coefficients, with their standard errors.
 
 `ols`, `glm`, `contrast` and `joint` all get their numbers from `estimate`. Under a family the problem is the
-last step of Newton's method, a weighted least-squares fit whose errors have variance one. Its scores are those
-of the likelihood, so the same formulas give Wald's inference and the sandwich.
+last step of Newton's method, a weighted least-squares fit whose errors have variance one. Its scores are
+those of the likelihood, so the same formulas give Wald's inference and the sandwich.
 """
 
 from collections.abc import Sequence

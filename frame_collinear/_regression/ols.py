@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._blocks.readers import EXACT_INTEGERS
 from .._core.equations import Equation, describe, exact_equations, involved_labels
-from .._core.linalg import lengths
 from .._core.problem import Problem
 from .._diagnostics.vif import term_vifs
 from .._errors import CollinError, listing

@@ -5,8 +5,9 @@
 - hc0 to hc3: the sum of (a e)**2 / (1 - leverage)**power, times n / (n - k) for hc1.
 - clusters and HAC: see `cells`.
 
-A sandwich reads the errors from the residuals. Where the model forces those to zero it sees nothing, and would
-report a tiny standard error with a huge t. Such a variance is missing here, with a warning that says why.
+A sandwich reads the errors from the residuals. Where the model forces those to zero it sees nothing, and
+would report a tiny standard error with a huge t. Such a variance is missing here, with a warning that says
+why.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,9 +35,13 @@ RESTS = 1e-10
 # A standard error is taken for zero only if it is also under this share of a simpler one. That protects a fit
 # whose residuals are all close to rounding.
 NEGLIGIBLE = 1e-3
-# An estimate rests on very few clusters if it has fewer effective ones than this, and under this share of all.
-# One treated cluster of 20 gives 1.1 and two give 2.5, where a 5% test rejects 80% and 30% of true nulls.
-FEW_CELLS, FEW_SHARE = 3.0, 0.5
+# An estimate rests on very few clusters if it has under FEW_CELLS effective ones, and these are under
+# FEW_SHARE of all, since Student's t already allows for a small total. Of 20 clusters, one treated gives 1.1
+# and two give 2.5, and a 5% test then rejects about 70% and 30% of true nulls.
+# `benchmarks/standard_errors.py` measures it.
+FEW_CELLS, FEW_SHARE = 4.0, 0.18
+LONE_CELL = 1.75  # under this, one cluster decides the estimate, which is too few among any number
+COLLAPSED = 0.05  # a clustered variance this far under the unclustered one shows residuals that nearly cancel
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,7 @@ def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
         variances.diagonal < 0, "Clustering both ways gives a negative variance", "Cluster by one key"
     )
     for key in found.keys:
-        _warn_of_few_cells(request, key, variances.open)
+        _warn_of_few_cells(request, key, found.by_row, variances.open)
     return variances.values, found.df
 
 
@@ -191,13 +196,17 @@ def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> 
     )
 
 
-def _warn_of_few_cells(request: Request, key: cells.KeySums, wanted: Bools) -> None:
-    """The residuals of the clusters that decide an estimate are pulled toward zero, and its se with them."""
-    few = wanted & (key.effective < min(FEW_CELLS, FEW_SHARE * key.count))
+def _warn_of_few_cells(request: Request, key: cells.KeySums, by_row: Floats, wanted: Bools) -> None:
+    """The fit draws the residuals of the clusters that decide an estimate toward zero, and so its se."""
+    effective = key.effective
+    outnumbered = effective < FEW_SHARE * key.count
+    lone = effective < min(LONE_CELL, key.count / 2)
+    collapsed = key.squares < COLLAPSED * by_row
+    few = wanted & (effective < FEW_CELLS) & (outnumbered | lone | collapsed)
     if few.any():
         request.warn(
-            f"The estimate of {request.named(few)} rests on very few of the {key.count:,} {key.noun}s of "
-            f"{key.name!r}: in effect on {key.effective[few].min():.1f}. Its se is then likely to be far too "
-            f"small, and its p_value too. Do not rely on them; use data in which more {key.noun}s differ in "
-            "that term, or a permutation test."
+            f"Very few of the {key.count:,} {key.noun}s of {key.name!r}, in effect "
+            f"{effective[few].min():.1f}, decide the estimate of {request.named(few)}. So se and p_value are "
+            f"likely to be far too small there. Use data in which more {key.noun}s differ in that term, or a "
+            "permutation test."
         )

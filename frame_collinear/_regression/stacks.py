@@ -15,8 +15,8 @@ from .._kernels.stack import Padded, cholesky, each_stack, invert_triangles, wei
 from .._passes import Pass, Steps
 from .._table import Many
 from .._types import Bools, Floats, Ints
-from .interpolation import MOST_NODES, Axis, last_terms, series
 from .estimates import Estimates
+from .interpolation import MOST_NODES, Axis, last_terms, series
 from .ridge import coefficient_columns
 from .spectrum import Ridge
 
