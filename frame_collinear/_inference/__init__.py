@@ -1,0 +1,1 @@
+"""What the data can still say of dependent columns: contrasts, joint tests and shares of the fit."""
