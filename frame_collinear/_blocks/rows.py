@@ -76,7 +76,7 @@ class Rows:
     start: int = 0  # the position of its first row in the whole source
     parallel: bool = True
     advance: Callable[[int], None] = field(default=lambda count: None)  # moves the progress bar
-    index: Array | None = None  # the positions of this subset in the partition
+    index: Array | None = None  # the positions of this subset in the partition; a `range` if they adjoin
     excluded: tuple[Callable[[Span], Array], ...] = ()  # each gives a mask of rows that are not used
     transform: BlockTransform | None = None  # the last one of the chain
     before: "Rows | None" = None  # the rows that the last transform was applied to
@@ -125,7 +125,10 @@ class Rows:
     def span(self, start: int, stop: int, step: int = 1) -> Span:
         """A range of this subset, as rows of the partition."""
         window = slice(start, stop, step)
-        return window if self.index is None else self.index[window]
+        if self.index is None:
+            return window
+        positions = self.index[window]
+        return slice(positions.start, positions.stop, step) if isinstance(positions, range) else positions
 
     def positions(self, span: Span) -> Array:
         """A span as an array of positions in the partition."""

@@ -18,7 +18,8 @@ from .._types import Floats, Name
 
 T = TypeVar("T")
 
-# Takes the combination of the factor's columns that is a fit's residual, and gives entries of a Fit's state.
+# Gives entries of a Fit's state. It takes combinations of the factor's columns, as rows: first the fit's
+# residual, then those that were zero in every fitted row.
 Replay: TypeAlias = Callable[[Floats], dict[str, Any]]
 
 
@@ -46,6 +47,9 @@ class Transform:
     # The rounding in each column of the factor, as a length. Subtraction shrinks a column but not this.
     noise: Floats | None = None
 
+    # The likelihood's record of the fit that gave the working weights. Only its own analyses look inside.
+    working: Any = None
+
     # Prediction: what a `Fit` has to store in order to undo the transform on new rows.
     replays: tuple[Replay, ...] = ()
 
@@ -59,6 +63,7 @@ class Transform:
             row_by_row=self.row_by_row and later.row_by_row,
             total=later.total or self.total,
             noise=self.noise if later.noise is None else later.noise,
+            working=later.working or self.working,
             replays=self.replays + later.replays,
         )
 

@@ -20,7 +20,7 @@ from .._passes import Steps, all_of, as_steps, each_group, together
 from .._sources.base import Source
 from .._table import Keys, Many, Repeated, Table, stack_groups, stack_targets
 from .per_row import on_own_rows, score_rows
-from .prepare import Prepared, checked, prepare, stages_of
+from .prepare import Likelihood, Prepared, checked, prepare, stages_of
 from .reading import Reading
 
 THREADED_TERMS = 256
@@ -49,16 +49,19 @@ class Call:
 
     def __init__(self, reading: Reading, notes: list[str], *, uses_y: bool, kept: bool = False) -> None:
         self.reading, self.source, self.notes = reading, reading.source, notes
-        self._uses_y, self._kept, self._maximised = uses_y, kept, True
+        self._uses_y, self._kept = uses_y, kept
+        self._likelihood: Likelihood = "maximum"
+
+    def at(self, likelihood: Likelihood) -> "Call":
+        """The same call, with the working weights of another fit. It matters only under a family."""
+        call = copy(self)
+        if self.reading.spec.family:
+            call._likelihood = likelihood
+        return call
 
     def unmaximised(self) -> "Call":
-        """The same call, whose analyses get the problem as it is before a likelihood is maximised.
-
-        A penalised fit finds its own working weights, and exists even where the likelihood has no maximum.
-        """
-        call = copy(self)
-        call._maximised = not self.reading.spec.family
-        return call
+        """The same call, whose analyses get the frame's own weights and target even under a family."""
+        return self.at("none")
 
     @contextmanager
     def sized(self, square: bool) -> Iterator["Call"]:
@@ -121,7 +124,7 @@ class Call:
             np.lexsort(key_order(keys, reading.found.declared)[1][::-1]) if keys != [()] else np.zeros(1, int)
         )
         results = {
-            keys[i]: on_own_rows(reading.prepared[keys[i], self._maximised].problem, result)
+            keys[i]: on_own_rows(reading.prepared[keys[i], self._likelihood].problem, result)
             for i, result in self._run(analysis, order, None, False).items()
             if result is not None
         }
@@ -176,10 +179,10 @@ class Call:
 
     def _prepared(self, key: Key, place: int | None) -> Steps[Prepared]:
         """A group's problem. The reading keeps it, so that a model transforms its blocks only once."""
-        reading, memo = self.reading, (key, self._maximised)
+        reading, memo = self.reading, (key, self._likelihood)
         if memo not in reading.prepared:
             may_change = self.source.streamed or self._kept
-            stages = stages_of(reading, maximised=self._maximised)
+            stages = stages_of(reading, self._likelihood)
             reading.prepared[memo] = yield from prepare(
                 reading, reading.factor(key, place), stages, may_change
             )

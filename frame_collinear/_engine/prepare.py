@@ -7,7 +7,7 @@ A *stage* takes a problem, reads its blocks if it must, and returns the problem 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from .._blocks.rows import Rows
 from .._core.problem import Problem
@@ -19,10 +19,14 @@ from .._passes import Pass, Steps, amended, as_steps
 from .cautions import without_intercept
 from .effects import absorb
 from .likelihood import maximise
+from .offset import carry_offset, subtract_offset
 from .reading import Reading
 
 T = TypeVar("T")
 Stage: TypeAlias = Callable[[Problem], Problem | Steps[Problem]]
+# Under a family, the fit whose working weights an analysis gets. A penalised fit finds its own, so it takes
+# "none". With "maximum or penalised", the best ridge fit stands in where the likelihood has no maximum.
+Likelihood: TypeAlias = Literal["maximum", "maximum or penalised", "none"]
 
 
 class Prepared(NamedTuple):
@@ -32,21 +36,25 @@ class Prepared(NamedTuple):
     content: Content | None
 
 
-def stages_of(reading: Reading, *, maximised: bool = True) -> list[Stage]:
+def stages_of(reading: Reading, likelihood: Likelihood = "maximum") -> list[Stage]:
     """The stages that this model needs, in order. Plain least squares needs none."""
-    selection, stages = reading.design.selection, list[Stage]()
+    selection, family, stages = reading.design.selection, reading.spec.family, list[Stage]()
+    if selection.offset is not None:
+        stage = carry_offset if family else subtract_offset
+        stages.append(partial(stage, expression=selection.offset.expression))
     if selection.absorb:
         stages.append(partial(absorb, names=list(selection.absorb), grouped=bool(selection.by)))
-    if reading.spec.family and maximised:
-        stages.append(partial(_maximise, target=selection.targets[0].label))
+    if family and likelihood != "none":
+        options = {"or_penalised": True} if likelihood == "maximum or penalised" else {}
+        stages.append(partial(_maximise, target=selection.targets[0].label, **options))
     return stages
 
 
-def _maximise(plain: Problem, target: Any) -> Steps[Problem]:
-    found: Any = yield from maximise(plain, target)
+def _maximise(plain: Problem, target: Any, **options: Any) -> Steps[Problem]:
+    found: Any = yield from maximise(plain, target, **options)
     if isinstance(found, Problem):
         return found
-    return plain.then(Transform((found[1].view,), row_by_row=False), found[0].factor)
+    return plain.then(Transform((found[1].view,), row_by_row=False, working=found[1]), found[0].factor)
 
 
 def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_change: bool) -> Steps[Prepared]:

@@ -1,7 +1,8 @@
 """The factor: all that the analyses need to know of the rows, in a size that does not grow with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.linalg import bandwidth
@@ -89,6 +90,8 @@ class Factor:
     root: Floats
     error: float = EPSILON  # relative error of the cross-product, in its weakest direction
     reflection: Reflection | None = None  # of a wide design that was read in one piece
+    # What later passes have found out about these same rows.
+    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(

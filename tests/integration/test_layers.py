@@ -14,7 +14,7 @@ LAYERS = [
     "_passes",
     "_kernels _frames",
     "_core _sources",
-    "_formula _diagnostics",
+    "_formula _diagnostics _likelihood",
     "_design _regression",
     "_inference",
     "_engine",
@@ -25,7 +25,16 @@ LAYERS = [
     "__init__ sklearn",
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer.split()}
-MATHEMATICS = {"_blocks", "_passes", "_kernels", "_core", "_diagnostics", "_regression", "_inference"}
+MATHEMATICS = {
+    "_blocks",
+    "_passes",
+    "_kernels",
+    "_core",
+    "_diagnostics",
+    "_regression",
+    "_inference",
+    "_likelihood",
+}
 LIBRARIES = {"_frames", "_sources", "_design", "pandas", "polars", "cudf", "cupy", "dask"}
 
 
