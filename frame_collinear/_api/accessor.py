@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar, overload
 from .._design.describe import describe
 from .._sources import open_source
 from .base import FrameT, Kept, TableT, method
+from .combine import Combine
 from .diagnose import Diagnose
 from .fit import Fit
 from .infer import Infer
@@ -18,6 +19,7 @@ class CollinAccessor(
     Diagnose[FrameT, TableT],
     Remedy[FrameT, TableT],
     Infer[FrameT, TableT],
+    Combine[FrameT, TableT],
     Regress[FrameT, TableT],
     Present[FrameT, TableT],
 ):
@@ -127,6 +129,9 @@ class Model(CollinAccessor[FrameT, TableT]):
         select_lambda: Callable[..., TableT]
         compare: Callable[..., TableT]
         residuals: Callable[..., TableT]
+        contrast: Callable[..., TableT]
+        joint: Callable[..., TableT]
+        importance: Callable[..., TableT]
         fit: Callable[..., Fit]
 
 

@@ -1,10 +1,11 @@
-"""The terms of a design: one for a number, and one for each level of a categorical but the first.
+"""The terms of a design: one for a number, and one for each level of a categorical but the reference level.
 
-A *column* is what `vif` has a row for: a column of the frame, or a term of a formula. The latter is one or
-more products of variables, which together complete the design at full rank.
+A *term* has one coefficient. A *column* is what `vif` has a row for: a column of the frame, or something like
+`a:g` in a formula. It owns one term or several. A formula's column is made of one or more *products* of
+variables, which `_formula.coding` chooses so that the design has full rank.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -14,31 +15,61 @@ import numpy as np
 
 from .._blocks.expressions import Expression, columns_of
 from .._cached import cached_property
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 
 INTERCEPT = "(intercept)"
-MISSING = "(missing)"
-ABSENT_SHARE = 1e-11  # a reference level's share is one less the others, and so carries their rounding
+MISSING = "(missing)"  # the level that a gap becomes under missing="level"
+_UNCOUNTED = 2**40  # a width far beyond every limit, at which counting stops so that sums fit in int64
 
 
 class Variable(NamedTuple):
-    """A factor of a product."""
+    """A number or a categorical, as it enters a product."""
 
     label: Name
-    expression: Expression  # of a categorical, its column
-    coding: str = "number"  # or "contrast", without the reference level, or "full"
+    expression: Expression  # for a categorical, this is its column
+    coding: str = "number"  # for a categorical, "contrast" leaves out the reference level and "full" does not
 
 
 Product: TypeAlias = tuple[Variable, ...]
 
 
 @dataclass(frozen=True)
+class Crossed:
+    """The name of a key whose levels are the combinations of several columns, as in `| state:year`.
+
+    Each of its levels is a tuple with one label for each column.
+    """
+
+    columns: tuple[Name, ...]
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self.columns))
+
+    def __repr__(self) -> str:
+        return repr(str(self))
+
+
+def uncrossed(names: Iterable[Name]) -> list[Name]:
+    """The distinct columns of the frame behind some names, of which any may be `Crossed`."""
+    columns = (name.columns if isinstance(name, Crossed) else (name,) for name in names)
+    return list(dict.fromkeys(column for some in columns for column in some))
+
+
+class _Cell(NamedTuple):
+    """One term of a column."""
+
+    part: int  # which of the column's products it belongs to
+    choices: tuple[Any, ...]  # a level or a degree for each variable of that product
+
+
+@dataclass(frozen=True)
 class Terms:
-    """Predictor columns and their coding."""
+    """The predictor columns, and how each is coded as terms."""
 
     columns: list[Name]
-    levels: dict[Name, list[Any]]  # by the label of each categorical variable, the reference first
-    products: dict[Name, tuple[Product, ...]] = field(default_factory=dict)  # unless it is a frame's column
+    levels: dict[Name, list[Any]]  # by the label of each categorical variable, with the reference level first
+    # The products of each column, except for a column of the frame that is coded in the usual way.
+    products: dict[Name, tuple[Product, ...]] = field(default_factory=dict)
 
     @property
     def plain(self) -> bool:
@@ -59,7 +90,7 @@ class Terms:
         """The frame's columns behind some columns."""
         if not self.products:
             return list(names)
-        return columns_of(*(variable.expression for variable in self.variables(*names)))
+        return uncrossed(columns_of(*(variable.expression for variable in self.variables(*names))))
 
     def is_numeric(self, name: Name) -> bool:
         """Whether a column is made without any categorical."""
@@ -70,22 +101,26 @@ class Terms:
         return name not in self.products or [v.expression for v in self.variables(name)] == [("column", name)]
 
     def choices(self, variable: Variable, alone: bool) -> Sequence[Any]:
-        """The levels or degrees that have a term. A categorical `alone` keeps a lone level, as a constant."""
+        """The levels of a categorical, or the degrees of a polynomial, that have a term.
+
+        A categorical with one level has no contrast. If it stands `alone`, outside any interaction, it keeps
+        that level as a constant term, so that the user sees what became of it.
+        """
         if variable.coding == "number":
             return range(1, variable.expression[2] + 1) if variable.expression[0] == "poly" else (None,)
         levels = self.levels[variable.label]
         return levels if variable.coding == "full" or (alone and len(levels) == 1) else levels[1:]
 
     def shape(self, part: Product) -> list[int]:
-        """The number of choices of each variable of a product. In its terms the first varies fastest."""
+        """The number of choices of each variable of a product. Among its terms the first varies fastest."""
         return [len(self.choices(variable, len(part) == 1)) for variable in part]
 
-    def _cells(self, name: Name) -> list[tuple[int, tuple[Any, ...]]]:
-        """For each term of a column: its product, and a choice for each variable."""
+    def _cells(self, name: Name) -> list[_Cell]:
+        """The terms of a column, in order."""
         return [
-            (i, cell[::-1])
+            _Cell(i, choices[::-1])
             for i, part in enumerate(self.parts(name))
-            for cell in product(*(self.choices(variable, len(part) == 1) for variable in part[::-1]))
+            for choices in product(*(self.choices(variable, len(part) == 1) for variable in part[::-1]))
         ]
 
     @cached_property
@@ -94,7 +129,7 @@ class Terms:
         if self.plain:
             return np.ones(len(self.columns), dtype=int)
         widths = [sum(prod(self.shape(part)) for part in self.parts(name)) for name in self.columns]
-        return np.array([min(width, 2**40) for width in widths], dtype=int)
+        return np.array([min(width, _UNCOUNTED) for width in widths], dtype=int)
 
     @cached_property
     def owners(self) -> Ints:
@@ -108,14 +143,14 @@ class Terms:
 
     @cached_property
     def names(self) -> list[Name]:
-        """The label of each term."""
+        """The label of each term, such as `x`, `g[b]` or `x:g[b]`."""
         if self.plain:
             return self.columns
         names: list[Name] = []
         for name in self.columns:
             parts = self.parts(name)
-            for i, cell in self._cells(name):
-                words = [_word(variable, choice) for variable, choice in zip(parts[i], cell, strict=True)]
+            for cell in self._cells(name):
+                words = list(map(_word, parts[cell.part], cell.choices))
                 names.append(words[0] if len(words) == 1 else ":".join(map(str, words)))
         return names
 
@@ -123,46 +158,54 @@ class Terms:
         """The terms of some columns, in the order given."""
         chosen = np.array(columns, dtype=int)
         widths = self.widths[chosen]
-        return np.repeat(self.starts[chosen] - (np.cumsum(widths) - widths), widths) + np.arange(widths.sum())
+        starts_in_result = np.cumsum(widths) - widths
+        return np.arange(widths.sum()) + np.repeat(self.starts[chosen] - starts_in_result, widths)
 
     def select(self, columns: Sequence[int]) -> "Terms":
-        """Some of the columns."""
+        """Keep some of the columns, in the order given."""
         names = [self.columns[i] for i in columns]
         if self.plain:
             return Terms(names, {})
         levels = {v.label: self.levels[v.label] for v in self.variables(*names) if v.coding != "number"}
         return Terms(names, levels, {name: self.products[name] for name in names if name in self.products})
 
-    def with_terms(self) -> "Terms":
-        """Without the interactions that a lone level leaves no term."""
+    def without_empty_columns(self) -> "Terms":
+        """Leave out each interaction that has no term, because a categorical in it has only one level."""
         return self if self.widths.all() else self.select(np.flatnonzero(self.widths).tolist())
 
     def present(self, shares: Mapping[Name, Floats]) -> tuple["Terms", Ints, Floats]:
-        """Leave out the levels that no row has, given the share of each level but the reference.
+        return self.with_levels({k: np.r_[1.0 - v.sum() > 1e-11, v != 0] for k, v in shares.items()})
 
-        Returns the remaining terms, their places among these, and what to add to each: one where
-        only the reference level remains, whose term then stands in a column of zeros.
+    def with_levels(self, seen: Mapping[Name, Bools]) -> tuple["Terms", Ints, Floats]:
+        """Leave out the levels that no row has. `seen` tells which have rows, with the reference first.
+
+        Returns the remaining terms, their places among the present terms, and a constant to add to each.
+        The constant is 1 where only the reference level remains: it has no place of its own, and so its term
+        is read as another level's column of zeros, plus one.
         """
         count = len(self.owners)
-        levels = {}
-        for label, known in self.levels.items():
-            seen = np.r_[1.0 - shares[label].sum() > ABSENT_SHARE, shares[label] != 0]
-            levels[label] = [level for level, is_seen in zip(known, seen, strict=False) if is_seen]
+        levels = {
+            label: [level for level, is_seen in zip(known, seen[label], strict=False) if is_seen]
+            for label, known in self.levels.items()
+        }
         if all(len(levels[label]) == len(known) > 1 for label, known in self.levels.items()):
             return self, np.arange(count), np.zeros(count)
-        terms = Terms(self.columns, levels, self.products).with_terms()
-        places, bias, starts = [], [], dict(zip(self.columns, self.starts.tolist(), strict=True))
+        terms = Terms(self.columns, levels, self.products).without_empty_columns()
+        starts = dict(zip(self.columns, self.starts.tolist(), strict=True))
+        places, constants = [], []
         for name in terms.columns:
-            earlier = {cell: i for i, cell in enumerate(self._cells(name))}
-            for i, cell in terms._cells(name):
-                first, *others = self.parts(name)[i]
-                lone = first.coding == "contrast" and not others and cell[0] == self.levels[first.label][0]
-                places.append(starts[name] + (0 if lone else earlier[i, cell]))
-                bias.append(float(lone))
-        return terms, np.array(places, dtype=int), np.array(bias)
+            earlier_places = {cell: i for i, cell in enumerate(self._cells(name))}
+            for cell in terms._cells(name):
+                first, *others = self.parts(name)[cell.part]
+                is_main_effect = first.coding == "contrast" and not others
+                is_reference = is_main_effect and cell.choices[0] == self.levels[first.label][0]
+                places.append(starts[name] + (0 if is_reference else earlier_places[cell]))
+                constants.append(float(is_reference))
+        return terms, np.array(places, dtype=int), np.array(constants)
 
 
 def _word(variable: Variable, choice: Any) -> Name:
+    """What one variable contributes to the label of a term."""
     if variable.coding == "number":
         return variable.label if choice is None else f"{variable.label}[{choice}]"
     return f"{variable.expression[1]}[{choice}]"

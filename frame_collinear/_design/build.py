@@ -129,7 +129,7 @@ def _terms(selection: Selection, levels: dict[Name, list[Any]]) -> Terms:
             products[name] = parts
     if twice := repeated(columns):
         raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column.")
-    terms = Terms(columns, levels, products).with_terms()
+    terms = Terms(columns, levels, products).without_empty_columns()
     if not terms.columns:
         raise CollinError(f"There are no usable predictor columns: {listing(levels)} has only one level.")
     return terms
