@@ -1,0 +1,176 @@
+"""Random calls of the library's methods, and their results in one form for all frame libraries."""
+
+import pickle
+import warnings
+from dataclasses import dataclass, field
+from math import inf
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from frame_collinear import CollinWarning
+from tests.libraries import to_pandas
+
+from .data import numbered
+from .models import pick
+
+DIAGNOSTICS = [
+    "vif",
+    "vif",
+    "vdp",
+    "summary",
+    "corr",
+    "dependencies",
+    "auxiliary",
+    "influence",
+    "sensitivity",
+]
+RIDGE = [
+    "ridge",
+    "ridge",
+    "ridge_path",
+    "loocv",
+    "loocv",
+    "select_lambda",
+    "shrinkage",
+    "residuals",
+    "fit",
+    "fit",
+]
+SEVERAL_TARGETS = {"ols", "ridge", "loocv", "select_lambda"}
+HOLD_OUT = {"ridge", "loocv", "loocv_of_columns", "select_lambda", "compare", "residuals", "fit"}
+PER_ROW = {"influence", "residuals"}
+WITHOUT_BY = {"prune", "standardize", "fit"}
+WITHOUT_TARGET = {"vif", "vdp", "summary", "corr", "dependencies", "auxiliary", "shrinkage", "standardize"}
+
+
+@dataclass(frozen=True)
+class Call:
+    method: str
+    options: dict = field(default_factory=dict)
+
+    def suits(self, model):
+        """Whether the method takes the model's arguments at all."""
+        is_plain = "(" not in model.terms and ":" not in model.terms
+        return (
+            (len(model.targets) == 1 or self.method in SEVERAL_TARGETS)
+            and (model.by is None or self.method not in WITHOUT_BY)
+            and (is_plain or self.method not in ("prune", "prune_steps", "standardize"))
+            and (model.intercept or self.method != "standardize")
+            and (self.method == "glm") <= bool(model.family)
+            and (self.method != "loocv_of_columns" or not (model.bound or model.offset))
+        )
+
+    def uses_target(self, model):
+        """Whether a gap in the target costs a row."""
+        if self.method in ("prune", "prune_steps"):
+            return model.bound or self.options.get("prefer") == "target"
+        return model.bound or self.method not in (*WITHOUT_TARGET, "loocv_of_columns")
+
+
+def draw_call(random, model):
+    methods = [*DIAGNOSTICS, "prune", "prune_steps"]
+    if model.family:
+        methods += ["glm"] * 8
+    else:
+        methods += [*RIDGE, *RIDGE, "compare", "loocv_of_columns", "standardize", *["ols"] * 7]
+    while True:
+        method = pick(random, methods)
+        call = Call(method, _draw_options(random, method))
+        if call.suits(model):
+            return call
+
+
+def _draw_options(random, method):
+    """Each option is left at its default half of the time."""
+    lam = float(f"{10 ** random.uniform(-4, 4):.2g}")
+    scales = ["std", "unit", "minmax", None]
+    penalised = {"penalty": ["equal", "difference", "levels", {"x0": 0}, {"x0": 5}], "scale": scales}
+    pruning = {"max_vif": [2, 5, inf], "keep": [["x0"]], "method": ["qr"], "prefer": ["target", ["x1", "x0"]]}
+    choices = {
+        "vif": {"per": ["column"]},
+        "vdp": {"center": [True], "scale": scales},
+        "corr": {"partial": [True]},
+        "dependencies": {"index": [5, 100], "center": [True]},
+        "auxiliary": {"index": [5, 100]},
+        "influence": {"top": [3, None], "dfbetas": [True]},
+        "sensitivity": {"noise": [0.001]},
+        "prune": pruning,
+        "prune_steps": pruning,
+        "standardize": {"center": [False], "scale": scales},
+        "ols": {"singular": ["minnorm", "minnorm", "raise"], "level": [0.8]},
+        "glm": {"level": [0.8]},
+        "ridge": {"lam": [0, lam, lam, lam, inf, "1se", "gcv", "hkb"], **penalised},
+        "ridge_path": {"lams": [[lam, 0, inf]], **penalised},
+        "loocv": {"lams": [[0, lam, inf], [100 * lam, lam]], **penalised},
+        "loocv_of_columns": {"lams": [lam], "scale": scales},
+        "select_lambda": penalised,
+        "shrinkage": penalised,
+        "compare": penalised,
+        "residuals": {"lam": [lam, lam, inf], **penalised},
+        "fit": {"lam": [lam, lam, "loocv"], **penalised},
+    }.get(method, {})
+    options = {name: pick(random, values) for name, values in choices.items() if random.random() < 0.5}
+    if method == "shrinkage":
+        options["lam"] = lam
+    if method == "ols":
+        clusters = [{"cluster": key} for key in ("c", "c", "f", "h", ["c", "t"], ["f", "t"])]
+        options |= pick(random, [{}, {}, {}, *({"cov": f"hc{kind}"} for kind in range(4)), *clusters])
+    return options
+
+
+def arguments_of(call, model, frame):
+    """The library's name for the method, and its arguments."""
+    arguments = {} if model.bound else model.arguments(frame)
+    if call.method not in HOLD_OUT:
+        arguments.pop("groups", None)
+    if call.method != "loocv_of_columns":
+        return call.method, arguments | call.options
+    target = arguments.pop("y")
+    if model.formula:
+        arguments["y"] = target[target.index("~") :]
+    return "loocv", arguments | call.options
+
+
+def perform(call, model, frame, accessor, library):
+    """Make a call, and give its result as pandas frames whose labels are columns."""
+    method, arguments = arguments_of(call, model, frame)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.simplefilter("always", CollinWarning)
+        result = getattr(accessor, method)(**arguments)
+        if method == "fit":
+            return _use_fit(result, frame, library)
+        table = _plain(result, labelled=method not in (*PER_ROW, "prune", "standardize"))
+    texts = [str(each.message) for each in caught]
+    if method in ("prune", "standardize"):
+        return SimpleNamespace(frame=table, warnings=texts)
+    table.attrs["warnings"] = texts
+    return table
+
+
+def _plain(native, labelled=False):
+    table = to_pandas(native)
+    table = table.reset_index(drop=not labelled or table.index.names == [None])
+    for name, dtype in table.dtypes.items():
+        if not isinstance(dtype, np.dtype) and pd.api.types.is_float_dtype(dtype):
+            table[name] = table[name].to_numpy(dtype.numpy_dtype, na_value=np.nan)
+    return table
+
+
+def _use_fit(fit, frame, library):
+    """Predict from a pickled copy: some of the fitted rows, and rows that mix their values anew."""
+    random = np.random.default_rng(0)
+    rows = random.integers(len(frame), size=12)
+    new = frame.iloc[rows].reset_index(drop=True)
+    for name in [*numbered(frame)[:2], "g", "t"]:
+        new[name] = frame[name].iloc[np.append(rows[:6], rows[:6])].reset_index(drop=True)
+    fit, native = pickle.loads(pickle.dumps(fit)), library.make(new)
+    return SimpleNamespace(
+        coef=_plain(fit.coef, labelled=True),
+        stats=_plain(fit.stats, labelled=True),
+        new=new,
+        prediction=to_pandas(fit.predict(native, unseen="missing")).to_numpy(float, na_value=np.nan),
+        assigned=_plain(fit.assign(native, unseen="missing")),
+    )

@@ -1,0 +1,32 @@
+"""One check for each method.
+
+A check takes the oracle's model, the library's result and the options of the call, and yields a claim for
+each number. It is given one group of `by=` and one target at a time, as a pandas frame with label columns.
+"""
+
+from . import dependence, diagnose, infer, remedy, ridge
+
+CHECKS = {
+    "vif": diagnose.vif,
+    "vdp": diagnose.vdp,
+    "summary": diagnose.summary,
+    "corr": diagnose.corr,
+    "influence": diagnose.influence,
+    "sensitivity": diagnose.sensitivity,
+    "dependencies": dependence.dependencies,
+    "auxiliary": dependence.auxiliary,
+    "prune": remedy.prune,
+    "prune_steps": remedy.prune_steps,
+    "standardize": remedy.standardize,
+    "ols": infer.ols,
+    "glm": infer.ols,
+    "ridge": ridge.ridge,
+    "ridge_path": ridge.ridge_path,
+    "loocv": ridge.loocv,
+    "loocv_of_columns": ridge.loocv_of_columns,
+    "select_lambda": ridge.select_lambda,
+    "shrinkage": ridge.shrinkage,
+    "compare": ridge.compare,
+    "residuals": ridge.residuals,
+    "fit": ridge.fit,
+}

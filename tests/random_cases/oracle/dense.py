@@ -1,0 +1,242 @@
+"""A model as dense matrices, on the rows that it uses."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from . import NoAnswer, Undecidable
+from .encoding import CATEGORICAL, ROUNDING, Encoding, keys_of, numbers, reads
+from .span import DOUBTFUL, Span, lengths
+
+INTERCEPT = "(intercept)"
+JITTER = 0.05  # as a share of the rounding: small enough to leave every exact dependency exact
+
+
+@dataclass(frozen=True)
+class Dense:
+    """The regression of y on [z, x] with weights w. z is the intercept, or the fixed effects' dummies."""
+
+    model: object
+    encoding: Encoding
+    used: np.ndarray  # a mask over the rows of the frame
+    z: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    w: np.ndarray
+    offset: np.ndarray
+    x_rounding: np.ndarray  # of each entry
+    y_rounding: np.ndarray
+    names: list  # of the columns of x
+    owners: list  # the term of the formula that each column of x is from
+    is_jittered: bool = False
+    memo: dict = field(default_factory=dict, init=False)
+
+    @property
+    def n(self):
+        return len(self.y)
+
+    @property
+    def has_intercept(self):
+        return self.z.shape[1] == 1 and not self.model.absorb
+
+    @property
+    def labels(self):
+        """The rows of a table of coefficients."""
+        return [INTERCEPT, *self.names] if self.has_intercept else self.names
+
+    @property
+    def shown(self):
+        """The columns of [z, x] that have a label. Fixed effects have none."""
+        return slice(0 if self.has_intercept else self.z.shape[1], None)
+
+    @property
+    def terms(self):
+        """The columns of x of each term of the formula."""
+        return {term: np.flatnonzero(np.array(self.owners) == term) for term in dict.fromkeys(self.owners)}
+
+    def key(self, name):
+        """A column of the frame, as codes in sorted order, on the used rows."""
+        return pd.factorize(self.encoding.frame[name][self.used], sort=True)[0]
+
+    @cached_property
+    def root_w(self):
+        return np.sqrt(self.w)
+
+    @cached_property
+    def design(self):
+        return np.hstack([self.z, self.x])
+
+    @cached_property
+    def _rounding(self):
+        return self.root_w[:, None] * np.hstack([ROUNDING["float64"] * self.z, self.x_rounding])
+
+    def span_of(self, rows=slice(None), columns=slice(None)):
+        """The span of some columns of the weighted design, on some rows."""
+        weighted = self.root_w[:, None] * self.design
+        return Span(weighted[rows][:, columns], lengths(self._rounding[rows][:, columns]))
+
+    @cached_property
+    def span(self):
+        return self.span_of()
+
+    @cached_property
+    def z_span(self):
+        return self.span_of(columns=slice(self.z.shape[1]))
+
+    @property
+    def residual_df(self):
+        return self.n - self.span.rank
+
+    @property
+    def involved(self):
+        """Whether each column of x is in an exact dependency."""
+        return self.span.involved[self.z.shape[1] :]
+
+    @cached_property
+    def is_constant(self):
+        """Whether z alone explains each column of x."""
+        beyond_z = self.span.combinations[self.z_span.rank :, self.z.shape[1] :]
+        return ~beyond_z.any(axis=0)
+
+    @cached_property
+    def within(self):
+        """The weighted x, less what z explains: centred if z is the intercept."""
+        return self.z_span.residuals(self.root_w[:, None] * self.x) * ~self.is_constant
+
+    @cached_property
+    def weighted_y(self):
+        return self.root_w * (self.y - self.offset)
+
+    def explains_y(self, span):
+        """Whether a span fits the target exactly. The manual allows less rounding here than for rank."""
+        multiple = span.residual_in_roundings(self.weighted_y, np.linalg.norm(self.root_w * self.y_rounding))
+        if not self.is_jittered and 0.01 < multiple < DOUBTFUL[1]:
+            raise Undecidable("the residuals are about as large as their rounding")
+        return multiple < 1
+
+    @cached_property
+    def residuals(self):
+        """The weighted residuals of least squares."""
+        return self.span.residuals(self.weighted_y) * (not self.explains_y(self.span))
+
+    @cached_property
+    def total_ss(self):
+        """The sum of squares that R² is a share of. It is missing for a constant target."""
+        span = self.conventional.z_span
+        return np.nan if self.explains_y(span) else np.square(span.residuals(self.weighted_y)).sum()
+
+    @cached_property
+    def conventional(self):
+        """Where a categorical stands in for the intercept: the same fit with one, and a reference level."""
+        levels = self.terms.get(self.encoding.in_place_of_intercept)
+        if levels is None or self.z.size:
+            return self
+        others = np.delete(np.arange(len(self.names)), levels[:1] if len(levels) > 1 else [])
+        return self.with_intercept().with_columns(others)
+
+    def with_intercept(self):
+        return self if self.z.size else replace(self, z=np.ones((self.n, 1)))
+
+    def with_columns(self, columns):
+        """The model of some columns of x."""
+        columns = np.array(columns, dtype=int)
+        return replace(
+            self,
+            x=self.x[:, columns],
+            x_rounding=self.x_rounding[:, columns],
+            names=[self.names[j] for j in columns],
+            owners=[self.owners[j] for j in columns],
+        )
+
+    def with_rows(self, rows):
+        """The model of some of the used rows, with the same columns."""
+        used = self.used.copy()
+        used[self.used] = rows
+        per_row = ("z", "x", "y", "w", "offset", "x_rounding", "y_rounding")
+        return replace(self, used=used, **{name: getattr(self, name)[rows] for name in per_row})
+
+    def jittered(self, seed):
+        """The same model, with each value moved by a small share of its rounding.
+
+        float32 values are exact numbers like any others, so they move only as far as float64 ones. But an
+        exact dependency holds only to their own rounding, and making it exact has to move them that far.
+        """
+        random = np.random.default_rng(seed)
+
+        def moved(values, rounding, is_dependent):
+            if not is_dependent:
+                rounding = np.minimum(rounding, 10 * _arithmetic_rounding(values, np.abs(values), self.w))
+            return values + JITTER * rounding * random.uniform(-1, 1, values.shape)
+
+        x = moved(self.x, self.x_rounding, self.involved.any())
+        y = self.y if self.model.family else moved(self.y, self.y_rounding, not self.residuals.any())
+        return replace(self, x=x, y=y, is_jittered=True)
+
+
+def _arithmetic_rounding(values, sizes, w):
+    """Sums over the rows leave each entry an error in proportion to the spread of its whole column."""
+    spread = np.sqrt(np.average(np.square(values - np.average(values, axis=0, weights=w)), axis=0, weights=w))
+    return ROUNDING["float64"] * (sizes + spread)
+
+
+def used_rows(frame, model, with_target=True):
+    """The rows that are complete, have a positive weight, and are not alone in a level of a fixed effect."""
+    parts = [*model.term_list(frame), *model.absorb, model.weights, model.offset]
+    if with_target:
+        parts.append(model.target)
+    names = reads(" ".join(filter(None, parts)))
+    if model.missing == "level":
+        names = [
+            name for name in names if name not in (*CATEGORICAL.values(), *reads(" ".join(model.absorb)))
+        ]
+    used = frame[names].notna().all(axis=1).to_numpy().copy()
+    if model.weights:
+        used &= frame[model.weights].to_numpy(float) > 0
+    keys = [np.unique(keys_of(frame, effect), return_inverse=True)[1] for effect in model.absorb]
+    while True:
+        alone = np.zeros(len(frame), dtype=bool)
+        for codes in keys:
+            alone |= used & (np.bincount(codes, used)[codes] == 1)
+        if not alone.any():
+            return used
+        used &= ~alone
+
+
+def _target(frame, model, target, used):
+    if target != "outcome":
+        return (each[used, 0] for each in numbers(target, frame, frame))
+    if frame[target].nunique() < 2:
+        raise NoAnswer("'outcome'")
+    return (frame[target][used] == (model.event or "control")).to_numpy(float), np.zeros(used.sum())
+
+
+def dense(frame, model, target, with_target=True):
+    """The matrices of a model. Without `with_target`, a gap in the target costs no row."""
+    used = used_rows(frame, model, with_target)
+    if used.sum() < 2:
+        raise NoAnswer("row")
+    encoding = Encoding(model, frame, used)
+    rows = frame[used]
+    x, x_rounding = encoding.predictors(rows)
+    y, y_rounding = _target(frame, model, target, used) if with_target else np.zeros((2, len(rows)))
+    w = rows[model.weights].to_numpy(float) if model.weights else np.ones(len(rows))
+    offset = numbers(model.offset, rows, frame)[0][:, 0] if model.offset else np.zeros(len(rows))
+    result = Dense(
+        model,
+        encoding,
+        used,
+        encoding.unpenalised(rows),
+        x,
+        y,
+        w,
+        offset,
+        x_rounding + _arithmetic_rounding(x, 0.0, w),
+        y_rounding + _arithmetic_rounding(y, 0.0, w),
+        encoding.names,
+        encoding.owners,
+    )
+    if model.absorb and result.z_span.rank == result.n:
+        raise NoAnswer("degrees of freedom")
+    return result

@@ -1,0 +1,110 @@
+"""Logistic and Poisson fits, by Newton's method on the dense design."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.special import expit, xlogy
+
+from . import NoAnswer, Undecidable
+
+MOST_STEPS = 200
+
+
+def mean_of(family, eta):
+    return expit(eta) if family == "binomial" else np.exp(eta)
+
+
+def variance_of(family, eta):
+    return expit(eta) * expit(-eta) if family == "binomial" else np.exp(eta)
+
+
+def misses(family, y, eta):
+    """The target less its mean, without the loss of digits where a probability is near one."""
+    return y * expit(-eta) - (1 - y) * expit(eta) if family == "binomial" else y - np.exp(eta)
+
+
+def deviances(family, y, eta):
+    if family == "poisson":
+        return 2 * (xlogy(y, y) - y * eta - y + np.exp(eta))
+    saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
+    return 2 * (saturated + y * np.logaddexp(0, -eta) + (1 - y) * np.logaddexp(0, eta))
+
+
+def is_separated(family, columns, y):
+    """Whether some direction raises the likelihood for ever. This is a linear programme (Konis, 2007).
+
+    Such a direction moves no row but those at an end of the target's range, and moves those outward.
+    """
+    signs = np.where(y == 0, -1.0, 0.0)
+    if family == "binomial":
+        signs[y == 1] = 1.0
+    if not signs.any() or not columns.size:
+        return False
+    # A positive multiple of a row or a column changes no sign, and this scaling tames far values.
+    typical = [np.median(np.abs(column[column != 0])) if column.any() else 1.0 for column in columns.T]
+    columns = columns / typical
+    columns = columns / np.maximum(np.abs(columns).max(axis=1, keepdims=True), 1e-300)
+    columns = np.linalg.qr(columns)[0]
+    outward, inner = (signs[:, None] * columns)[signs != 0], columns[signs == 0]
+    found = linprog(
+        -outward.sum(axis=0), -outward, np.zeros(len(outward)), inner, np.zeros(len(inner)), bounds=(-1, 1)
+    )
+    if not found.success:
+        raise Undecidable("the test for separation failed")
+    return -found.fun > 1e-5
+
+
+def maximise(dense, columns, penalties, w):
+    """The coefficients of `columns` that minimise the deviance + sum(penalties * coefficients²)."""
+    family, y = dense.model.family, dense.y
+    columns, y, offset, w = columns[w > 0], y[w > 0], dense.offset[w > 0], w[w > 0]
+
+    def loss(coefficients):
+        return w @ deviances(family, y, offset + columns @ coefficients) + penalties @ coefficients**2
+
+    coefficients = np.zeros(columns.shape[1])
+    for _ in range(MOST_STEPS):
+        eta = offset + columns @ coefficients
+        gradient = columns.T @ (w * misses(family, y, eta)) - penalties * coefficients
+        weighted = np.sqrt(w * variance_of(family, eta))[:, None] * columns
+        r = np.linalg.qr(np.vstack([weighted, np.diag(np.sqrt(penalties))]), mode="r")
+        if not r.diagonal().all():
+            break
+        step = np.linalg.solve(r, np.linalg.solve(r.T, gradient))
+        if np.all(np.abs(columns @ step) <= 1e-9 * (1 + np.abs(eta))):
+            return coefficients + step
+        limit = loss(coefficients) * (1 + 1e-12) + 1e-12 * w.sum()
+        while not loss(coefficients + step) <= limit and np.isfinite(step).all():
+            step /= 2
+        coefficients = coefficients + step
+    raise Undecidable("the maximum of the likelihood is too flat to find")
+
+
+def check_target(dense):
+    if not dense.y.any() or (dense.model.family == "binomial" and (dense.y == 1).all()):
+        raise NoAnswer("every used row|separation")
+
+
+def working(dense, eta):
+    """The weighted least-squares problem of one Newton step at a linear predictor."""
+    family = dense.model.family
+    variance = np.maximum(variance_of(family, eta), 1e-200)
+    y = eta + misses(family, dense.y, eta) / variance
+    return replace(dense, y=y, w=dense.w * variance, y_rounding=np.zeros(dense.n))
+
+
+def at_maximum(dense):
+    """The least-squares problem whose diagnostics are those of the model: itself, if it has no family."""
+    if not dense.model.family:
+        return dense
+    if "maximum" not in dense.memo:
+        check_target(dense)
+        if dense.design.shape[1] > dense.n:
+            raise NoAnswer("more terms|separation")
+        if is_separated(dense.model.family, dense.design[:, dense.span.kept], dense.y):
+            raise NoAnswer("separation")
+        columns = dense.design[:, dense.span.kept] @ dense.span.inverse
+        coefficients = maximise(dense, columns, np.zeros(dense.span.rank), dense.w)
+        dense.memo["maximum"] = working(dense, dense.offset + columns @ coefficients)
+    return dense.memo["maximum"]

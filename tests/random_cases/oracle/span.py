@@ -1,0 +1,98 @@
+"""Which columns of a matrix are independent, given the rounding that each can carry."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from . import Undecidable
+
+# The manual calls a dependency exact if it holds to within the columns' rounding. That rounding is only an
+# estimate, so a residual of between these multiples of it can fairly be called either zero or not.
+DOUBTFUL = (0.5, 30.0)
+
+
+def lengths(matrix):
+    return np.sqrt(np.square(matrix).sum(axis=0))
+
+
+def inverse(triangle):
+    return dtrtri(triangle)[0] if len(triangle) else triangle
+
+
+def beyond_rounding(multiples):
+    """Whether each of some values, given as multiples of their rounding, is more than that."""
+    if np.any((multiples > DOUBTFUL[0]) & (multiples < DOUBTFUL[1])):
+        raise Undecidable("a value is about as large as its rounding")
+    return multiples > 1
+
+
+class Span:
+    """Goes through the columns in order, and keeps each that the earlier ones do not explain.
+
+    `matrix[:, kept]` is `q @ r`. `noise` is the length of the rounding error that each column can carry.
+    """
+
+    def __init__(self, matrix, noise):
+        self.matrix, self.noise = matrix, np.where(noise > 0, noise, 1.0)
+        kept = np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise))
+        while True:
+            self.kept = kept[: len(matrix)]
+            self.q, self.r = np.linalg.qr(matrix[:, self.kept])
+            own_noise = self.noise[self.kept]
+            np.fill_diagonal(self.r, np.where(self.r.diagonal() == 0, 1e-9 * own_noise, self.r.diagonal()))
+            self.inverse = inverse(self.r)
+            # Column j of the inverse is the regression of column j on the earlier ones, over its residual.
+            multiples = 1 / lengths(own_noise[:, None] * self.inverse)
+            explained = np.flatnonzero(~(multiples > 1))
+            beyond_rounding(multiples[: explained[0] + 1] if len(explained) else multiples)
+            if not len(explained):
+                break
+            kept = np.delete(kept, explained[0])
+        self.rank = len(self.kept)
+        self.dropped = np.delete(np.arange(matrix.shape[1]), self.kept)
+
+    def _parts(self, columns, noise):
+        """Regress columns on the kept ones. Also give what each of those adds, in multiples of rounding."""
+        coefficients = self.inverse @ (self.q.T @ columns)
+        rounding = np.hypot(noise, lengths(self.noise[self.kept, None] * coefficients))
+        return coefficients, np.abs(coefficients) / lengths(self.inverse.T)[:, None] / rounding, rounding
+
+    @cached_property
+    def combinations(self):
+        """The matrix C for which `matrix[:, kept] @ C` is the whole matrix, with its true zeros exact."""
+        combinations = np.zeros((self.rank, self.matrix.shape[1]))
+        combinations[np.arange(self.rank), self.kept] = 1.0
+        if not len(self.dropped):
+            return combinations
+        coefficients, parts, _ = self._parts(self.matrix[:, self.dropped], self.noise[self.dropped])
+        combinations[:, self.dropped] = coefficients
+        for column, needed in zip(self.dropped, beyond_rounding(parts).T, strict=True):
+            if not needed.all():
+                q, r = np.linalg.qr(self.matrix[:, self.kept[needed]])
+                combinations[:, column] = 0.0
+                combinations[needed, column] = inverse(r) @ (q.T @ self.matrix[:, column])
+        return combinations
+
+    @cached_property
+    def null(self):
+        """One column for each exact dependency, such that `matrix @ null` is zero."""
+        null = np.eye(self.matrix.shape[1])[:, self.dropped]
+        null[self.kept] = -self.combinations[:, self.dropped]
+        return null
+
+    @cached_property
+    def involved(self):
+        """Whether each column is in an exact dependency."""
+        return (self.null != 0).any(axis=1)
+
+    def residuals(self, columns):
+        """What the kept columns leave of others. The second projection removes the rounding of the first."""
+        for _ in range(2):
+            columns = columns - self.q @ (self.q.T @ columns)
+        return columns
+
+    def residual_in_roundings(self, column, noise):
+        """The length of a column's residual, as a multiple of the rounding that it can carry."""
+        rounding = self._parts(column[:, None], noise)[2][0]
+        return np.linalg.norm(self.residuals(column)) / rounding if rounding else 0.0

@@ -1,0 +1,74 @@
+"""The frame libraries, and the switches that send a small frame down the route of a large one.
+
+This is the tester's only knowledge of the library's inside. A switch changes how a number is computed, and
+must never change the number.
+"""
+
+import importlib
+import pkgutil
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from unittest import mock
+
+import dask
+
+import frame_collinear
+
+# The chance of each library. Dask is rare because each of its calls costs as much as ten others.
+LIBRARIES = {
+    "pandas": 0.36,
+    "pandas-nullable": 0.06,
+    "pandas-arrow": 0.06,
+    "polars": 0.25,
+    "polars-lazy": 0.12,
+    "cudf": 0.11,
+    "dask": 0.04,
+}
+
+# Each switch sets some constants of the library. A name with a dot is looked for in that module only.
+SWITCHES = {
+    "gram_pass": {"DIRECT_CELLS": 0},
+    "second_pass": {"DIRECT_CELLS": 0, "FAST_VIF_SUM": 0.0},
+    "short_blocks": {"DIRECT_CELLS": 0, "HOST_BLOCK_ROWS": (13, 13), "DEVICE_BLOCK_ROWS": (17, 17)},
+    "short_batches": {"BATCH_CELLS": 0, "LEAST_BATCH_ROWS": 23},
+    "small_sample": {"DIRECT_CELLS": 0, "SAMPLE_ROWS": 4},
+    "codes": {"DIRECT_CELLS": 0, "CODED_WIDTH": 1.01},
+    "one_pass_search": {"MANY_ROWS": 0, "loocv.ROWS_A_TERM": 2},
+    "no_refinement": {"ALWAYS_REFINED_CELLS": 0, "REFINED_CELLS": 0},
+    "strips": {"STRIP_CELLS": 0},
+    "gram_spectrum": {"GRAM_SIZE": 2},
+    "short_stacks": {"STACK_CELLS": 200},
+}
+
+
+def draw_route(random):
+    """A library, and some switches."""
+    library = str(random.choice(list(LIBRARIES), p=list(LIBRARIES.values())))
+    return library, tuple(name for name in SWITCHES if random.random() < 0.2)
+
+
+@cache
+def _modules():
+    found = pkgutil.walk_packages(frame_collinear.__path__, "frame_collinear.")
+    return [importlib.import_module(each.name) for each in found if "cudf" not in each.name]
+
+
+@cache
+def holders(constant):
+    """The modules that have a constant. It is found by name, so that it can move to another file."""
+    module, _, name = constant.rpartition(".")
+    found = [each for each in _modules() if each.__name__.endswith(module) and hasattr(each, name)]
+    if not found:
+        raise LookupError(f"The library has no constant {constant}. Correct SWITCHES in {__file__}.")
+    return found
+
+
+@contextmanager
+def switched(switches):
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set({"scheduler": "synchronous", "dataframe.convert-string": False}))
+        for switch in switches:
+            for constant, value in SWITCHES[switch].items():
+                for module in holders(constant):
+                    stack.enter_context(mock.patch.object(module, constant.rpartition(".")[2], value))
+        yield
