@@ -5,7 +5,7 @@ from typing import Any
 
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, check_choice
-from .._regression import ols, stacks
+from .._regression import ols
 from . import checks
 from .base import FrameT, Methods, TableT, method
 
@@ -56,7 +56,7 @@ class Infer(Methods[FrameT, TableT]):
         level = checks.number("level", level, 0, 1, strict=True)
         with self._diagnosis("needed") as call:
             errors = covariance_of(call.reading, self._spec)
-            stacked = partial(stacks.ols, level=level) if errors.classical else None
+            stacked = partial(ols.stacked_ols, level=level, covariance=errors)
             return call.table(
                 lambda problem: ols.ols(problem, singular, level, errors), stacked, each_target=True
             )

@@ -1,10 +1,15 @@
-"""Variance inflation factors, plain and generalised."""
+"""Variance inflation factors: of single terms, and generalised (Fox and Monette) for a set of terms.
+
+With C the correlations of the terms, the VIF of term j is inv(C)[j, j]. The functions that take a `Basis` also
+take one whose matrices have a leading axis of groups, so `by=` uses the same formulas.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from .._core.problem import Problem
+from .._core.rank import Basis
 from .._core.stacked import Stacked
 from .._core.terms import Terms
 from .._kernels.factor import triangular
@@ -13,13 +18,23 @@ from .._types import Floats, Ints, Name
 from .wide import warn_if_wide
 
 
-def term_vifs(problem: Problem) -> Floats:
-    """The VIF of each term; inf for those in an exact dependency."""
-    basis = problem.x.basis
-    vifs = np.empty(problem.size)
-    vifs[basis.independent] = np.maximum(np.einsum("ij,ij->i", basis.inverse, basis.inverse), 1.0)
-    vifs[basis.involved] = np.inf
+def basis_vifs(basis: Basis) -> Floats:
+    """The VIF of each term. It is infinite for a term that is part of an exact dependency."""
+    squares = np.einsum("...ij,...ij->...i", basis.inverse, basis.inverse)
+    vifs = np.empty((*squares.shape[:-1], len(basis.involved)))
+    vifs[..., basis.independent] = np.maximum(squares, 1.0)
+    vifs[..., basis.involved] = np.inf
     return vifs
+
+
+def term_vifs(problem: Problem) -> Floats:
+    """The VIF of each term of a problem."""
+    return basis_vifs(problem.x.basis)
+
+
+def adjusted_vifs(problem: Problem) -> Floats:
+    """Each column's VIF to the power of one over its number of terms, which makes columns comparable."""
+    return np.exp(_log_vifs(problem.x.basis, problem.terms) / problem.terms.widths)
 
 
 def log_volume(columns: Floats) -> Any:
@@ -27,96 +42,98 @@ def log_volume(columns: Floats) -> Any:
     return 2 * np.log(np.abs(np.diagonal(triangular(columns), axis1=-2, axis2=-1))).sum(axis=-1)
 
 
-def log_gvif(problem: Problem, terms: Ints) -> float:
-    """The logarithm of the generalised VIF of some terms, in order; it can itself overflow.
+def _log_gvif(basis: Basis, terms: Ints) -> Any:
+    """The logarithm of the generalised VIF of a sorted set S of terms. The VIF itself can overflow.
 
-    With C the correlations and S the terms, that is det C[S, S] times det inv(C)[S, S]. For neighbouring
-    terms, with R the root of C, it is det(I + K K') det(I + L L'), where K = R[before, S] inv(R[S, S]) and L
-    = R[S, S] inv(R)[S, after]. That costs little even for a thousand levels.
+    It is det C[S, S] times det inv(C)[S, S]. Let R be the triangular root of C. If the terms are neighbours,
+    the same number is det(I + K K') det(I + L L'), with K = R[before, S] inv(R[S, S]) and
+    L = R[S, S] inv(R)[S, after]. That costs little even for a categorical of a thousand levels.
     """
-    basis = problem.x.basis
     if basis.involved[terms].any():
         return np.inf
+    root, inverse = basis.triangle, basis.inverse
     places = np.searchsorted(basis.independent, terms)
     start, stop = places[0], places[-1] + 1
     if stop - start > len(places):
-        return max(log_volume(basis.triangle[:, places]) + log_volume(basis.inverse[places].T), 0.0)
-    own = slice(start, stop)
-    sides = (
-        basis.triangle[:start, own] @ basis.inverse[own, own],
-        basis.triangle[own, own] @ basis.inverse[own, stop:],
-    )
-    tall = (side if len(side) >= side.shape[1] else side.T for side in sides if side.size)
-    return max(sum(log_volume(np.vstack([np.eye(side.shape[1]), side])) for side in tall), 0.0)
+        total = log_volume(root[..., places]) + log_volume(inverse[..., places, :].swapaxes(-1, -2))
+    else:
+        own = slice(start, stop)
+        before = root[..., :start, own] @ inverse[..., own, own]
+        after = root[..., own, own] @ inverse[..., own, stop:]
+        total = _log_one_plus(before) + _log_one_plus(after)
+    return np.maximum(total, 0.0)
 
 
-def log_vifs(problem: Problem) -> Floats:
-    """`log_gvif` of each column."""
-    terms = problem.terms
-    logs = np.log(term_vifs(problem))[terms.starts]
+def _log_one_plus(matrix: Floats) -> Any:
+    """The logarithm of det(I + M M'), which equals det(I + M'M), so the smaller of the two is taken."""
+    if matrix.shape[-2] < matrix.shape[-1]:
+        matrix = matrix.swapaxes(-1, -2)
+    *leading, _, size = matrix.shape
+    if not size:
+        return np.zeros(leading)
+    return log_volume(np.concatenate([np.broadcast_to(np.eye(size), (*leading, size, size)), matrix], axis=-2))
+
+
+def _log_vifs(basis: Basis, terms: Terms) -> Floats:
+    """The logarithm of each column's VIF, which is the generalised one if it has several terms."""
+    logs = np.log(basis_vifs(basis))[..., terms.starts]
     for column in np.flatnonzero(terms.widths > 1).tolist():
-        logs[column] = log_gvif(problem, terms.of(column))
+        logs[..., column] = _log_gvif(basis, terms.of(column))
     return logs
-
-
-def adjusted_vifs(problem: Problem) -> Floats:
-    """Each column's VIF to the power of one over its degrees of freedom."""
-    return np.exp(log_vifs(problem) / problem.terms.widths)
 
 
 def vif(problem: Problem, per: str = "term") -> Table:
     """The result of `vif`."""
     problem = problem.conventional
     warn_if_wide(problem)
-    terms = problem.terms
-    names, sets = terms.columns, None
-    if per == "column" and terms.products:
-        names, sets = _with_partners(terms)
-        logs, df = np.array([log_gvif(problem, own) for own in sets]), np.array(list(map(len, sets)))
-    else:
-        logs, df = log_vifs(problem), terms.widths
-    columns = _columns(logs, df)
+    names, sets, logs = _measured(problem.x.basis, problem.terms, per)
+    columns = _columns(sets, logs)
     if problem.transform.absorbed:
-        # The dummies leave the inverse as it is, and the columns as long as they were.
-        total, within = problem.total_factor.root[:, problem.x.slots] / problem.x.norms, problem.x.unit
-        sets = sets or [terms.of(i) for i in range(len(names))]
-        longer = [
-            log_volume(total[:, own]) - log_volume(within[:, own]) if np.isfinite(log) else 0.0
-            for own, log in zip(sets, logs, strict=True)
-        ]
-        columns["vif_with_effects"] = np.exp(logs + longer)
+        # With the effects as dummies, inv(X'X)[S, S] is the same as within them. Only the other determinant
+        # changes, because the columns have their whole length again.
+        whole, within = problem.total_factor.root[:, problem.x.slots] / problem.x.norms, problem.x.unit
+        with_effects = logs.copy()
+        for i in np.flatnonzero(np.isfinite(logs)):
+            with_effects[i] += log_volume(whole[:, sets[i]]) - log_volume(within[:, sets[i]])
+        columns["vif_with_effects"] = np.exp(with_effects)
     return Table({"term": Texts(names)}, columns)
 
 
-def stacked_vif(stacked: Stacked) -> Many:
+def stacked_vif(stacked: Stacked, per: str = "term") -> Many:
     """The result of `vif` for many groups."""
-    terms = stacked.terms
-    logs = np.log(stacked.vifs)[:, terms.starts]
-    for column in np.flatnonzero(terms.widths > 1).tolist():
-        own = terms.of(column)
-        logs[:, column] = np.maximum(
-            log_volume(stacked.unit[:, :, own]) + log_volume(stacked.inverse[:, own].swapaxes(1, 2)), 0.0
-        )
-    return stacked.many(_columns(logs, np.broadcast_to(terms.widths, logs.shape)), terms.columns)
+    names, sets, logs = _measured(stacked.basis, stacked.terms, per)
+    return stacked.many(_columns(sets, logs), names)
 
 
-def _columns(logs: Floats, df: Ints) -> dict[Name, Any]:
+def _measured(basis: Basis, terms: Terms, per: str) -> tuple[list[Name], list[Ints], Floats]:
+    """The rows of the table: their names, the terms of each, and the logarithms of their VIFs."""
+    if per == "column" and terms.products:
+        names, sets = _with_partners(terms)
+        return names, sets, np.stack([_log_gvif(basis, each) for each in sets], axis=-1)
+    sets = np.split(np.arange(len(terms.owners)), terms.starts[1:])
+    return terms.columns, sets, _log_vifs(basis, terms)
+
+
+def _columns(sets: list[Ints], logs: Floats) -> dict[Name, Any]:
+    df = np.zeros(logs.shape, dtype=int) + [len(each) for each in sets]
     return {
         "vif": np.exp(logs),
         "df": df,
         "vif_adjusted": np.exp(logs / df),
         "tolerance": np.exp(-logs),
-        "r2": 0.0 - np.expm1(-logs),
+        "r2": 0.0 - np.expm1(-logs),  # subtracting from 0.0 avoids a negative zero
     }
 
 
 def _with_partners(terms: Terms) -> tuple[list[Name], list[Ints]]:
-    """Each of the frame's columns, with the terms that are made only of it and of those it shares a term
-    with.
+    """Each of the frame's columns, with the set of terms that stands for it.
+
+    A column's partners are those that it shares an interaction with. Its set holds every term that is made only
+    of it and its partners: in `a * b + c`, that of `a` is `a`, `b` and `a:b`.
     """
-    reads = [set(terms.sources(name)) for name in terms.columns]
+    sources = [set(terms.sources(name)) for name in terms.columns]
     names, sets = terms.sources(*terms.columns), []
     for name in names:
-        related = set().union(*(read for read in reads if name in read))
-        sets.append(terms.of(*(i for i, read in enumerate(reads) if read <= related)))
+        partners = set().union(*(each for each in sources if name in each))
+        sets.append(terms.of(*(i for i, each in enumerate(sources) if each <= partners)))
     return names, sets

@@ -18,6 +18,7 @@ from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows, add_each
 from .._types import Array, Floats, Ints, Name
 from .leverage import Scoring
+from .stack import Padded, stack_scores
 
 
 def squared_residuals(residuals: Array, complements: Array, power: int) -> Array:
@@ -29,10 +30,10 @@ def squared_residuals(residuals: Array, complements: Array, power: int) -> Array
 def weighted_products(pulls: Array, weights: Array, full: bool) -> Array:
     """The sum over the rows of w a a', or only its diagonal. It may overwrite `pulls`.
 
-    `pulls` is (..., estimates, rows) and `weights` is (..., rows), so this serves a stack of groups too.
+    `pulls` is estimates by rows. For the diagonal, both arrays may also have a leading axis of groups.
     """
     if full:
-        return (pulls * weights[..., None, :]) @ pulls.swapaxes(-1, -2)
+        return (pulls * weights) @ pulls.T
     pulls *= pulls
     return (pulls @ weights[..., None])[..., 0]
 
@@ -56,6 +57,18 @@ def robust_sums(
 
     sums = rows.reduce(kernel, basis, pulls, merge=add_each, outputs=len(pulls), **options)
     return tuple(to_host(each) for each in sums)
+
+
+def stacked_sums(
+    padded: Padded, shift: Array, scoring: Array, loadings: Array, floors: Array, *, power: int
+) -> Array:
+    """For each group of a stack: its sums of squared scores, its number of extreme rows, and its checksum."""
+    scores, checksum = stack_scores(padded, shift, scoring)
+    complements = scores.squares[:, -1]
+    weights = squared_residuals(scores.values[:, -1], complements, power)
+    sums = weighted_products(loadings @ scores.values[:, :-1], weights, False)
+    extreme = (complements < floors).sum(axis=1) * 1.0
+    return namespace(sums).concatenate([sums, extreme[:, None], checksum[:, None]], axis=1)
 
 
 class CellKey(NamedTuple):

@@ -1,26 +1,23 @@
-"""Ordinary least squares, refined to the last digits where that is affordable."""
+"""The tables of `ols` and `glm`, for one problem or for the many groups of `by=` at once."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._blocks.readers import EXACT_INTEGERS
 from .._core.equations import Equation, describe, exact_equations, involved_labels
 from .._core.problem import Problem
-from .._diagnostics.vif import term_vifs
+from .._core.stacked import Stacked
+from .._diagnostics.vif import basis_vifs, term_vifs
 from .._errors import CollinError, listing
-from .._kernels import compensated
-from .._passes import Steps, block_pass
-from .._table import Table, Texts
-from .._types import Floats, Name
-from .covariance import CLASSICAL, Covariance
-from .estimates import estimate_terms
+from .._passes import Steps
+from .._table import Many, Table, Texts
+from .._types import Name
+from .covariance import CLASSICAL, LEVERAGE_POWERS, Covariance
+from .estimates import Estimates, estimate_terms
+from .refine import refined, refined_stack
+from .robust import stacked_errors
 from .spectrum import Ridge, decompose
-
-ALWAYS_REFINED_CELLS = 100_000
-REFINED_CELLS = 2_000_000  # for a design that is ill-conditioned
-ILL_CONDITIONED = 300.0
-ONE_STEP_CONDITION = 1e5
 
 
 def ols(problem: Problem, singular: str, level: float, covariance: Covariance = CLASSICAL) -> Steps[Table]:
@@ -31,8 +28,7 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance = 
         found = yield from estimate_terms(problem, covariance, least_norm)
     else:
         found = yield from estimate_terms(problem, covariance)
-        places = problem.raw.places
-        found.values[places] = yield from _refined(problem, found.values[places])
+        found = replace(found, values=(yield from refined(problem, found.values)))
     return _table(problem, equations, found.columns(level))
 
 
@@ -53,68 +49,47 @@ def _glm(problem: Problem, level: float, covariance: Covariance) -> Steps[Table]
     return _table(problem, equations, found.columns(level))
 
 
+def stacked_ols(stacked: Stacked, level: float, covariance: Covariance) -> Steps[Many | None]:
+    """The result of `ols` for many groups. None if the errors are of a kind that needs each group's cells."""
+    if covariance.clusters or not (covariance.classical or covariance.kind in LEVERAGE_POWERS):
+        return None
+    if not len(stacked.groups):
+        return None
+    fit = stacked.fit(stacked.basis.inverse)
+    if covariance.classical:
+        se, done = fit.spread() * stacked.sigma[:, None], None
+    else:
+        se, done = yield from stacked_errors(stacked, fit.loadings(), covariance.kind)
+    values = yield from refined_stack(stacked, fit.coefficients())
+    found = Estimates(values, se, stacked.residual_df[:, None], np.ones(values.shape, dtype=bool))
+    vifs = np.pad(basis_vifs(stacked.basis), ((0, 0), (1, 0)), constant_values=np.nan)
+    return stacked.many({**found.columns(level), "vif": vifs, "estimable": found.estimable}, done=done)
+
+
 def _dependencies(problem: Problem, singular: str) -> list[Equation]:
-    equations, labels = exact_equations(problem), problem.labels
-    if equations and singular == "raise":
-        raise CollinError(
-            f"{describe(problem, equations)}. Drop a column of each dependency, as prune(max_vif=inf) does, "
-            "or pass singular='drop' or singular='minnorm'."
-        )
-    if equations:
-        remedy = (
-            f"The coefficient is missing for {listing(labels[equation.pivot] for equation in equations)}"
-            if singular == "drop"
-            else "This is the solution of least norm"
-        )
-        problem.warn(
-            f"{describe(problem, equations)}. {remedy}, and the terms that are not estimable depend on that "
-            "choice. Drop a column of each dependency, as prune(max_vif=inf) does"
-            + ("." if problem.setting.family else ", or use ridge().")
-        )
+    """The exact dependencies, after the warning or the error that `singular` asks for."""
+    equations = exact_equations(problem)
+    if not equations:
+        return equations
+    found = describe(problem, equations)
+    way_out = "Drop a column of each dependency, as prune(max_vif=inf) does"
+    if singular == "raise":
+        raise CollinError(f"{found}. {way_out}, or pass singular='drop' or singular='minnorm'.")
+    if singular == "drop":
+        choice = f"The coefficient is missing for {listing(problem.labels[each.pivot] for each in equations)}"
+    else:
+        choice = "This is the solution of least norm"
+    problem.warn(
+        f"{found}. {choice}, and the terms that are not estimable depend on that choice. {way_out}, or use "
+        "ridge()."
+    )
     return equations
 
 
 def _table(problem: Problem, equations: list[Equation], columns: dict[Name, Any]) -> Table:
+    # Where a categorical stands in for the intercept, the VIFs are those of the same fit with an intercept.
     usual = problem.conventional
-    vifs = dict(zip(usual.terms.names, term_vifs(usual).tolist(), strict=True))
-    columns["vif"] = np.array([vifs.get(label, np.nan) for label in problem.labels])
-    return Table(
-        {"term": Texts(problem.labels)}, {**columns, "estimable": ~involved_labels(problem, equations)}
-    )
-
-
-def _refined(problem: Problem, coef: Floats) -> Steps[Floats]:
-    """Newton steps on a gradient in double-double arithmetic, taken from the values as they are stored."""
-    basis, factor, first = problem.x.basis, problem.factor, int(problem.intercept)
-    if problem.transform.absorbed or problem.rows * len(factor.shift) > REFINED_CELLS:
-        return coef
-    condition = np.linalg.norm(problem.raw.design[1])
-    affordable = REFINED_CELLS if condition > ILL_CONDITIONED else ALWAYS_REFINED_CELLS
-    sizes = np.log10(np.append(problem.x.norms, [problem.y.norm, problem.weight]))
-    if (
-        problem.rows * len(factor.shift) > affordable
-        or not problem.y.varies
-        or np.abs(sizes).max() > 70
-        or np.abs(factor.shift).max() > EXACT_INTEGERS
-    ):
-        return coef
-    assert problem.target is not None
-    slots = problem.x.slots[basis.independent]
-    unshifted = np.zeros(len(factor.shift))
-    unshifted[problem.x.slots] = -problem.x.bias
-    reading: dict[str, Any] = {**problem.reading, "shift": unshifted, "scaled": False}
-    for _ in range(1 if condition < ONE_STEP_CONDITION else 3):
-        combination = np.zeros(len(unshifted) + 1)
-        combination[0], combination[1 + slots] = -coef[:first].sum(), -coef[first:]
-        combination[1 + problem.target] = 1.0
-        gradient = yield block_pass(compensated.gradient, combination, merge=compensated.add, **reading)
-        slope, total = gradient[:, 1 + slots], gradient[:, 0]
-        if first:
-            means = problem.x.means[basis.independent]
-            high, low = compensated.two_product(means, total[0])
-            slope = compensated.add(
-                slope, -np.array([high, low + means * total[1] + factor.offset[slots] * total[0]])
-            )
-        inside = (slope[0] / problem.x.norms[basis.independent]) @ basis.inverse
-        coef = coef + problem.in_units(basis.inverse @ inside, total[0] / problem.weight)
-    return coef
+    by_name = dict(zip(usual.terms.names, term_vifs(usual).tolist(), strict=True))
+    vifs = np.array([by_name.get(label, np.nan) for label in problem.labels])
+    estimable = ~involved_labels(problem, equations)
+    return Table({"term": Texts(problem.labels)}, {**columns, "vif": vifs, "estimable": estimable})

@@ -13,13 +13,16 @@ why.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._blocks.rows import add_each
 from .._cached import cached_property
 from .._core.deletion import Deleted, delete_extreme, leverage_floor
+from .._core.linear import row_lengths
 from .._core.problem import Problem
+from .._core.stacked import Stacked
 from .._errors import listing
 from .._kernels import sandwich
 from .._kernels.leverage import Scoring
@@ -131,10 +134,24 @@ def _by_row(request: Request) -> Steps[Floats]:
         variances.values += sandwich.weighted_products(pulls, weights, request.full)
         _strike_leverage_one(variances, deleted)
     _strike_without_residuals(variances, np.where(exact, np.inf, variances.diagonal))
-    return variances.values * small_sample_scale(kind, problem.rows, problem.residual_df)
+    return variances.values * _small_sample_scale(kind, problem.rows, problem.residual_df)
 
 
-def small_sample_scale(kind: str, rows: Floats | int, residual_df: Floats | int) -> Floats | float:
+def stacked_errors(stacked: Stacked, loadings: Floats, kind: str) -> Steps[tuple[Floats, Bools]]:
+    """The standard errors of hc0 to hc3 for many groups, and which groups need none of the guards."""
+    spread, accuracy = row_lengths(loadings), stacked.accuracy[:, None]
+    floors = np.clip(1e8 * accuracy, 1e-6, 1e-3)  # as `leverage_floor`
+    kernel = partial(sandwich.stacked_sums, power=LEVERAGE_POWERS[kind])
+    operands = stacked.stack.shift, stacked.scoring(), loadings / spread[:, :, None], floors
+    sums = yield stacked.summed(kernel, *operands, copies=2)
+    stacked.check_rows(sums)
+    variances, extreme, df = sums[:, :-2], sums[:, -2], stacked.residual_df[:, None]
+    vanishing = _only_rounding(variances, accuracy, stacked.rss[:, None] / df)
+    variances = variances * _small_sample_scale(kind, stacked.stack.used[:, None], df)
+    return np.sqrt(variances) * spread * stacked.y_norm[:, None], (extreme == 0) & ~vanishing.any(axis=1)
+
+
+def _small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:
     """What a kind of robust variance is multiplied by."""
     return rows / residual_df if kind == "hc1" else 1.0
 
@@ -179,7 +196,7 @@ def _strike_leverage_one(variances: _Variances, deleted: Deleted) -> None:
         )
 
 
-def without_residuals(squared_scores: Floats, accuracy: Floats | float, classical: Floats | float) -> Bools:
+def _only_rounding(squared_scores: Floats, accuracy: Any, classical: Any) -> Bools:
     """Whether sums of squared scores are only rounding, given the classical variance of the errors."""
     # A residual is off by about the accuracy of the fit, and 20 times that is rarely exceeded.
     return squared_scores < np.minimum(np.square(20 * accuracy), NEGLIGIBLE**2 * classical)
@@ -190,7 +207,7 @@ def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> 
     problem = variances.request.problem
     classical = problem.y.projection[1] / problem.residual_df
     variances.strike(
-        without_residuals(squared_scores, problem.x.accuracy, classical),
+        _only_rounding(squared_scores, problem.x.accuracy, classical),
         "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
         "Merge the levels in which the target is constant, or use classical errors",
     )

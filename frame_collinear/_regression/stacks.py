@@ -1,118 +1,122 @@
-"""`ols` and `ridge` for many regular groups at once."""
+"""Plain `ridge` for the many groups of `by=` at once, with each group's own lambda if it is to be chosen.
 
-from functools import partial
-from typing import Any
+With C the correlations of a group's terms, the slopes on columns of length one are (C + a I)^-1 X'y. Here `a`
+is lambda over the squared length that `scale=` gives a column.
+"""
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._blocks.arrays import to_host
-from .._blocks.groups import Key
-from .._blocks.rows import Rows
+from .._blocks.arrays import namespace
 from .._core.stacked import Stacked
-from .._kernels.fingerprint import changed
-from .._kernels.stack import Padded, cholesky, each_stack, invert_triangles, weighted
-from .._passes import Pass, Steps
+from .._kernels.factor import triangular
+from .._kernels.factorize import FAST_VIF_SUM
+from .._kernels.leverage import ridge_errors
+from .._kernels.stack import Padded, cholesky, invert_triangles, stack_scores
+from .._passes import Steps
 from .._table import Many
-from .._types import Bools, Floats, Ints
-from .estimates import Estimates
-from .interpolation import MOST_NODES, Axis, last_terms, series
+from .._types import Array, Bools, Floats
+from .interpolation import Axis, last_terms, series
 from .ridge import coefficient_columns
 from .spectrum import Ridge
 
-ACCURACY = 1e-13
-LEVERAGE_MARGIN = 6.0  # the axis allows for a leverage of one less its inverse
-CLEAR = 1e-8  # the error of a curve, as a share of the depth of its minimum, that leaves lambda six digits
-
-
-def ols(stacked: Stacked, level: float) -> Many:
-    """The result of `ols`."""
-    coef, se = stacked.in_units(np.einsum("gij,gj->gi", stacked.inverse, stacked.inside), stacked.inverse)
-    vif = np.pad(stacked.vifs, ((0, 0), (1, 0)), constant_values=np.nan)
-    columns = Estimates(coef, se, stacked.residual_df, np.ones(coef.shape, dtype=bool)).columns(level)
-    return stacked.many({**columns, "vif": vif, "estimable": np.ones(coef.shape, dtype=bool)})
+ACCURACY = 1e-13  # that the series of each curve of errors aims for
+MOST_NODES = 200  # enough for that accuracy up to a condition number of 1e8
+# Leaving out a row can shrink the least eigenvalue by one less its leverage. The series allows for leverages up
+# to 5/6, and a group with a higher one shows itself by the last terms of its series.
+LEVERAGE_MARGIN = 6.0
+CLEAR = 1e-8  # an error of a curve under this share of the depth of its minimum leaves lambda six digits
 
 
 def ridge(stacked: Stacked, family: Ridge, lam: float | str) -> Steps[Many | None]:
-    """Plain `ridge`. With C the correlations, the slopes are (C + a I)^-1 X'y."""
+    """The tables of `ridge`, or None for options that need each group's own spectrum."""
     plain = family.penalty is None and family.scale in ("std", "unit")
-    if not plain or (isinstance(lam, str) and lam != "loocv") or not len(stacked.groups):
+    by_row = lam == "loocv" and stacked.setting.time is None
+    if not plain or (isinstance(lam, str) and not by_row) or not len(stacked.groups):
         return None
-    if isinstance(lam, str) and stacked.timed:
-        return None
-    # The squared length of a scaled column.
-    length = stacked.weight if family.scale == "std" else np.ones_like(stacked.weight)
-    across = stacked.unit.swapaxes(1, 2)
-    gram = across @ stacked.unit
+    weight = stacked.stack.weight[:, None]
+    squared_length = weight if family.scale == "std" else np.ones_like(weight)
     if isinstance(lam, str):
-        added, done = yield from _search(stacked, gram)
-        lams = added * length
+        added, done = yield from _search(stacked)
+        lams = added * squared_length
     else:
-        added, done, lams = lam / length, None, np.full(length.shape, lam)
-    share = (1 / (1 + added))[:, :, None]  # which keeps an infinite lambda finite
-    inverse = invert_triangles(cholesky(share * gram + (1 - share) * np.eye(gram.shape[1])))
-    loadings = share * (inverse @ (inverse.swapaxes(1, 2) @ across))
-    coef, se = stacked.in_units(np.einsum("gij,gj->gi", loadings, stacked.inside), loadings)
-    vif, scales = np.einsum("gij,gij->gi", loadings, loadings), stacked.norms / np.sqrt(length)
-    return stacked.many(coefficient_columns(coef, se, vif, scales, stacked.y_mean, lams), done=done)
+        added, done, lams = lam / squared_length, None, np.full(weight.shape, lam)
+    fit = stacked.fit(_solution(stacked, added))
+    spread = fit.spread()
+    se, vif = spread * stacked.sigma[:, None], np.square(spread[:, 1:] * stacked.norms)
+    scales = stacked.norms / np.sqrt(squared_length)
+    columns = coefficient_columns(fit.coefficients(), se, vif, scales, fit.y_mean[:, None], lams)
+    return stacked.many(columns, done=done)
 
 
-def _search(stacked: Stacked, gram: Floats) -> Steps[tuple[Floats, Bools]]:
-    """Each group's a of least leave-one-out error, from one pass, and whether that pass has settled it."""
-    squares, axes = np.linalg.eigh(gram)
+def _solution(stacked: Stacked, added: Floats) -> Floats:
+    """(C + a I)^-1 R' for each group, where R is the root of C."""
+    root, identity = stacked.basis.triangle, np.eye(stacked.size)
+    # Work with (C + a I) / (1 + a), which stays finite at an infinite lambda.
+    data, penalty = (1 / (1 + added))[:, :, None], (1 / (1 + 1 / added))[:, :, None]
+    across = root.swapaxes(1, 2)
+    triangle = cholesky(data * (across @ root) + penalty * identity)
+    if (weak := stacked.vif_sums > FAST_VIF_SUM).any():  # C has lost too many digits, and its root has not
+        both = [np.sqrt(data[weak]) * root[weak], np.sqrt(penalty[weak]) * identity]
+        triangle[weak] = triangular(np.concatenate(both, axis=1))
+    inverse = invert_triangles(triangle)
+    return np.asarray(data * (inverse @ (inverse.swapaxes(1, 2) @ across)))
+
+
+def _search(stacked: Stacked) -> Steps[tuple[Floats, Bools]]:
+    """Each group's `a` of least leave-one-out error, and whether that is settled.
+
+    Ill-conditioned groups have a pass of their own, since they need many more nodes than the others.
+    """
+    added, settled = np.zeros((len(stacked.groups), 1)), np.zeros(len(stacked.groups), dtype=bool)
+    weak = stacked.vif_sums > FAST_VIF_SUM
+    for chosen, spectra in ((~weak, _quick_spectra), (weak, _careful_spectra)):
+        if chosen.any():
+            some = stacked.among(chosen)
+            added[chosen], settled[chosen] = yield from _interpolate(some, *spectra(some.basis.triangle))
+    return added, settled
+
+
+def _quick_spectra(roots: Floats) -> tuple[Floats, Floats]:
+    """The squared singular values in rising order, and the left singular vectors."""
+    squares, axes = np.linalg.eigh(roots @ roots.swapaxes(1, 2))
+    return squares, axes
+
+
+def _careful_spectra(roots: Floats) -> tuple[Floats, Floats]:
+    """The same, at twice the cost and without squaring the condition number."""
+    axes, singular, _ = np.linalg.svd(roots)
+    return np.square(singular[:, ::-1]), axes[:, :, ::-1]
+
+
+def _interpolate(stacked: Stacked, squares: Floats, axes: Floats) -> Steps[tuple[Floats, Bools]]:
+    """Measure each group's error at Chebyshev nodes in one pass, and find the minimum of their series."""
     axis = Axis(squares[:, :1] / LEVERAGE_MARGIN, squares[:, -1:] * 1.5)
     nodes = axis.lams(chebyshev.chebpts2(min(axis.nodes(ACCURACY), MOST_NODES)))
-    (count, size), stack = squares.shape, stacked.stack
-    components = (axes / np.sqrt(squares)[:, None, :]).swapaxes(1, 2)
-    target = np.einsum("gkj,gij,gi->gk", components, stacked.unit, stacked.inside, optimize=True)
-    # The map from a group's rows to its components, then to the OLS residual.
-    scoring = np.zeros((count, size + 1, 1 + stack.shift.shape[1]))
-    scoring[:, :size, 1 : size + 1] = components / stacked.norms[:, None, :]
-    scoring[:, size, size + 1] = 1 / stacked.y_norm[:, 0]
-    scoring[:, size] -= np.einsum("gk,gkj->gj", target, scoring[:, :size])
-    scoring[:, :, 0] = -np.einsum("gkj,gj->gk", scoring[:, :, 1:], stack.offset)
-    places = dict(zip(stack.keys, range(count), strict=True))
-    sums = yield Pass(
-        partial(_errors, places, (stack.shift, stacked.weight, scoring, target, squares, nodes))
-    )
-    if not np.abs(sums[:, -1] - size - stacked.rss[:, 0]).max() < 1e-6:
-        raise changed()
+    # The intercept and the residual join the components, with the values that make the kernel's formula hold:
+    # no lambda takes anything from the intercept, and the whole residual stays in the error.
+    target = np.pad((stacked.y_inside[:, None, :] @ axes)[:, 0], ((0, 0), (1, 1)), constant_values=1.0)
+    sums = yield stacked.summed(_errors, stacked.stack.shift, stacked.scoring(axes), target, squares, nodes)
+    stacked.check_rows(sums)
     x, settled = _least(series(sums[:, :-1]))
     return np.where(settled, axis.lams(x[:, None])[:, 0], 0.0)[:, None], settled
 
 
-def _errors(places: dict[Key, int], operands: tuple[Floats, ...], rows: Rows) -> Floats:
-    """Each group's errors at its nodes, then the sum of its squared scores, which the factor foretells."""
-    xp, groups = rows.xp, rows.groups()
-    owners = np.array([places.get(key, -1) for key in groups.keys])
-
-    def work(padded: Padded) -> tuple[Ints, Floats]:
-        own = owners[padded.groups]
-        shift, weight, scoring, target, squares, nodes = (operand[own] for operand in operands)
-        shrunk = np.pad(
-            1 / (1 + squares[:, None, :] / nodes[:, :, None]), ((0, 0), (0, 0), (0, 1)), constant_values=1.0
-        )
-        scores = xp.asarray(scoring) @ weighted(padded, xp.asarray(shift))
-        errors: Any = (
-            xp.asarray(shrunk * np.pad(target, ((0, 0), (0, 1)), constant_values=1.0)[:, None, :]) @ scores
-        )
-        scores *= scores
-        total = scores.sum(axis=(1, 2))
-        scores[:, -1] = 1.0 - scores[:, :-1].sum(axis=1) - padded.weights / xp.asarray(weight)
-        errors /= xp.asarray(shrunk) @ scores
-        squared = (errors[:, :, None, :] @ errors[:, :, :, None])[:, :, 0, 0]
-        return own, to_host(xp.concatenate([squared, total[:, None]], axis=1))
-
-    sums = np.zeros((len(places), operands[-1].shape[1] + 1))
-    for own, found in each_stack(rows, groups, np.flatnonzero(owners >= 0), work):
-        sums[own] = found
-    return sums
+def _errors(padded: Padded, shift: Array, scoring: Array, target: Array, squares: Array, nodes: Array) -> Array:
+    """Each group's sum of squared leave-one-out errors at its nodes, and then its checksum."""
+    xp = namespace(shift)
+    shrunk = xp.zeros((*nodes.shape, target.shape[1]))  # the share of each component that a lambda takes away
+    shrunk[:, :, 1:-1], shrunk[:, :, -1] = 1 / (1 + squares[:, None, :] / nodes[:, :, None]), 1.0
+    scores, checksum = stack_scores(padded, shift, scoring)
+    errors = ridge_errors(scores, shrunk * target[:, None, :], shrunk)
+    squared = (errors[:, :, None, :] @ errors[:, :, :, None])[:, :, 0, 0]
+    return xp.concatenate([squared, checksum[:, None]], axis=1)
 
 
 def _least(curves: Floats) -> tuple[Floats, Bools]:
     """Where each Chebyshev series is least, and whether its own error leaves that beyond doubt."""
     degree, error = curves.shape[1] - 1, last_terms(curves)
-    grid = chebyshev.chebpts2(6 * degree)
+    grid = chebyshev.chebpts2(6 * degree)  # several points for each wiggle that the series can have
     values = curves @ chebyshev.chebvander(grid, degree).T
     best = np.nan_to_num(values, nan=np.inf).argmin(axis=1)
     low, x, high = grid[np.maximum(best - 1, 0)], grid[best], grid[np.minimum(best + 1, len(grid) - 1)]
@@ -120,9 +124,13 @@ def _least(curves: Floats) -> tuple[Floats, Bools]:
     for _ in range(5):  # Newton's method, within the bracket
         slope, bend = (chebyshev.chebval(x, each, tensor=False) for each in (first, second))
         x, before = np.clip(x - slope / np.abs(bend), low, high), x
-    depth = values[:, [0, -1]].min(axis=1) - chebyshev.chebval(x, curves.T, tensor=False)
+
+    # A dip of the grid within 0.1% of the least value could hide the true minimum between its points.
     dips = (values[:, 1:-1] <= values[:, :-2]) & (values[:, 1:-1] <= values[:, 2:])
     rivals = (dips & (values[:, 1:-1] < values.min(axis=1, keepdims=True) * (1 + 1e-3))).sum(axis=1)
+    # At an end, the slope of a series can be off by its error times the square of its degree.
     at_an_end = (np.abs(x) == 1) & (error * degree**2 < 1e-3 * np.abs(slope)) & (rivals == 0)
-    inside = (np.abs(x) < 1) & (error < CLEAR * depth) & (np.abs(x - before) < 1e-9) & (rivals < 2)
+    depth = values[:, [0, -1]].min(axis=1) - chebyshev.chebval(x, curves.T, tensor=False)
+    converged = np.abs(x - before) < 1e-9
+    inside = (np.abs(x) < 1) & (error < CLEAR * depth) & converged & (rivals < 2)
     return x, at_an_end | inside
