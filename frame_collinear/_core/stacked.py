@@ -7,12 +7,12 @@ are. Every other group needs a decision or a warning, and becomes a `Problem` of
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._cached import cached_property
 from .._kernels.factor import EPSILON
 from .._kernels.fingerprint import changed
 from .._kernels.stack import Stack, invert_triangles, sum_by_group
@@ -33,7 +33,7 @@ class Stacked:
     """The regular groups of a stack. As in a `Problem`, the columns are centred and scaled to length one."""
 
     def __init__(self, setting: Setting, stack: Stack, uses_y: bool) -> None:
-        self.setting, self.terms, self._uses_y = setting, setting.terms, uses_y
+        self.setting, self.terms = setting, setting.terms
         size = len(self.terms.owners)
         count = size + 1 if uses_y and len(setting.targets) else size  # the target follows the terms
         root, means = stack.root[:, :count, :count], stack.shift[:, :count]
@@ -44,20 +44,16 @@ class Stacked:
         tolerance = np.maximum(setting.precision[:count] * uncentred, ARITHMETIC_TOLERANCE)
         regular = _regular(unit, inverse, tolerance, np.column_stack([norms, stack.weight]))
 
-        self.groups: Ints = np.flatnonzero(regular)  # their places in the stack that was given
-        kept: Any = slice(None) if regular.all() else self.groups  # a slice copies nothing
-        self.stack = stack if regular.all() else stack.take(self.groups)
-        self._unit, self._norms, self._means = unit[kept], norms[kept], means[kept]
-        self.basis = Basis(
-            independent=np.arange(size),
-            dependent=np.arange(0),
-            rotation=None,
-            triangle=self._unit[:, :size, :size],
-            inverse=inverse[kept],
-            coefficients=np.zeros((size, 0)),
-        )
-        self.size, self.norms = size, self._norms[:, :size]
-        self.residual_df = self.stack.used - size - 1
+        self.size, self.stack = size, stack
+        self.groups: Ints = np.arange(len(regular))  # their places in the stack that was given
+        self._unit, self._norms, self._means, self._inverse = unit, norms, means, inverse
+        self._keep(regular)
+
+    def _keep(self, chosen: Bools) -> None:
+        if not chosen.all():
+            self.groups, self.stack = self.groups[chosen], self.stack.take(np.flatnonzero(chosen))
+            self._unit, self._inverse = self._unit[chosen], self._inverse[chosen]
+            self._norms, self._means = self._norms[chosen], self._means[chosen]
 
     @staticmethod
     def fits(setting: Setting, transformed: bool = False) -> bool:
@@ -66,16 +62,30 @@ class Stacked:
 
     def among(self, chosen: Bools) -> "Stacked":
         """Some of the groups."""
-        if chosen.all():
-            return self
-        some = Stacked(self.setting, self.stack.take(np.flatnonzero(chosen)), self._uses_y)
-        some.groups = self.groups[chosen][some.groups]
+        some = copy(self)
+        some._keep(chosen)
         return some
 
-    @cached_property
+    @property
+    def basis(self) -> Basis:
+        """Every term of every group is independent."""
+        size = self.size
+        triangle = self._unit[:, :size, :size]
+        return Basis(np.arange(size), np.arange(0), None, triangle, self._inverse, np.zeros((size, 0)))
+
+    @property
+    def norms(self) -> Floats:
+        """The length of each centred term."""
+        return self._norms[:, : self.size]
+
+    @property
+    def residual_df(self) -> Ints:
+        return self.stack.used - self.size - 1
+
+    @property
     def vif_sums(self) -> Floats:
         """The sum of each group's VIFs, which is about the square of its condition number."""
-        return np.asarray(np.einsum("gij,gij->g", self.basis.inverse, self.basis.inverse))
+        return np.asarray(np.einsum("gij,gij->g", self._inverse, self._inverse))
 
     @property
     def accuracy(self) -> Floats:
@@ -120,10 +130,10 @@ class Stacked:
         residual. The columns of `axes`, if given, turn the basis.
         """
         size, stack = self.size, self.stack
-        components = self.basis.inverse.swapaxes(1, 2) / self.norms[:, None, :]
+        components = self._inverse.swapaxes(1, 2) / self.norms[:, None, :]
         matrices = np.zeros((len(components), size + 2, 1 + stack.shift.shape[1]))
         matrices[:, 1:-1, 1 : 1 + size] = components if axes is None else axes.swapaxes(1, 2) @ components
-        matrices[:, -1, 1 : 1 + size] = -(self.y_inside[:, None, :] @ components)[:, 0] 
+        matrices[:, -1, 1 : 1 + size] = -(self.y_inside[:, None, :] @ components)[:, 0]
         matrices[:, -1, 1 + size] = 1 / self.y_norm
         matrices[:, :, 0] = -(matrices[:, :, 1:] @ stack.offset[:, :, None])[:, :, 0]
         matrices[:, 0, 0] = stack.weight**-0.5

@@ -1,7 +1,7 @@
 """Variance inflation factors: of single terms, and generalised (Fox and Monette) for a set of terms.
 
-With C the correlations of the terms, the VIF of term j is inv(C)[j, j]. The functions that take a `Basis` also
-take one whose matrices have a leading axis of groups, so `by=` uses the same formulas.
+With C the correlations of the terms, the VIF of term j is inv(C)[j, j]. The functions that take a `Basis`
+also take one whose matrices have a leading axis of groups, so `by=` uses the same formulas.
 """
 
 from typing import Any
@@ -71,7 +71,9 @@ def _log_one_plus(matrix: Floats) -> Any:
     *leading, _, size = matrix.shape
     if not size:
         return np.zeros(leading)
-    return log_volume(np.concatenate([np.broadcast_to(np.eye(size), (*leading, size, size)), matrix], axis=-2))
+    return log_volume(
+        np.concatenate([np.broadcast_to(np.eye(size), (*leading, size, size)), matrix], axis=-2)
+    )
 
 
 def _log_vifs(basis: Basis, terms: Terms) -> Floats:
@@ -128,8 +130,8 @@ def _columns(sets: list[Ints], logs: Floats) -> dict[Name, Any]:
 def _with_partners(terms: Terms) -> tuple[list[Name], list[Ints]]:
     """Each of the frame's columns, with the set of terms that stands for it.
 
-    A column's partners are those that it shares an interaction with. Its set holds every term that is made only
-    of it and its partners: in `a * b + c`, that of `a` is `a`, `b` and `a:b`.
+    A column's partners are those that it shares an interaction with. Its set holds every term that is made
+    only of it and its partners: in `a * b + c`, that of `a` is `a`, `b` and `a:b`.
     """
     sources = [set(terms.sources(name)) for name in terms.columns]
     names, sets = terms.sources(*terms.columns), []

@@ -1,8 +1,9 @@
 """Iterative refinement, which takes least-squares coefficients to their last digits.
 
-The rounding of a decomposition leaves the coefficients off by about the condition number times 1e-16. Each step
-here computes the gradient X'We from the values as they are stored, in double-double arithmetic, and solves for
-the correction with the same decomposition. That costs about forty ordinary passes, so it is for small problems.
+The rounding of a decomposition leaves the coefficients off by about the condition number times 1e-16. Each
+step here computes the gradient X'We from the values as they are stored, in double-double arithmetic, and
+solves for the correction with the same decomposition. That costs about forty ordinary passes, so it is for
+small problems.
 """
 
 from collections.abc import Callable
@@ -26,8 +27,8 @@ ALWAYS_REFINED_CELLS = 100_000  # rows times columns; up to here a step takes a 
 REFINED_CELLS = 2_000_000  # up to here it is worth a longer wait, if the design is ill-conditioned
 ILL_CONDITIONED = 300.0  # the condition number from which the coefficients may have fewer than 11 digits
 ONE_STEP_CONDITION = 1e5  # below this one step gives every digit, and above it three do
-# A group of a stack is refined only if it may have lost over five digits: if the sum of its VIFs, over the share
-# of the target that is left in the residuals, is above this.
+# A group of a stack is refined only if it may have lost over five digits: if the sum of its VIFs, over the
+# share of the target that is left in the residuals, is above this.
 REFINED_IN_A_STACK = 1e10
 COPIES = 8  # about as many arrays of the size of its block as `compensated.gradient` holds
 
@@ -110,8 +111,8 @@ def _newton(
 ) -> Steps[Floats]:
     """Take steps of refinement, for one group or a stack.
 
-    `slots` and `target` are columns of the factor, and `offset` is the low part of its means. `gradient` gives
-    the pass for the combination of a block's columns that is the residual.
+    `slots` and `target` are columns of the factor, and `offset` is the low part of its means. `gradient`
+    gives the pass for the combination of a block's columns that is the residual.
     """
     first = int(fit.intercept)
     for _ in range(steps):

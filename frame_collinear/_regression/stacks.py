@@ -22,8 +22,8 @@ from .spectrum import Ridge
 
 ACCURACY = 1e-13  # that the series of each curve of errors aims for
 MOST_NODES = 200  # enough for that accuracy up to a condition number of 1e8
-# Leaving out a row can shrink the least eigenvalue by one less its leverage. The series allows for leverages up
-# to 5/6, and a group with a higher one shows itself by the last terms of its series.
+# Leaving out a row can shrink the least eigenvalue by one less its leverage. The series allows for leverages
+# up to 5/6, and a group with a higher one shows itself by the last terms of its series.
 LEVERAGE_MARGIN = 6.0
 CLEAR = 1e-8  # an error of a curve under this share of the depth of its minimum leaves lambda six digits
 
@@ -102,7 +102,9 @@ def _interpolate(stacked: Stacked, squares: Floats, axes: Floats) -> Steps[tuple
     return np.where(settled, axis.lams(x[:, None])[:, 0], 0.0)[:, None], settled
 
 
-def _errors(padded: Padded, shift: Array, scoring: Array, target: Array, squares: Array, nodes: Array) -> Array:
+def _errors(
+    padded: Padded, shift: Array, scoring: Array, target: Array, squares: Array, nodes: Array
+) -> Array:
     """Each group's sum of squared leave-one-out errors at its nodes, and then its checksum."""
     xp = namespace(shift)
     shrunk = xp.zeros((*nodes.shape, target.shape[1]))  # the share of each component that a lambda takes away

@@ -61,9 +61,10 @@ def test_the_search_in_a_stack_reaches_the_least_error_of_real_refits(seed):
         assert errors[0] <= min(errors) * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
-    ("method", "options"), [("vif", {}), ("ols", {}), ("ridge", {"lam": 1.0}), ("ridge", {})]
+    ("method", "options"),
+    [("vif", {}), ("ols", {}), ("ols", {"cov": "hc3"}), ("ridge", {"lam": 1.0}), ("ridge", {})],
 )
 def test_a_group_is_the_same_alone_as_among_bad_neighbours(each, method, options, seed):
     random = np.random.default_rng(seed)
