@@ -96,7 +96,7 @@ def dense_hac(frame, lags):
 def test_hac_counts_only_the_times_of_each_groups_used_rows(each):
     frame = economy(6, 30).assign(half=lambda df: df["firm"] % 2, w=lambda df: (df["year"] != 1994) * 1.0)
     frame.loc[(frame["half"] == 1) & frame["year"].isin([1990, 2000, 2019]), "a"] = np.nan
-    frame["day"] = pd.to_datetime(frame["year"], format="%Y")
+    frame["day"] = pd.to_datetime(frame["year"].astype(str), format="%Y")
     with pytest.warns(CollinWarning, match="Dropped"):
         table = each(frame).model("y ~ a + b", time="day", by="half", weights="w").ols(cov="hac", lags=2)
     for half, part in frame.dropna().query("w > 0").groupby("half"):
