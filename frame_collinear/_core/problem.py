@@ -44,6 +44,7 @@ class Setting:
     effects: Effects | None = None
     family: str | None = None
     time: Name = None  # the key that puts the rows in time order
+    target_names: Sequence[Name] = ()  # what the user calls each of `targets`
     offset: int | None = None  # the column of the factor that holds the offset
     transform: Transform = PLAIN  # what has been done to the blocks
 
