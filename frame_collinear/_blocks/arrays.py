@@ -1,4 +1,7 @@
-"""Array helpers that work on NumPy and CuPy alike, and the few places where the two differ."""
+"""Array helpers that work on NumPy and CuPy alike, and the few places where the two differ.
+
+`xp` is the array module: `numpy` for a frame in host memory, and `cupy` for one on a GPU (the "device").
+"""
 
 import sys
 from collections.abc import Iterator
@@ -9,51 +12,54 @@ import numpy as np
 
 from .._types import Array
 
-STACK_CELLS = 2_000_000  # of a stack of small matrices that one call decomposes
+STACK_CELLS = 2_000_000  # small matrices are decomposed together, up to this many values (16 MB) at a time
+_CACHE_LINE_BYTES = 64
 
 
 def namespace(array: Array) -> Any:
-    """The module, NumPy or CuPy, that an array belongs to."""
+    """Return the module, NumPy or CuPy, that an array belongs to."""
     cupy = sys.modules.get("cupy")
     return cupy if cupy is not None and isinstance(array, cupy.ndarray) else np
 
 
 def to_host(array: Array) -> Any:
-    """The array in host memory. For a device array this waits for the device."""
+    """Return the array in host memory. For a device array this waits until the device has finished."""
     return array if namespace(array) is np else array.get()
 
 
 def to_device(xp: Any, operand: Any) -> Any:
-    """A host array, or a named tuple of them, in the memory that `xp` works on."""
+    """Move a host array, or a named tuple of them, to the memory that `xp` works on."""
     return type(operand)(*map(xp.asarray, operand)) if isinstance(operand, tuple) else xp.asarray(operand)
 
 
 def aligned_empty(xp: Any, size: int) -> Array:
-    """A vector that starts on a cache line, which CuPy's do by themselves. BLAS reads it a third faster."""
-    if xp is not np:
+    """Allocate a vector of floats that starts on a cache line, since BLAS reads that a third faster."""
+    if xp is not np:  # CuPy aligns every array
         return xp.empty(size)
-    spare = np.empty(size + 7)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]
+    padded = np.empty(size + _CACHE_LINE_BYTES // 8 - 1)
+    first = (-padded.ctypes.data % _CACHE_LINE_BYTES) // 8
+    return padded[first : first + size]
 
 
 def maximum(left: Array, right: Array) -> Array:
-    """The merge for a kernel that returns largest values."""
+    """Merge the results of a kernel that returns largest values."""
     return namespace(left).maximum(left, right)
 
 
 def split_by_code(codes: Array, items: Array) -> Iterator[tuple[int, Array]]:
-    """Each distinct code with its items, in their order."""
-    if len(codes):
-        xp = namespace(codes)
-        distinct, counts = (to_host(part).tolist() for part in xp.unique(codes, return_counts=True))
-        items, start = items[xp.argsort(codes, kind="stable")], 0
-        for code, count in zip(distinct, counts, strict=True):
-            yield code, items[start : start + count]
-            start += count
+    """Yield each distinct code together with its items, which keep their order."""
+    if not len(codes):
+        return
+    xp = namespace(codes)
+    distinct, counts = (to_host(part).tolist() for part in xp.unique(codes, return_counts=True))
+    items, start = items[xp.argsort(codes, kind="stable")], 0
+    for code, count in zip(distinct, counts, strict=True):
+        yield code, items[start : start + count]
+        start += count
 
 
 def checked_linalg(xp: Any) -> AbstractContextManager[Any]:
-    """Make a failed decomposition raise, which CuPy does only on request."""
+    """Make a failed decomposition raise an error, which CuPy does only on request."""
     if xp is np:
         return nullcontext()
     import cupyx
@@ -61,14 +67,32 @@ def checked_linalg(xp: Any) -> AbstractContextManager[Any]:
     return cupyx.errstate(linalg="raise")
 
 
-def sums_by(codes: Array, count: int, values: Array, factors: Array) -> Array:
-    """For each of `count` codes, the sum of its `values` (columns by rows) times their `factors`."""
+def count_by(codes: Array, size: int, weights: Array | None = None) -> Array:
+    """Count how often each code from 0 to `size - 1` occurs, as integers, or sum its `weights`.
+
+    Use this in place of `bincount`. Without weights CuPy's goes to CUB's histogram, whose workspace grows
+    with the number of levels. With weights it adds straight into the result.
+    """
+    xp = namespace(codes)
+    if weights is not None:
+        return xp.bincount(codes, weights, minlength=size)
+    if xp is np:
+        return np.bincount(codes, minlength=size)
+    return xp.bincount(codes, xp.ones(len(codes)), minlength=size).astype(np.int64)
+
+
+def sums_by(codes: Array, count: int, values: Array, multipliers: Array) -> Array:
+    """Sum `values * multipliers` over the rows of each code.
+
+    `values` is columns by rows, and the result is `count` codes by columns.
+    """
     xp = namespace(values)
     if xp is not np:
-        cells = codes + count * xp.arange(len(values))[:, None]  # each call of bincount waits for the device
-        sums = xp.bincount(cells.reshape(-1), (values * factors).reshape(-1), minlength=count * len(values))
+        # Each call of bincount waits for the device, so all columns go into one call.
+        cells = codes + count * xp.arange(len(values))[:, None]
+        sums = count_by(cells.reshape(-1), count * len(values), (values * multipliers).reshape(-1))
         return sums.reshape(len(values), count).T
     from scipy.sparse import csc_matrix
 
     starts = np.arange(len(codes) + 1, dtype=np.int32)
-    return csc_matrix((factors, codes, starts), shape=(count, len(codes))) @ values.T
+    return csc_matrix((multipliers, codes, starts), shape=(count, len(codes))) @ values.T

@@ -14,7 +14,6 @@ import numpy as np
 
 from .._blocks.arrays import namespace, to_host
 from .._errors import listing
-from .._frames import is_instance
 from .._frames.base import Frame, Given
 from .._frames.kinds import Role
 from .._passes import merge_by_key
@@ -77,10 +76,7 @@ def claimed(
 ) -> list[Name]:
     """The columns, among `others`, that leave the predictors because `value` was given for an argument."""
     frame, is_target = source.frame, given.argument == "y"
-    if is_instance(value, "polars", "Expr"):
-        from .._frames.polars import expression_columns
-
-        read = expression_columns(frame.native, value)
+    if (read := frame.columns_read(value)) is not None:
         if (
             not is_target
             and not value.meta.is_column()

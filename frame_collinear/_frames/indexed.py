@@ -1,4 +1,4 @@
-"""What pandas and cuDF frames have in common: an index, and NumPy's types."""
+"""The part of an adapter that pandas and cuDF share, since both have an index and use NumPy's types."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from .kinds import Kind, kind_of
 
 
 class IndexedFrame(Frame):
-    """The shared part of their adapters."""
+    """A frame whose rows have labels. A named level of its index can be read like a column."""
 
     @cached_property
     def names(self) -> list[Name]:
@@ -25,7 +25,7 @@ class IndexedFrame(Frame):
         return dict(zip(self.names, self.native.dtypes.tolist(), strict=True))
 
     def dtype(self, name: Name) -> Any:
-        """The type of a column."""
+        """Return the type of a column."""
         return self._dtypes[name] if name in self._dtypes else self.column(name).dtype
 
     @cached_property
@@ -40,13 +40,14 @@ class IndexedFrame(Frame):
     def snapshot(self) -> Any:
         return self._independent(self.native)
 
-    def assign(self, name: str, values: Array) -> Any:
+    def assign(self, columns: Mapping[str, Array]) -> Any:
         result = self._independent(self.native)
-        result[name] = values
+        for name, values in columns.items():
+            result[name] = values
         return result
 
     def column(self, name: Name) -> Any:
-        """A column, or a level of the index, as a Series."""
+        """Return a column, or a level of the index, as a Series."""
         if name in self.given:
             return self.given[name]
         if name not in self.places:
@@ -57,16 +58,16 @@ class IndexedFrame(Frame):
         return self.native.iloc[:, place]
 
     def kinds(self, names: Sequence[Name]) -> list[Kind]:
-        own = self._dtypes
-        dtypes = [own[name] if name in own else self.dtype(name) for name in names]
-        known = {key: kind_of(dtype) for key, dtype in {id(dtype): dtype for dtype in dtypes}.items()}
+        # A wide frame has thousands of columns but few type objects, and hashing a type can be slow.
+        dtypes = list(map(self.dtype, names))
+        distinct = {id(dtype): dtype for dtype in dtypes}
+        known = {key: kind_of(dtype) for key, dtype in distinct.items()}
         return [known[id(dtype)] for dtype in dtypes]
 
     def drop(self, names: Sequence[Name]) -> Any:
         dropped = set(names)
-        return self._independent(
-            self.native.iloc[:, [i for i, n in enumerate(self.names) if n not in dropped]]
-        )
+        kept = [i for i, name in enumerate(self.names) if name not in dropped]
+        return self._independent(self.native.iloc[:, kept])
 
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         result = self._independent(self.native)
@@ -76,7 +77,12 @@ class IndexedFrame(Frame):
             self._set(result, name, (values[0] - offset) / divisor)
         return result
 
+    def _is_ordered(self, name: Name) -> bool:
+        dtype = self.dtype(name)
+        return bool(getattr(getattr(dtype, "pyarrow_dtype", dtype), "ordered", False))
+
     def _aligned(self, name: Given, series: Any) -> Any:
+        """Put a Series in the order of the frame's rows, by its labels."""
         index = self.native.index
         if series.index.equals(index):
             return series
@@ -92,14 +98,16 @@ class IndexedFrame(Frame):
 
     @abstractmethod
     def _reindexed(self, series: Any) -> Any:
-        """A Series with unique labels in the order of the frame's, or None if it lacks some."""
+        """Put a Series with unique labels in the order of the frame's, or return None if it lacks some."""
 
     @abstractmethod
-    def _series(self, index: Any) -> Any: ...
+    def _series(self, index: Any) -> Any:
+        """Convert a level of the index to a Series."""
 
     @abstractmethod
     def _independent(self, native: Any) -> Any:
-        """A frame that can be written to without changing the user's."""
+        """Return a copy that can be written to without changing the user's frame."""
 
     @abstractmethod
-    def _set(self, native: Any, name: Name, values: Any) -> None: ...
+    def _set(self, native: Any, name: Name, values: Any) -> None:
+        """Replace a column of such a copy."""

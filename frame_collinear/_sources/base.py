@@ -1,10 +1,15 @@
-"""Where the rows of one call come from: a sequence of in-memory partitions."""
+"""The interface of a source, which serves the rows of one call as a sequence of in-memory partitions.
+
+A frame in memory is one partition. A LazyFrame or a Dask frame is *streamed*: its query runs again for each
+pass, so a later pass might find other rows, or the same rows in another order.
+"""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from .._frames.base import Frame, Given, Look, Rescaling
@@ -17,100 +22,116 @@ T = TypeVar("T")
 
 
 def _unwatched(count: int) -> None:
-    """Progress that is counted elsewhere."""
+    """Ignore progress, for a source that counts it by whole partitions."""
 
 
 class Partition(NamedTuple):
-    """Some rows in memory. No task sees an empty one, except for the shape of a per-row result."""
+    """Some rows in memory. A task is given an empty one only to learn the columns of a per-row result."""
 
     frame: Frame
     number: int = 0
     start: int = 0  # the position of the first row; a Dask frame knows it from its second pass on
     parallel: bool = True  # whether a pass may start threads
-    advance: Callable[[int], None] = _unwatched
+    advance: Callable[[int], None] = _unwatched  # is told how many more rows are done
 
 
 Task = Callable[[Partition], T]
+NewColumns = Callable[[Frame], Mapping[str, Array]]
 
 
 @dataclass
 class Ledger:
-    """What the passes over one design have seen of the order of a streamed source."""
+    """What earlier passes saw of each partition of a streamed source, so that a new order is noticed.
+
+    A pass is *positional* if it relies on the position of each row, as when it matches an array of weights
+    to the rows. `witness(partition, earlier, positional)` makes the record of a partition and, for a
+    positional pass, checks it against the earlier records of the same rows.
+    """
 
     witness: Callable[[Partition, Sequence[Seen], bool], Seen]
     seen: list[Seen] = field(default_factory=list)
 
     def near(self, start: int, rows: int) -> list[Seen]:
-        """The records that overlap some rows."""
+        """Return the records that overlap `rows` rows from the position `start` on."""
         first = bisect_right(self.seen, start, key=lambda each: each.start + each.rows)
         return self.seen[first : bisect_left(self.seen, start + rows, key=lambda each: each.start)]
 
     def wanted(self, positional: bool) -> bool:
-        """Whether a pass has anything to record or to compare."""
+        """Tell whether a pass has anything to record or to compare."""
         return positional or not self.seen
 
 
 class Source(ABC):
-    """A source lives for one call, or as long as its model."""
+    """The user's table, for the length of one call or for as long as a model keeps it."""
 
-    streamed: ClassVar[bool] = True  # whether a second pass might see other rows
+    streamed: ClassVar[bool] = True
 
     def __init__(self, frame: Frame) -> None:
-        self.frame = frame  # has the columns and their types; of a streamed source, few rows or none
+        self.frame = frame  # tells the columns and their types; for a streamed source it has no rows
         self.progress = Progress()
+        self._looks: dict[Name, Look] = {}
 
     @property
     def library(self) -> str:
-        """The module whose frames the user gets as tables."""
+        """The name of the module whose frames the user gets as results."""
         return self.frame.library
 
     def context(self) -> AbstractContextManager[Any]:
-        """The setting in which the call runs."""
+        """Return the context in which a call on this source has to run."""
         return self.frame.context()
 
     def table(self, table: Table) -> Any:
-        """A result table, as the user's type of frame."""
+        """Convert a result table to the user's type of frame."""
         return self.frame.table(table)
 
     def expand(self, columns: Any) -> list[Name] | None:
-        """The names that a selector stands for, or None if it is no selector."""
-        return None
+        """Return the names that a selector stands for, or None if it is no selector."""
+        return self.frame.expand(columns)
 
     def plain(self, value: Any) -> Any:
-        """An argument's value, out of any wrapper that the frame's library puts around it."""
+        """Take an argument's value out of any wrapper that the frame's library puts around it."""
         return value
 
     def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
-        """Some values of columns whose type does not tell what they hold."""
+        """Return a few values of each column. A column is read for this only once."""
+        if unseen := [name for name in names if name not in self._looks]:
+            self._looks |= self._look_at(unseen)
+        return {name: self._looks[name] for name in names}
+
+    def _look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         return {name: self.frame.look(name) for name in names}
 
+    def has_times(self, name: Name) -> bool:
+        """Tell whether `Frame.times` can read a column, on the same scale in every partition."""
+        return self.frame.times(name) is not None
+
     def by_position(self, names: Sequence[Name]) -> bool:
-        """Whether any of these columns was given as values that are matched to streamed rows by position."""
+        """Tell whether any of these columns was given as values that meet streamed rows by position."""
         return False
 
     def rereadings(self) -> int:
-        """How many further readings it takes to trust the order of the rows, which were just read."""
+        """Return how many more passes must find the rows in the same order before that order is trusted."""
         return 0
 
     def row_labels(self, positions: Ints) -> list[Any]:
-        """What the user calls the rows at these positions."""
+        """Return what the user calls the rows at these positions."""
         return list(positions.tolist())
 
     def series(self, result: Any, name: str) -> Any:
-        """A column of a per-row result."""
+        """Return one column of a per-row result."""
         return result[name]
 
     @abstractmethod
     def count(self) -> int:
-        """The number of rows."""
+        """Return the number of rows."""
 
     @abstractmethod
     def attach(self, name: Given, value: Any) -> None:
-        """Take an argument's value as a column."""
+        """Take an argument's value as a further column."""
 
     @abstractmethod
     def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
-        """The task's result on some of the first rows; None if there are none."""
+        """Run a task on some of the first rows. The result is None if there are no rows."""
 
     @abstractmethod
     def reduce(
@@ -121,9 +142,10 @@ class Source(ABC):
         ledger: Ledger | None = None,
         positional: bool = False,
     ) -> T | None:
-        """Merge the task's results over the partitions of some columns; None if there are no rows.
+        """Make one pass: run a task on each partition of some columns, and merge the results in order.
 
-        A streamed source keeps the `ledger` and, if the task is `positional`, holds its order to it.
+        The result is None if there are no rows. A streamed source records the pass in the `ledger`, and
+        refuses a `positional` pass that finds the rows in another order than the ledger has.
         """
 
     @abstractmethod
@@ -134,27 +156,41 @@ class Source(ABC):
         words: Mapping[str, Sequence[str]],
         ledger: Ledger,
     ) -> Any:
-        """A frame of the task's columns, with the source's rows. An empty ledger needs no positions."""
+        """Return a frame with the source's rows, and the columns that the task gives for each partition.
+
+        If the ledger is empty, the task must not rely on positions. For `words`, see `Frame.per_row`.
+        """
+
+    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+        """Return the user's frame with one more column: see `assign_many`."""
+        return self.assign_many(names, [name], partial(_one_column, name, compute))
 
     @abstractmethod
-    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
-        """The user's frame with a column that is computed from `names`, beside each row."""
+    def assign_many(self, names: Sequence[Name], outputs: Sequence[str], compute: NewColumns) -> Any:
+        """Return the user's frame with the float columns `outputs`, which are computed from `names`.
+
+        Each value is computed beside its own row, so the order of the rows does not matter.
+        """
 
     @abstractmethod
     def snapshot(self) -> Any:
-        """The user's frame, out of the reach of later changes to it."""
+        """Return a copy of the user's frame that later changes to it do not reach."""
 
     @abstractmethod
     def drop(self, names: Sequence[Name]) -> Any:
-        """The user's frame without these columns."""
+        """Return the user's frame without these columns."""
 
     @abstractmethod
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
-        """The user's frame with these columns transformed."""
+        """Return the user's frame with these columns shifted and scaled."""
+
+
+def _one_column(name: str, compute: Callable[[Frame], Array], frame: Frame) -> dict[str, Array]:
+    return {name: compute(frame)}
 
 
 def merge_present(merge: Callable[[T, T], T], left: T | None, right: T | None) -> T | None:
-    """Merge two results, of which an empty partition's is None."""
+    """Merge the results of two partitions, where that of an empty partition is None."""
     if left is None or right is None:
         return right if left is None else left
     return merge(left, right)

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker: one partition as a frame, held to what earlier passes saw of it."""
+"""The functions that run on a Dask worker, each on one partition."""
 
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -9,18 +9,20 @@ import numpy as np
 
 from .._frames import adapt
 from .._frames.base import Frame, Given, Look, Rescaling
+from .._frames.times import Times
 from .._kernels.fingerprint import Seen, changed
-from .._types import Array, Name
-from .base import Ledger, Partition, T, Task, merge_present
+from .._types import Name
+from .base import Ledger, NewColumns, Partition, T, Task, merge_present
 
 
 @dataclass(eq=False)
 class Job:
-    """What every partition's task is given."""
+    """What all partitions of a pass have in common."""
 
     task: Task[Any]
-    aliases: dict[Name, Given]  # Dask Series that were made columns
+    aliases: dict[Name, Given]  # the columns under which given Dask Series travel
     labelled: dict[Given, Any]  # Series in memory, which each partition aligns on its own index
+    time_units: dict[Name, str]
     ledger: Ledger | None = None
     positional: bool = False
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -30,7 +32,7 @@ class Job:
 
 
 class Opaque:
-    """Hides its value from Dask, which searches containers and dataclasses for collections."""
+    """Hides its value from Dask, which would search containers and dataclasses for collections."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -42,27 +44,26 @@ class Place:
 
     number: int
     start: int = 0
-    rows: int | None = None  # None in a first pass, which knows no start either
+    rows: int | None = None  # None in a first pass, which does not know the start either
     arrays: dict[Given, Any] = field(default_factory=dict)
 
 
 def _open(frame: Frame, job: Job, place: Place) -> tuple[Partition, Seen]:
+    """Add the given columns to a partition, and check it against what earlier passes saw of it."""
     if place.rows not in (None, len(frame)):
         raise changed("another number of rows")
+    frame.time_units = job.time_units
     frame.given |= {name: frame.native[alias] for alias, name in job.aliases.items() if alias in frame.places}
     for name, values in (job.labelled | place.arrays).items():
         frame.attach(name, values)
-    partition, seen = (
-        Partition(frame, place.number, place.start, parallel=False),
-        Seen(place.start, len(frame)),
-    )
-    if job.ledger is not None and len(frame):
-        seen = job.ledger.witness(partition, job.ledger.near(place.start, len(frame)), job.positional)
-    return partition, seen
+    partition = Partition(frame, place.number, place.start, parallel=False)
+    if job.ledger is None or not len(frame):
+        return partition, Seen(place.start, len(frame))
+    return partition, job.ledger.witness(partition, job.ledger.near(place.start, len(frame)), job.positional)
 
 
 def reduce_partition(native: Any, job: Opaque, place: Opaque) -> tuple[Any, list[Seen]]:
-    """The task's result, and the record of the partition."""
+    """Run the job's task. Return its result, or None for an empty partition, and the partition's record."""
     frame = adapt(native)
     with frame.context(), np.errstate(all="ignore"):
         partition, seen = _open(frame, job.value, place.value)
@@ -70,15 +71,15 @@ def reduce_partition(native: Any, job: Opaque, place: Opaque) -> tuple[Any, list
 
 
 def merge_all(merge: Callable[[T, T], T], *parts: tuple[T | None, list[Seen]]) -> tuple[T | None, list[Seen]]:
-    """A node of the tree over the results of `reduce_partition`."""
+    """Merge some results of `reduce_partition`, or of this function, as one node of the tree."""
     result = None
     for value, _ in parts:
         result = merge_present(merge, result, value)
-    return result, [found for _, seen in parts for found in seen]
+    return result, [record for _, seen in parts for record in seen]
 
 
 class Scorer:
-    """Computes a per-row result inside the user's own graph, which may cut the rows at other places."""
+    """Computes a per-row result inside the user's own graph."""
 
     def __init__(self, job: Job, words: Mapping[str, Sequence[str]], arrays: dict[Given, Any]) -> None:
         self.job, self.words, self.arrays = job, words, arrays
@@ -87,35 +88,45 @@ class Scorer:
         return self.job.token
 
     def __call__(self, native: Any, end: Any = None) -> Any:
+        """`end` is a Series of one value: the number of rows up to the end of this partition."""
         frame = adapt(native)
         stop = len(frame) if end is None else int(end.iloc[0])
-        if self.job.ledger is not None and stop > sum(self.job.ledger.seen[-1][:2]):
-            raise changed("more rows")
+        if self.job.ledger is not None:
+            last = self.job.ledger.seen[-1]
+            if stop > last.start + last.rows:
+                raise changed("more rows")
         place = Place(0, stop - len(frame), None, slices(self.arrays, stop - len(frame), stop))
         with frame.context(), np.errstate(all="ignore"):
-            return frame.per_row(self.job.task(_open(frame, self.job, place)[0]), self.words)
+            partition, _ = _open(frame, self.job, place)
+            return frame.per_row(self.job.task(partition), self.words)
 
 
 def slices(arrays: Mapping[Given, Any], start: int, stop: int) -> dict[Given, Any]:
-    """Some rows of each array or Series."""
+    """Return some rows of each array or Series."""
     return {name: getattr(values, "iloc", values)[start:stop] for name, values in arrays.items()}
 
 
 def length(native: Any) -> Any:
-    """The number of rows, as a partition of a Series."""
+    """Return the number of rows, as a partition of a Series."""
     import pandas as pd
 
     return pd.Series([len(native)], dtype="int64")
 
 
-def look(native: Any, names: Opaque) -> tuple[int, dict[Name, Look]]:
-    """The number of rows, and a look at some columns."""
+def look(native: Any, names: Opaque) -> dict[Name, Look]:
+    """Look at some columns. An empty partition shows nothing."""
     frame = adapt(native)
-    return len(frame), {name: frame.look(name) for name in names.value}
+    return {name: frame.look(name) for name in names.value} if len(frame) else {}
+
+
+def some_times(name: Name, partition: Partition) -> Times | None:
+    """Tell whether a column can be read as times, and in which unit, without sending the values back."""
+    times = partition.frame.counted_times(name)
+    return None if times is None else Times(None, times.unit)
 
 
 def labels(native: Any) -> Any:
-    """The index, on the host."""
+    """Return the index, on the host."""
     return native.index.to_pandas() if hasattr(native.index, "to_pandas") else native.index
 
 
@@ -126,8 +137,8 @@ def rescale(maps: Mapping[Name, Rescaling], native: Any) -> Any:
         return frame.rescale(maps)
 
 
-def assign(name: str, compute: Callable[[Frame], Array], native: Any) -> Any:
-    """See `Source.assign`."""
+def assign(compute: NewColumns, native: Any) -> Any:
+    """See `Source.assign_many`."""
     frame = adapt(native)
     with frame.context():
-        return frame.assign(name, compute(frame))
+        return frame.assign(compute(frame))

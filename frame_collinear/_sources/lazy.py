@@ -1,6 +1,5 @@
 """A Polars LazyFrame, streamed in batches of the columns that a call needs."""
 
-import re
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
@@ -15,24 +14,26 @@ from .._frames.base import HEAD_VALUES, SAMPLE_VALUES, Frame, Given, Look, Resca
 from .._frames.kinds import Role
 from .._kernels.fingerprint import changed
 from .._types import Array, Name
-from .base import Ledger, Partition, Source, T, Task, merge_present
-from .memory import expand_selector
+from .base import Ledger, NewColumns, Partition, Source, T, Task, merge_present
+from .lazy_plan import may_reorder
 
-BATCH_CELLS = 4_000_000
+BATCH_CELLS = 4_000_000  # 32 MB of floats: little memory, yet the fixed cost of a batch does not show
 LEAST_BATCH_ROWS = 1_000
-# A plan with such a step may give another order each time. A short one often gives the same by chance.
-_MAY_REORDER = re.compile(r"JOIN|maintain_order: false|UNION|shuffle|sample|OPAQUE_PYTHON")
+# A short query without a fixed order often gives the same order by chance. It is therefore read again until
+# about REREAD_ROWS rows have been compared, but no more than MOST_REREADINGS times.
 REREAD_ROWS, MOST_REREADINGS = 200_000, 24
 
 
 class LazySource(Source):
+    """Columns are selected by position, since Polars would take a name such as `^x.*$` for a pattern."""
+
     frame: adapter.PolarsFrame
 
     def __init__(self, native: Any) -> None:
         super().__init__(adapter.PolarsFrame(pl.DataFrame(schema=native.collect_schema())))
         self._native = native
-        self._expressions: dict[Name, Any] = {}
-        self._arrays: dict[Given, Any] = {}
+        self._expressions: dict[Name, Any] = {}  # given columns that the query computes
+        self._arrays: dict[Given, Any] = {}  # given columns in memory, which meet the rows by position
         self._rows: int | None = None
 
     def count(self) -> int:
@@ -40,25 +41,16 @@ class LazySource(Source):
             self._rows = int(self._native.select(pl.len()).collect(engine="streaming").item())
         return self._rows
 
-    def expand(self, columns: Any) -> list[Name] | None:
-        return expand_selector(self.frame, columns)
-
     def snapshot(self) -> Any:
         return self._native.clone()
 
-    def look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
-        def head(some: Sequence[Name], query: Callable[[Any], Any]) -> Frame:
-            narrow = self._native.select(pl.nth([self.frame.places[name] for name in some]))
-            return adapter.PolarsFrame(query(narrow).collect(engine="streaming"))
-
-        first = head(names, lambda narrow: narrow.head(HEAD_VALUES)) if names else self.frame
-        looks = {name: first.look(name) for name in names}
+    def _look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
+        top = _collected(self._query(names).head(HEAD_VALUES))
+        looks = {name: top.look(name) for name in names}
         for name, look in looks.items():
-            if look.kind.role is Role.EMPTY and len(first) == HEAD_VALUES:
-                later = head(
-                    [name], lambda narrow: narrow.filter(pl.nth(0).is_not_null()).head(SAMPLE_VALUES)
-                )
-                looks[name] = later.look(name)._replace(head=look.head)
+            if look.kind.role is Role.EMPTY and len(top) == HEAD_VALUES:  # its values may start further down
+                filled = self._query([name]).filter(pl.nth(0).is_not_null()).head(SAMPLE_VALUES)
+                looks[name] = _collected(filled).look(name)._replace(head=look.head)
         return looks
 
     def attach(self, name: Given, value: Any) -> None:
@@ -75,18 +67,18 @@ class LazySource(Source):
         return any(name in names for name in self._arrays)
 
     def rereadings(self) -> int:
-        if not _MAY_REORDER.search(self._native.explain(optimized=False)):
+        if not may_reorder(self._native):
             return 0
         return int(np.clip(REREAD_ROWS // max(self._rows or 0, 1), 1, MOST_REREADINGS))
 
     def _query(self, names: Sequence[Name]) -> Any:
-        columns = [pl.nth([self.frame.places[name] for name in names if name in self.frame.places] or [0])]
-        columns += [
-            self._expressions[name].alias(_alias(name)) for name in names if name in self._expressions
-        ]
-        return self._native.select(columns)
+        """Select these columns. At least one of the frame's own is kept, so that the rows are all there."""
+        places = [self.frame.places[name] for name in names if name in self.frame.places]
+        given = [self._expressions[name].alias(_alias(name)) for name in names if name in self._expressions]
+        return self._native.select(pl.nth(places or [0]), *given)
 
     def _frame(self, batch: Any, names: Sequence[Name], start: int) -> Frame:
+        """Adapt a batch that begins at the row `start`, with its share of the given columns."""
         frame = adapter.PolarsFrame(batch)
         frame.given |= {name: batch.get_column(_alias(name)) for name in names if name in self._expressions}
         for name, series in self._arrays.items():
@@ -98,7 +90,7 @@ class LazySource(Source):
         return task(Partition(self._frame(batch, names, 0))) if len(batch) else None
 
     def _batches(self, names: Sequence[Name]) -> Generator[Any, None, None]:
-        """Frames of a fixed length, so that every pass cuts the rows at the same places."""
+        """Yield frames of a fixed length, so that every pass cuts the rows at the same places."""
         size = max(BATCH_CELLS // len(names), LEAST_BATCH_ROWS)
         batches = held = None
         try:
@@ -117,11 +109,12 @@ class LazySource(Source):
                 f"The query, with the expression for {listing(given)}, fails: {error}"
             ) from error
         finally:
-            del batches  # stops the query, also while a traceback holds this frame
+            del batches  # this stops the query, even while a traceback keeps this function's variables alive
 
     def _partitions(
         self, title: str, names: Sequence[Name], ledger: Ledger | None, positional: bool
     ) -> Generator[Partition, None, None]:
+        """Yield the partitions of one pass, and check them against what earlier passes found."""
         self.progress.stage(title, self._rows, "rows")
         start, seen = 0, []
         with closing(self._batches(names)) as batches:
@@ -163,14 +156,20 @@ class LazySource(Source):
     ) -> Any:
         with closing(self._partitions("scoring", names, ledger, True)) as partitions:
             parts = [partition.frame.per_row(task(partition), words) for partition in partitions]
-        for _ in range(self.rereadings()):  # the result will be put beside the rows of yet another reading
+        # The user will put the result beside the rows of yet another run of the query.
+        for _ in range(self.rereadings()):
             self.reduce(names, bool, max, ledger, True)
         return pl.concat(parts) if parts else self.frame.per_row(task(Partition(self.frame)), words)
 
-    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
+    def assign_many(self, names: Sequence[Name], outputs: Sequence[str], compute: NewColumns) -> Any:
         inputs = pl.struct([pl.nth(self.frame.places[each]).alias(f"c{i}") for i, each in enumerate(names)])
-        column = inputs.map_batches(partial(_computed, list(names), compute), pl.Float64, is_elementwise=True)
-        return self._native.with_columns(column.alias(name))
+        fields = pl.Struct(dict.fromkeys(outputs, pl.Float64))
+        function = partial(_computed, list(names), list(outputs), compute)
+        computed = inputs.map_batches(function, fields, is_elementwise=True)
+        # As a column of its own the struct is computed once, however many fields are taken from it.
+        alias = _alias("outputs")
+        taken = [pl.col(alias).struct[i] for i in range(len(outputs))]
+        return self._native.with_columns(computed.alias(alias)).with_columns(taken).drop(alias)
 
     def drop(self, names: Sequence[Name]) -> Any:
         return adapter.dropped(self._native, self.frame.names, names)
@@ -179,10 +178,17 @@ class LazySource(Source):
         return adapter.rescaled(self.frame, self._native, maps)
 
 
-def _computed(names: list[Any], compute: Callable[[Frame], Array], inputs: Any, **_: Any) -> Any:
+def _collected(query: Any) -> Frame:
+    return adapter.PolarsFrame(query.collect(engine="streaming"))
+
+
+def _computed(names: list[Any], outputs: list[str], compute: NewColumns, inputs: Any, **_: Any) -> Any:
+    """Turn a batch of the struct of inputs into the struct of outputs."""
     batch = inputs.struct.unnest()
     batch.columns = names
-    return pl.Series(compute(adapter.PolarsFrame(batch)), nan_to_null=True)
+    frame = adapter.PolarsFrame(batch)
+    columns = compute(frame)
+    return frame.per_row({name: columns[name] for name in outputs}, {}).to_struct()
 
 
 def _alias(name: Name) -> str:

@@ -1,15 +1,16 @@
-"""A frame in memory: one partition."""
+"""Sources that are one partition in memory: a frame, an array, or a `cudf.pandas` proxy of a frame."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._frames import adapt, is_instance
-from .._frames.base import Frame, Given, Rescaling
+from .._frames import adapt
+from .._frames.base import Given, Rescaling
+from .._frames.inputs import adapt_array, import_library
 from .._table import Table
 from .._types import Array, Ints, Name
-from .base import Ledger, Partition, Source, T, Task
+from .base import Ledger, NewColumns, Partition, Source, T, Task
 
 
 class MemorySource(Source):
@@ -18,17 +19,14 @@ class MemorySource(Source):
     def count(self) -> int:
         return len(self.frame)
 
-    def expand(self, columns: Any) -> list[Name] | None:
-        return expand_selector(self.frame, columns)
-
     def attach(self, name: Given, value: Any) -> None:
         self.frame.attach(name, value)
 
     def first(self, names: Sequence[Name], task: Task[T]) -> T | None:
         return task(Partition(self.frame)) if len(self.frame) else None
 
-    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
-        return self._deliver(self.frame.assign(name, compute(self.frame)))
+    def assign_many(self, names: Sequence[Name], outputs: Sequence[str], compute: NewColumns) -> Any:
+        return self._deliver(self.frame.assign(compute(self.frame)))
 
     def snapshot(self) -> Any:
         return self._deliver(self.frame.snapshot())
@@ -66,11 +64,22 @@ class MemorySource(Source):
         return self._deliver(self.frame.rescale(maps))
 
     def _deliver(self, native: Any) -> Any:
+        """Prepare a frame for the user."""
         return native
 
 
+class ArraySource(MemorySource):
+    """A 2-D array, read where it is. A frame that the user gets back must not share its memory."""
+
+    def __init__(self, array: Array) -> None:
+        super().__init__(adapt_array(array))
+
+    def _deliver(self, native: Any) -> Any:
+        return native.copy() if self.library == "pandas" else native  # the others have made a copy already
+
+
 class ProxySource(MemorySource):
-    """A `cudf.pandas` proxy: the frame behind it is used where it is, and results are proxies again."""
+    """A `cudf.pandas` proxy. The frame behind it is used where it is, and results are proxies again."""
 
     def __init__(self, proxy: Any) -> None:
         with _unaccelerated():
@@ -92,7 +101,7 @@ class ProxySource(MemorySource):
         if not is_proxy(value):
             return value
         if self.frame.library == "cudf":
-            # Text has no device array.
+            # This fails for an array of text, which has no form on the device.
             with suppress(TypeError, ValueError, NotImplementedError, RuntimeError):
                 return value.as_gpu_object()
         return value.as_cpu_object()
@@ -107,8 +116,12 @@ class ProxySource(MemorySource):
         return sys.modules["cudf.pandas"].as_proxy_object(native)
 
 
-def empty_source(module: Any) -> MemorySource:
-    """A source that only builds tables, of a library's type. Under `cudf.pandas` they start on the host."""
+def empty_source(library: Any) -> MemorySource:
+    """Return a source without rows, which serves to build tables of the library with this name.
+
+    Under `cudf.pandas` those tables start on the host.
+    """
+    module = import_library(library) if isinstance(library, str) else library
     frame = module.DataFrame()
     if not is_proxy(frame):
         return MemorySource(adapt(frame))
@@ -117,21 +130,13 @@ def empty_source(module: Any) -> MemorySource:
 
 
 def is_proxy(value: object) -> bool:
-    """Whether the value is a `cudf.pandas` proxy."""
+    """Tell whether the value is a `cudf.pandas` proxy."""
     check = getattr(sys.modules.get("cudf.pandas"), "is_proxy_object", None)
     return check is not None and bool(check(value))
 
 
 def _unaccelerated() -> Any:
+    """Return a context in which pandas is the real pandas."""
     from cudf.pandas.module_accelerator import disable_module_accelerator
 
     return disable_module_accelerator()
-
-
-def expand_selector(frame: Frame, columns: Any) -> list[Name] | None:
-    """The columns of a Polars frame that a selector picks, or None if it is no selector."""
-    if frame.library != "polars" or not is_instance(columns, "polars", "Expr"):
-        return None
-    from .._frames.polars import selected
-
-    return selected(frame.native, columns)

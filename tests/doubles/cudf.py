@@ -1,5 +1,6 @@
 """A strict stand-in for cuDF. Its public names are the calls that the package may make, and no others."""
 
+import operator
 from decimal import Decimal
 from types import SimpleNamespace
 
@@ -111,7 +112,7 @@ class Series:
         self._extension = host.dtype if hasattr(host.dtype, "numpy_dtype") else None
         if host.dtype == np.float16:
             raise TypeError("cuDF has no float16")
-        if isinstance(host.dtype, pd.CategoricalDtype):
+        if isinstance(host.dtype, pd.CategoricalDtype | pd.DatetimeTZDtype):
             self._values = host.array
         elif host.dtype.kind in "fiub":
             dtype = getattr(host.dtype, "numpy_dtype", host.dtype)
@@ -159,11 +160,33 @@ class Series:
     def astype(self, dtype, *, copy=True):
         if self.dtype == dtype and not copy:
             return self
-        result = self._like(
-            np.where(self._nulls, 0, self._values).astype(dtype).astype(object if dtype == "str" else dtype)
-        )
+        if self._values.dtype.kind in "Mm":
+            return self._like(np.where(self._nulls, 0, pd.Index(self._values).asi8))
+        values = np.where(self._nulls, 0, self._values).astype(dtype)
+        result = self._like(values.astype(object) if dtype == "str" else values)
         result._extension = None
         return result
+
+    def copy(self):
+        return self._like(self._values.copy())
+
+    def _combine(self, other, operation):
+        """An arithmetic operation or a comparison with a scalar or a Series. A null stays null."""
+        if isinstance(other, Series):
+            assert other._index.equals(self._index), "a Series would be aligned"
+        values, nulls = (other._values, other._nulls) if isinstance(other, Series) else (other, False)
+        nulls = self._nulls | nulls
+        own = self._values
+        if own.dtype == object and self.dtype.name.startswith("decimal"):
+            own = np.where(self._nulls, 0, own).astype(float)
+        with np.errstate(all="ignore"):
+            return self._like(np.asarray(operation(own, values)), nulls)
+
+    def mask(self, cond, other):
+        chosen = cond._values & ~cond._nulls
+        values = pd.Series(self._values).mask(chosen, other)
+        values = values.array if isinstance(values.dtype, pd.CategoricalDtype) else values.to_numpy()
+        return self._like(values, self._nulls & ~chosen)
 
     def isna(self):
         return self._like(self._nulls | pd.isna(self._values), np.zeros(len(self), bool))
@@ -214,6 +237,19 @@ class Series:
         return host.mask(self._nulls) if self.null_count else host
 
 
+def _operator(operation, reflected=False):
+    if reflected:
+        return lambda self, other: self._combine(other, lambda own, values: operation(values, own))
+    return lambda self, other: self._combine(other, operation)
+
+
+for _name in ["add", "sub", "mul", "truediv", "pow", "and", "or", "eq", "ne", "lt", "le", "gt", "ge"]:
+    setattr(Series, f"__{_name}__", _operator(getattr(operator, f"__{_name}__")))
+for _name in ["add", "sub", "mul", "truediv"]:
+    setattr(Series, f"__r{_name}__", _operator(getattr(operator, f"__{_name}__"), reflected=True))
+Series.__invert__ = lambda self: self._like(~self._values)
+
+
 class DataFrame:
     __iter__ = __array__ = _refuse
     __hash__ = None
@@ -236,6 +272,9 @@ class DataFrame:
         return len(self._index)
 
     def __getitem__(self, name):
+        if isinstance(name, Series):
+            rows = name._values & ~name._nulls
+            return self._of({key: each._pick(rows) for key, each in self.items()}, self._index[rows])
         if isinstance(name, list):
             return self._of({each: self._columns[each] for each in name}, self._index)
         series = self._columns[name]._like(self._columns[name]._values, index=self._index)
@@ -249,6 +288,21 @@ class DataFrame:
 
     def items(self):
         return ((name, self[name]) for name in self._columns)
+
+    def drop(self, *, columns):
+        dropped = columns if isinstance(columns, list) else [columns]
+        if absent := set(dropped) - set(self._columns):
+            raise KeyError(absent)
+        return self[[name for name in self._columns if name not in dropped]]
+
+    def assign(self, **columns):
+        result = self[list(self._columns)]
+        for name, value in columns.items():
+            result[name] = value(result) if callable(value) else value
+        return result
+
+    def pipe(self, func):
+        return func(self)
 
     def _locate(self, key):
         assert key[0] == slice(None)
@@ -289,6 +343,13 @@ def from_pandas(obj, *, nan_as_null=True):
     return DataFrame._of(
         {name: Series(obj[name], nan_as_null=nan_as_null) for name in obj.columns}, obj.index
     )
+
+
+_OPTIONS = {"spill": False}
+
+
+def get_option(name):
+    return _OPTIONS[name]
 
 
 def _register_dataframe_accessor(name):

@@ -12,6 +12,7 @@ def entry(path, function, bound):
     if isinstance(function, property):
         return [path, None, []]
     parameters = list(inspect.signature(function).parameters.values())[bound:]
+    parameters = [parameter for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
     keywords = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     return [path, len(parameters) - len(keywords) + bound, keywords]
 
@@ -33,7 +34,10 @@ for owner, path in [
         if name[0] != "_" and not (owner is cupy.ndarray and name in cupy.METHODS)
     ]
     calls += [entry(f"{path}.{name}", getattr(owner, name), 1) for name in names]
-calls += [entry(f"cudf.{name}", getattr(cudf, name), 0) for name in ("DataFrame", "Series", "from_pandas")]
+calls += [
+    entry(f"cudf.{name}", getattr(cudf, name), 0)
+    for name in ("DataFrame", "Series", "from_pandas", "get_option")
+]
 calls.append(entry("cupyx.errstate", cupyx.errstate, 0))
 calls += [
     entry(f"cupy.cuda.{name}", getattr(cupy.cuda, name), 0) for name in ("get_allocator", "using_allocator")
