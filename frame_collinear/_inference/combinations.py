@@ -22,6 +22,7 @@ _EXAMPLE = "Write a sum of terms with numbers as weights, such as 'a + b' or '2*
 def read_combinations(of: Any, terms: Sequence[Name]) -> list[tuple[Name, Weights]]:
     """The label and the weights of each combination in the argument `of`."""
     is_mapping = isinstance(of, Mapping)
+    labelled: list[tuple[Name, Any]]
     if isinstance(of, str) or (is_mapping and of and all(map(_is_number, of.values()))):
         labelled = [(None, of)]
     elif is_mapping:
@@ -35,7 +36,8 @@ def read_combinations(of: Any, terms: Sequence[Name]) -> list[tuple[Name, Weight
         )
     if not labelled:
         raise CollinError(f"of= is empty. {_EXAMPLE}")
-    parser, combinations = _Parser(terms), []
+    parser = _Parser(terms)
+    combinations: list[tuple[Name, Weights]] = []
     for label, given in labelled:
         weights = parser.parse(given) if isinstance(given, str) else _checked_mapping(given, terms)
         weights = {term: weight for term, weight in weights.items() if weight}

@@ -20,7 +20,7 @@ from .._regression.covariance import CLASSICAL, Covariance
 from .._types import Name
 from .combinations import Weights, spell
 from .contrast import estimate_combinations
-from .joint import joint_test
+from .joint import JointTest, joint_test
 from .sets import terms_of_set
 
 NO_LOADING = 1e-8  # a column whose loading is this small does not move with the component, but for rounding
@@ -53,10 +53,11 @@ def group_effect(
         "contrast": estimate_combinations(problem, [("group", weights)] if weights else [], covariance),
     }
     found = yield from all_of(analyses)
+    test: JointTest = found["test"]
     if not weights:
-        return GroupEffect(*found["test"], weights, np.nan, np.nan, np.nan)
+        return GroupEffect(*test, weights, np.nan, np.nan, np.nan)
     row = {name: float(values[0]) for name, values in found["contrast"].columns(0.95).items()}
-    return GroupEffect(*found["test"], weights, row["coef"], row["se"], row["p_value"])
+    return GroupEffect(*test, weights, row["coef"], row["se"], row["p_value"])
 
 
 def principal_direction(problem: Problem, columns: Sequence[Name]) -> Weights:

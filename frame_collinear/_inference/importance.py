@@ -47,9 +47,9 @@ def importance(problem: Problem, sets: Mapping[Name, list[Name]], seed: int, pro
         )
     if exact:
         progress.stage("splitting R²", 2 ** len(terms), "subsets")
-        widest_first = triangular(root[:, np.concatenate([*(terms[i] for i in order), [-1]])])[: problem.size]
-        shares, errors = np.empty(len(terms)), np.zeros(len(terms))
-        shares[order] = shapley.exact_shares(widest_first, widths[order], progress.advance)
+        widest_first = triangular(root[:, np.concatenate([*(terms[i] for i in order), [-1]])])
+        shares = shapley.exact_shares(widest_first, widths[order], progress.advance)[np.argsort(order)]
+        errors = np.zeros_like(shares)
     else:
         shares, errors = _sample(problem, root, terms, seed, progress)
 

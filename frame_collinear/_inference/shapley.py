@@ -80,7 +80,7 @@ def _without_first(stack: Floats, width: int) -> Floats:
     terms, models = len(stack) - width, stack.shape[2]
     by_givens, by_lapack = _rotation_seconds(terms, width, models)
     if by_lapack < by_givens:
-        return np.moveaxis(np.linalg.qr(np.moveaxis(stack[:, width:], 2, 0), mode="r")[:, :terms], 0, 2)
+        return np.moveaxis(triangular(np.moveaxis(stack[:, width:], 2, 0))[:, :terms], 0, 2)
     stack = stack[:, width:].copy()
     for column in range(terms):
         for row in range(column + width, column, -1):  # each column now reaches `width` rows too far down
@@ -145,6 +145,6 @@ def _summed_projections(columns: Floats, target: Floats, counts: Ints) -> float:
     step = max(1, STACK_CELLS // both.size)
     for first in range(0, len(counts), step):
         kept = np.arange(len(both)) < counts[first : first + step, None]
-        roots = np.linalg.qr(both * kept[:, :, None], mode="r")
+        roots = triangular(both * kept[:, :, None])
         total += np.square(roots[:, : columns.shape[1], -1]).sum()
     return total
