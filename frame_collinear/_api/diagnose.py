@@ -3,13 +3,18 @@
 from typing import Any
 
 from .._core.scaling import SCALES
-from .._diagnostics import centred, dependencies, influence, sensitivity, summary, vdp, vif
+from .._diagnostics import auxiliary, centred, dependencies, influence, sensitivity, summary, vdp, vif
 from .._errors import check_choice
 from . import checks
-from .base import FrameT, Methods, TableT, method
+from .base import FrameT, Methods, TableT, Target, method
 
 
 class Diagnose(Methods[FrameT, TableT]):
+    @property
+    def _least_squares_target(self) -> Target:
+        """A target adds the measures of least squares. Under a family it only sets the working weights."""
+        return "unused" if self._spec.family else "optional"
+
     @method
     def vdp(
         self,
@@ -33,7 +38,8 @@ class Diagnose(Methods[FrameT, TableT]):
         center
             Centre the columns. The table then has no intercept term.
         scale
-            ``"unit"``, ``"std"``, ``"minmax"`` or None.
+            Divide each column by its length (``"unit"``), its standard deviation (``"std"``) or its range
+            (``"minmax"``), or leave it as it is (None).
 
         Returns
         -------
@@ -80,10 +86,9 @@ class Diagnose(Methods[FrameT, TableT]):
         {'a': 869.0, 'b': 842.0, 'total': 2402.0}
         """
         check_choice("per", per, ("term", "column"))
+        for_many_groups = vif.stacked_vif if per == "term" else None
         with self._diagnosis() as call:
-            return call.table(
-                lambda problem: vif.vif(problem, per), vif.stacked_vif if per == "term" else None
-            )
+            return call.table(lambda problem: vif.vif(problem, per), for_many_groups)
 
     @method
     def dependencies(
@@ -145,10 +150,10 @@ class Diagnose(Methods[FrameT, TableT]):
         missing: str = "drop",
         by: Any = None,
     ) -> TableT:
-        """Each dependency's pivot, regressed on all terms that are no pivot.
+        """Belsley's auxiliary regressions: the pivot of each dependency on all terms that are not pivots.
 
-        The arguments and the pivots are those of `dependencies`. `proportion` names members there,
-        and so changes nothing here.
+        A pivot is the term on the left of an equation of `dependencies`, whose arguments these are. There
+        `proportion` only decides which terms an equation names, so it changes nothing here.
 
         Returns
         -------
@@ -162,7 +167,7 @@ class Diagnose(Methods[FrameT, TableT]):
         index = checks.number("index", index, 1)
         checks.number("proportion", proportion, 0, 1)
         with self._diagnosis() as call:
-            return call.table(lambda problem: dependencies.auxiliary(problem, index))
+            return call.table(lambda problem: auxiliary.auxiliary(problem, index))
 
     @method
     def summary(
@@ -253,8 +258,8 @@ class Diagnose(Methods[FrameT, TableT]):
         """
         top = None if top is None else checks.whole("top", top, 0)
         if dfbetas:
-            self._refuse_family()
-        with self._diagnosis("needed" if dfbetas else "unused" if self._spec.family else "optional") as call:
+            self._refuse("dfbetas=True")
+        with self._diagnosis("needed" if dfbetas else self._least_squares_target) as call:
             return call.per_row(lambda problem: influence.influence(problem, top, bool(dfbetas)))
 
     @method
@@ -294,5 +299,5 @@ class Diagnose(Methods[FrameT, TableT]):
         """
         noise = checks.number("noise", noise, 0, 1e6)
         repeats, seed = checks.whole("repeats", repeats, 2), checks.whole("seed", seed, 0)
-        with self._diagnosis("unused" if self._spec.family else "optional") as call:
+        with self._diagnosis(self._least_squares_target) as call:
             return call.table(lambda problem: sensitivity.sensitivity(problem, noise, repeats, seed))

@@ -1,1 +1,1 @@
-"""Diagnostics and pruning: small-matrix mathematics on the host."""
+"""Which columns and rows cause collinearity, and which columns to drop. Most of it needs only the factor."""

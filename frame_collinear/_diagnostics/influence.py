@@ -1,4 +1,10 @@
-"""Rows that hide or create collinearity (Hadi 1988), and the usual influence measures of OLS."""
+"""Rows that hide or create collinearity (Hadi 1988), and the usual influence measures of least squares.
+
+Most rows are measured block by block, with the formulas of `_kernels.influence`. A few are first fetched to
+the host: those of highest leverage, which get a condition number each, and the *extreme* ones, for which the
+formulas would subtract nearly equal numbers. The model is really refitted without each extreme row. The
+values of the fetched rows then replace those from the blocks.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,97 +24,96 @@ from .._types import Floats, Ints
 
 NAMES = ["leverage", "cond_without", "cond_change", "effect"]
 FIT_NAMES = ["student_resid", "cooks_d", "dffits", "covratio"]
-EFFECTS = ("hides", "creates")
+EFFECTS = ("hides", "creates")  # by their codes in the kernels
+SPARE_ROWS = 4  # fetched beyond those needed, since a row that dominates the residuals takes a place too
+LEVERAGE_GRID = 2.0**40  # leverages that agree to 12 digits are ties, which go by position
 
 
 @dataclass(frozen=True)
 class Notable:
-    """The rows of highest leverage and the extreme ones, with every measure."""
+    """The rows that were fetched, with every measure."""
 
     positions: Ints
     values: Floats  # the columns of `influence` by rows
-    condition: float
+    condition: float  # of the design with all rows
 
 
 def influence(problem: Problem, top: int | None, dfbetas: bool) -> Steps[PerRow]:
-    """The result of `influence`."""
+    """The result of `influence`. With `top=None` every row gets a condition number, in its block."""
     if not problem.full_rank:
         equations = exact_equations(problem)
         problem.warn(
             f"{describe(problem, equations)}. These measures are those of the design without "
             f"{listing(problem.labels[equation.pivot] for equation in equations)}."
         )
-    fit, betas = _fit(problem), _betas(problem, dfbetas)
-    found = yield from notable_rows(problem, top, betas)
-    names = (
-        NAMES
-        if fit is None
-        else NAMES + FIT_NAMES + [f"dfbetas_{name}" for name in problem.labels[: len(betas)]]
-    )
-    kernel = partial(kernels.row_measures, condition=found.condition if top is None else None, fit=fit)
-    write = row_writer(kernel, problem.lift.ols_scores(), problem.raw.design[0], betas, **problem.reading)
-    return PerRow(names, write, {"effect": EFFECTS}, (found.positions, found.values))
+    fit, directions = _residuals(problem), _dfbetas_directions(problem, dfbetas)
+    notable = yield from _notable_rows(problem, top, directions)
+    names = list(NAMES)
+    if fit is not None:
+        names += FIT_NAMES
+        if dfbetas:
+            names += [f"dfbetas_{name}" for name in problem.labels]
+    kernel = partial(kernels.row_measures, condition=notable.condition if top is None else None, fit=fit)
+    basis, design = problem.lift.ols_scores(), problem.raw.design[0]
+    write = row_writer(kernel, basis, design, directions, **problem.reading)
+    return PerRow(names, write, {"effect": EFFECTS}, (notable.positions, notable.values))
 
 
-def notable_rows(problem: Problem, top: int | None, betas: Floats) -> Steps[Notable]:
-    """Fetch the `top` rows by leverage, and any that need a real deletion, and measure them on the host."""
+def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Steps[Notable]:
+    """Fetch the `top` rows by leverage and all extreme rows, and measure them on the host."""
     if not len(problem.raw.places):
         raise CollinError(
             f"{listing(problem.terms.columns)}: every value is zero, so no row has any influence."
         )
-    basis, design, fit, floor = (
-        problem.lift.ols_scores(),
-        problem.raw.design[0],
-        _fit(problem),
-        leverage_floor(problem),
-    )
-    effects = problem.setting.effects
+    basis, design = problem.lift.ols_scores(), problem.raw.design[0]
+    fit, floor = _residuals(problem), leverage_floor(problem)
+    # Leverages add up to the rank, which bounds the rows near 1. The first absorbed categorical adds none,
+    # because rows that are alone in a level have been dropped.
+    levels = list(problem.transform.absorbed.values())
+    count = max(top or 0, len(basis.matrix) + sum(levels[1:])) + SPARE_ROWS
     key = partial(kernels.notability, fit=fit, floor=floor)
-    picked = yield pick_rows(
-        key,
-        basis,
-        count=max(top or 0, len(basis.matrix) + sum(effects.counts[1:] if effects else ())) + 4,
-        **problem.reading,
-    )
+    picked = yield pick_rows(key, basis, count=count, **problem.reading)
+
     rows = basis.scores(picked.values)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)
-    extreme, rss = rows.squares[-1] < floor, np.zeros(len(leverage))
+    extreme, rss_without = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:
-        rss = kernels.deleted_rss(rows, fit)
-        extreme |= (rss < floor * fit.rss) & (fit.df > 1) & (problem.setting.effects is None)
+        rss_without = kernels.deleted_rss(rows, fit)
+        if fit.df > 1 and not levels:
+            extreme |= rss_without < floor * fit.rss
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares
 
-    chosen = np.zeros(len(leverage), dtype=bool)
-    chosen[np.lexsort((picked.positions, -np.rint(leverage * 2.0**40)))[:top]] = True
-    without, plain = np.full(len(leverage), np.nan), chosen & ~extreme
-    without[plain] = kernels.condition_without(Scores(*(part[..., plain] for part in rows)), design)
-    for i, other in zip(np.flatnonzero(extreme), deleted.without, strict=True):
-        if chosen[i]:
-            without[i] = np.inf if other is None else condition(other.raw.design[0])
-        if fit is not None:
-            rss[i] = (
-                np.nan if other is None else other.y.projection[1] * np.square(other.y.norm / problem.y.norm)
-            )
+    is_top = np.zeros(len(leverage), dtype=bool)
+    is_top[np.lexsort((picked.positions, -np.rint(leverage * LEVERAGE_GRID)))[:top]] = True
+    without, ordinary = np.full(len(leverage), np.nan), is_top & ~extreme
+    without[ordinary] = kernels.condition_without(Scores(*(part[..., ordinary] for part in rows)), design)
+    for row, refit in zip(np.flatnonzero(extreme), deleted.without, strict=True):
+        if is_top[row]:
+            without[row] = np.inf if refit is None else condition(refit.raw.design[0])
+        if refit is None:  # the other rows do not determine the fit
+            rss_without[row] = np.nan
+        elif fit is not None:
+            rss_without[row] = refit.y.projection[1] * np.square(refit.y.norm / problem.y.norm)
     whole = condition(design)
     columns = [leverage, *kernels.condition_measures(without, whole)]
     if fit is not None:
-        columns += kernels.fit_measures(rows, rss, fit, betas)
+        columns += kernels.fit_measures(rows, rss_without, fit, directions)
     return Notable(picked.positions, np.array(columns), whole)
 
 
-def _fit(problem: Problem) -> kernels.Residuals | None:
-    return (
-        None
-        if problem.target is None
-        else kernels.Residuals(problem.y.projection[1], problem.residual_df, problem.parameters)
-    )
+def _residuals(problem: Problem) -> kernels.Residuals | None:
+    """What the kernels need to know of the fit; None without a target."""
+    if problem.target is None:
+        return None
+    return kernels.Residuals(problem.y.projection[1], problem.residual_df, problem.parameters)
 
 
-def _betas(problem: Problem, wanted: bool) -> Floats:
+def _dfbetas_directions(problem: Problem, wanted: bool) -> Floats:
     """For each label, the unit vector that takes a row's scores to the change in its coefficient."""
     inverse = problem.raw.design[1]
-    betas = np.full((len(problem.labels) if wanted else 0, len(inverse)), np.nan)
-    if wanted:
-        betas[problem.raw.places] = inverse / lengths(inverse.T)[:, None]
-    return betas
+    if not wanted:
+        return np.zeros((0, len(inverse)))
+    directions = np.full((len(problem.labels), len(inverse)), np.nan)  # a dependent term has no coefficient
+    directions[problem.raw.places] = inverse / lengths(inverse.T)[:, None]
+    return directions

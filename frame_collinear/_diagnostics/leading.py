@@ -1,4 +1,4 @@
-"""The rows of highest leverage, and what the design would be without each."""
+"""The rows of highest leverage, and the condition number without each, for the report and the plot."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,18 +16,24 @@ from .._passes import Steps
 from .._table import Table, Texts
 from .._types import Floats, Ints, Name
 
+NO_LEVERAGE = 2.0  # a least leverage that no row reaches
+
 
 @dataclass(frozen=True)
 class Leading:
-    """A row that the others cannot predict has a complement of zero. Nothing here refers to the frame."""
+    """Some rows, with what it takes to measure them later. It holds no reference to the frame.
+
+    A row that the others cannot predict has a complement (one less its leverage) of exactly zero.
+    """
 
     labels: list[Any]
     scores: Scores
-    design: Floats  # not centred, as in `influence`
-    refitted: dict[int, float]  # its condition number without each extreme row
+    design: Floats  # a root of the uncentred design, as in `influence`
+    refitted: dict[int, float]  # the condition number without each row that had to be really deleted
+    mean_leverage: float  # of all rows
 
     def table(self) -> Table:
-        """What each row does to the condition number."""
+        """Each row's leverage, and what deleting it does to the condition number."""
         without, whole = np.zeros(0), np.nan
         if self.labels:
             without, whole = condition_without(self.scores, self.design), condition(self.design)
@@ -40,19 +46,19 @@ class Leading:
 def leading_rows(
     problem: Problem, top: int, row_labels: Callable[[Ints], list[Any]], picked: Picked | None = None
 ) -> Steps[Leading]:
-    """Fetch the `top` rows, unless another pass has `picked` them."""
-    problem = problem.select(range(len(problem.terms.columns)))
+    """Fetch the `top` rows by leverage, unless another pass has `picked` them already."""
+    problem = problem.select(range(len(problem.terms.columns)))  # the same columns without the target
     design, basis = problem.raw.design[0], problem.lift.ols_scores()
-    if picked is None or not len(design):
-        picked = yield highest_leverage(problem, basis, top, 0.0 if len(design) else 2.0)
+    if not len(design):  # every column is zero, so no row has any leverage
+        picked = yield highest_leverage(problem, basis, top, NO_LEVERAGE)
+    elif picked is None:
+        picked = yield highest_leverage(problem, basis, top, 0.0)
     rows = basis.scores(picked.values)
     extreme = rows.squares[-1] < leverage_floor(problem)
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.squares[:, extreme] = deleted.scores.squares
-    conditions = (np.inf if other is None else condition(other.raw.design[0]) for other in deleted.without)
-    return Leading(
-        row_labels(picked.positions),
-        rows,
-        design,
-        dict(zip(np.flatnonzero(extreme).tolist(), conditions, strict=True)),
-    )
+    refitted = {
+        row: np.inf if other is None else condition(other.raw.design[0])
+        for row, other in zip(np.flatnonzero(extreme).tolist(), deleted.without, strict=True)
+    }
+    return Leading(row_labels(picked.positions), rows, design, refitted, problem.parameters / problem.rows)

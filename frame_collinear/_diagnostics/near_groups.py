@@ -187,7 +187,8 @@ def _describe(
     if len(terms) == len(members):
         least_correlation = float(np.abs(explainer.gram[np.ix_(terms, terms)]).min())
 
-    equation, partial_r2 = None, np.zeros(0)
+    equation = None
+    partial_r2: Floats = np.zeros(0)
     support = np.flatnonzero(np.isin(units.owners, list(explanation.ties)))
     if units.widths[pivot] == 1 and len(support) == len(explanation.ties) > 0:
         fit = explainer.fit(explanation.vector, support)

@@ -1,4 +1,8 @@
-"""How much the coefficients and their variances move when the data move a little."""
+"""How much the coefficients and their variances move when the data move a little.
+
+The *elasticity* of a coefficient's variance to one entry of the data is the relative change in the variance
+over the relative change in the entry. Belsley, Kuh and Welsch bound it by twice the condition number.
+"""
 
 from functools import partial
 
@@ -13,11 +17,11 @@ from .._kernels.factor import triangular
 from .._kernels.influence import largest_elasticity
 from .._passes import Steps, block_pass
 from .._table import Table, Texts
-from .._types import Floats, Name
+from .._types import Floats, Ints, Name
 
 
 def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Steps[Table]:
-    """The result of `sensitivity`. The terms of an exact dependency have no coefficient to be sensitive."""
+    """The table of `sensitivity`. The terms of an exact dependency have no coefficient to be sensitive."""
     equations = exact_equations(problem)
     undefined = involved_labels(problem, equations)
     if equations:
@@ -27,6 +31,7 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
         )
 
     def by_label(values: Floats) -> Floats:
+        """Spread values for the intercept and the independent terms over all labels."""
         result = np.full(len(undefined), np.nan)
         result[problem.raw.places] = values
         return np.where(undefined, np.nan, result)
@@ -35,11 +40,13 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
     largest = np.full(len(design), np.nan)
     if problem.x.rank.value:
         kernel = partial(largest_elasticity, first=int(problem.intercept))
+        # This matrix takes a block to the columns of the design, by way of the rows' scores.
         columns = design.T @ problem.lift.ols_scores().matrix[-1 - len(design) : -1]
         largest = yield block_pass(kernel, columns, inverse @ inverse.T, merge=maximum, **problem.reading)
+    bound = 2 * condition(design) if len(design) else np.nan
     table: dict[Name, Floats] = {
         "max_elasticity": by_label(largest),
-        "elasticity_bound": by_label(np.full(len(design), 2 * condition(design) if len(design) else np.nan)),
+        "elasticity_bound": by_label(np.full(len(design), bound)),
     }
     if problem.target is not None:
         coef = problem.in_units(
@@ -53,39 +60,45 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
 
 
 def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Generator) -> Floats:
-    """OLS coefficients of data with Gaussian noise added, drawn exactly and without reading a row.
+    """The least-squares coefficients of `repeats` copies of the data with Gaussian noise added.
 
-    Noise keeps its distribution under the rotation that takes the rows to the factor. There it is
-    added to the root, and all the other rows, which are noise alone, reduce to a Bartlett triangle.
+    They have exactly the distribution of real refits, though no row is read. A rotation takes the rows to a
+    triangular root above rows of zeros, and Gaussian noise keeps its distribution under a rotation. So the
+    root gets plain noise. The other rows are noise alone, and their own root can be drawn directly, by
+    Bartlett's decomposition: normal above the diagonal, and the root of a chi-squared on it.
     """
-    terms, basis, first = problem.terms, problem.x.basis, problem.unpenalised
-    order = np.array(
-        sorted(range(len(basis.independent)), key=lambda i: str(terms.names[basis.independent[i]])), dtype=int
-    )
-    places, count = basis.independent[order], len(order)
-    inside, rss = problem.y.projection
-    root = triangular(
-        np.block([[basis.triangle[:, order], inside[:, None]], [np.zeros(count), np.sqrt(rss)]])
-    )
-    root = (root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None])[: problem.rows - first]
-    numeric = np.array([terms.is_numeric(terms.columns[owner]) for owner in terms.owners[places]], dtype=bool)
-    deviations = lengths(problem.factor.root[:, problem.x.slots[places]]) / problem.x.norms[places]
-    sizes = noise * numeric * deviations / np.sqrt(problem.rows)
-    spare = problem.rows - first - len(root)
-    steps = np.arange(min(spare, count))
+    terms, x, basis = problem.terms, problem.x, problem.x.basis
+    # Noise is dealt out by name, so that a seed gives the same result in any order of the columns.
+    names = [str(terms.names[term]) for term in basis.independent]
+    order = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=int)
+    places, count, free_rows = basis.independent[order], len(order), problem.rows - problem.unpenalised
+    root = _root_with_target(problem, order)[:free_rows]
+    is_numeric = np.array([terms.is_numeric(terms.columns[i]) for i in terms.owners[places]], dtype=bool)
+    centred_lengths = lengths(problem.factor.root[:, x.slots[places]]) / x.norms[places]
+    deviations = np.where(is_numeric, noise * centred_lengths / np.sqrt(problem.rows), 0.0)
+    zero_rows = free_rows - len(root)
+    diagonal = np.arange(min(zero_rows, count))
 
     refits = []
     for _ in range(repeats):
-        lower = np.triu(random.standard_normal((len(steps), count)))
-        lower[steps, steps] = np.sqrt(random.chisquare(spare - steps))
-        noisy = np.vstack([root, np.zeros((len(steps), count + 1))])
-        noisy[:, :count] += np.vstack([random.standard_normal((len(root), count)), lower]) * sizes
-        means = problem.x.means.copy()
+        bartlett = np.triu(random.standard_normal((len(diagonal), count)))
+        bartlett[diagonal, diagonal] = np.sqrt(random.chisquare(zero_rows - diagonal))
+        noisy = np.vstack([root, np.zeros((len(diagonal), count + 1))])
+        noisy[:, :count] += np.vstack([random.standard_normal((len(root), count)), bartlett]) * deviations
+        means = x.means.copy()  # the noise moves them too, and with them the intercept
         means[places] += (
-            random.standard_normal(count) * sizes * problem.x.norms[places] / np.sqrt(problem.weight)
+            random.standard_normal(count) * deviations * x.norms[places] / np.sqrt(problem.weight)
         )
-        triangle, unit = triangular(noisy), np.zeros(count)
+        triangle, slopes = triangular(noisy), np.zeros(count)
         if count:
-            unit[order] = scipy.linalg.solve_triangular(triangle[:count, :count], triangle[:count, count])
-        refits.append(problem.in_units(unit * problem.y.norm, problem.y.mean, means))
+            slopes[order] = scipy.linalg.solve_triangular(triangle[:count, :count], triangle[:count, count])
+        refits.append(problem.in_units(slopes * problem.y.norm, problem.y.mean, means))
     return np.array(refits)
+
+
+def _root_with_target(problem: Problem, order: Ints) -> Floats:
+    """The root of the independent terms in `order` and the target, made unique by a positive diagonal."""
+    coordinates, rss = problem.y.projection
+    top = np.column_stack([problem.x.basis.triangle[:, order], coordinates])
+    root = triangular(np.vstack([top, np.append(np.zeros(len(order)), np.sqrt(rss))]))
+    return root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None]

@@ -1,4 +1,4 @@
-"""Whole-design statistics and correlations."""
+"""Statistics of the design as a whole, and the correlations between its terms."""
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,11 @@ from .vif import adjusted_vifs
 
 
 def summary(problem: Problem) -> Table:
-    """The result of `summary`."""
+    """The table of `summary`.
+
+    Farrar and Glauber's statistic is Bartlett's test that p terms are uncorrelated. With n rows it is
+    -(n - 1 - (2p + 5) / 6) log det(correlations), on p (p - 1) / 2 degrees of freedom.
+    """
     usual, log_det = problem.conventional, -np.inf
     raw = centred = scaled = standardised = np.inf
     if problem.full_rank:
@@ -42,6 +46,7 @@ def summary(problem: Problem) -> Table:
 
 
 def _behind_intercept(problem: Problem, length: float, triangle: Floats) -> Floats:
+    """Put an intercept of this length, if there is one, before a root of centred terms. It is orthogonal."""
     if not problem.intercept:
         return triangle
     result = np.pad(triangle, (1, 0))
@@ -50,7 +55,7 @@ def _behind_intercept(problem: Problem, length: float, triangle: Floats) -> Floa
 
 
 def corr(problem: Problem, partial: bool) -> Table:
-    """The result of `corr`."""
+    """The table of `corr`. A constant has no correlation with anything."""
     problem = problem.conventional
     values = _partial(problem) if partial else problem.x.unit.T @ problem.x.unit
     np.clip(values, -1.0, 1.0, out=values)
@@ -61,14 +66,18 @@ def corr(problem: Problem, partial: bool) -> Table:
 
 
 def _partial(problem: Problem) -> Floats:
-    """Partial correlations. A term of an exact dependency has nothing left once the others are given,
-    unless its partner stands in the very same dependencies; then what is left of the two is proportional.
+    """The correlation of each pair of terms, given all the others.
+
+    That is minus the cosine between their rows of the inverse root. A term of an exact dependency has nothing
+    left once the others are given, so its value is missing. The exception is a pair that enters all
+    dependencies in the same ratio: what is left of the two is proportional, so their value is 1 or -1.
     """
     basis = problem.x.basis
     values = np.full((problem.size, problem.size), np.nan)
     clear = ~basis.involved[basis.independent]
     rows = basis.inverse[clear] / lengths(basis.inverse[clear].T)[:, None]
-    values[np.ix_(basis.independent[clear], basis.independent[clear])] = 0.0 - rows @ rows.T
+    terms = basis.independent[clear]
+    values[np.ix_(terms, terms)] = 0.0 - rows @ rows.T  # a plain minus would turn 0 into -0
     if not problem.full_rank:
         null = np.vstack([-basis.coefficients[~clear], np.eye(len(basis.dependent))])
         null /= nonzero(lengths(null.T))[:, None]

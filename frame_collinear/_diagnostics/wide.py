@@ -7,19 +7,22 @@ from .._core.problem import Problem
 from .._errors import listing
 from .._kernels.fingerprint import uniform
 
-COPY = 1e-9  # the distance between two columns of length one, beyond their own rounding
+COPY = 1e-9  # two columns of length one are copies if they are this close, beyond their own rounding
 
 
 def copies(problem: Problem) -> list[list[int]]:
-    """The sets of terms that are multiples of one another. Sorting by a random projection makes them
-    neighbours.
+    """Find the sets of terms that are multiples of one another.
+
+    Comparing all pairs would take too long in a wide design. But copies have the same projection on any
+    direction, so after sorting by one random projection only neighbours need to be compared.
     """
     x = problem.x
-    if len(x.unit) < 3:
+    if len(x.unit) < 3:  # in so few dimensions, unrelated columns are often multiples too
         return []
     direction = uniform(np.arange(len(x.unit)))
     keys, allowed = np.abs(direction @ x.unit) / np.linalg.norm(direction), COPY + 10 * x.tolerance
-    order, sets = [i for i in np.argsort(keys).tolist() if not x.constant[i]], list[list[int]]()
+    order = [i for i in np.argsort(keys).tolist() if not x.constant[i]]
+    sets: list[list[int]] = []
     for i in order:
         for members in reversed(sets):
             first = members[0]
@@ -36,14 +39,14 @@ def copies(problem: Problem) -> list[list[int]]:
 
 
 def warn_if_wide(problem: Problem) -> None:
-    """Say why a table is full of infinities."""
+    """Warn if there are more terms than rows, which is why a table is then full of infinities."""
     if problem.wide and not problem.full_rank:
         names = problem.terms.names
         twins = [
             f"{listing((names[i] for i in members), 4)} repeat one another" for members in copies(problem)[:3]
         ]
+        also = f"Beyond that, {'; '.join(twins)}. " if twins else ""
         problem.warn(
             f"{too_wide(problem)}, so they depend on one another exactly, whatever their values. "
-            + f"Beyond that, {'; '.join(twins)}. " * bool(twins)
-            + "Use ridge(), which needs no more rows, or choose fewer columns."
+            f"{also}Use ridge(), which needs no more rows, or choose fewer columns."
         )

@@ -1,4 +1,9 @@
-"""What each row does to the fit and to the condition number, without a refit."""
+"""What deleting each row would do to the fit and to the condition number, computed without a refit.
+
+The functions work on the `Scores` of some rows: their coordinates in an orthonormal basis of the fit, whose
+squares sum to the leverage h. The last of the `values` is the residual e, and the last of the `squares` is
+the complement 1 - h. The formulas are those of Belsley, Kuh and Welsch (1980), chapter 2.
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +15,12 @@ from .._blocks.rows import Block
 from .._types import Array
 from .leverage import Scores, Scoring
 
+NOTABLE_RATIO = 2.0  # a row is notable if the condition number doubles or halves without it
+HIDES, CREATES = 0.0, 1.0  # the codes of the column `effect`
+
 
 class Residuals(NamedTuple):
-    """The OLS fit, in units in which the target has length one."""
+    """The least-squares fit, in units in which the target has length one."""
 
     rss: float
     df: int
@@ -20,34 +28,36 @@ class Residuals(NamedTuple):
 
 
 def deleted_rss(rows: Scores, fit: Residuals) -> Array:
-    """The residual sum of squares without each row."""
+    """The residual sum of squares without each row: RSS - e² / (1 - h)."""
     return fit.rss - rows.values[-1] ** 2 / rows.squares[-1]
 
 
-def fit_measures(rows: Scores, without: Array, fit: Residuals, betas: Array) -> list[Array]:
-    """Studentised residual, Cook's D, DFFITS, COVRATIO, then a DFBETAS for each row of `betas`."""
-    xp, rank = namespace(rows.values), fit.rank
+def fit_measures(rows: Scores, rss_without: Array, fit: Residuals, directions: Array) -> list[Array]:
+    """The studentised residual, Cook's D, DFFITS and COVRATIO, then a DFBETAS for each of `directions`.
+
+    A direction is a unit vector that takes a row's scores to the change in one coefficient.
+    """
+    xp = namespace(rows.values)
     residual, complement = rows.values[-1], rows.squares[-1]
-    odds = rows.squares[:-1].sum(axis=0) / complement
+    odds = rows.squares[:-1].sum(axis=0) / complement  # h / (1 - h)
     variance = fit.rss / fit.df if fit.df and fit.rss else np.nan
-    deleted = xp.maximum(without, 0.0) * (1 / (fit.df - 1) if fit.df > 1 and fit.rss else np.nan)
-    student = residual / xp.sqrt(deleted * complement)
-    changes = (betas @ rows.values[len(rows.values) - 1 - betas.shape[1] : -1]) * (
-        student / xp.sqrt(complement)
-    )
-    return [
-        student,
-        residual * residual * odds / (complement * (rank * variance)),
-        student * xp.sqrt(odds),
-        (deleted / variance) ** rank / complement,
-        *(changes[i] for i in range(len(betas))),
-    ]
+    per_df = 1 / (fit.df - 1) if fit.df > 1 and fit.rss else np.nan
+    variance_without = xp.maximum(rss_without, 0.0) * per_df
+    student = residual / xp.sqrt(variance_without * complement)
+    scores = rows.values[len(rows.values) - 1 - directions.shape[1] : -1]
+    dfbetas = (directions @ scores) * (student / xp.sqrt(complement))
+    cooks_d = residual * residual * odds / (complement * (fit.rank * variance))
+    dffits = student * xp.sqrt(odds)
+    covratio = (variance_without / variance) ** fit.rank / complement
+    return [student, cooks_d, dffits, covratio, *(dfbetas[i] for i in range(len(directions)))]
 
 
 def condition_without(rows: Scores, design: Array) -> Array:
-    """The condition number of unit-length columns after each row's deletion, by downdating `design`.
+    """The condition number of the design without each row, with its columns scaled to length one again.
 
-    If the scores have one more component, it stands for the means that were taken out of the design.
+    If R is a root of the design and u holds a row's scores, then (I - u u' / (1 + sqrt(1 - h))) R is a root
+    of the design without that row. Within fixed effects the scores have one more component, the first, for
+    the means that were taken out. Deleting the row changes those means too, which magnifies u.
     """
     xp, rank = namespace(design), len(design)
     result = xp.empty(rows.values.shape[1])
@@ -56,9 +66,9 @@ def condition_without(rows: Scores, design: Array) -> Array:
         window = slice(start, start + step)
         u, complement = rows.values[-1 - rank : -1, window].T, rows.squares[-1, window]
         if len(rows.values) > rank + 1:
-            left = 1.0 - rows.squares[0, window]
-            u, complement = u / xp.sqrt(left)[:, None], complement / left
-        # The floor keeps an extreme row's matrix regular; its value comes from a real deletion.
+            beside_means = 1.0 - rows.squares[0, window]
+            u, complement = u / xp.sqrt(beside_means)[:, None], complement / beside_means
+        # The floors keep the matrix of a row of leverage 1 regular. Its value comes from a real deletion.
         damped = u / (1.0 + xp.sqrt(xp.maximum(complement, 1e-12)))[:, None]
         downdated = design - damped[:, :, None] * (u @ design)[:, None, :]
         downdated /= xp.sqrt(xp.maximum((downdated * downdated).sum(axis=1), 1e-300))[:, None, :]
@@ -69,21 +79,22 @@ def condition_without(rows: Scores, design: Array) -> Array:
 
 
 def condition_measures(without: Array, condition: float) -> list[Array]:
-    """The condition number without the row, its relative change, and 0 for "hides" or 1 for "creates"."""
+    """The columns `cond_without`, `cond_change` and `effect`, from the condition numbers without each row."""
     xp, ratio = namespace(without), without / condition
-    return [without, ratio - 1.0, xp.where(ratio >= 2.0, 0.0, xp.where(ratio <= 0.5, 1.0, np.nan))]
+    effect = xp.where(ratio <= 1 / NOTABLE_RATIO, CREATES, np.nan)
+    return [without, ratio - 1.0, xp.where(ratio >= NOTABLE_RATIO, HIDES, effect)]
 
 
 def row_measures(
     block: Block,
     basis: Scoring,
     design: Array,
-    betas: Array,
+    directions: Array,
     *,
     condition: float | None,
     fit: Residuals | None,
 ) -> list[Array]:
-    """The columns of `influence`. Without `condition`, those about the condition number are missing."""
+    """The columns of `influence` for a block. Without `condition`, the three that need it are missing."""
     xp, rows = block.xp, basis.scores(block.values)
     columns = [rows.squares[:-1].sum(axis=0)]
     if condition is None:
@@ -91,12 +102,16 @@ def row_measures(
     else:
         columns += condition_measures(condition_without(rows, design), condition)
     if fit is not None:
-        columns += fit_measures(rows, deleted_rss(rows, fit), fit, betas)
+        columns += fit_measures(rows, deleted_rss(rows, fit), fit, directions)
     return [xp.where(rows.root_weights > 0, column, np.nan) for column in columns]
 
 
 def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: float) -> Array:
-    """Leverage, plus two for a row that holds nearly all of the residual sum of squares."""
+    """The key by which rows are fetched for a closer look: their leverage.
+
+    A row that holds nearly all of the residual sum of squares gets 2 more, which puts it before any other.
+    What is left without it cannot be found by subtraction, so it has to be really deleted.
+    """
     rows = basis.scores(block.values)
     key = 1.0 - rows.squares[-1]
     if fit is not None and fit.rss and fit.df > 1:
@@ -105,14 +120,16 @@ def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: fl
 
 
 def largest_elasticity(block: Block, columns: Array, inverse: Array, *, first: int) -> Array:
-    """For each coefficient, the largest elasticity of its variance to an entry from column `first` on."""
+    """For each coefficient, the largest elasticity of its variance to one entry of the block.
+
+    With C = `inverse` = inv(X'X), the elasticity of C[i, i] to the entry x[j] of a row x is
+    2 |(C x)[i] C[i, j] x[j]| / C[i, i]. The columns before `first`, the intercept's, are no data.
+    """
     xp = block.xp
     x = project(columns, block.values)
-    pull, size = xp.abs(inverse @ x), xp.abs(x[first:])
-    weights = xp.abs(inverse[:, first:])
-    return xp.stack(
-        [
-            2.0 * (pull[i] * (size * weights[i][:, None]).max(axis=0)).max() / inverse[i, i]
-            for i in range(len(x))
-        ]
-    )
+    pull, entries, weights = xp.abs(inverse @ x), xp.abs(x[first:]), xp.abs(inverse[:, first:])
+    largest = []
+    for i in range(len(x)):
+        by_row = pull[i] * (entries * weights[i][:, None]).max(axis=0)
+        largest.append(2.0 * by_row.max() / inverse[i, i])
+    return xp.stack(largest)

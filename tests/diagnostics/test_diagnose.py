@@ -41,6 +41,13 @@ def test_auxiliary_regressions_match_statsmodels(lib):
         close(table.xs(pivot).T, [peer.params, peer.bse, peer.tvalues, [peer.rsquared] * 3])
 
 
+def test_auxiliary_errors_count_absorbed_effects(lib):
+    frame = independent(60, "ae").eval("b = a + 0.01 * e").assign(f=np.arange(60) % 12)
+    table = lib(frame).model("~ a + b | f").auxiliary()
+    fit = sm.OLS.from_formula("b ~ a + C(f)", frame).fit()
+    close(table.loc[("b", "a"), ["coef", "se", "t"]], [fit.params["a"], fit.bse["a"], fit.tvalues["a"]])
+
+
 def test_auxiliary_of_an_exact_dependency(lib):
     table = lib(independent(30, "abc").assign(d=lambda d: 3 - 2 * d["b"])).auxiliary()
     close(table.xs("d").T, [[3, 0, -2, 0], [0] * 4, [np.inf, np.nan, -np.inf, np.nan], [1] * 4])
