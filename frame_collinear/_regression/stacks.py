@@ -118,21 +118,29 @@ def _errors(
 def _least(curves: Floats) -> tuple[Floats, Bools]:
     """Where each Chebyshev series is least, and whether its own error leaves that beyond doubt."""
     degree, error = curves.shape[1] - 1, last_terms(curves)
-    grid = chebyshev.chebpts2(6 * degree)  # several points for each wiggle that the series can have
-    values = curves @ chebyshev.chebvander(grid, degree).T
-    best = np.nan_to_num(values, nan=np.inf).argmin(axis=1)
-    low, x, high = grid[np.maximum(best - 1, 0)], grid[best], grid[np.minimum(best + 1, len(grid) - 1)]
-    first, second = (chebyshev.chebder(curves.T, order) for order in (1, 2))
-    for _ in range(5):  # Newton's method, within the bracket
-        slope, bend = (chebyshev.chebval(x, each, tensor=False) for each in (first, second))
-        x, before = np.clip(x - slope / np.abs(bend), low, high), x
+    grid = chebyshev.chebpts2(6 * degree)  # several points for each wiggle that a series can have
+    values = np.nan_to_num(curves @ chebyshev.chebvander(grid, degree).T, nan=np.inf)
+    # Any dip of the grid within 0.1% of the least value could hide the true minimum between its points.
+    lowest = values.min(axis=1, keepdims=True)
+    group, start = np.nonzero(values <= lowest + 1e-3 * np.abs(lowest))
+    below, above = np.maximum(start - 1, 0), np.minimum(start + 1, len(grid) - 1)
+    dips = values[group, start] <= np.minimum(values[group, below], values[group, above])
+    group, start, below, above = group[dips], start[dips], below[dips], above[dips]
 
-    # A dip of the grid within 0.1% of the least value could hide the true minimum between its points.
-    dips = (values[:, 1:-1] <= values[:, :-2]) & (values[:, 1:-1] <= values[:, 2:])
-    rivals = (dips & (values[:, 1:-1] < values.min(axis=1, keepdims=True) * (1 + 1e-3))).sum(axis=1)
+    candidates, x = curves[group].T, grid[start]
+    first, second = (chebyshev.chebder(candidates, order) for order in (1, 2))
+    for _ in range(5):  # Newton's method, between the neighbours on the grid
+        slope, bend = (chebyshev.chebval(x, each, tensor=False) for each in (first, second))
+        x, before = np.clip(x - slope / np.abs(bend), grid[below], grid[above]), x
+    least = chebyshev.chebval(x, candidates, tensor=False)
+
+    # Every group has a dip. Take its lowest, which must beat the others by far more than the error.
+    order = np.lexsort([least, group])
+    best = order[np.searchsorted(group[order], np.arange(len(curves)))]
+    tied = np.bincount(group, least <= (least[best] + 1e3 * error)[group], minlength=len(curves))
+    x, before, slope, least = x[best], before[best], slope[best], least[best]
     # At an end, the slope of a series can be off by its error times the square of its degree.
-    at_an_end = (np.abs(x) == 1) & (error * degree**2 < 1e-3 * np.abs(slope)) & (rivals == 0)
-    depth = values[:, [0, -1]].min(axis=1) - chebyshev.chebval(x, curves.T, tensor=False)
-    converged = np.abs(x - before) < 1e-9
-    inside = (np.abs(x) < 1) & (error < CLEAR * depth) & converged & (rivals < 2)
-    return x, at_an_end | inside
+    at_an_end = (np.abs(x) == 1) & (error * degree**2 < 1e-3 * np.abs(slope))
+    depth = values[:, [0, -1]].min(axis=1) - least
+    inside = (np.abs(x) < 1) & (error < CLEAR * depth) & (np.abs(x - before) < 1e-9)
+    return x, (tied == 1) & (at_an_end | inside)

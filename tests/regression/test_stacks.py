@@ -79,7 +79,7 @@ def test_generalised_vifs_in_a_stack(problems):
 @pytest.mark.doubles
 @pytest.mark.parametrize(
     ("name", "calls", "waits"),
-    [("vif", 200, 15), ("ols", 1200, 20), ("hc3", 1300, 20), ("ridge", 200, 15), ("search", 500, 20)],
+    [("vif", 200, 15), ("ols", 800, 20), ("hc3", 900, 20), ("ridge", 200, 15), ("search", 500, 20)],
 )
 def test_ill_conditioned_groups_take_few_device_calls(name, calls, waits):
     native = cudf.from_pandas(grouped(500, 60))
