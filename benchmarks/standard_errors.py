@@ -1,4 +1,4 @@
-"""Robust, clustered and HAC standard errors: their cost, and how well the warning of few clusters is aimed."""
+"""Robust, clustered and HAC standard errors: their cost, and the aim of the warning of few clusters."""
 
 import warnings
 from functools import partial
@@ -59,7 +59,7 @@ def _with_keys(rows: int, decades: float, **levels: int) -> pd.DataFrame:
 
 
 def few_clusters(results: Results):
-    """How often the warning comes, beside how often a 5% test rejects a true null. Clusters differ in size."""
+    """How often the warning comes, beside how often a 5% test rejects a true null."""
     for clusters, treated in [(5, 1), (20, 1), (20, 2), (50, 1), (50, 2), (50, 3)]:
         warned, rejected = _simulate(clusters, treated)
         case = f"{treated} of {clusters} clusters treated, where {rejected:.0f}% of true nulls are rejected"

@@ -1,4 +1,4 @@
-"""A result table that belongs to no frame library yet."""
+"""A result table that belongs to no frame library yet, and the joining of the tables of groups or targets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ._types import Floats, Ints, Name
 
 
 class Texts(list[Any]):
-    """A column of names or words; None is missing."""
+    """A column of names or words, in which None is a missing value."""
 
 
 class TextLists(list[Any]):
@@ -19,11 +19,11 @@ class TextLists(list[Any]):
 
 
 class Keys(list[Any]):
-    """A column of group keys, which keeps the type of the frame's column of the same name."""
+    """A column of group keys. It is given the type of the frame's column of the same name."""
 
 
 class Repeated(NamedTuple):
-    """A label column of many rows, as positions in a list of few values."""
+    """A long column of labels, stored as its few distinct values and each row's place among them."""
 
     values: Any
     codes: Ints
@@ -31,7 +31,11 @@ class Repeated(NamedTuple):
 
 @dataclass
 class Table:
-    """Label columns, then value columns. A numeric column is an array, masked where it cannot be NaN."""
+    """The label columns, which become the index in pandas, and then the value columns.
+
+    A numeric column is an array. One of integers or booleans cannot hold NaN, so it is masked where it is
+    missing.
+    """
 
     labels: dict[Name, Any]
     columns: dict[Name, Any]
@@ -43,7 +47,7 @@ class Table:
         return self.columns[name] if name in self.columns else self.labels[name]
 
     def with_terms(self, names: Sequence[Name], values: Floats) -> "Table":
-        """Add a column for each term."""
+        """The same table with one more column for each term. `values` is rows by terms."""
         _refuse_clash([name for name in names if name in self.labels or name in self.columns])
         return Table(self.labels, self.columns | dict(zip(names, values.T, strict=True)))
 
@@ -51,7 +55,7 @@ class Table:
 class Many(NamedTuple):
     """The tables of many groups that have the same terms. Each column is an array of groups by terms."""
 
-    groups: Ints
+    groups: Ints  # the number of each group, as in `stack_groups`
     terms: list[Name]
     columns: dict[Name, Any]
 
@@ -66,7 +70,7 @@ class Many(NamedTuple):
 
 
 def statistics(values: dict[str, float]) -> Table:
-    """Named numbers as a table of one column."""
+    """A table with one row for each named number."""
     return Table({"statistic": Texts(values)}, {"value": np.array(list(values.values()), dtype=float)})
 
 
@@ -76,39 +80,51 @@ def stack_groups(
     terms: Sequence[Name],
     many: Many | None = None,
 ) -> Table:
-    """One table from those of the groups, which are numbered as the rows of the keys `by`.
+    """Join the tables of the groups into one, in the order of their keys.
 
-    A group without a table gets missing values. Groups can differ in the levels that they hold, and so in
-    their columns: `terms` gives the order.
+    Group i has row i of each key column in `by`. Its table is `tables[i]`, or is among the `many`. A group
+    whose table is None could not be computed, and gets missing values. Groups can hold different levels of a
+    categorical, and so have different columns; `terms` then gives the order of those.
     """
-    done = [table for table in tables.values() if table is not None] + ([many.first()] if many else [])
-    _refuse_clash([name for name in by if name in done[0].labels or name in done[0].columns])
-    blank = _blank_like(done) if len(done) < len(tables) + bool(many) else done[0]
+    examples = [table for table in tables.values() if table is not None]
+    failed = len(examples) < len(tables)
+    if many:
+        examples.append(many.first())
+    first = examples[0]
+    _refuse_clash([name for name in by if name in first.labels or name in first.columns])
+    blank = _blank_like(examples) if failed else first
     parts = [blank if table is None else table for table in tables.values()]
     owners = [np.full(len(part), group) for group, part in zip(tables, parts, strict=True)]
     if many:
-        parts, owners = [*parts, many.table()], [*owners, np.repeat(many.groups, len(done[-1]))]
-    sizes, groups = list(map(len, owners)), np.concatenate(owners)
-    rank = np.argsort(np.lexsort([keys.codes for keys in by.values()][::-1]))[groups]
-    order = np.argsort(rank, kind="stable")
-    labels: dict[Name, Any] = {name: _take(keys, groups[order]) for name, keys in by.items()}
-    for name in done[0].labels:
+        parts.append(many.table())
+        owners.append(np.repeat(many.groups, len(many.terms)))
+
+    sizes, group_of_row = [len(owner) for owner in owners], np.concatenate(owners)
+    rank_of_group = np.argsort(np.lexsort([keys.codes for keys in by.values()][::-1]))
+    order = np.argsort(rank_of_group[group_of_row], kind="stable")
+    labels: dict[Name, Any] = {name: _take(keys, group_of_row[order]) for name, keys in by.items()}
+    for name in first.labels:
         labels[name] = _take(_join([part.labels[name] for part in parts], sizes), order)
-    names = list(dict.fromkeys(name for table in done for name in table.columns))
-    if any(len(table.columns) != len(names) for table in done):
-        place = {term: i for i, term in enumerate(terms)}
-        names.sort(key=lambda name: place.get(name, -1))
-    return Table(
-        labels,
-        {name: _take(_join([part.columns.get(name) for part in parts], sizes), order) for name in names},
-    )
+    columns = {}
+    for name in _column_names(examples, terms):
+        columns[name] = _take(_join([part.columns.get(name) for part in parts], sizes), order)
+    return Table(labels, columns)
 
 
 def stack_targets(tables: Mapping[Name, Table]) -> Table:
-    """One table from those of several targets."""
+    """Join the tables of several targets into one, whose first label is the target."""
     targets = Repeated(Texts(tables), np.arange(len(tables)))
     table = stack_groups({"target": targets}, dict(enumerate(tables.values())), [])
     return Table({name: _spelt_out(label) for name, label in table.labels.items()}, table.columns)
+
+
+def _column_names(tables: list[Table], terms: Sequence[Name]) -> list[Name]:
+    """The value columns that any of the tables has."""
+    names = list(dict.fromkeys(name for table in tables for name in table.columns))
+    if any(len(table.columns) != len(names) for table in tables):
+        places = {term: i for i, term in enumerate(terms)}
+        names.sort(key=lambda name: places.get(name, -1))
+    return names
 
 
 def _spelt_out(column: Any) -> Any:
@@ -116,22 +132,27 @@ def _spelt_out(column: Any) -> Any:
 
 
 def _take(column: Any, rows: Ints) -> Any:
+    """Some rows of a column of any kind."""
     if isinstance(column, Repeated):
         return Repeated(column.values, column.codes[rows])
-    return type(column)(column[i] for i in rows.tolist()) if isinstance(column, list) else column[rows]
+    if isinstance(column, list):
+        return type(column)(column[i] for i in rows.tolist())
+    return column[rows]
 
 
 def _blank_like(tables: list[Table]) -> Table:
-    """The rows of a failed group: the labels that the others share, else a single unlabelled row."""
+    """The rows of a failed group: the labels that all other groups share, or else one row without a label."""
     first = tables[0]
-    if len(first) and all(
+    shared = all(
         list(table.labels[name]) == list(label) for table in tables for name, label in first.labels.items()
-    ):
+    )
+    if len(first) and shared:
         return Table(first.labels, {})
     return Table({name: _missing(label, 1) for name, label in first.labels.items()}, {})
 
 
 def _missing(like: Any, size: int) -> Any:
+    """A column of missing values, of the same kind as another."""
     if isinstance(like, list):
         return type(like)([None] * size)
     if like.dtype.kind == "f":
@@ -140,9 +161,10 @@ def _missing(like: Any, size: int) -> Any:
 
 
 def _join(pieces: list[Any], sizes: list[int]) -> Any:
+    """One column from its pieces. A piece that is None is missing, and only the last may be `Repeated`."""
     if isinstance(last := pieces[-1], Repeated):
-        values, own = _join([*pieces[:-1], last.values], sizes), sum(sizes[:-1])
-        return Repeated(values, np.append(np.arange(own), own + last.codes))
+        values, earlier = _join([*pieces[:-1], last.values], sizes), sum(sizes[:-1])
+        return Repeated(values, np.append(np.arange(earlier), earlier + last.codes))
     like = next(piece for piece in pieces if piece is not None)
     pieces = [_missing(like, n) if piece is None else piece for piece, n in zip(pieces, sizes, strict=True)]
     if isinstance(like, list):

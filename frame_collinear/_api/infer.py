@@ -36,11 +36,17 @@ class Infer(Methods[FrameT, TableT]):
             its later term a missing coefficient, ``"minnorm"`` takes the solution of least norm on scaled
             columns, and ``"raise"`` refuses.
         level
-            Of the confidence intervals.
+            The coverage of the confidence intervals.
         cov
-            ``"hc0"`` to ``"hc3"`` give standard errors that are robust to unequal variances.
+            ``"hc0"`` to ``"hc3"`` give standard errors that are robust to unequal variances. ``"hac"`` also
+            allows for correlation over time, and needs a model with ``time=``. It is Newey and West's
+            estimator for a series, and Driscoll and Kraay's for a panel.
         cluster
-            One name or two, for standard errors that allow any dependence within a cluster.
+            One name or two, or the values themselves, for standard errors that allow any dependence within a
+            cluster. A standard error that the clusters cannot give is missing, and a warning says why.
+        lags
+            For ``"hac"``: the largest number of time steps over which errors may be correlated. With T
+            distinct times, the default is the whole part of ``4 * (T / 100) ** (2 / 9)``.
 
         Returns
         -------
@@ -85,7 +91,11 @@ class Infer(Methods[FrameT, TableT]):
             ``"binomial"`` or ``"poisson"``. The target may be a share or a rate, with the trials or the
             exposure as `weights`.
         level
-            Of the confidence intervals, which are Wald's.
+            The coverage of the confidence intervals, which are Wald's.
+        cov, cluster, lags
+            Robust standard errors, as in `ols`. Use them for survey weights, which would otherwise count as
+            trials, and for counts that vary more than Poisson's law allows. As in R's ``sandwich::vcovCL``,
+            `cluster` corrects by G / (G - 1) alone, and with ``cov="hc1"`` also by (n - 1) / (n - k).
 
         Returns
         -------

@@ -7,7 +7,6 @@ or a time.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,40 +114,56 @@ class _Scored(NamedTuple):
     used: Array
 
 
-@dataclass(frozen=True)
 class _Running:
-    """Sums by cell in the making.
+    """Sums by cell in the making. Adding two of these uses both up.
 
     A table of all cells for every block would cost far more than the block when there are many cells. So rows
     wait until there are as many of them as cells, and are then added up together.
     """
 
-    cells: int
-    with_pulls: bool
-    waiting: tuple[_Scored, ...] = ()
-    sums: tuple[Array, ...] = ()
+    def __init__(self, cells: int, with_pulls: bool, scored: _Scored) -> None:
+        self._cells, self._with_pulls = cells, with_pulls
+        self._waiting, self._sums = [scored], list[Array]()
+        self._add_up(cells)
 
     def __add__(self, other: "_Running") -> "_Running":
-        sums = add_each(self.sums, other.sums) if self.sums and other.sums else self.sums or other.sums
-        return replace(self, waiting=self.waiting + other.waiting, sums=sums).added_up(self.cells)
+        self._waiting += other._waiting
+        self._take(other._sums)
+        other._waiting, other._sums = [], []
+        self._add_up(self._cells)
+        return self
 
-    def added_up(self, least: int = 1) -> "_Running":
+    def totals(self, cells: Ints) -> Totals:
+        """The finished sums, on the host."""
+        self._add_up(1)
+        sums = [to_host(part) for part in self._sums]
+        filled = np.flatnonzero(sums[0])
+        kept: Any = filled
+        if len(filled) and filled[-1] - filled[0] < len(filled):  # one run of cells, which needs no copy
+            kept = slice(filled[0], filled[-1] + 1)
+        return Totals(cells[kept], *(part[kept] for part in sums))
+
+    def _take(self, sums: list[Array]) -> None:
+        if not self._sums:
+            self._sums = sums
+        elif sums:
+            for total, part in zip(self._sums, sums, strict=True):
+                total += part
+
+    def _add_up(self, least: int) -> None:
         """Add the waiting rows to the sums, if there are at least so many."""
-        if sum(len(part.places) for part in self.waiting) < least:
-            return self
-        scored = self.waiting[0]
-        xp = namespace(scored.pulls)
-        if len(self.waiting) > 1:
-            scored = _Scored(*(xp.concatenate(parts, axis=-1) for parts in zip(*self.waiting, strict=True)))
+        waiting, cells = self._waiting, self._cells
+        if sum(len(part.places) for part in waiting) < least:
+            return
+        xp, scored = namespace(waiting[0].pulls), waiting[0]
+        if len(waiting) > 1:
+            scored = _Scored(*(xp.concatenate(parts, axis=-1) for parts in zip(*waiting, strict=True)))
+        waiting.clear()
         places, pulls, residuals, used = scored
-        sums: tuple[Array, ...] = (
-            xp.bincount(places, used, minlength=self.cells),
-            sums_by(places, self.cells, pulls, residuals),
-            sums_by(places, self.cells, pulls * pulls, used)
-            if self.with_pulls
-            else xp.zeros((self.cells, 0)),
+        squares = sums_by(places, cells, pulls * pulls, used) if self._with_pulls else xp.zeros((cells, 0))
+        self._take(
+            [xp.bincount(places, used, minlength=cells), sums_by(places, cells, pulls, residuals), squares]
         )
-        return replace(self, waiting=(), sums=add_each(self.sums, sums) if self.sums else sums)
 
 
 class Window(NamedTuple):
@@ -196,16 +211,12 @@ def cell_totals(
         running = []
         for keys, (cells, places) in zip(groupings, found, strict=True):
             scored = _Scored(places(block.span), own, residuals, used * 1.0)
-            running.append(_Running(len(cells), len(keys) == 1, (scored,)).added_up(len(cells)))
+            running.append(_Running(len(cells), len(keys) == 1, scored))
         fitted_exactly = used & (block.xp.abs(residuals) <= rounding)
         return (*running, (own * own) @ (residuals * residuals), fitted_exactly.sum())
 
     *running, squares, exact = rows.reduce(kernel, pulls, residual, merge=add_each, outputs=count, **options)
-    totals = []
-    for (cells, _), each in zip(found, running, strict=True):
-        sums = [to_host(part) for part in each.added_up().sums]
-        filled = sums[0] > 0
-        totals.append(Totals(cells[filled], *(part[filled] for part in sums)))
+    totals = [each.totals(cells) for each, (cells, _) in zip(running, found, strict=True)]
     return (*totals, to_host(squares), int(exact))
 
 

@@ -28,7 +28,7 @@ from .._passes import Pass, Steps
 from .._types import Floats, Name
 from .covariance import Covariance
 
-WINDOW_VALUES = 8_000_000  # cells times estimates; a pass holds about eight such arrays, or 500 MB
+WINDOW_VALUES = 6_000_000  # cells times estimates; a pass holds about eight such arrays, or 400 MB
 LEAST_TIMES = 3  # the scores sum to zero, so those of two times are one number and its negative
 
 
