@@ -175,11 +175,21 @@ class Window(NamedTuple):
 
     def among(self, rows: Rows) -> Rows:
         """Those of some rows that are in the window."""
-        if self.start < 0 and self.stop >= self.key.size:
+        key, span = self.key, rows.span(0, len(rows))
+        if self.start < 0 and self.stop == key.size:
             return rows
-        span = rows.span(0, len(rows))
-        codes = self.key.codes(rows, span)
-        return rows.subset(rows.positions(span)[(codes >= self.start) & (codes < self.stop)])
+        values = rows.codes(key.name)[span]
+
+        def before(level: int) -> Array:
+            return values < (level if key.times is None else key.times[level])
+
+        if self.start < 0:
+            inside = before(self.stop)
+        elif self.stop == key.size:
+            inside = ~before(self.start)
+        else:
+            inside = before(self.stop) & ~before(self.start)
+        return rows.subset(rows.positions(span)[inside])
 
 
 def cell_totals(
