@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, overload
 
 from .._design.describe import describe
-from .._sources import open_source
+from .._errors import entry_point
+from .._sources import accepted, open_source
 from .base import FrameT, Kept, TableT, method
 from .combine import Combine
 from .diagnose import Diagnose
@@ -149,12 +150,19 @@ _DeferredT = TypeVar("_DeferredT", bound=_Deferred)
 def collin(frame: _DeferredT) -> CollinAccessor[_DeferredT, Any]: ...
 @overload
 def collin(frame: FrameT) -> CollinAccessor[FrameT, FrameT]: ...
+@entry_point
 def collin(frame: Any) -> CollinAccessor[Any, Any]:
     """The same as ``frame.collin``, in a form that type checkers can see.
+
+    It also takes a 2-D NumPy or CuPy array, whose columns are called ``x0``, ``x1`` and so on, and anything
+    with an Arrow stream, such as a pyarrow table or a DuckDB relation. Results then come in cuDF for CuPy.
+    Otherwise they come in Polars if that is installed, and else in pandas.
 
     Examples
     --------
     >>> frame_collinear.collin(df).vif().equals(df.collin.vif())
     True
     """
+    if hasattr(frame, "__arrow_c_stream__"):  # a stream may give its rows only once, so it is read now
+        frame = accepted(frame)
     return CollinAccessor(frame)

@@ -18,10 +18,11 @@ import numpy as np
 
 from .._core.refusals import refuse
 from .._design.names import cluster_values, name_list
+from .._design.select import lists_names
 from .._design.spec import ERROR_FIELDS, FIELDS, Spec
 from .._engine.call import Call, running
 from .._engine.reading import Reading
-from .._errors import CollinError
+from .._errors import CollinError, entry_point, listing
 from .._sources import open_source
 
 FrameT = TypeVar("FrameT")
@@ -105,12 +106,13 @@ def method(function: MethodT) -> MethodT:
                 arguments.setdefault("y", None)
         view = self._with(**given)
         view._method, view._given = function.__name__, frozenset(given)
+        view._y_by_position = "y" in by_position
         view._refuse()
         return function(view, **arguments)
 
     owner = "plot" if function.__qualname__.startswith("Plot.") else "collin"
     function.__qualname__ = call.__qualname__ = f"{owner}.{function.__name__}"  # Python's own errors quote it
-    return cast(MethodT, call)
+    return cast(MethodT, entry_point(call))
 
 
 def _check_flag(method: str, name: str, value: Any, parameters: Sequence[str]) -> None:
@@ -131,6 +133,7 @@ class Methods(Generic[FrameT, TableT]):
     _kept: Kept | None = None  # only a model has this
     _method = ""  # the name of the method that is running
     _given: frozenset[str] = frozenset()  # the fields of the spec that this method was given
+    _y_by_position = False
 
     def __init__(self, frame: FrameT) -> None:
         self._frame: Any = frame
@@ -178,6 +181,13 @@ class Methods(Generic[FrameT, TableT]):
                 if target == "needed" and not selection.targets:
                     raise CollinError(
                         "This needs a target. Pass y: a column name, a formula, a Series or an array."
+                    )
+                is_ambiguous = self._y_by_position and not reading.uses_y and spec.columns is None
+                if is_ambiguous and lists_names(source, spec.y):
+                    notes.append(
+                        f"The first argument of {self._method}() is the target, so it leaves out "
+                        f"{listing(spec.y)}. To examine those columns, pass them as columns=. To leave them "
+                        "out without this warning, pass them as y=."
                     )
                 call = Call(reading, notes, uses_y=target != "unused", kept=kept is not None)
                 with call.sized(needs_square(reading)):

@@ -1,22 +1,22 @@
-"""From a selection to its design: the levels, the constants of a formula, and the coding."""
+"""Build the design of a selection: find the levels of its categoricals, and code its terms."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._core.terms import INTERCEPT, MISSING, Terms, Variable
+from .._core.terms import INTERCEPT, MISSING, Product, Terms, Variable
 from .._errors import CollinError, listing
 from .._formula.coding import code
 from .._frames.kinds import Role
+from .._frames.phrases import Phrases
 from .._kernels.factor import MAX_TERMS, check_size
 from .._sources.base import Source
 from .._types import Name
 from . import messages
 from .constants import with_constants
 from .design import Design
-from .levels import MAX_LEVELS, Levels, find_level, spelled, survey_levels, too_many_levels
+from .levels import MAX_LEVELS, Levels, find_level, spelled, survey_levels
 from .messages import Reason
 from .names import repeated
 from .selection import Selection
@@ -24,66 +24,50 @@ from .targets import two_labels
 
 
 def build_design(source: Source, selection: Selection) -> Design:
-    """This takes a pass over the categoricals and keys if there are any, and over what has constants."""
-    labelled = [target for target in selection.targets if target.coding != "number"]
-    limits: dict[Name, float] = {v.expression[1]: MAX_LEVELS for v in (*_categoricals(selection), *labelled)}
-    found = survey_levels(source, limits | dict.fromkeys(selection.keys, np.inf))
-    library = source.frame.library
-    unfit = {
-        name: _unfit(name, found[name], selection, library) for name in limits if name in selection.optional
+    """This takes one pass over the categoricals and keys, if there are any, and more for constants."""
+    phrases = source.frame.phrases
+    labelled_targets = [target for target in selection.targets if target.coding != "number"]
+    limits: dict[Name, float] = {
+        variable.expression[1]: MAX_LEVELS for variable in (*_categoricals(selection), *labelled_targets)
     }
-    if unfit := {name: reason for name, reason in unfit.items() if reason}:
+    found = survey_levels(source, limits | dict.fromkeys(selection.keys, np.inf))
+
+    optional = [name for name in limits if name in selection.optional]
+    if unfit := {name: why for name in optional if (why := _unfit(name, found[name], selection, phrases))}:
         selection = selection.without(unfit, unfit)
-    if not selection.predictors and messages.TEXT in selection.left_out.values():
-        return build_design(source, selection.with_text())  # a frame with no other predictors uses its text
     if not selection.predictors:
-        why = "Name some with columns=." if selection.formula is None else "Put some in the formula."
-        if selection.left_out:
-            why = (
-                f"Left out: {listing(selection.left_out, 5)}. "
-                f"{messages.why_left_out(selection.left_out, library)}"
-            )
-        raise CollinError(f"There are no usable predictor columns. {why}")
+        if messages.TEXT in selection.left_out.values():  # a frame with no other predictors uses its text
+            return build_design(source, selection.with_text())
+        raise _no_predictors(selection)
+
     levels = {
-        v.label: _levels(v, found[v.expression[1]], selection, library) for v in _categoricals(selection)
+        variable.label: _levels(variable, found[variable.expression[1]], selection, phrases)
+        for variable in _categoricals(selection)
     }
     if empty := [name for name in selection.keys if not found[name].distinct]:
         raise messages.empty_columns(empty)
     target_levels = {
-        target.label: two_labels(target, found[target.expression[1]], selection.event, library)
-        for target in labelled
+        target.label: two_labels(target, found[target.expression[1]], selection.event, phrases)
+        for target in labelled_targets
     }
     selection = with_constants(source, selection)
-    terms = _terms(selection, levels)
-    if terms.widths.sum() > MAX_TERMS and (
-        terms.products or min(terms.widths.sum(), source.count()) > MAX_TERMS
-    ):
-        check_size(int(terms.widths.sum()), "Use fewer columns or interactions.")
-    if (not terms.plain or INTERCEPT in terms.columns) and (twice := repeated([INTERCEPT, *terms.names])):
-        raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")
-    return Design(selection, terms, target_levels, {name: key_sizes(found[name]) for name in selection.keys})
-
-
-def key_sizes(levels: Levels) -> dict[Any, int]:
-    """The rows of each level, in order."""
-    return {value: levels.counts[value] for value in levels.ordered()}
+    terms = Terms(selection.predictors, levels) if selection.formula is None else _coded(selection, levels)
+    _check_terms(source, terms)
+    return Design(selection, terms, target_levels, {name: found[name].sizes() for name in selection.keys})
 
 
 def _categoricals(selection: Selection) -> list[Variable]:
+    """The categorical variables among the predictors."""
     if selection.formula is not None:
         return list(dict.fromkeys(v for term in selection.formula for v in term if v.coding != "number"))
-    kinds = selection.kinds
-    return [
-        Variable(name, ("column", name), "contrast")
-        for name in selection.predictors
-        if not kinds[name].numeric
-    ]
+    names = (name for name in selection.predictors if not selection.kinds[name].numeric)
+    return [Variable(name, ("column", name), "contrast") for name in names]
 
 
-def _unfit(name: Name, levels: Levels, selection: Selection, library: str) -> Reason | None:
-    """The reason against a categorical that nobody asked for by name."""
+def _unfit(name: Name, levels: Levels, selection: Selection, phrases: Phrases) -> Reason | None:
+    """The reason, if any, to leave out a categorical that nobody asked for by name."""
     if not levels.distinct:
-        return messages.unusable(name, Role.EMPTY, library)
+        return messages.unusable(name, Role.EMPTY, phrases)
     if selection.kinds[name].role is not Role.TEXT:
         return None
     if 2 * levels.distinct > levels.rows:
@@ -92,49 +76,91 @@ def _unfit(name: Name, levels: Levels, selection: Selection, library: str) -> Re
         )
     if levels.distinct > MAX_LEVELS:
         return Reason("levels", f"{name!r} has over {MAX_LEVELS:,} levels; absorb= takes any number.")
-    return messages.disguised(name, [str(value) for value in levels.counts], library)
+    return messages.disguised(name, [str(value) for value in levels.counts], phrases)
 
 
-def _levels(variable: Variable, found: Levels, selection: Selection, library: str) -> list[Any]:
+def _no_predictors(selection: Selection) -> CollinError:
+    if selection.left_out:
+        why = f"Left out: {listing(selection.left_out, 5)}. {messages.why_left_out(selection.left_out)}"
+    elif selection.formula is None:
+        why = "Name some with columns=."
+    else:
+        why = "Put some in the formula."
+    return CollinError(f"There are no usable predictor columns. {why}")
+
+
+def _levels(variable: Variable, found: Levels, selection: Selection, phrases: Phrases) -> list[Any]:
+    """The levels of a categorical, with the reference level first."""
     name, levels = variable.expression[1], found.ordered()
     if found.distinct > MAX_LEVELS:
-        raise too_many_levels(name, found.distinct)
+        raise CollinError(
+            f"{name!r} has at least {found.distinct:,} levels, and the limit for a categorical is "
+            f"{MAX_LEVELS:,}. Take it as fixed effects, with model(absorb={name!r}); if it is an identifier, "
+            "leave it out with columns=."
+        )
     if not levels:
         raise messages.empty_columns([name])
     is_text = selection.formula is None and selection.kinds[name].role is Role.TEXT
-    if is_text and (reason := messages.disguised(name, [str(level) for level in levels], library)):
+    if is_text and (reason := messages.disguised(name, [str(level) for level in levels], phrases)):
         raise CollinError(f"Cannot use {name!r}. {reason.sentence}")
-    levels += [MISSING] * (selection.gaps_are_levels and found.gaps > 0 and MISSING not in found.counts)
+    if selection.gaps_are_levels and found.gaps and MISSING not in found.counts:
+        levels.append(MISSING)
     if variable.label in selection.references:
         wanted = selection.references[variable.label]
-        at = find_level(levels, wanted)
-        if at is None:
+        place = find_level(levels, wanted)
+        if place is None:
             raise CollinError(
                 f"{name!r} has no level {spelled(wanted)!r} to be its reference. "
                 f"Use one of {listing(levels)}."
             )
-        levels.insert(0, levels.pop(at))
+        levels.insert(0, levels.pop(place))
     return levels
 
 
-def _terms(selection: Selection, levels: dict[Name, list[Any]]) -> Terms:
-    if selection.formula is None:
-        return Terms(selection.predictors, levels)
+def _coded(selection: Selection, levels: dict[Name, list[Any]]) -> Terms:
+    """The terms of a formula."""
+    formula = selection.formula or []
+    has_constant = selection.intercept or bool(selection.absorb)
+    # An event study, C(t, ref=3):treated | t, has its periods' main effects among the fixed effects.
+    absorbed = [label for label in selection.references if label in selection.absorb]
     columns, products = [], {}
-    coded = code(selection.formula, selection.intercept or bool(selection.absorb))
-    for term, parts in zip(selection.formula, coded, strict=True):
+    for term, parts in zip(formula, code(formula, has_constant, absorbed), strict=True):
         name = term[0].label if len(term) == 1 else ":".join(str(variable.label) for variable in term)
         columns.append(name)
-        if parts != ((Variable(name, ("column", name), "contrast" if name in levels else "number"),),):
-            products[name] = parts
+        as_in_the_frame = Variable(name, ("column", name), "contrast" if name in levels else "number")
+        if parts != ((as_in_the_frame,),):
+            products[name] = tuple(_reference_last(part, selection.references, levels) for part in parts)
     if twice := repeated(columns):
         raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column.")
-    terms = Terms(columns, levels, products).without_empty_columns()
-    if not terms.columns:
+    terms = Terms(columns, levels, products)
+    if not terms.widths.any():
         raise CollinError(f"There are no usable predictor columns: {listing(levels)} has only one level.")
-    return terms
+    return terms.select(np.flatnonzero(terms.widths).tolist())
 
 
-def rebuilt(design: Design, keys: Mapping[Name, dict[Any, int]], cluster: tuple[Name, ...]) -> Design:
-    """The same design with further keys, which drop no row."""
-    return replace(design, selection=replace(design.selection, cluster=cluster), keys={**design.keys, **keys})
+def _reference_last(part: Product, references: Mapping[Name, Any], levels: dict[Name, list[Any]]) -> Product:
+    """Move a chosen reference level to the end, wherever an interaction has a term for it.
+
+    In `C(t, ref=3):treated`, every period gets a slope, since `treated` has no main effect. If fixed effects
+    explain the sum of those terms, one of them must go. That is always the last, so it has to be period 3.
+    The order belongs to this variable alone, which therefore gets a label of its own in `levels`.
+    """
+    variables = []
+    for variable in part:
+        if variable.coding == "full" and variable.label in references and len(part) > 1:
+            reference, *others = levels[variable.label]
+            variable = variable._replace(label=f"C({variable.expression[1]}, ref={spelled(reference)})")
+            levels[variable.label] = [*others, reference]
+        variables.append(variable)
+    return tuple(variables)
+
+
+def _check_terms(source: Source, terms: Terms) -> None:
+    """Refuse too many terms, and terms whose names clash."""
+    count = int(terms.widths.sum())
+    # With few rows, the factor of plain columns is no larger than the frame, however many they are.
+    if count > MAX_TERMS and (terms.products or source.count() > MAX_TERMS):
+        check_size(count, "Use fewer columns or interactions.")
+    may_clash = not terms.plain or INTERCEPT in terms.columns
+    if may_clash and (twice := repeated([INTERCEPT, *terms.names])):
+        raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column or the level.")

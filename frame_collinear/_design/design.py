@@ -1,36 +1,36 @@
-"""The design of a call, and how a partition of any frame is read as its blocks."""
+"""The design of a call: which columns a block has, and in which order.
 
-from collections.abc import Callable, Iterator, Sequence
+A block has the terms, then the targets, then the offset. Last come the levels of each categorical that occurs
+only in interactions. They get no coefficients, and are there to tell which of its levels have rows.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, partial
-from itertools import chain, groupby, product
+from itertools import groupby
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks.expressions import Categorical, Computed, Expression, columns_of, entries, walk
-from .._blocks.groups import no_groups
-from .._blocks.readers import Column, Indicators, Reader
 from .._blocks.rows import Rows
-from .._blocks.sheet import Sheet
 from .._cached import cached_property
-from .._core.terms import MISSING, Product, Terms, Variable
+from .._core.terms import Product, Terms, Variable
 from .._errors import listing
-from .._frames.base import Frame
-from .._frames.kinds import PRECISION
 from .._kernels.fingerprint import changed
 from .._sources.base import Partition
-from .._types import Array, Floats, Ints, Name
-from .levels import recoding, split_groups
+from .._types import Floats, Ints, Name
+from .partitions import PartitionReader
+from .rounding import Rounding
 from .selection import Selection
-from .times import Time, read_times
 
-CODED_WIDTH = 24  # from this many terms for each entry of a row, codes are quicker than columns
-_INTEGER_PRODUCTS = 4e-16  # the rounding of sums and products of integers, which are exact below 2**53
 
-# A product with its one label and its width; or some plain numeric columns, which have no product.
-Part: TypeAlias = tuple[list[Name], Product, int]
+class Segment(NamedTuple):
+    """Neighbouring columns of a block: those of one product, or a run of the frame's numeric columns."""
+
+    labels: list[Name]  # one for a product, and otherwise one for each column
+    product: Product  # empty for a run of numeric columns
+    width: int
+    is_target: bool = False
 
 
 def _level_appeared(name: Name, values: list[Any], places: dict[Any, int]) -> int:
@@ -39,48 +39,49 @@ def _level_appeared(name: Name, values: list[Any], places: dict[Any, int]) -> in
 
 @dataclass(frozen=True)
 class Design:
-    """Small and picklable, so that it can go to where the rows are.
-
-    A block has the terms, the targets, and then the levels of each categorical that is only in interactions:
-    those tell which of its levels have rows.
-    """
+    """All that is needed to read any partition as blocks. It is pickled and sent to where the rows are."""
 
     selection: Selection
     terms: Terms
-    target_levels: dict[Name, list[Any]] = field(default_factory=dict)
+    target_levels: dict[Name, list[Any]] = field(default_factory=dict)  # the labels that count as 0 and as 1
     keys: dict[Name, dict[Any, int]] = field(default_factory=dict)  # the rows of each level, in order
-    unseen: Callable[[Name, list[Any], dict[Any, int]], int] = (
-        _level_appeared  # gives the place of levels that are not known
-    )
-    hides: bool = True
+    # Given a column, its values that are no known level, and the known levels, this returns their place.
+    unseen: Callable[[Name, list[Any], dict[Any, int]], int] = _level_appeared
+    hides: bool = True  # whether blocks end in the levels of the categoricals that have no main effect
+
+    def rows(self, partition: Partition) -> Rows:
+        """The partition, ready to be read as blocks."""
+        return PartitionReader(self, partition.frame).rows(partition)
 
     @cached_property
+    def segments(self) -> list[Segment]:
+        """The columns of a block, in order."""
+        terms, offset, segments = self.terms, self.selection.offset, list[Segment]()
+        composed = {*terms.levels, *terms.products}
+        for is_composed, run in groupby(terms.columns, composed.__contains__):
+            names = list(run)
+            if is_composed:
+                parts = ((name, part) for name in names for part in terms.parts(name))
+                segments += [Segment([name], part, prod(terms.shape(part))) for name, part in parts]
+            else:
+                segments.append(Segment(names, (), len(names)))
+        segments += [Segment([each.label], (each,), 1, is_target=True) for each in self.selection.targets]
+        if offset:
+            segments.append(Segment([offset.label], (offset,), 1))
+        for variable in self._hidden():
+            segments.append(Segment([variable.expression[1]], (variable,), terms.shape((variable,))[0]))
+        return [segment for segment in segments if segment.width]
+
     def _hidden(self) -> list[Variable]:
+        """The categoricals that occur only in interactions."""
         terms = self.terms
         if not terms.products or not self.hides:
             return []
         alone = {part[0].label for name in terms.columns for part in terms.parts(name) if len(part) == 1}
-        hidden = {
-            v.label: v
-            for v in terms.variables(*terms.columns)
-            if v.coding != "number" and v.label not in alone
+        categoricals = {
+            each.label: each for each in terms.variables(*terms.columns) if each.coding != "number"
         }
-        return [variable._replace(coding="contrast") for variable in hidden.values()]
-
-    @cached_property
-    def _parts(self) -> list[Part]:
-        terms, parts = self.terms, list[Part]()
-        for composed, run in groupby(terms.columns, {*terms.levels, *terms.products}.__contains__):
-            names = list(run)
-            if composed:
-                parts += [([n], part, prod(terms.shape(part))) for n in names for part in terms.parts(n)]
-            else:
-                parts.append((names, (), len(names)))
-        parts += [([target.label], (target,), 1) for target in self.selection.targets]
-        if offset := self.selection.offset:
-            parts.append(([offset.label], (offset,), 1))
-        parts += [([variable.label], (variable,), terms.shape((variable,))[0]) for variable in self._hidden]
-        return [part for part in parts if part[2]]
+        return [each._replace(coding="contrast") for each in categoricals.values() if each.label not in alone]
 
     @property
     def target_slots(self) -> Ints:
@@ -94,38 +95,37 @@ class Design:
 
     @cached_property
     def level_slots(self) -> dict[Name, Ints]:
-        """For each categorical, the columns of the factor that hold its levels but the reference."""
-        slots, at = dict[Name, Ints](), 0
-        for _, part, width in self._parts if self.terms.levels else ():
-            if len(part) == 1 and part[0].coding != "number" and at not in self.target_slots:
-                slots[part[0].label] = np.arange(at + (part[0].coding == "full"), at + width)
-            at += width
+        """For each categorical, the columns of the factor that hold its levels other than the reference."""
+        slots, start = dict[Name, Ints](), 0
+        for segment in self.segments:
+            if len(segment.product) == 1 and not segment.is_target:
+                (variable,) = segment.product
+                if variable.coding != "number":
+                    first = start + 1 if variable.coding == "full" else start
+                    slots[variable.label] = np.arange(first, start + segment.width)
+            start += segment.width
         return slots
 
     @cached_property
+    def rounding(self) -> Rounding:
+        """What is known, and what has to be measured, of the rounding in each column of the factor."""
+        return Rounding(self.segments, self.selection.kinds)
+
+    @property
     def precision(self) -> Floats:
-        """Of each column of the factor."""
-        kinds = self.selection.kinds
-
-        def own(part: Product) -> float:
-            numbers = [variable.expression for variable in part if variable.coding == "number"]
-            stored = [PRECISION[kinds[n].storage] for n in columns_of(*numbers)]
-            if len(numbers) < 2 and all(each[0] == "column" for each in numbers):
-                return max(stored, default=PRECISION["exact"])
-            whole = all(_keeps_integers(node) for each in numbers for node in walk(each))
-            return max(*stored, _INTEGER_PRODUCTS if whole else PRECISION["float64"])
-
-        values: list[float] = []
-        for names, part, width in self._parts:
-            values += [own(part)] * width if part else [PRECISION[kinds[name].storage] for name in names]
-        return np.array(values)
+        """The relative rounding of each column of the factor, as far as the column types tell it."""
+        return self.rounding.from_types
 
     @cached_property
     def labels(self) -> list[Name]:
-        """What the user calls each column that is read."""
-        weights = [self.selection.weights] * (self.selection.weights is not None)
-        own = chain.from_iterable(names * (width // len(names)) for names, _, width in self._parts)
-        return [*own, *self._checked, *weights]
+        """What the user calls each column that is read: those of a block, the keys, and the weights."""
+        labels: list[Name] = []
+        for segment in self.segments:
+            labels += segment.labels * segment.width if segment.product else segment.labels
+        labels += self.required_keys
+        if self.selection.weights is not None:
+            labels.append(self.selection.weights)
+        return labels
 
     @cached_property
     def names(self) -> list[Name]:
@@ -133,115 +133,17 @@ class Design:
         return self.selection.names
 
     @property
-    def _checked(self) -> list[Name]:
-        """The keys whose gaps drop a row."""
-        selection = self.selection
-        return list(dict.fromkeys([*selection.absorb, *[selection.groups] * (selection.groups is not None)]))
+    def required_keys(self) -> list[Name]:
+        """The keys in which a gap drops the row."""
+        absorb, groups = self.selection.absorb, self.selection.groups
+        return list(absorb) if groups is None or groups in absorb else [*absorb, groups]
 
     @cached_property
-    def _places(self) -> dict[tuple[str, Name], dict[Any, int]]:
-        """The place of each level, made once for all partitions."""
-        lists: dict[str, Any] = {"term": self.terms.levels, "target": self.target_levels, "key": self.keys}
+    def places(self) -> dict[tuple[str, Name], dict[Any, int]]:
+        """The place of each level, by role and label. This is made once, and serves all partitions."""
+        roles: dict[str, Any] = {"term": self.terms.levels, "target": self.target_levels, "key": self.keys}
         return {
-            (role, name): dict(zip(levels, range(len(levels)), strict=True))
-            for role, known in lists.items()
-            for name, levels in known.items()
+            (role, label): dict(zip(levels, range(len(levels)), strict=True))
+            for role, known in roles.items()
+            for label, levels in known.items()
         }
-
-    def rows(self, partition: Partition) -> Rows:
-        """The partition as blocks."""
-        frame, selection = partition.frame, self.selection
-        codes = cache(partial(self._key_codes, frame))
-        keys = [Column(codes(name).__getitem__, partial(_gaps, codes(name))) for name in self._checked]
-        weights = None if selection.weights is None else frame.readers([selection.weights])[0]
-        sheet = Sheet(list(self._readers(frame)), self.labels, keys, weights)
-        return Rows(
-            frame.xp,
-            len(frame),
-            sheet,
-            codes,
-            groups=partial(frame.once, split_groups, selection.by) if selection.by else no_groups,
-            part=partition.number,
-            start=partition.start,
-            parallel=partition.parallel and frame.allows_workers(),
-            advance=partition.advance,
-        )
-
-    def _readers(self, frame: Frame) -> Iterator[Reader]:
-        targets = self.selection.targets
-
-        def way(item: Part) -> str:
-            if not (part := item[1]):
-                return "plain"
-            if any(variable.coding != "number" for variable in part):
-                return "levels"
-            # Targets are read apart, since a column added to a frame has a buffer of its own.
-            return "target" if len(part) == 1 and part[0].expression[0] == "column" else ""
-
-        for kind, items in groupby(self._parts, key=way):
-            run = list(items)
-            if kind == "levels":
-                for _, part, width in run:
-                    yield self._indicators(frame, part, width, any(part[0] is each for each in targets))
-            elif kind:
-                own = ([part[0].expression[1]] if part else names for names, part, _ in run)
-                yield from frame.readers(list(chain.from_iterable(own)))
-            else:
-                factors = [[variable.expression for variable in part] for _, part, _ in run]
-                inputs = _inputs(frame, [each for some in factors for each in some])
-                yield Computed(frame.xp, inputs, factors, sum(width for _, _, width in run))
-
-    def _indicators(self, frame: Frame, part: Product, width: int, is_target: bool) -> Indicators:
-        shape = [1] if is_target else self.terms.shape(part)
-        strides = np.cumprod([1, *shape]).tolist()
-        numbers, steps, categoricals = [], [], []
-        for variable, size, stride in zip(part, shape, strides, strict=False):
-            if variable.coding == "number":
-                numbers.append(variable.expression)
-                steps.append(range(0, size * stride, stride))
-                continue
-            name, places = (
-                variable.expression[1],
-                self._places["target" if is_target else "term", variable.label],
-            )
-            table = self._recoding(frame, name, places)
-            if self.selection.gaps_are_levels and not is_target:
-                table[-1] = places.get(MISSING, -1)
-            cells = table - (variable.coding == "contrast")
-            values = np.where(table < 0, np.nan, cells >= 0)
-            tables = map(frame.xp.asarray, (np.maximum(cells, 0) * stride, values))
-            categoricals.append(Categorical(frame.coded(name).codes, *tables))
-        offsets = [sum(some) for some in product(*steps[::-1])]
-        take = entries(frame.xp, _inputs(frame, numbers), numbers, offsets, categoricals)
-        return Indicators(take, width, len(offsets), width >= CODED_WIDTH * len(offsets), not numbers)
-
-    def _recoding(self, frame: Frame, name: Name, places: dict[Any, int]) -> Ints:
-        table, unseen = recoding(frame, name, places)
-        table[table == -2] = self.unseen(name, unseen, places) if unseen else -1
-        return table
-
-    def _key_codes(self, frame: Frame, name: Name) -> Array:
-        if isinstance(name, Time):
-            return frame.once(read_times, name.column)
-
-        def codes(frame: Frame, _: object) -> Array:
-            table = self._recoding(frame, name, self._places["key", name]).astype(np.int32)
-            return frame.xp.asarray(table)[frame.coded(name).codes]
-
-        return frame.once(codes, name, key="key codes")
-
-
-def _gaps(codes: Array, span: Any) -> Array:
-    return codes[span] < 0
-
-
-def _inputs(frame: Frame, expressions: Sequence[Expression]) -> dict[Name, Reader]:
-    return {name: frame.readers([name])[0] for name in columns_of(*expressions)}
-
-
-def _keeps_integers(node: Expression) -> bool:
-    if node[0] == "**":
-        return node[2][0] == "number" and node[2][1] >= 0
-    if node[0] in ("number", "poly"):
-        return node[1] % 1 == 0 if node[0] == "number" else node[3] is None
-    return node[0] in ("column", "+", "-", "*", "abs")

@@ -8,6 +8,7 @@ from typing import Any
 from .._core.terms import Variable
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
+from .._frames.phrases import Phrases
 from .._sources.base import Partition, Source
 from .._types import Name
 from . import messages
@@ -60,7 +61,7 @@ def _exceeds_shares(name: Name, partition: Partition) -> bool:
     return False
 
 
-def two_labels(target: Variable, found: Levels, event: Any, library: str) -> list[Any]:
+def two_labels(target: Variable, found: Levels, event: Any, phrases: Phrases) -> list[Any]:
     """Return the label that counts as 0, then the one that counts as 1: the `event`, or else the later."""
     labels = found.ordered()
     if found.distinct != 2:
@@ -70,7 +71,7 @@ def two_labels(target: Variable, found: Levels, event: Any, library: str) -> lis
                 f"event= is for a target with two labels, and {target.label!r} has {count}. Leave out "
                 "event=, or make a target that says whether the event happened."
             )
-        reason = messages.disguised(target.label, [str(label) for label in labels], library)
+        reason = messages.disguised(target.label, [str(label) for label in labels], phrases)
         why = reason.sentence if reason else f"{target.label!r} has {count}; convert it to numbers."
         raise CollinError(f"The target must be numeric, or have two labels. {why}")
     if event is None:

@@ -1,4 +1,7 @@
-"""A design and its factors, read once. A plain call uses them and lets go; a model keeps them."""
+"""A *reading*: the design of a call, and the factors that the first pass over its rows gives.
+
+A plain call makes a reading, uses it and lets it go. A model keeps its reading for all its calls.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -13,14 +16,16 @@ from .._blocks.rows import Rows
 from .._cached import cached_property
 from .._core.problem import Problem, Setting
 from .._core.refusals import refuse
+from .._core.terms import Terms
 from .._design import files, messages
-from .._design.build import build_design, key_sizes, rebuilt
+from .._design.build import build_design
 from .._design.design import Design
 from .._design.levels import survey_levels
-from .._design.selection import Selection, select
+from .._design.partitions import PartitionReader
+from .._design.select import select
+from .._design.selection import Selection
 from .._design.spec import Spec
 from .._design.targets import about_labels, with_labelled_targets
-from .._design.times import Time
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
 from .._kernels.factor import Factor
@@ -36,73 +41,83 @@ from .effects import check_levels
 
 T = TypeVar("T")
 
+_NAMED_ROWS = 8  # a message names this many rows, and counts the others
+
 
 @dataclass(frozen=True)
 class Found:
-    """The result of the first pass."""
+    """What the first pass finds in some partitions."""
 
-    grouped: Grouped  # without `by`, the one group has the key ()
-    edges: Edges | None = None
-    declared: Sequence[list[Any] | None] = ()  # the order of each `by` column's categories
+    grouped: Grouped  # the factors; without `by=`, the one group has the key ()
+    rounding: Floats  # see `Rounding.measure`
+    edges: Edges | None = None  # None under `by=`
+    declared: Sequence[list[Any] | None] = ()  # the declared order of each column of `by=`, if it has one
 
     def __add__(self, later: "Found") -> "Found":
-        declared = [
-            own if own == other else None for own, other in zip(self.declared, later.declared, strict=True)
-        ]
+        orders = zip(self.declared, later.declared, strict=True)
         return Found(
             self.grouped.merge(later.grouped),
+            self.rounding + later.rounding,
             self.edges and later.edges and self.edges.merge(later.edges),
-            declared,
+            [own if own == other else None for own, other in orders],
         )
 
 
 class Reading:
-    """Nothing here refers back to it, so that it and the frame are freed as soon as the call ends."""
+    """The design is built at once, and the first pass runs when its result is first needed.
+
+    Nothing that a reading holds refers back to it, so it and the frame are freed as soon as the call ends.
+    """
 
     def __init__(self, source: Source, spec: Spec, uses_y: bool, selection: Selection | None = None) -> None:
         self.source, self.spec, self.uses_y = source, spec, uses_y
-        self._early: list[str] = []
         self.prepared: dict[Key, Any] = {}  # each group's problem, with what it has worked out so far
-        self._use(selection or select(source, spec, uses_y, self._early.append))
+        self._argument_notes: list[str] = []
+        self._build(selection or select(source, spec, uses_y, self._argument_notes.append))
 
-    def _use(self, selection: Selection) -> None:
+    def _build(self, selection: Selection) -> None:
+        family = self.spec.family
         if selection.absorb:
             refuse("absorb=", *self.spec.features)  # a formula may absorb effects too
-        selection = with_labelled_targets(self.source, selection, self.spec.family)
-        self.design = design = build_design(self.source, selection)
+        if family and len(selection.targets) != 1:
+            raise CollinError(f"family={family!r} needs one target. Pass y: a column name, or a formula.")
+        self.design = design = build_design(
+            self.source, with_labelled_targets(self.source, selection, family)
+        )
         self.ledger = ledger_of(design)
         if selection.absorb and not selection.by:
             check_levels(list(selection.absorb), [len(design.keys[name]) for name in selection.absorb])
-        if self.spec.family and len(selection.targets) != 1:
-            raise CollinError(
-                f"family={self.spec.family!r} needs one target. Pass y: a column name, or a formula."
-            )
+
+    def varied(self, selection: Selection, family: str | None) -> "Reading":
+        """A reading of another selection from the same frame. It drops rows with gaps, and never raises."""
+        return Reading(self.source, replace(self.spec, missing="drop", family=family), self.uses_y, selection)
 
     def with_clusters(self, names: Sequence[Name]) -> None:
         """Set the columns of `cluster=`. They select no rows, so the factor already computed stays valid."""
         if tuple(names) == self.design.selection.cluster:
             return
-        found = survey_levels(self.source, {name: np.inf for name in names if name not in self.design.keys})
-        self.design = rebuilt(
-            self.design,
-            {name: key_sizes(each) for name, each in found.items()},
-            tuple(names),
-        )
-        self.setting.keys.update(self.design.keys)
+        setting, design = self.setting, self.design
+        found = survey_levels(self.source, {name: np.inf for name in names if name not in design.keys})
+        keys = {name: levels.sizes() for name, levels in found.items()}
+        selection = replace(design.selection, cluster=tuple(names))
+        self.design = replace(design, selection=selection, keys=design.keys | keys)
+        setting.keys.update(keys)
 
     @cached_property
     def found(self) -> Found:
-        """The factors. An empty column that nobody named is left out, at the cost of a pass."""
+        """The result of the first pass.
+
+        An empty column would take every row with it. If nobody named it, it is left out and the pass is run
+        again. That is cheaper than looking for empty columns beforehand in every call.
+        """
         found = self._first_pass()
         audit, selection = found.grouped.audit, self.design.selection
         cautions.refuse_faults(self.design, audit)
-        gaps = cautions.gaps_by_column(self.design, audit) if not audit.used else {}
-        if empty := [
-            name for name, count in gaps.items() if count == audit.dropped and name in selection.optional
-        ]:
-            reasons = {name: messages.unusable(name, Role.EMPTY, self.source.frame.library) for name in empty}
-            self._use(selection.without(empty, reasons))
+        if empty := [name for name in cautions.empty_in(self.design, audit) if name in selection.optional]:
+            reasons = {name: messages.unusable(name, Role.EMPTY, self.source.frame.phrases) for name in empty}
+            self._build(selection.without(empty, reasons))
             found = self._first_pass()
+            cautions.refuse_faults(self.design, found.grouped.audit)
         if not found.grouped.stack.keys and not found.grouped.others:
             raise CollinError(
                 f"There are no usable rows: each lacks a value of {listing(selection.by)}. Check by=."
@@ -115,36 +130,35 @@ class Reading:
         found = source.reduce(design.names, partial(_find, design), operator.add, self.ledger, positional)
         if found is None:
             raise messages.no_rows()
-        for _ in range(source.rereadings() if positional else 0):
-            source.reduce(design.names, bool, max, self.ledger, True)
+        if positional:  # values were matched to the rows by position, so the order has to prove stable
+            for _ in range(source.rereadings()):
+                source.reduce(design.names, bool, max, self.ledger, True)
         return found
 
     @cached_property
     def setting(self) -> Setting:
-        """What the problems share."""
-        _, design = self.found, self.design
-        terms, selection = design.terms, design.selection
-        alone = (
-            name for name in terms.products if len(parts := terms.parts(name)) == 1 and len(parts[0]) == 1
-        )
+        """What the problems of all groups share."""
+        found, design = self.found, self.design  # in this order, since the first pass may change the design
+        selection = design.selection
         return Setting(
-            terms,
+            design.terms,
             design.level_slots,
             design.target_slots,
-            design.precision,
+            design.rounding.precision(found.rounding),
             selection.intercept,
             partial(_name_rows, self.source),
-            dict(design.keys),
-            selection.groups,
-            next((name for name in alone if terms.parts(name)[0][0].coding == "full"), None),
+            keys=dict(design.keys),
+            folds=selection.groups,
+            full=_in_place_of_intercept(design.terms),
             family=self.spec.family,
-            time=None if selection.time is None else Time(selection.time),
+            time=selection.time_key,
+            target_names=[target.label for target in selection.targets],
             offset=design.offset_slot,
         )
 
     @cached_property
     def totals(self) -> dict[int, Floats]:
-        """The values of the rows that hold the totals of the others, by position."""
+        """By position, the values of each row that holds the totals of the other rows."""
         edges, factor = self.found.edges, self.found.grouped.others.get(())
         if edges is None or factor is None or factor.audit.used < 2:
             return {}
@@ -152,59 +166,54 @@ class Reading:
 
     @cached_property
     def notes(self) -> dict[str, list[str]]:
-        """The warnings of every call on this design, by topic."""
-        grouped, selection, frame = self.found.grouped, self.design.selection, self.source.frame
-        left_out, notes = selection.left_out, {"roles": self._early}
-        notes["file"] = files.doubts(frame, [name for name, why in left_out.items() if why.kind == "empty"])
-        if left_out:
-            why, empty = messages.why_left_out(left_out, frame.library), " ".join(notes.pop("file"))
-            silence = (
-                "Pass columns= to choose, and to silence this."
-                if selection.formula is None
-                else "Subtract them in the formula to silence this."
-            )
-            notes["left out"] = [
-                " ".join(filter(None, [f"Left out {listing(left_out, 5)}.", why, empty, silence]))
-            ]
+        """The warnings that every call on this reading gives, by topic."""
+        grouped, design = self.found.grouped, self.design
+        selection, notes = design.selection, {"roles": self._argument_notes}
+        unnamed = [name for name in selection.predictors if name in selection.optional]
+        about_file = files.doubts_about(self.source, selection.left_out, unnamed)
+        if selection.left_out:
+            notes["left out"] = [cautions.about_left_out(selection, about_file)]
+        else:
+            notes["file"] = about_file
         notes["gaps"] = cautions.about_gaps(
-            self.design, grouped.audit, grouped.unkeyed, self.spec.missing == "raise"
+            design, grouped.audit, grouped.unkeyed, self.spec.missing == "raise"
         )
-        if selection.event is None:
-            notes["labels"] = about_labels(self.design.target_levels, self.spec.family)
+        notes["labels"] = (
+            about_labels(design.target_levels, self.spec.family) if selection.event is None else []
+        )
         if self.totals:
+            rows = self.setting.name_rows(np.array(list(self.totals)))
             notes["totals"] = [
-                "The totals of the other rows stand in "
-                f"{self.setting.name_rows(np.array(list(self.totals)))}, which makes all columns look "
-                "dependent. Drop that row first."
+                f"The totals of the other rows stand in {rows}, which makes all columns look dependent. Drop "
+                "that row first."
             ]
         return notes
 
     def factor(self, key: Key, place: int | None) -> Factor:
-        """The factor of one group, which is at `place` in the stack or else on its own."""
+        """The factor of one group, which is at `place` in the stack, or else on its own."""
+        if why := self.design.selection.refused_groups.get(key):
+            raise CollinError(why)
         grouped = self.found.grouped
         return grouped.others[key] if place is None else grouped.stack.factor(place, grouped.audit)
 
     def serve(self, request: Pass) -> Any:
-        """Read the rows once."""
+        """Run one more pass over the rows, and return its merged result."""
         design = self.design
         positional = request.positional or self.source.by_position(design.names)
         task = partial(_on_rows, design, request.run)
         return self.source.reduce(design.names, task, request.merge, self.ledger, positional)
 
-    def varied(self, selection: Selection, family: str | None) -> "Reading":
-        """Another design on the same frame."""
-        return Reading(self.source, replace(self.spec, missing="drop", family=family), self.uses_y, selection)
-
 
 def ledger_of(design: Design) -> Ledger:
-    """An empty ledger for the passes over a design."""
+    """An empty ledger, in which the passes over a streamed source record the order of its rows."""
     return Ledger(partial(_witness, design, float(design.precision.max())))
 
 
 def _witness(
     design: Design, precision: float, partition: Partition, earlier: Sequence[Seen], positional: bool
 ) -> Seen:
-    return witness(design.rows(partition._replace(advance=lambda _: None)), earlier, positional, precision)
+    unwatched = partition._replace(advance=lambda _: None)  # these rows do not count as progress
+    return witness(design.rows(unwatched), earlier, positional, precision)
 
 
 def _on_rows(design: Design, run: Callable[[Rows], T], partition: Partition) -> T:
@@ -212,17 +221,29 @@ def _on_rows(design: Design, run: Callable[[Rows], T], partition: Partition) -> 
 
 
 def _find(design: Design, partition: Partition) -> Found:
-    rows, frame, by = design.rows(partition), partition.frame, design.selection.by
-    if design.selection.time is not None:
-        rows.codes(Time(design.selection.time))  # so that every method refuses a time that cannot be used
-    if by:
-        return Found(
-            factorize_groups(rows), None, [frame.labels(n) if frame.coded(n).declared else None for n in by]
-        )
+    """The first pass over one partition."""
+    frame, selection = partition.frame, design.selection
+    reader = PartitionReader(design, frame)
+    rows, rounding = reader.rows(partition), design.rounding.measure(reader.inputs, len(frame))
+    if selection.time_key is not None:
+        rows.codes(selection.time_key)  # so that every method refuses a time with gaps
+    if selection.by:
+        declared = [frame.labels(name) if frame.coded(name).declared else None for name in selection.by]
+        return Found(factorize_groups(rows), rounding, declared=declared)
     factor = factorize(rows)
-    return Found(Grouped(joined([], rows.width - 1), {(): factor}, factor.audit, 0), Edges.of(rows))
+    return Found(Grouped(joined([], rows.width - 1), {(): factor}, factor.audit, 0), rounding, Edges.of(rows))
+
+
+def _in_place_of_intercept(terms: Terms) -> Name:
+    """The categorical that has a term for every level, as `g` has in `y ~ 0 + g`, if there is one."""
+    for name, parts in terms.products.items():
+        if len(parts) == 1 and [variable.coding for variable in parts[0]] == ["full"]:
+            return name
+    return None
 
 
 def _name_rows(source: Source, positions: Ints) -> str:
-    labels = source.row_labels(positions[:8]) + [None] * (len(positions) - 8)
-    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+    """Name some rows by the user's labels, as in "rows 3 and 17"."""
+    labels = source.row_labels(positions[:_NAMED_ROWS])
+    labels += [None] * (len(positions) - len(labels))  # `listing` only counts these
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels, _NAMED_ROWS)}"

@@ -77,8 +77,8 @@ def test_a_bad_option_is_named(method, options):
 def test_duplicate_columns_and_things_that_are_no_frame():
     with pytest.raises(CollinError, match="duplicate columns called 'x0'"):
         correlated().rename(columns={"x1": "x0"}).collin.vif()
-    with pytest.raises(CollinError, match="got ndarray"):
-        collin(np.eye(3)).vif()
+    with pytest.raises(CollinError, match="got dict"):
+        collin({"a": [1, 2, 3]}).vif()
 
 
 def test_a_warning_points_at_the_caller(lib):

@@ -145,7 +145,7 @@ def test_a_fit_replays_its_constants_on_new_rows(each):
         ("y ~ x0 + x11", r"x11.*Did you mean 'x1'"),
         ("y ~ sin(x0)", "log.*poly"),
         ("y ~ (x0 + x1", r"(?s)bracket.*\^"),
-        ("y ~ I(x0 ^ 2)", r"\*\*"),
+        ("y ~ x0 ^ 0.5", r"I\(x \*\* 2\)"),
         ("y ~ log(k)", r"log\(k\).*\d+ rows"),
         ("log(k) ~ x0", r"log\(k\).*\d+ rows"),
         ("y ~ log(g)", "'g'"),

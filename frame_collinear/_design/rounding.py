@@ -1,0 +1,133 @@
+"""How much rounding each column of the factor can carry, relative to its size.
+
+A dependency counts as exact if it holds to within this rounding. For a column of the frame it follows from
+the column's type. Arithmetic can magnify it: a float32 temperature in kelvin is off by 1e-7 of 290, and
+`center(kelvin)` is off by as much, though its values are now near 1. So the first pass measures each
+expression that can cancel digits, by computing it again with its inputs moved by their own rounding.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._blocks.arrays import to_host
+from .._blocks.expressions import COMPARISONS, Evaluator, Expression, Inputs, numbers_of, walk
+from .._cached import cached_property
+from .._core.terms import Product
+from .._frames.kinds import PRECISION, Kind
+from .._kernels.fingerprint import uniform
+from .._types import Array, Floats, Name
+
+if TYPE_CHECKING:
+    from .design import Segment
+
+_INTEGER_PRODUCTS = 4e-16  # sums and products of integers are exact below 2**53, and round twice at most here
+_CANCELLING = {"+", "-", "center", "scale", "poly", "log", "log2", "log10"}  # a logarithm cancels near 1
+_SAMPLED_ROWS = 1024
+# A sample may miss the few rows that give a term its size, and so overstate its relative rounding. Below this
+# figure that could only affect VIFs over 1e8. Above it, all rows are measured.
+_DOUBTFUL = 1e-4
+_MEASURED_ROWS = 2**18  # at a time, to bound the memory
+
+
+class Rounding:
+    """The rounding of the columns of one design."""
+
+    def __init__(self, segments: Sequence["Segment"], kinds: Mapping[Name, Kind]) -> None:
+        self._segments, self._kinds = segments, kinds
+
+    def _stored(self, names: Iterable[Name]) -> float:
+        return max((PRECISION[self._kinds[name].storage] for name in names), default=PRECISION["exact"])
+
+    @cached_property
+    def from_types(self) -> Floats:
+        """The precision of each column, if no expression magnifies the rounding of its inputs."""
+        precision: list[float] = []
+        for segment in self._segments:
+            if segment.product:
+                precision += [self._of_product(segment.product)] * segment.width
+            else:
+                precision += [PRECISION[self._kinds[name].storage] for name in segment.labels]
+        return np.array(precision)
+
+    def _of_product(self, product: Product) -> float:
+        numbers = [variable.expression for variable in product if variable.coding == "number"]
+        stored = self._stored(numbers_of(*numbers))
+        if len(numbers) < 2 and all(each[0] == "column" for each in numbers):
+            return stored
+        is_whole = all(_keeps_integers(node) for each in numbers for node in walk(each))
+        return max(stored, _INTEGER_PRODUCTS if is_whole else PRECISION["float64"])
+
+    @cached_property
+    def _measured(self) -> list[Expression]:
+        """The expressions that can cancel digits of inputs that are rounded."""
+        expressions = dict.fromkeys(each.expression for segment in self._segments for each in segment.product)
+        return [
+            expression
+            for expression in expressions
+            if any(map(_cancels, walk(expression)))
+            and self._stored(numbers_of(expression)) > PRECISION["exact"]
+        ]
+
+    def measure(self, inputs_for: Callable[[list[Expression]], Inputs], rows: int) -> Floats:
+        """For each such expression, the sums over one partition of its squared errors and squared values."""
+        if not self._measured:
+            return np.zeros((0, 2))
+        inputs, step = inputs_for(self._measured), max(1, rows // _SAMPLED_ROWS)
+        sums = self._squares(inputs, self._measured, slice(0, rows, step)) * step
+        doubtful = np.flatnonzero(sums[:, 0] > _DOUBTFUL**2 * sums[:, 1])
+        if step > 1 and len(doubtful):
+            expressions = [self._measured[i] for i in doubtful]
+            spans = (slice(at, min(at + _MEASURED_ROWS, rows), 1) for at in range(0, rows, _MEASURED_ROWS))
+            sums[doubtful] = sum(self._squares(inputs, expressions, span) for span in spans)
+        return sums
+
+    def _squares(self, inputs: Inputs, expressions: list[Expression], span: slice) -> Floats:
+        xp, plain, moved = inputs.xp, Evaluator(inputs, span), Evaluator(inputs, span)
+        sums: list[Array] = []
+        with np.errstate(all="ignore"):
+            for i, name in enumerate(numbers_of(*expressions)):
+                (x,) = plain.columns(("column", name))
+                is_up = uniform(xp.arange(len(x)) + i * len(x)) > 0  # so that two inputs do not move together
+                moved.known["column", name] = [x + xp.where(is_up, x, -x) * self._stored([name])]
+            for expression in expressions:
+                # A comparison is exactly 0 or 1. Moving a value across its threshold would not be rounding.
+                exact = (node for node in walk(expression) if node[0] in COMPARISONS)
+                moved.known |= {node: plain.columns(node) for node in exact}
+                values = plain.columns(expression)[-1]  # of a polynomial, the highest degree loses most
+                errors = moved.columns(expression)[-1] - values
+                is_finite = xp.isfinite(errors)
+                sums += [(xp.where(is_finite, each, 0.0) ** 2).sum() for each in (errors, values)]
+        return to_host(xp.stack(sums)).reshape(-1, 2)
+
+    def precision(self, sums: Floats) -> Floats:
+        """The precision of each column, given the total of `measure` over all partitions."""
+        if not self._measured:
+            return self.from_types
+        with np.errstate(all="ignore"):
+            ratios = np.sqrt(sums[:, 0] / sums[:, 1])
+        # A ratio is not finite for a column of zeros, or where the squares overflow. The types then decide.
+        measured = dict(zip(self._measured, np.where(np.isfinite(ratios), ratios, 0.0), strict=True))
+        worst = [
+            max((measured.get(variable.expression, 0.0) for variable in segment.product), default=0.0)
+            for segment in self._segments
+        ]
+        return np.maximum(self.from_types, np.repeat(worst, [segment.width for segment in self._segments]))
+
+
+def _cancels(node: Expression) -> bool:
+    is_raw_power = node[0] == "poly" and node[3] is None
+    return node[0] in _CANCELLING and not is_raw_power
+
+
+def _keeps_integers(node: Expression) -> bool:
+    """Whether an operation gives whole numbers when its operands are whole."""
+    kind = node[0]
+    if kind == "**":
+        return node[2][0] == "number" and node[2][1] >= 0
+    if kind == "number":
+        return node[1] % 1 == 0
+    if kind == "poly":
+        return node[3] is None
+    return kind in ("column", "equals", "+", "-", "*", "abs", *COMPARISONS)
