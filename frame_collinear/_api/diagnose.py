@@ -1,5 +1,6 @@
 """Which columns and rows cause collinearity, and how much it hurts."""
 
+from functools import partial
 from typing import Any
 
 from .._core.scaling import SCALES
@@ -86,9 +87,8 @@ class Diagnose(Methods[FrameT, TableT]):
         {'a': 869.0, 'b': 842.0, 'total': 2402.0}
         """
         check_choice("per", per, ("term", "column"))
-        for_many_groups = vif.stacked_vif if per == "term" else None
         with self._diagnosis() as call:
-            return call.table(lambda problem: vif.vif(problem, per), for_many_groups)
+            return call.table(lambda problem: vif.vif(problem, per), partial(vif.stacked_vif, per=per))
 
     @method
     def dependencies(

@@ -140,11 +140,24 @@ def _running_projections(columns: Floats, target: Floats) -> Floats:
 
 
 def _summed_projections(columns: Floats, target: Floats, counts: Ints) -> float:
-    """The sum over k in `counts` of the squared length of the projection of `target[:k]` on `columns[:k]`."""
+    """The sum over k in `counts` of the squared length of the projection of `target[:k]` on `columns[:k]`.
+
+    The first rows of `columns` form a regular square, and no k is smaller than their number.
+    """
+    width = columns.shape[1]
+    extra = len(columns) - width
+    if extra**2 < len(counts) * width**2:  # one QR decomposition `extra` wide is cheaper than one for each k
+        # The first rows alone are fitted exactly. The residual sum of squares of more rows is then the sum of
+        # their squared recursive residuals, which are the errors of that exact fit made uncorrelated.
+        predictors = np.linalg.solve(columns[:width].T, columns[width:].T)
+        errors = target[width:] - target[:width] @ predictors
+        recursive = errors @ invert_triangle(triangular(np.vstack([np.eye(extra), predictors])))
+        rss = np.cumsum(np.append(0.0, np.square(recursive)))
+        return float((np.cumsum(np.square(target))[counts - 1] - rss[counts - width]).sum())
     both, total = np.column_stack([columns, target]), 0.0
     step = max(1, STACK_CELLS // both.size)
     for first in range(0, len(counts), step):
         kept = np.arange(len(both)) < counts[first : first + step, None]
         roots = triangular(both * kept[:, :, None])
-        total += np.square(roots[:, : columns.shape[1], -1]).sum()
+        total += np.square(roots[:, :width, -1]).sum()
     return total

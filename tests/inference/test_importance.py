@@ -1,6 +1,6 @@
 """Shares of R² equal Shapley's sum over real refits, and sampled ones know their error."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 from math import comb
 
 import numpy as np
@@ -98,6 +98,18 @@ def test_twenty_uncorrelated_terms_get_their_own_r2():
     table = pd.DataFrame(x[:, :20]).assign(y=x @ slopes).collin.importance("y")
     close(table["r2"], slopes[:20] ** 2 / (slopes @ slopes))
     assert (table["r2_se"] == 0).all()
+
+
+@pytest.mark.parametrize("widths", [[1, 4, 2, 1], [2, 3, 3, 3]])
+def test_the_estimates_of_all_orders_average_to_the_exact_shares(widths):
+    frame, widths = correlated(40, sum(widths)), np.array(widths)
+    values = (frame - frame.mean()).to_numpy()
+    values = values / np.linalg.norm(values, axis=0)
+    players, total = np.split(np.arange(widths.sum()), np.cumsum(widths)[:-1]), np.zeros(4)
+    for order in map(list, permutations(range(4))):
+        columns = np.concatenate([*(players[i] for i in order), [-1]])
+        total[order] += shapley._mean_gains(np.linalg.qr(values[:, columns], mode="r"), widths[order])
+    close(total / 24, brute_force([values[:, own] for own in players], values[:, -1])[:, 0])
 
 
 def test_sampled_errors_cover_the_exact_shares(monkeypatch):
