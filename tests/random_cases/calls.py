@@ -70,25 +70,30 @@ class Call:
 
 
 def draw_call(random, model):
-    methods = [*DIAGNOSTICS, "prune", "prune_steps"]
+    methods = [*DIAGNOSTICS, "prune", "prune_steps", "contrast", "contrast", "joint", "joint"]
     if model.family:
         methods += ["glm"] * 8
     else:
-        methods += [*RIDGE, *RIDGE, "compare", "loocv_of_columns", "standardize", *["ols"] * 7]
+        methods += [*RIDGE, *RIDGE, "compare", "loocv_of_columns", "standardize", "importance", *["ols"] * 7]
     while True:
         method = pick(random, methods)
-        call = Call(method, _draw_options(random, method))
+        call = Call(method, _draw_options(random, method, model))
         if call.suits(model):
             return call
 
 
-def _draw_options(random, method):
+def _draw_options(random, method, model):
     """Each option is left at its default half of the time."""
     lam = float(f"{10 ** random.uniform(-4, 4):.2g}")
     scales = ["std", "unit", "minmax", None]
     penalised = {"penalty": ["equal", "difference", "levels", {"x0": 0}, {"x0": 5}], "scale": scales}
     pruning = {"max_vif": [2, 5, inf], "keep": [["x0"]], "method": ["qr"], "prefer": ["target", ["x1", "x0"]]}
+    sets = [{"first": ["x0"]}, {"pair": ["x0", "x1"]}, {"labels": ["g"], "second": ["x1"]}]
+    sets = [each for each in sets if all(name in model.terms for names in each.values() for name in names)]
     choices = {
+        "contrast": {"level": [0.8]},
+        "joint": {"sets": sets or [None]},
+        "importance": {"sets": [each for each in sets if ":" not in model.terms] or [None]},
         "vif": {"per": ["column"]},
         "vdp": {"center": [True], "scale": scales},
         "corr": {"partial": [True]},
@@ -114,10 +119,26 @@ def _draw_options(random, method):
     options = {name: pick(random, values) for name, values in choices.items() if random.random() < 0.5}
     if method == "shrinkage":
         options["lam"] = lam
-    if method == "ols":
-        clusters = [{"cluster": key} for key in ("c", "c", "f", "h", ["c", "t"], ["f", "t"])]
-        options |= pick(random, [{}, {}, {}, *({"cov": f"hc{kind}"} for kind in range(4)), *clusters])
+    if method == "contrast" and random.random() < 0.8:
+        options["of"] = _combinations(model)
+    if method in ("ols", "glm", "contrast", "joint"):
+        options |= _draw_errors(random, model)
     return options
+
+
+def _combinations(model):
+    """Sums of the first terms. The second is estimable if x1 is a copy of x0, and the first is not."""
+    one_column_of = {"g": "g[b]", "C(h)": "h[2]", "x*": "x2", "poly(x0, 2)": "poly(x0, 2)[1]"}
+    terms = [term for term in model.terms.split(" + ") if ":" not in term and "many" not in term]
+    first, second = (f"`{one_column_of.get(term, term)}`" for term in (terms * 2)[:2])
+    return [first, f"{first} + {second}", f"3*{first} - 2*{second}"]
+
+
+def _draw_errors(random, model):
+    if model.time and random.random() < 0.6:
+        return pick(random, [{"cov": "hac"}, {"cov": "hac", "lags": int(random.integers(4))}])
+    clusters = [{"cluster": key} for key in ("c", "c", "f", "h", ["c", "t"], ["f", "t"])]
+    return pick(random, [{}, {}, {}, *({"cov": f"hc{kind}"} for kind in range(4)), *clusters])
 
 
 def arguments_of(call, model, frame):
@@ -155,7 +176,8 @@ def _plain(native, labelled=False):
     table = table.reset_index(drop=not labelled or table.index.names == [None])
     for name, dtype in table.dtypes.items():
         if not isinstance(dtype, np.dtype) and pd.api.types.is_float_dtype(dtype):
-            table[name] = table[name].to_numpy(dtype.numpy_dtype, na_value=np.nan)
+            is_single = str(dtype).startswith(("Float32", "float[", "Sparse[float32"))
+            table[name] = table[name].to_numpy("float32" if is_single else float, na_value=np.nan)
     return table
 
 

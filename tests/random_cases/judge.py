@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from frame_collinear import CollinError
-from tests.libraries import Library, to_pandas
+from tests.libraries import to_pandas
 
 from . import claims, refusals
 from .calls import HOLD_OUT, PER_ROW, perform
@@ -17,7 +17,7 @@ from .checks import CHECKS
 from .claims import Mismatch
 from .oracle import NoAnswer, Undecidable
 from .oracle.dense import dense
-from .routes import switched
+from .routes import AnyLibrary, switched
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Verdict:
 
 def judge(case):
     """All calls of a case share one `model()`, so that what one leaves behind can spoil the next."""
-    frame, library, verdict = case.data.frame(), Library(case.library), Verdict()
+    frame, library, verdict = case.data.frame(), AnyLibrary(case.library), Verdict()
     oracle = _Oracle(frame, case.model, verdict.counts)
     with switched(case.switches):
         native, accessor = library.make(frame), None

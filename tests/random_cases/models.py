@@ -33,11 +33,21 @@ COMPUTED = [
     "x0 + x1 + I(x0 - x1) + sqrt(pos)",
 ]
 TARGETS = {
-    None: ["y", "y", "y", "y", "y", "y", "y2", "hit", "log(pos)", "I(y - y2)", "y + y2"],
+    None: ["y", "y", "y", "y", "y", "y", "y2", "hit", "log(pos)", "I(y - y2)", "y - y2", "y + y2"],
     "binomial": ["hit", "hit", "share", "outcome"],
     "poisson": ["count"],
 }
-EFFECTS = [("f",), ("f",), ("f", "t"), ("f", "t"), ("f", "s"), ("f", "t", "s"), ("s",)]
+EFFECTS = [
+    ("f",),
+    ("f",),
+    ("f", "t"),
+    ("f", "t"),
+    ("f", "s"),
+    ("f", "t", "s"),
+    ("s",),
+    ("f:s",),
+    ("f", "t:s"),
+]
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,13 @@ class Model:
     def is_valid(self):
         """Whether the model can be spelt in the way that it asks for."""
         is_plain = all(term.isalnum() or term == "x*" for term in self.terms.split(" + "))
-        needs_formula = not is_plain or "(" in self.target or self.offset or ":" in "".join(self.absorb)
+        needs_formula = (
+            not is_plain
+            or "(" in self.target
+            or "-" in self.target
+            or self.offset
+            or ":" in "".join(self.absorb)
+        )
         needs_model = self.absorb or self.family or self.time
         return (
             (self.formula or not needs_formula)
@@ -78,6 +94,7 @@ class Model:
             and self.target in TARGETS[self.family]
             and self.target not in self.terms.split(" + ")
             and (self.event is None or self.target == "outcome")
+            and self.target != self.offset
         )
 
     def arguments(self, frame):
@@ -114,9 +131,10 @@ def draw_model(random):
     while True:
         family = sometimes(0.2, "binomial", "binomial", "poisson")
         absorb = sometimes(0.01 if family else 0.3, *EFFECTS) or ()
+        target, time = pick(random, TARGETS[family]), sometimes(0.2, "t")
         model = Model(
             terms=pick(random, PLAIN if random.random() < 0.45 else COMPUTED),
-            target=pick(random, TARGETS[family]),
+            target=target,
             formula=bool(random.random() < 0.6),
             bound=bool(random.random() < 0.7),
             intercept=bool(absorb or random.random() < 0.85),
@@ -124,8 +142,11 @@ def draw_model(random):
             missing=sometimes(0.15, "level") or "drop",
             absorb=absorb,
             family=family,
+            event=sometimes(0.7, "case", "control") if target == "outcome" else None,
+            offset=sometimes(0.3 if family else 0.12, "log(pos)"),
             by=sometimes(0.2, "part"),
-            groups=sometimes(0.02 if absorb else 0.25, "fold"),
+            groups=sometimes(0.02 if absorb or time else 0.3, "fold"),
+            time=time,
         )
         if model.is_valid:
             return model

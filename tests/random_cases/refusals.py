@@ -4,10 +4,14 @@ Each reason is a pattern that the library's message must match. A reason for whi
 such as separation, is raised by the oracle itself, as NoAnswer.
 """
 
+import re
+
 import numpy as np
 
 from .calls import HOLD_OUT, RIDGE
 from .checks.ridge import has_no_answer
+from .oracle.covariance import check_keys
+from .oracle.encoding import reads
 from .oracle.inflation import adjusted_vifs
 from .oracle.likelihood import at_maximum
 from .oracle.ridge import penalty_of, splits
@@ -21,10 +25,14 @@ def of_arguments(frame, model, call):
         yield "absorb|fixed effects"
     if model.absorb and model.groups:
         yield "groups"
+    if model.time and (model.groups or (model.absorb and call.method in (*HOLD_OUT, "prune_steps"))):
+        yield "time"
     if model.absorb and call.method == "standardize":
         yield "absorb"
     if model.family and options.get("dfbetas"):
         yield "family"
+    if model.target == "y - y2":
+        yield r"I\("
     if "ref=1" in model.terms and not (frame["h"] == 1).any():
         yield "ref"
     if isinstance(options.get("penalty"), dict) and "x0" not in model.term_list(frame):
@@ -45,6 +53,15 @@ def of_model(dense, call):
         rule = options.get("lam", "loocv" if call.method == "ridge" else 0)
         if isinstance(rule, str) and has_no_answer(dense, rule, penalty):
             yield "no answer"
+    if any(term not in dense.labels for term in re.findall("`([^`]+)`", " ".join(options.get("of", ())))):
+        yield "term"
+    for names in (options.get("sets") or {}).values():
+        if not set(names) <= set(reads(" ".join(dense.owners))):
+            yield "set"
+    if options.get("cluster") or options.get("cov") == "hac":
+        check_keys(dense, options.get("cluster"))
+    if call.method == "loocv_of_columns" and len(dense.terms) == 1:
+        yield "only column"
     if call.method in HOLD_OUT:
         splits(dense)
     if call.method in ("prune", "prune_steps"):

@@ -11,12 +11,16 @@ from functools import cache
 from unittest import mock
 
 import dask
+import numpy as np
+import pandas as pd
 
 import frame_collinear
+from tests.libraries import Library
 
 # The chance of each library. Dask is rare because each of its calls costs as much as ten others.
 LIBRARIES = {
-    "pandas": 0.36,
+    "pandas": 0.33,
+    "pandas-sparse": 0.03,
     "pandas-nullable": 0.06,
     "pandas-arrow": 0.06,
     "polars": 0.25,
@@ -39,6 +43,20 @@ SWITCHES = {
     "gram_spectrum": {"GRAM_SIZE": 2},
     "short_stacks": {"STACK_CELLS": 200},
 }
+
+
+class AnyLibrary(Library):
+    """The suite's kinds of frame, and pandas with sparse columns."""
+
+    def make(self, frame):
+        native = super().make(frame)
+        if self.name == "pandas-sparse":
+            for name in ("x0", "x1", "y"):
+                values = frame[name].to_numpy()
+                is_whole = values.dtype == float and np.all(np.nan_to_num(values) % 1 == 0)
+                dtype = pd.SparseDtype("int64" if is_whole else values.dtype, np.nan)
+                native[name] = pd.arrays.SparseArray(values, fill_value=np.nan).astype(dtype)
+        return native
 
 
 def draw_route(random):

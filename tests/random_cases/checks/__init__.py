@@ -4,7 +4,7 @@ A check takes the oracle's model, the library's result and the options of the ca
 each number. It is given one group of `by=` and one target at a time, as a pandas frame with label columns.
 """
 
-from . import dependence, diagnose, infer, remedy, ridge
+from . import combine, dependence, diagnose, infer, remedy, ridge
 
 CHECKS = {
     "vif": diagnose.vif,
@@ -20,6 +20,9 @@ CHECKS = {
     "standardize": remedy.standardize,
     "ols": infer.ols,
     "glm": infer.ols,
+    "contrast": combine.contrast,
+    "joint": combine.joint,
+    "importance": combine.importance,
     "ridge": ridge.ridge,
     "ridge_path": ridge.ridge_path,
     "loocv": ridge.loocv,

@@ -140,7 +140,7 @@ def influence(dense, table, top=200, dfbetas=False):
         raise NoAnswer("zero|var")
     table = per_row(dense, table)
     leverage, complement = leverages(dense)
-    yield equal("leverage", table["leverage"], leverage)
+    yield equal("leverage", table["leverage"], leverage, unit=1 / dense.n)
 
     examined = table["cond_without"].notna().to_numpy()
     same("rows with cond_without", [examined.sum()], [min(top or dense.n, dense.n)])

@@ -3,6 +3,7 @@
 Which of several columns goes is a convention. The checks require what the manual promises of the outcome.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ def _outcome(dense, dropped, max_vif, keep, warnings):
     if not dense.z.size and dense.with_intercept().span.rank == dense.span.rank:
         return  # some columns add up to an intercept, and prune then judges the others beside that
     left = _without(dense, dropped)
-    if left.names and not any("stay" in text or "over" in text or "above" in text for text in warnings):
+    if left.names and not any(re.search("[Kk]ept|stay", text) for text in warnings):
         yield at_most("the largest VIF that is left", _largest_vif(left), max_vif)
         require(not left.involved.any(), "an exact dependency is left")
     for name in dropped:

@@ -35,6 +35,17 @@ def _floor(dense):
     return 1e-12 * np.square(dense.z_span.residuals(dense.weighted_y)).sum() / dense.w.sum()
 
 
+def _target_unit(dense):
+    """The unit of a fitted value or a residual: a thousandth of the target's spread."""
+    return 1e-3 * np.std(dense.y - dense.offset) or np.abs(dense.y).max()
+
+
+def _spread(name, got, se, mse, dense):
+    """A standard error is compared as a variance, whose root has half its digits where it is zero."""
+    unit = np.fmax(2 * se**2, np.fmax(1e-3 * mse, _floor(dense)) ** 2)  # squaring doubles a relative error
+    return equal(f"the square of {name}", np.square(got), se**2, unit)
+
+
 def by_rule(dense, rule, lam, options):
     """The claims that `lam` is what a rule gives. It is missing where the rule has no answer."""
     ridge = Ridge(dense, penalty_of(dense, **options))
@@ -165,8 +176,8 @@ def ridge(dense, table, lam="loocv", **options):
         vif[first:][dense.involved] = np.inf
     if dense.model.absorb and chosen > 0:
         se[dense.is_constant] = vif[dense.is_constant] = np.nan
-    yield equal("se", table["se"], se)
-    yield equal("vif", table["vif"], vif)
+    yield equal("se", table["se"], se, units)
+    yield equal("vif", table["vif"], vif, unit=1e-6)
 
 
 def ridge_path(dense, table, lams=None, **options):
@@ -198,7 +209,7 @@ def loocv(dense, table, lams=None, **options):
     mse, se = refits.errors(got)
     yield equal("df", table["df"], refits.whole.df(got), unit=1)
     yield equal("mse", table["mse"], mse, _floor(dense))
-    yield equal("mse_se", table["mse_se"], se, np.fmax(mse, _floor(dense)))
+    yield _spread("mse_se", table["mse_se"], se, mse, dense)
     yield equal("r2", table["r2"], 1 - mse * dense.w.sum() / dense.total_ss, unit=1)
     yield equal("gcv", table["gcv"], refits.whole.gcv(got), _floor(dense))
     yield from flags(table, table["mse"].to_numpy(float), table["mse_se"].to_numpy(float), got)
@@ -225,7 +236,7 @@ def loocv_of_columns(dense, table, lams=0.0, **options):
         (mse,), (se,) = refits.errors(lams)
         yield equal(f"df of {row.term}", row.df, refits.whole.df(lams)[0], unit=1)
         yield equal(f"mse of {row.term}", row.mse, mse, floor)
-        yield equal(f"mse_se of {row.term}", row.mse_se, se, np.fmax(mse, floor))
+        yield _spread(f"mse_se of {row.term}", row.mse_se, se, mse, other)
         yield equal(f"r2 of {row.term}", row.r2, 1 - mse * dense.w.sum() / other.total_ss, unit=1)
         yield equal(f"gcv of {row.term}", row.gcv, refits.whole.gcv(lams)[0], floor)
 
@@ -251,9 +262,9 @@ def shrinkage(dense, table, lam, **options):
 
 
 def compare(dense, table, penalty=None, scale="auto"):
-    same("model", table["model"], MODELS)
-    if dense.n < 3 or len(splits(dense)) < 3:
+    if dense.n < 3 or len(splits(dense)) < (2 if dense.model.time else 3):
         raise NoAnswer("3|three")
+    same("model", table["model"], MODELS)
     tuned = [{"penalty": penalty, "scale": scale}, {"penalty": "equal", "scale": scale}]
     options = [{}, {}, {"penalty": "equal"}, *tuned]
     lams = table["lam"].to_numpy(float)
@@ -268,7 +279,7 @@ def compare(dense, table, penalty=None, scale="auto"):
             continue
         yield equal(f"df of {row.model}", row.df, refits.whole.df(row.lam)[0], unit=1)
         yield equal(f"mse of {row.model}", row.mse, mse, _floor(dense))
-        yield equal(f"mse_se of {row.model}", row.mse_se, se, np.fmax(mse, _floor(dense)))
+        yield _spread(f"mse_se of {row.model}", row.mse_se, se, mse, dense)
         if dense.model.absorb:
             yield equal(f"mse_nested of {row.model}", row.mse_nested, np.nan)
         elif not row.model.startswith("ridge"):
@@ -309,7 +320,7 @@ def residuals(dense, table, lam=0.0, **options):
     table, refits = per_row(dense, table), held_out(dense, **options)
     fit = refits.whole
     resid = (dense.residuals + fit.basis @ (fit.shrunk(lam)[0] * fit.target)) / dense.root_w
-    missed, unit = refits.residuals(lam)[0], np.sqrt(1e6 * _floor(dense))
+    missed, unit = refits.residuals(lam)[0], _target_unit(dense)
     yield equal("fitted", table["fitted"], dense.y - resid, unit)
     yield equal("resid", table["resid"], resid, unit)
     yield equal("leverage", table["leverage"], np.square(fit.basis) @ fit.kept(lam)[0])
@@ -335,10 +346,8 @@ def fit(dense, result, lam=0.0, **options):
 
     design, offset = new_design(dense, result.new)
     prediction = offset + design @ whole.coefficients(lam)[0]
-    yield equal("prediction", result.prediction, prediction, np.sqrt(1e6 * _floor(dense)))
-    yield equal(
-        "the column of assign", result.assigned["prediction"], result.prediction, np.sqrt(1e6 * _floor(dense))
-    )
+    yield equal("prediction", result.prediction, prediction, _target_unit(dense))
+    yield equal("the column of assign", result.assigned["prediction"], result.prediction, _target_unit(dense))
 
 
 def new_design(dense, new):

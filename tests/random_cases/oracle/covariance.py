@@ -44,6 +44,13 @@ def _clearly_positive(shares):
     return shares > 1e-12
 
 
+def check_keys(dense, cluster):
+    """Each cluster key, or else the time, needs two values at least, and no gap."""
+    for name in np.atleast_1d(cluster or dense.model.time):
+        if dense.key(name).min() < 0 or not dense.key(name).any():
+            raise NoAnswer("cluster" if cluster else "time")
+
+
 def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     """The covariance of `combinations @ dense.weighted_y`. Under a family `dense` is the working problem."""
     n, df, residuals = dense.n, dense.residual_df, dense.residuals
@@ -56,9 +63,11 @@ def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     if not residuals.any() or (cov == "classical" and not cluster):
         return Covariance(combinations @ combinations.T * (residuals @ residuals) / df, df, known)
 
+    if cluster or cov == "hac":
+        check_keys(dense, cluster)
     complement = leverages(dense)[1]
-    alone, total = complement == 0, np.square(combinations).sum(axis=1)
-    unknown = _clearly_positive(np.square(combinations[:, alone]).sum(axis=1) / total)
+    alone = complement == 0
+    unknown = _clearly_positive(np.square(lengths(combinations[:, alone].T) / lengths(combinations.T)))
     scores = np.where(alone, 0.0, combinations * residuals)
     if cluster:
         keys = [dense.key(name) for name in np.atleast_1d(cluster)]
@@ -82,13 +91,10 @@ def _dummies(key):
 def _sums_to_zero(dense, combinations, key):
     """Whether the scores of each combination sum to zero in every cluster, whatever the target is."""
     left = sum(np.square(dense.span.residuals((combinations * own).T)).sum(axis=0) for own in _dummies(key).T)
-    return ~_clearly_positive(left / lengths(combinations.T) ** 2)
+    return ~_clearly_positive(left / lengths(combinations.T) ** 2) & combinations.any(axis=1)
 
 
 def _clustered(dense, scores, keys):
-    if any(key.min() < 0 or not key.any() for key in keys):
-        raise NoAnswer("cluster")
-
     def one_way(key):
         sums = scores @ _dummies(key)
         return sums @ sums.T * sums.shape[1] / (sums.shape[1] - 1)
@@ -119,8 +125,6 @@ def _newey_west(dense, scores, lags):
     times = sums.shape[1]
     if lags is None:
         lags = int(4 * (times / 100) ** (2 / 9))
-    if times < 2:
-        raise NoAnswer("time")
     apart = np.abs(np.subtract.outer(np.arange(times), np.arange(times)))
     matrix = sums @ np.maximum(1 - apart / (lags + 1), 0) @ sums.T
     return matrix * dense.n / dense.residual_df, min(dense.residual_df, times - 1)

@@ -176,9 +176,13 @@ class Dense:
 
 
 def _arithmetic_rounding(values, sizes, w):
-    """Sums over the rows leave each entry an error in proportion to the spread of its whole column."""
+    """Sums over the rows leave an error in proportion to the spread of the whole column.
+
+    It falls evenly on the weighted rows, so a light row gets more of it in the column's own units.
+    """
+    lightness = np.sqrt(np.maximum(w.mean() / w, 1.0))
     spread = np.sqrt(np.average(np.square(values - np.average(values, axis=0, weights=w)), axis=0, weights=w))
-    return ROUNDING["float64"] * (sizes + spread)
+    return ROUNDING["float64"] * (sizes + np.multiply.outer(lightness, spread))
 
 
 def used_rows(frame, model, with_target=True):

@@ -39,6 +39,7 @@ COMPUTED = {
     "I(x0^2)": lambda new, fitted: new["x0"] ** 2,
     "I(x0 - x1)": lambda new, fitted: new["x0"] - new["x1"],
     "I(y - y2)": lambda new, fitted: new["y"] - new["y2"],
+    "y - y2": lambda new, fitted: new["y"] - new["y2"],
     "center(x0)": lambda new, fitted: new["x0"] - np.nanmean(fitted["x0"]),
     "center(x1)": lambda new, fitted: new["x1"] - np.nanmean(fitted["x1"]),
     "scale(x0)": lambda new, fitted: _standardised(new["x0"], fitted["x0"]),
