@@ -17,6 +17,8 @@ SECTIONS = {
     **dict.fromkeys(["defaults", "tables", "wide", "groups", "importing"], "everyday"),
     **dict.fromkeys(["formulas", "categoricals", "effects", "logistic"], "models"),
     **dict.fromkeys(["parquet", "dask"], "out_of_core"),
+    **dict.fromkeys(["robust", "few_clusters"], "standard_errors"),
+    "shares": "shares",
     "conclusions": "conclusions",
 }
 

@@ -6,7 +6,7 @@ import time
 import warnings
 from typing import Any
 
-DELAY_SECONDS = 2.0
+DELAY_SECONDS = 2.0  # a quicker call is over before a bar could be read
 _enabled = os.environ.get("FRAME_COLLINEAR_PROGRESS", "1") != "0"
 
 
@@ -28,6 +28,7 @@ def set_progress(enabled: bool) -> bool:
 
 
 def _watched() -> bool:
+    """Tell whether the process runs in a notebook or on a terminal."""
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
@@ -59,7 +60,7 @@ class Progress:
         self._done += amount
         if self._bar is not None:
             if self._total is not None and self._done > self._total:
-                self._bar.total = self._total = 2 * self._total  # the careful path reads again
+                self._bar.total = self._total = 2 * self._total  # this stage reads the rows a second time
             self._bar.update(amount)
         elif time.monotonic() - self._began >= DELAY_SECONDS:
             with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""Put `.collin` on each frame class when its library is imported, without importing any."""
+"""Adds `.collin` to each library's frames when the user imports that library. It imports none itself."""
 
 import sys
 import warnings
@@ -32,7 +32,7 @@ _LIBRARIES: dict[str, Callable[[Any], list[tuple[Callable[[str], Any], type]]]] 
 
 
 class _Uncached:
-    """The libraries keep an accessor on its frame. That cycle would keep the frame alive."""
+    """Makes a new accessor each time. The libraries' own would be cached on the frame, and keep it alive."""
 
     def __get__(self, frame: Any, owner: type | None = None) -> Any:
         accessor = import_module(__package__).CollinAccessor
@@ -40,7 +40,7 @@ class _Uncached:
 
 
 def register() -> None:
-    """Register now for the libraries that are loaded, and later for the others."""
+    """Register the accessor now for the libraries that are imported, and for the others when they are."""
     for module in _LIBRARIES:
         wrapt.register_post_import_hook(partial(_hook, module), module)
 
@@ -48,11 +48,12 @@ def register() -> None:
 def _hook(name: str, module: Any) -> None:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of overriding: a proxy class starts with what pandas has
+            # A proxy class starts with pandas' accessor, so registering warns that a name is overridden.
+            warnings.simplefilter("ignore")
             for registrar, frame_class in _LIBRARIES[name](module):
                 if NAME in vars(frame_class):
                     delattr(frame_class, NAME)
-                registrar(NAME)(_Uncached().__get__)  # which also tells the library that the name is taken
+                registrar(NAME)(_Uncached().__get__)  # this tells the library that the name is taken
                 setattr(frame_class, NAME, _Uncached())
     except Exception as error:  # nothing may break the user's import, not even a warning turned error
         message = f"Could not add .{NAME} to {name} ({error!r}). Use frame_collinear.collin(df) instead."

@@ -1,4 +1,4 @@
-"""Type names that the layers share."""
+"""The type aliases that all layers of the package use."""
 
 from collections.abc import Hashable
 from typing import Any, TypeAlias

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array, Ints
 
-Key: TypeAlias = tuple[Any, ...]  # of a group; empty without `by`
+Key: TypeAlias = tuple[Any, ...]  # a group's value in each column of `by=`; empty without `by=`
 
 
 class Groups(NamedTuple):
@@ -17,17 +17,17 @@ class Groups(NamedTuple):
     order: Array
     starts: Ints
     sizes: Ints
-    unkeyed: int = 0  # the number of rows with a gap in a key
+    unkeyed: int = 0  # the number of rows that are in no group, because they have a gap in a key
 
     def positions(self, i: int) -> Array:
-        """The rows of one group."""
+        """Return the positions of the rows of group i."""
         return self.order[self.starts[i] : self.starts[i] + self.sizes[i]]
 
     def among(self, wanted: Container[Key]) -> Iterator[tuple[Key, Array]]:
-        """The key and the rows of each wanted group."""
+        """Yield the key and the rows of each group that is wanted."""
         return ((key, self.positions(i)) for i, key in enumerate(self.keys) if key in wanted)
 
 
 def no_groups() -> Groups:
-    """The groups of a call without `by`."""
+    """Return the groups of a call without `by=`, of which there are none."""
     return Groups([], np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0, dtype=int))

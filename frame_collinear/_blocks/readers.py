@@ -1,4 +1,8 @@
-"""Ways to copy some rows of a frame's columns into a block, subtracting a shift on the way."""
+"""Readers, which copy some rows of a frame's columns into a block of floats.
+
+Each column has a shift, a value near its mean, which is subtracted on the way. That keeps the digits of a
+column whose mean is large beside its spread.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,27 +14,29 @@ from .._types import Array, Floats
 from .arrays import namespace
 
 Span: TypeAlias = "slice | Array"  # rows of a partition: a slice, or an array of positions
+# A call for each column is the quickest copy, unless there are more columns than FEW_BUFFERS and the block
+# has fewer rows than LONG_BUFFERS. Then the calls themselves take most of the time.
 FEW_BUFFERS, LONG_BUFFERS = 16, 8_000
 EXACT_INTEGERS = 2.0**52  # a margin below the size at which float64 starts to round integers
 
 
 class Reader(Protocol):
-    """Neighbouring columns of the design."""
+    """Fills some neighbouring columns of a block."""
 
     @property
     def width(self) -> int:
-        """How many columns it fills."""
+        """The number of columns that it fills."""
 
     def fill(self, span: Span, out: Array, shift: Floats) -> None:
-        """Write values less `shift` to the contiguous `out` (columns by rows), NaN where missing."""
+        """Write the values minus `shift` to the contiguous `out` (columns by rows), with NaN for gaps."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column, from a function that gives its rows in any real type."""
+    """Reads one column, through a function that returns some of its rows in any real type."""
 
     take: Callable[[Span], Array]
-    nulls: Callable[[Span], Array] | None = None  # for types that cannot hold NaN
+    nulls: Callable[[Span], Array] | None = None  # marks the gaps, for types that cannot hold NaN
     width = 1
 
     def fill(self, span: Span, out: Array, shift: Floats) -> None:
@@ -42,7 +48,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Buffers:
-    """NumPy columns, each in its own buffer. One call copies many short ones, which spares the GIL."""
+    """Reads NumPy columns that each have their own buffer."""
 
     arrays: list[Array]
 
@@ -61,7 +67,7 @@ class Buffers:
 
 @dataclass(frozen=True)
 class Matrix:
-    """Columns that float64 holds exactly, from a function that gives a NumPy array of rows by columns."""
+    """Reads columns that float64 holds exactly, through a function that returns NumPy rows by columns."""
 
     take: Callable[[Span], Array]
     width: int
@@ -72,10 +78,11 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Indicators:
-    """Terms of which a row has few that are not zero: a categorical, alone or times other variables.
+    """Reads the dummies of a categorical, alone or multiplied by other variables.
 
-    `take` gives, for each of the `count` entries of a row, its cell among the terms and its value. The value
-    is zero in a reference level, and NaN where the row has a gap.
+    Of these `width` terms, a row has at most `count` that are not zero, which are its *entries*. For each
+    entry `take` returns two arrays over the rows: which of the terms it is, and its value. The value is zero
+    in a reference level, and NaN where the row has a gap.
     """
 
     take: Callable[[Span], list[tuple[Array, Array]]]
@@ -90,15 +97,16 @@ class Indicators:
         out[...] = xp.asarray(-shift)[:, None]
         for cells, values in entries:
             out[cells, rows] += xp.where(xp.isfinite(values), values, 0.0)
-            xp.copyto(out[0], values, where=~xp.isfinite(values))
+            xp.copyto(out[0], values, where=~xp.isfinite(values))  # one such value marks the whole row
 
 
 def span_length(span: Span) -> int:
-    """The number of rows in a span."""
+    """Return the number of rows in a span."""
     return len(range(span.start, span.stop, span.step)) if isinstance(span, slice) else len(span)
 
 
 def _subtract(values: Array, shift: float, out: Array) -> None:
+    """Write `values - shift` as floats, exactly even for integers that float64 would round."""
     xp = namespace(out)
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and abs(shift) > EXACT_INTEGERS:
         # Each half converts exactly, and the shift cancels the upper one before anything is rounded.

@@ -1,4 +1,7 @@
-"""Worker threads, with BLAS held to one thread while they run."""
+"""Worker threads for the blocks of a pass.
+
+BLAS is held to one thread while they run: blocks in parallel are faster than one parallel product at a time.
+"""
 
 import os
 import threading
@@ -18,7 +21,7 @@ T = TypeVar("T")
 
 
 class _BlasLimit:
-    """The limit is process-wide, so the first caller to arrive sets it and the last to leave restores it."""
+    """BLAS has one limit for the process, so the first call to arrive sets it and the last restores it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -32,7 +35,7 @@ class _BlasLimit:
 
     @contextmanager
     def hold(self) -> Iterator[int]:
-        """Hold BLAS to one thread, and give the number of threads that the user allows."""
+        """Hold BLAS to one thread, and yield the number of threads that the user allows."""
         token = object()
         try:
             with self._lock:
@@ -54,10 +57,18 @@ single_threaded_blas = _BlasLimit().hold
 
 
 def _set_threads(library: Any, count: int) -> None:
-    """From threadpoolctl 3.8 on, the public setter makes the caller the owner of OpenBLAS's limit, and then
-    ignores all other threads: ours could not restore it, and the user's could not set it.
+    """Set a BLAS library's number of threads, from whichever thread this is.
+
+    From threadpoolctl 3.8 on, the public setter makes its caller the owner of OpenBLAS's limit, and ignores
+    all other threads. Another call of ours could then not restore the limit, nor could the user set it. So
+    the private setter is used while it exists. Without it, the ownership is given up at once.
     """
-    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+    if hasattr(library, "_real_set_num_threads"):
+        library._real_set_num_threads(count)
+        return
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 def _cores() -> int:
@@ -65,7 +76,7 @@ def _cores() -> int:
 
 
 def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) -> Generator[T, None, None]:
-    """Results in the order of `items`. Few tasks are queued at a time, so that closing stops promptly."""
+    """Yield `task(item)` for each item, in order. Few tasks are queued ahead, so closing stops promptly."""
     with single_threaded_blas() as workers:
         if workers == 1 or not parallel:
             yield from map(task, items)
@@ -89,5 +100,6 @@ def map_in_order(task: Callable[[S], T], items: Sequence[S], *, parallel: bool) 
 
 
 def _pass_through(gate: threading.Lock) -> None:
+    """Wait until the gate is open."""
     with gate:
         pass

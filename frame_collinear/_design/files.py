@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import CollinError, OutOfMemoryError, SourceChangedError, listing
 from .._frames.base import Frame
 from .._frames.kinds import Role
@@ -130,7 +132,9 @@ def _wrong_separator(source: Source, first: str) -> str | None:
     if len(frame.names) > 1 or found is None:
         return None
     (cells,) = _top_cells(source, [first])
-    if cells and not frame.index_depth and not any(found[0] in (cell or "") for cell in cells):
+    if frame.index_depth and not source.streamed:
+        cells += map(str, frame.row_labels(np.arange(len(cells))))
+    if cells and not any(found[0] in (cell or "") for cell in cells):
         return None
     return (
         f"The frame's only column is called {first[:60]!r}, so its file seems to have been read with the "
@@ -148,10 +152,12 @@ def _title(source: Source, names: Sequence[Name]) -> str | None:
     if 2 * len(texts) < len(names):
         return None
     columns = _top_cells(source, texts)
-    if len(names) == 1 and not frame.index_depth:
+    if len(names) == 1:
         # A title without separators leaves each line as one cell, or moves the other cells into the index.
         cell = next(filter(None, columns[0]), "")
-        if not re.search(r"[,;\t].*[,;\t]", cell):
+        header_above_numbers = _is_word(cell) and _are_numbers(columns[0][2:])
+        in_the_index = frame.index_depth > 1 or (frame.index_depth and header_above_numbers)
+        if not in_the_index and not re.search(r"[,;\t].*[,;\t]", cell):
             return None
     # The real header is the first row that is full, but perhaps for the cell above the row labels.
     filled = [sum(map(bool, row)) for row in zip(*columns, strict=False)]
@@ -259,17 +265,3 @@ def _numbers_the_rows(name: Name, cells: Sequence[str | None]) -> bool:
     if name == "index":
         return all(later == earlier + 1 for earlier, later in pairwise(numbers))
     return len(set(numbers)) == len(numbers) or numbers[1:3] == [numbers[0] + 1, numbers[0] + 2]
-
-
-def check_header(source: Source) -> None:
-    """Do nothing: see `explaining`."""
-
-
-def check_first_row(frame: Frame, looks: object) -> None:
-    """Do nothing: see `explaining`."""
-
-
-def doubts(frame: Frame, empty: Sequence[Name]) -> list[str]:
-    """See `doubts_about`."""
-    found = [_shifted_names(frame, dict.fromkeys(empty, Reason("empty", ""))), _no_header(frame)]
-    return [text for text in found if text is not None]

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
-from .._frames.phrases import CUDF, PANDAS, POLARS, Phrases
+from .._frames.phrases import PANDAS, Phrases
 from .._types import Name
 
 MOSTLY = 0.5  # text "looks like" numbers or dates when more than this share of its values do
@@ -41,10 +41,6 @@ class Reason(NamedTuple):
 TEXT = Reason("text", "Text is used as a categorical only when it is asked for by name.")
 
 
-def _phrases(library: Any) -> Phrases:
-    return {"pandas": PANDAS, "polars": POLARS, "cudf": CUDF}.get(library, library)
-
-
 def is_number(text: str) -> bool:
     """Tell whether text is a number, in any country's spelling."""
     return bool(_NUMBER.fullmatch(text.strip()))
@@ -59,7 +55,7 @@ def unusable(name: Name, role: Role, phrases: Phrases) -> Reason:
     """Give the reason against a column whose type is neither a number nor a category."""
     if role is Role.EMPTY:
         return Reason("empty", f"{name!r} is empty; drop it.")
-    conversion = _phrases(phrases).conversion(role, name)
+    conversion = phrases.conversion(role, name)
     how = f", as with {conversion}" if conversion else " or to a categorical"
     kind = "dates" if role is Role.DATE else "other"
     return Reason(kind, f"{name!r} holds {role.value}; convert it to numbers{how}.")
@@ -73,7 +69,6 @@ def disguised(
     `values` is a sample of the column. `more` holds further values, among which the one that kept the reader
     from seeing numbers is looked for.
     """
-    phrases = _phrases(phrases)
     filled = [value for value in values if not is_placeholder(value)]
     for role, pattern in _PATTERNS.items():
         matches = [value for value in filled if pattern.fullmatch(value.strip())]

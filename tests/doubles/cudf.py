@@ -43,6 +43,12 @@ class Index:
 
     names = property(lambda self: self._host.names)
 
+    def __getattr__(self, name):
+        """Only a RangeIndex has a start."""
+        if name != "start":
+            raise AttributeError(name)
+        return self._host.start
+
     def copy(self):
         return Index(self._host.copy())
 

@@ -37,7 +37,7 @@ CALLS = {
     "linalg.svd": (1, ("compute_uv",)),
 }
 METHODS = {
-    **dict.fromkeys(["all", "any", "max", "sum"], (0, ("axis",))),
+    **dict.fromkeys(["all", "any", "max", "min", "sum"], (0, ("axis",))),
     **dict.fromkeys(["astype", "view"], (1, ())),
     "argmax": (0, ()),
     "reshape": (3, ()),
@@ -52,6 +52,7 @@ vars(state).update(
     free=2**31, most=np.inf, device=0, checked=False, failing=None
 )  # `most` is of one allocation
 _local, _owners = threading.local(), {}
+held = weakref.WeakKeyDictionary()  # the size of each allocation that the driver has not been given back
 
 
 def transferred(size):
@@ -85,17 +86,20 @@ def _from_driver(size):
     if size > state.most:
         raise MemoryError(f"Out of memory allocating {size:,} bytes")
     state.allocations, state.largest = state.allocations + 1, max(state.largest, size)
-    return _Memory()
+    memory = _Memory()
+    held[memory] = size
+    return memory
 
 
 class _MemoryPool:
-    """It reuses only blocks of the very same size, where CuPy's also splits larger ones."""
+    """Like CuPy's, it serves a request from a larger free block, and cannot then give that block back."""
 
     def __init__(self, allocator):
         self._allocator, self._free = allocator, defaultdict(list)
 
     def malloc(self, size):
         size, memory = -(-size // 512) * 512, _Memory()
+        size = min((own for own, blocks in list(self._free.items()) if blocks and own >= size), default=size)
         block = self._free[size].pop() if self._free[size] else self._allocator(size)
         weakref.finalize(memory, self._free[size].append, block).atexit = False
         return memory

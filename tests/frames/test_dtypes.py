@@ -232,7 +232,8 @@ def test_files_as_spreadsheets_save_them(read):
 
 
 def test_pandas_reads_decimal_commas_into_its_index():
-    with pytest.raises(CollinError, match=r"wrong separator.*decimal comma"):
+    """The decimals of the last column are then the only column, and the call can be answered."""
+    with pytest.warns(CollinWarning, match=r"wrong separator.*decimal comma"):
         pd.read_csv(spreadsheet(";", ",")).collin.vif()
 
 

@@ -1,5 +1,6 @@
 """What the GPU path must and must not do, as far as the doubles can tell."""
 
+import gc
 import sys
 from contextlib import nullcontext
 from decimal import Decimal
@@ -13,6 +14,8 @@ import pytest
 
 from frame_collinear import CollinError, collin
 from frame_collinear._blocks import rows
+from frame_collinear._blocks.pool import pooled
+from frame_collinear._frames import cudf as adapter
 from tests.data import correlated
 from tests.oracles import close, near
 
@@ -229,3 +232,31 @@ def test_decimal_keys_and_targets_that_cudf_has_no_type_for():
     expected = frame.collin.ols(y.astype(float), columns=["x0"])
     for given in (y, y.to_numpy(), cupy.asarray(y.to_numpy()), y.astype(object), y.to_numpy(object)):
         close(native.collin.ols(given, columns=["x0"]).to_pandas(), expected)
+
+
+@pytest.mark.doubles
+def test_a_small_result_does_not_hold_on_to_a_large_block():
+    before = sum(cupy.held.values())
+    with pooled(cupy):
+        cupy.zeros(1_000_000)
+        result = cupy.zeros(3)
+    gc.collect()
+    assert sum(cupy.held.values()) - before < 1_000
+    assert len(result) == 3
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.doubles
+def test_no_column_of_the_users_is_viewed_while_cudf_may_spill(monkeypatch):
+    """A view pins its column on the device for good."""
+    frame = messy(200).drop(columns="twin").assign(day=pd.date_range("2020-01-01", periods=200))
+    native, options = cudf.from_pandas(frame), {"y": "y", "weights": "w", "time": "day"}
+    own = [native[name].to_cupy()._host for name in ("x0", "x2", "y", "w")]
+    viewed, real = [], cudf.Series.to_cupy
+    monkeypatch.setattr(cudf.Series, "to_cupy", lambda self: viewed.append(real(self)) or viewed[-1])
+    monkeypatch.setattr(adapter, "_spills", lambda: True)
+    close(
+        native.collin.model(**options).loocv(lams=1).to_pandas(), frame.collin.model(**options).loocv(lams=1)
+    )
+    assert viewed
+    assert not any(np.may_share_memory(view._host, column) for view in viewed for column in own)

@@ -77,5 +77,6 @@ def install():
     for name, value in vars(double.cuda).items():
         setattr(cupy.cuda, name, value)
     cupy.ndarray, cupy.state, cupy.asarray, cupyx.errstate = Array, double.state, asarray, errstate
+    cupy.held = double.held
     cupy.array = lambda source, dtype=None: asarray(source, dtype).copy()
     cupy.ascontiguousarray = lambda array: Array(np.ascontiguousarray(on_host(array)))
