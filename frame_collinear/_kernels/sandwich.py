@@ -17,7 +17,7 @@ from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows, add_each
 from .._types import Array, Floats, Ints, Name
 from .leverage import Scoring
-from .stack import Padded, stack_scores
+from .stack import Padded
 
 
 def squared_residuals(residuals: Array, complements: Array, power: int) -> Array:
@@ -56,18 +56,6 @@ def robust_sums(
 
     sums = rows.reduce(kernel, basis, pulls, merge=add_each, outputs=len(pulls), **options)
     return tuple(to_host(each) for each in sums)
-
-
-def stacked_sums(
-    padded: Padded, shift: Array, scoring: Array, loadings: Array, floors: Array, *, power: int
-) -> Array:
-    """For each group of a stack: its sums of squared scores, its number of extreme rows, and its checksum."""
-    scores, checksum = stack_scores(padded, shift, scoring)
-    complements = scores.squares[:, -1]
-    weights = squared_residuals(scores.values[:, -1], complements, power)
-    sums = weighted_products(loadings @ scores.values[:, :-1], weights, False)
-    extreme = (complements < floors).sum(axis=1) * 1.0
-    return namespace(sums).concatenate([sums, extreme[:, None], checksum[:, None]], axis=1)
 
 
 class CellKey(NamedTuple):
@@ -228,6 +216,37 @@ def cell_totals(
     *running, squares, exact = rows.reduce(kernel, pulls, residual, merge=add_each, outputs=count, **options)
     totals = [each.totals(cells) for each, (cells, _) in zip(running, found, strict=True)]
     return (*totals, to_host(squares), int(exact))
+
+
+def stack_totals(padded: Padded, names: Sequence[Name], pulls: Array, residuals: Array) -> Totals:
+    """The totals in the cells of each group of a stack, on the host, with a leading axis of groups.
+
+    Each group's cells come first and in order, and empty cells pad it. `pulls` is groups by estimates by
+    rows.
+    """
+    xp, (groups, count, length) = namespace(pulls), pulls.shape
+    owners, used = xp.arange(groups * length) // length, (padded.weights > 0).reshape(-1) * 1.0
+    places = owners
+    for name in names:  # renumbering after each key keeps the combined numbers within 64 bits
+        levels, codes = xp.unique(padded.codes(name).reshape(-1), return_inverse=True)
+        cells, places = xp.unique(places * len(levels) + codes, return_inverse=True)
+    flat = pulls.transpose(1, 0, 2).reshape(count, -1)
+    rows = to_host(xp.bincount(places, used, minlength=len(cells)))
+    filled = np.flatnonzero(rows)
+    owner = (to_host(xp.bincount(places, used * owners, minlength=len(cells)))[filled] / rows[filled]).astype(
+        int
+    )
+    rank = np.arange(len(filled)) - np.searchsorted(owner, owner)
+
+    def padded_out(sums: Floats) -> Floats:
+        table = np.zeros((groups, rank.max(initial=0) + 1, *sums.shape[1:]))
+        table[owner, rank] = sums[filled]
+        return table
+
+    scores = to_host(sums_by(places, len(cells), flat, residuals.reshape(-1)))
+    squares = to_host(sums_by(places, len(cells), flat * flat, used))
+    numbers = np.arange(rank.max(initial=0) + 1)
+    return Totals(numbers, padded_out(rows), padded_out(scores), padded_out(squares))
 
 
 def used_cells(rows: Rows, keys: Sequence[tuple[Name, int]], **options: Any) -> Ints:

@@ -20,7 +20,7 @@ from .._blocks.pool import pooled
 from .._blocks.readers import EXACT_INTEGERS
 from .._blocks.rows import Rows
 from .._blocks.threads import map_in_order
-from .._types import Array, Floats, Ints
+from .._types import Array, Floats, Ints, Name
 from .compensated import two_sum
 from .direct import centre
 from .factor import EPSILON, Audit, Factor, merge_factors, triangular
@@ -128,6 +128,7 @@ class Padded(NamedTuple):
     values: Array  # columns by groups by rows, with no shift or weights applied
     weights: Array  # groups by rows; zero for a row that is not used
     complete: Array  # the number of each group's rows that have no gap
+    codes: Callable[[Name], Array]  # gives the codes of a key column, as groups by rows
 
     def blocks(self, shift: Array) -> Array:
         """Each group's block, as groups by columns by rows. This overwrites `values`."""
@@ -157,7 +158,8 @@ def each_stack(
             values = dense(block.values).reshape(rows.width, len(batch), -1)
             complete = values[0] * real
             weights = complete if block.weights is None else block.weights.reshape(len(batch), -1) * real
-            return work(Padded(batch, values, weights, complete.sum(axis=1)))
+            counts = complete.sum(axis=1)
+            return work(Padded(batch, values, weights, counts, lambda name: rows.codes(name)[positions]))
 
     if xp is not np or len(batches) < 2:
         with pooled(xp):

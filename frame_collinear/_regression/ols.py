@@ -13,11 +13,11 @@ from .._errors import CollinError, listing
 from .._passes import Steps
 from .._table import Many, Table, Texts
 from .._types import Name
-from .covariance import CLASSICAL, LEVERAGE_POWERS, Covariance
+from .covariance import CLASSICAL, Covariance
 from .estimates import Estimates, estimate_terms
 from .refine import refined, refined_stack
-from .robust import stacked_errors
 from .spectrum import Ridge, decompose
+from .stacked_errors import GroupErrors, stacked_errors
 
 
 def ols(problem: Problem, singular: str, level: float, covariance: Covariance = CLASSICAL) -> Steps[Table]:
@@ -50,20 +50,18 @@ def _glm(problem: Problem, level: float, covariance: Covariance) -> Steps[Table]
 
 
 def stacked_ols(stacked: Stacked, level: float, covariance: Covariance) -> Steps[Many | None]:
-    """The result of `ols` for many groups. None if the errors are of a kind that needs each group's cells."""
-    if covariance.clusters or not (covariance.classical or covariance.kind in LEVERAGE_POWERS):
-        return None
+    """The result of `ols` for many groups."""
     if not len(stacked.groups):
         return None
     fit = stacked.fit(stacked.basis.inverse)
     if covariance.classical:
-        se, done = fit.spread() * stacked.sigma[:, None], None
+        errors = GroupErrors(fit.spread() * stacked.sigma[:, None], stacked.residual_df[:, None] * 1.0)
     else:
-        se, done = yield from stacked_errors(stacked, fit.loadings(), covariance.kind)
+        errors = yield from stacked_errors(stacked, fit.loadings(), covariance)
     values = yield from refined_stack(stacked, fit.coefficients())
-    found = Estimates(values, se, stacked.residual_df[:, None], np.ones(values.shape, dtype=bool))
+    found = Estimates(values, errors.se, errors.df, np.ones(values.shape, dtype=bool))
     vifs = np.pad(basis_vifs(stacked.basis), ((0, 0), (1, 0)), constant_values=np.nan)
-    return stacked.many({**found.columns(level), "vif": vifs, "estimable": found.estimable}, done=done)
+    return stacked.many({**found.columns(level), "vif": vifs, "estimable": found.estimable}, done=errors.done)
 
 
 def _dependencies(problem: Problem, singular: str) -> list[Equation]:

@@ -3,7 +3,7 @@
 `_kernels.sandwich` defines a row's pull a and its score a e. With n rows and rank k, the variances are:
 
 - hc0 to hc3: the sum of (a e)**2 / (1 - leverage)**power, times n / (n - k) for hc1.
-- clusters and HAC: see `cells`.
+- clusters and HAC: see `cell_sums`.
 
 A sandwich reads the errors from the residuals. Where the model forces those to zero it sees nothing, and
 would report a tiny standard error with a huge t. Such a variance is missing here, with a warning that says
@@ -20,31 +20,20 @@ import numpy as np
 from .._blocks.rows import add_each
 from .._cached import cached_property
 from .._core.deletion import Deleted, delete_extreme, leverage_floor
-from .._core.linear import row_lengths
 from .._core.problem import Problem
-from .._core.stacked import Stacked
 from .._errors import listing
 from .._kernels import sandwich
 from .._kernels.leverage import Scoring
 from .._passes import Pass, Steps
 from .._types import Bools, Floats, Name
 from . import cells
+from .cell_sums import NEGLIGIBLE, rounding_of_totals
 from .covariance import LEVERAGE_POWERS, Covariance
 from .spectrum import Spectrum
 
 # An estimate rests on the rows of leverage one if they hold this share of its squared pulls. Rounding leaves
 # far less to a row that has no pull at all.
 RESTS = 1e-10
-# A standard error is taken for zero only if it is also under this share of a simpler one. That protects a fit
-# whose residuals are all close to rounding.
-NEGLIGIBLE = 1e-3
-# An estimate rests on very few clusters if it has under FEW_CELLS effective ones, and these are under
-# FEW_SHARE of all, since Student's t already allows for a small total. Of 20 clusters, one treated gives 1.1
-# and two give 2.5, and a 5% test then rejects about 70% and 30% of true nulls.
-# `benchmarks/standard_errors.py` measures it.
-FEW_CELLS, FEW_SHARE = 4.0, 0.18
-LONE_CELL = 1.75  # under this, one cluster decides the estimate, which is too few among any number
-COLLAPSED = 0.05  # a clustered variance this far under the unclustered one shows residuals that nearly cancel
 
 
 @dataclass(frozen=True)
@@ -134,24 +123,10 @@ def _by_row(request: Request) -> Steps[Floats]:
         variances.values += sandwich.weighted_products(pulls, weights, request.full)
         _strike_leverage_one(variances, deleted)
     _strike_without_residuals(variances, np.where(exact, np.inf, variances.diagonal))
-    return variances.values * _small_sample_scale(kind, problem.rows, problem.residual_df)
+    return variances.values * small_sample_scale(kind, problem.rows, problem.residual_df)
 
 
-def stacked_errors(stacked: Stacked, loadings: Floats, kind: str) -> Steps[tuple[Floats, Bools]]:
-    """The standard errors of hc0 to hc3 for many groups, and which groups need none of the guards."""
-    spread, accuracy = row_lengths(loadings), stacked.accuracy[:, None]
-    floors = np.clip(1e8 * accuracy, 1e-6, 1e-3)  # as `leverage_floor`
-    kernel = partial(sandwich.stacked_sums, power=LEVERAGE_POWERS[kind])
-    operands = stacked.stack.shift, stacked.scoring(), loadings / spread[:, :, None], floors
-    sums = yield stacked.summed(kernel, *operands, copies=2)
-    stacked.check_rows(sums)
-    variances, extreme, df = sums[:, :-2], sums[:, -2], stacked.residual_df[:, None]
-    vanishing = _only_rounding(variances, accuracy, stacked.rss[:, None] / df)
-    variances = variances * _small_sample_scale(kind, stacked.stack.used[:, None], df)
-    return np.sqrt(variances) * spread * stacked.y_norm[:, None], (extreme == 0) & ~vanishing.any(axis=1)
-
-
-def _small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:
+def small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:
     """What a kind of robust variance is multiplied by."""
     return rows / residual_df if kind == "hc1" else 1.0
 
@@ -159,8 +134,7 @@ def _small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:
 def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
     """Clustered and HAC variances."""
     problem, covariance = request.problem, request.covariance
-    # What rounding can leave of a sum of scores that is zero. The floor allows for taking out fixed effects.
-    rounding = max(1e3 * problem.x.accuracy, 1e-12)
+    rounding = rounding_of_totals(problem.x.accuracy)
     residual = request.basis.combined(np.eye(len(request.basis.matrix))[-1:])
     scores = cells.Scores(problem, request.pulls, residual, rounding, request.full)
     found = yield from (cells.clustered if covariance.clusters else cells.over_time)(scores, covariance)
@@ -168,19 +142,26 @@ def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
     if found.fitted_exactly:  # only a row without a residual can have leverage one
         _strike_leverage_one(variances, (yield from delete_extreme(problem, request.basis)))
     _strike_without_residuals(variances, found.by_row)
-    for key in found.keys:
+    noun = "cluster" if covariance.clusters else "time"
+    for name, sums in found.keys.items():
         variances.strike(
-            key.squares < np.minimum(rounding**2, NEGLIGIBLE**2 * found.by_row),
-            f"The model makes the residuals cancel within each {key.noun} of {key.name!r}, so that this "
-            "variance is zero by construction",
-            f"A term that is fitted to single {key.noun}s cannot be tested against them: use cov='hc1' if "
-            "the rows are independent, or else absorb that term",
+            sums.cancels(found.by_row, rounding),
+            f"The model makes the residuals cancel within each {noun} of {name!r}, so that this variance is "
+            "zero by construction",
+            f"A term that is fitted to single {noun}s cannot be tested against them: use cov='hc1' if the "
+            "rows are independent, or else absorb that term",
         )
     variances.strike(
         variances.diagonal < 0, "Clustering both ways gives a negative variance", "Cluster by one key"
     )
-    for key in found.keys:
-        _warn_of_few_cells(request, key, found.by_row, variances.open)
+    for name, sums in found.keys.items():
+        if (few := variances.open & sums.rests_on_few(found.by_row)).any():
+            request.warn(
+                f"Very few of the {sums.count:,} {noun}s of {name!r}, in effect "
+                f"{sums.effective[few].min():.1f}, decide the estimate of {request.named(few)}. So se and "
+                f"p_value are likely to be far too small there. Use data in which more {noun}s differ in "
+                "that term, or a permutation test."
+            )
     return variances.values, found.df
 
 
@@ -196,7 +177,7 @@ def _strike_leverage_one(variances: _Variances, deleted: Deleted) -> None:
         )
 
 
-def _only_rounding(squared_scores: Floats, accuracy: Any, classical: Any) -> Bools:
+def only_rounding(squared_scores: Floats, accuracy: Any, classical: Any) -> Bools:
     """Whether sums of squared scores are only rounding, given the classical variance of the errors."""
     # A residual is off by about the accuracy of the fit, and 20 times that is rarely exceeded.
     return squared_scores < np.minimum(np.square(20 * accuracy), NEGLIGIBLE**2 * classical)
@@ -207,23 +188,7 @@ def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> 
     problem = variances.request.problem
     classical = problem.y.projection[1] / problem.residual_df
     variances.strike(
-        _only_rounding(squared_scores, problem.x.accuracy, classical),
+        only_rounding(squared_scores, problem.x.accuracy, classical),
         "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
         "Merge the levels in which the target is constant, or use classical errors",
     )
-
-
-def _warn_of_few_cells(request: Request, key: cells.KeySums, by_row: Floats, wanted: Bools) -> None:
-    """The fit draws the residuals of the clusters that decide an estimate toward zero, and so its se."""
-    effective = key.effective
-    outnumbered = effective < FEW_SHARE * key.count
-    lone = effective < min(LONE_CELL, key.count / 2)
-    collapsed = key.squares < COLLAPSED * by_row
-    few = wanted & (effective < FEW_CELLS) & (outnumbered | lone | collapsed)
-    if few.any():
-        request.warn(
-            f"Very few of the {key.count:,} {key.noun}s of {key.name!r}, in effect "
-            f"{effective[few].min():.1f}, decide the estimate of {request.named(few)}. So se and p_value are "
-            f"likely to be far too small there. Use data in which more {key.noun}s differ in that term, or a "
-            "permutation test."
-        )

@@ -7,6 +7,7 @@ from scipy import stats
 
 from frame_collinear import CollinError, CollinWarning
 from frame_collinear._regression import cells
+from frame_collinear._regression.cell_sums import default_lags
 from tests.data import independent
 from tests.libraries import warnings_of
 from tests.oracles import close
@@ -112,7 +113,7 @@ def test_hac_without_lags_is_hc1_on_a_series():
 
 @pytest.mark.parametrize(("times", "lags"), [(3, 1), (99, 3), (100, 4), (51_199, 15), (51_200, 16)])
 def test_the_default_number_of_lags(times, lags):
-    assert cells.default_lags(times) == lags
+    assert default_lags(times) == lags
 
 
 @pytest.mark.parametrize(

@@ -87,3 +87,44 @@ def test_ill_conditioned_groups_take_few_device_calls(name, calls, waits):
     CALLS[name](native.collin, by="g")
     assert cupy.state.calls <= calls
     assert cupy.state.waits <= waits
+
+
+BY_CELL = {
+    "clusters": {"cluster": "firm"},
+    "two keys": {"cluster": ["firm", "day"]},
+    "hac": {"cov": "hac", "time": "day"},
+    "hac, 2 lags": {"cov": "hac", "time": "day", "lags": 2},
+}
+
+
+@pytest.mark.parametrize("name", BY_CELL)
+def test_clustered_and_hac_errors_in_a_stack(lib, name, problems):
+    """The groups differ in their clusters and in their times, and so in their default lags."""
+    frame, random = grouped(3, 90, 3), np.random.default_rng(1)
+    frame["firm"], frame["day"] = (random.integers(0, size + 25 * frame["g"]) for size in (15, 20))
+    frame["y"] += frame["firm"] % 3 * (1 + frame["a"] + frame["c"] - 50)
+    frame["w"] = np.where(frame["day"] == 5, 0.0, 1 + frame["firm"] % 2)
+    options = {"y": "y ~ a + b + c", "weights": "w", **BY_CELL[name]}
+    table = lib(frame).model(by="g", **options).ols()
+    assert not problems or lib.is_dask or lib.name == "polars-lazy"
+    for key, part in frame.groupby("g"):
+        close(table.loc[key], part.collin.model(**options).ols(), 1e-7, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda df: df["firm"].mask(df.index == df.index[0]),
+            "could not be computed.*is missing in 1 used row",
+        ),
+        (lambda df: 7, "could not be computed.*two clusters"),
+        (lambda df: df["firm"].mask(df["d"] > 0, 99), "need care.*Very few"),
+    ],
+)
+def test_a_group_with_bad_clusters_leaves_the_stack(change, message, problems):
+    frame = grouped(3, 80, 1).assign(firm=np.arange(240) % 20 * 1.0, d=np.arange(240) % 7 // 6)
+    frame.loc[frame["g"] == 1, "firm"] = change(frame[frame["g"] == 1])
+    with pytest.warns(CollinWarning, match=message):
+        frame.collin.ols("y ~ a + d", by="g", cluster="firm")
+    assert len(problems) == 1
