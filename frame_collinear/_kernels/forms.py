@@ -27,8 +27,8 @@ class Forms:
 
     def suits(self, rows: Rows) -> bool:
         """Whether it can serve these rows, and is quicker than scores."""
-        layout = rows.sheet.layout
-        if layout is None or rows.xp is not np or rows.width != layout.width:  # fixed effects fill every row
+        layout = rows.layout
+        if layout is None or rows.xp is not np:
             return False
         (count, depth), widths = self.kept.shape, [at.stop - at.start for at in layout.entries]
         cells = count * (sum(a * b for a, b in combinations(widths, 2)) + layout.width * len(layout.places))

@@ -1,8 +1,12 @@
-"""Five models side by side, with lambda chosen again inside each fold so that tuning is not flattered."""
+"""The table of `compare`: five models side by side, by their held-out errors.
+
+The held-out error of a tuned model is too good, since its lambda was chosen to minimise that very error. So
+the models are judged by nested validation, which chooses scales and lambda again inside each fold.
+"""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,141 +20,173 @@ from .._kernels.factorize import factorize
 from .._passes import Pass, Steps, all_of
 from .._table import Table, Texts
 from .._types import Array, Floats, Name
-from .folds import FOLDS, Folds, make_folds
-from .loocv import best_lambda, mean_square
+from .folds import MOST_TIME_BLOCKS, Folds, nested_folds
+from .holdout import Holdout
+from .holdouts import holdout_for
+from .loocv import best_lambda
+from .refits import residual_maps
 from .search import FLAT
-from .spectrum import Ridge, Spectrum, decompose
-from .validation import Validator, validator
+from .spectrum import PLAIN_RIDGE, Ridge, decompose
 
 MODELS = ("mean", "ols", "equal_weights", "ridge", "ridge_equal")
+# At lambda inf, this leaves one common coefficient for the columns in their own units.
+EQUAL_WEIGHTS = Ridge("equal", None)
 
-Models = list[tuple[Validator, float]]
+
+class _Model(NamedTuple):
+    """One point of a penalised path."""
+
+    holdout: Holdout
+    lam: float  # NaN if no lambda has a held-out error
+
+    def slopes(self) -> Floats:
+        spectrum = self.holdout.spectrum
+        if np.isnan(self.lam):
+            return np.full(spectrum.problem.size, np.nan)
+        return spectrum.slopes(np.array([self.lam]))[0]
 
 
 def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
-    """The result of `compare`."""
+    """The result of `compare`. `plain` and `equal` are the penalties of the two tuned models."""
     if problem.rows < 3:
         raise CollinError(f"There are {problem.rows} usable rows, and choosing lambda inside a fold needs 3.")
     models = yield from _models(problem, plain, equal)
-    lam, df, mse, se = yield from _scores(models)
-    spread: Floats
-    if effects := problem.setting.effects:
+    lam, df, mse, se = yield from _held_out_errors(models)
+    if problem.transform.row_by_row:
+        nested, difference_se = yield from _nested_errors(problem, plain, equal)
+        unit = models[0].holdout.spectrum.mean_square
+        nested, difference_se = nested * unit, difference_se * unit
+        judged = nested
+    else:
         problem.warn(
             "mse_nested is missing, since a fold would have to estimate the effects of "
-            f"{listing(effects.names)} again. So mse decides, which flatters the tuned models a little."
+            f"{listing(problem.transform.absorbed)} again. So mse decides, which flatters the tuned models a "
+            "little."
         )
-        nested, judged, spread = np.full(len(MODELS), np.nan), mse, np.zeros((len(MODELS),) * 2)
-    else:
-        nested, spread = (
-            part * mean_square(models[0][0]) for part in (yield from _nested(problem, plain, equal))
+        nested, judged, difference_se = np.full(len(MODELS), np.nan), mse, np.zeros((len(MODELS),) * 2)
+    if np.isnan(judged).all():
+        raise CollinError(
+            f"No model has a held-out error, so none can be compared. {models[0].holdout.why_missing()}. "
+            "Drop those rows."
         )
-        judged = nested
     if missing := np.flatnonzero(np.isnan(mse + judged)).tolist():
         problem.warn(
             f"Errors are missing for {listing(MODELS[i] for i in missing)}: some rows cannot be predicted "
             "from the others without a penalty. The remaining models are compared."
         )
-    # Of equal errors the simplest model wins: a tuned one that chose an end has earned nothing.
+    # Of equal errors the simplest model wins: a tuned one that chose lambda 0 or inf has earned nothing.
     best, places = np.argmax(judged <= np.nanmin(judged) * (1 + FLAT)), np.arange(len(MODELS))
-    close = judged <= judged[best] * (1 + FLAT) + spread[best]
+    close = judged <= judged[best] * (1 + FLAT) + difference_se[best]
     simplest = np.argmin(np.where(close & ~np.isnan(df), np.round(df, 9), np.inf))
     columns: dict[Name, Any] = {"lam": lam, "df": df, "mse": mse, "mse_se": se, "mse_nested": nested}
-    return Table(
-        {"model": Texts(MODELS)}, {**columns, "best": places == best, "best_1se": places == simplest}
-    )
+    columns |= {"best": places == best, "best_1se": places == simplest}
+    return Table({"model": Texts(MODELS)}, columns)
 
 
-def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Models]:
-    """Each model as a point on one of three curves."""
-    ridges = {"ridge": plain, "ridge_equal": equal, "fixed": Ridge(None, "std"), "mean": Ridge("equal", None)}
-    schemes: dict[str, Validator] = {}
-    for name, ridge in ridges.items():
-        same = next((schemes[other] for other in schemes if ridges[other] == ridge), None)
-        schemes[name] = same or validator((yield from decompose(problem, ridge)))
-    tuned = yield from all_of({name: best_lambda(schemes[name]) for name in ("ridge", "ridge_equal")})
+def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[list[_Model]]:
+    """The five models, in the order of `MODELS`. Those with the same penalty share a holdout."""
+    ridges = [plain, equal, PLAIN_RIDGE, EQUAL_WEIGHTS]
+    holdouts: list[Holdout] = []
+    for i, ridge in enumerate(ridges):
+        if (first := ridges.index(ridge)) < i:
+            holdouts.append(holdouts[first])
+        else:
+            holdouts.append(holdout_for((yield from decompose(problem, ridge))))
+    tuned_plain, tuned_equal, standardised, equal_weights = holdouts
+    yield from standardised.prepare()
+    lams = yield from all_of({"plain": best_lambda(tuned_plain), "equal": best_lambda(tuned_equal)})
     return [
-        (schemes["fixed"], np.inf),
-        (schemes["fixed"], 0.0),
-        (schemes["mean"], np.inf),
-        *((schemes[name], lam) for name, lam in tuned.items()),
+        _Model(standardised, np.inf),
+        _Model(standardised, 0.0),
+        _Model(equal_weights, np.inf),
+        _Model(tuned_plain, lams["plain"]),
+        _Model(tuned_equal, lams["equal"]),
     ]
 
 
-def _scores(models: Models) -> Steps[Floats]:
-    """Lambda, df, the error and its standard error, by model. Models on one curve share a pass."""
+def _held_out_errors(models: list[_Model]) -> Steps[Floats]:
+    """Lambda, df, the error and its standard error, as four rows with a column for each model."""
     table = np.full((4, len(models)), np.nan)
-    table[0] = [lam for _, lam in models]
-    places: dict[Validator, list[int]] = {}
+    table[0] = [model.lam for model in models]
+    places: dict[Holdout, list[int]] = {}
     for i in np.flatnonzero(~np.isnan(table[0])).tolist():
-        places.setdefault(models[i][0], []).append(i)
-    found = yield from all_of({scheme: scheme.errors(table[0, own]) for scheme, own in places.items()})
-    for scheme, own in places.items():
-        table[1:, own] = scheme.spectrum.df(table[0, own]), *np.array(found[scheme]) * mean_square(scheme)
+        places.setdefault(models[i].holdout, []).append(i)
+    found = yield from all_of({holdout: holdout.errors(table[0, own]) for holdout, own in places.items()})
+    for holdout, own in places.items():
+        table[1, own] = holdout.spectrum.df(table[0, own])
+        table[2:, own] = np.array(found[holdout]) * holdout.spectrum.mean_square
     return table
 
 
-def _nested(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats, Floats]]:
-    """Each model's mean square on rows that had no part in its scales, lambda or coefficients, and the
-    standard error of the difference between each two.
+def _nested_errors(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[Floats, Floats]]:
+    """Each model's mean squared error on rows that had no part in its scales, lambda or coefficients.
+
+    Also returns the standard error of the difference between each two models. Both are shares of the
+    target's mean square.
     """
-    folds, own = (yield from make_folds(problem)), None
-    if folds.count <= FOLDS and problem.rows > 2 * FOLDS * problem.size:
-        own = yield folds.factors()  # each training factor is nine of these
-    training = {fold: _train(problem, plain, equal, own, fold) for fold in range(folds.count)}
-    missed = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
-    size = len(problem.setting.fold_sizes)
-    sums = yield Pass(partial(_test, folds, missed, size, problem.reading), positional=True)
-    if size:
-        sums = np.vstack([sums.sum(axis=0), sums.T @ sums])
-    # With s a unit's weighted squares and w its weight, a difference's variance sums (s_i - s_j - w d)**2.
-    errors, products = sums[0, :-1], sums[1:]
-    centring = np.hstack([np.eye(len(errors)), -errors[:, None] / problem.weight])
+    folds, factors = (yield from nested_folds(problem)), None
+    # Merging the folds' factors is cheaper than reading each training set, if a fold has many rows.
+    if folds.count <= MOST_TIME_BLOCKS and problem.rows > 2 * folds.count * problem.size:
+        factors = yield folds.factors(problem)
+    training = {fold: _train(problem, plain, equal, folds, factors, fold) for fold in range(folds.count)}
+    maps = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
+    sums = yield Pass(partial(_sum_squares, folds, maps, problem.reading), positional=True)
+    if sums.by_unit:
+        totals, products = sums.values.sum(axis=0), sums.values.T @ sums.values
+    else:
+        totals, products = sums.values[0], sums.values[1:]
+    # Let s be a unit's weighted squared errors and w its weight. The variance of the difference of two
+    # models is the sum over the units of (s_i - s_j - w (m_i - m_j))**2, where m are their mean errors.
+    errors, weight = totals[:-1], totals[-1]
+    centring = np.hstack([np.eye(len(errors)), -errors[:, None] / weight])
     known = np.append(np.isfinite(errors), True)
     centring, products = np.nan_to_num(centring[:, known]), products[np.ix_(known, known)]
     covariance = centring @ products @ centring.T * folds.units / (folds.units - 1)
     variances = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
-    return errors, np.sqrt(np.maximum(variances, 0.0))
+    to_mean = problem.weight / weight  # forward validation predicts only some of the rows
+    return errors * to_mean, np.sqrt(np.maximum(variances, 0.0)) * to_mean
 
 
 def _train(
-    whole: Problem, plain: Ridge, equal: Ridge, own: dict[int, Factor] | None, fold: int
+    whole: Problem, plain: Ridge, equal: Ridge, folds: Folds, factors: dict[int, Factor] | None, fold: int
 ) -> Steps[Floats]:
-    """For each model, the row that takes a block to its residuals; missing where the fold does not determine
-    them.
-    """
-    if own is None:
+    """Tune and fit each model on one fold's training rows, and give their `residual_maps`."""
+    if factors is None:
         problem = whole.on((yield Pass(factorize, positional=True)))
     else:
-        factor = merge_factors([each for other, each in own.items() if other != fold])
+        factor = merge_factors([each for other, each in factors.items() if not folds.withholds(fold, other)])
         problem = whole.on(replace(factor, audit=replace(factor.audit, dropped=whole.factor.audit.dropped)))
-    models = yield from _models(problem, plain, equal)
-    slopes = np.array([_slopes(scheme.spectrum, lam) for scheme, lam in models])
+    slopes = np.array([model.slopes() for model in (yield from _models(problem, plain, equal))])
     if problem.parameters < whole.parameters:
         slopes[MODELS.index("ols")] = np.nan
-    missed = problem.lift.target() - problem.lift.terms(slopes)
-    missed[:, 0] += missed[:, 1:] @ (whole.factor.shift - problem.factor.shift)
-    return missed
+    return residual_maps(problem, slopes, whole.factor.shift)
 
 
-def _slopes(spectrum: Spectrum, lam: float) -> Floats:
-    return np.full(spectrum.problem.size, np.nan) if np.isnan(lam) else spectrum.slopes(np.array([lam]))[0]
+class _Squares(NamedTuple):
+    """Sums of each model's squared errors, with the weights as one more column."""
+
+    by_unit: bool
+    # If `by_unit`, a row for each group or block. Else the totals, and then the cross-products over the rows.
+    values: Floats
+
+    def __add__(self, other: Any) -> "_Squares":
+        return _Squares(self.by_unit, self.values + other.values)
 
 
-def _test(folds: Folds, missed: Floats, groups: int, reading: dict[str, Any], rows: Rows) -> Floats:
-    """Of each model's squared residuals and the weights: the sums by group or, over rows, the sums and
-    products.
-    """
-    xp, own = rows.xp, folds.of(rows)
+def _sum_squares(folds: Folds, maps: Floats, options: dict[str, Any], rows: Rows) -> _Squares:
+    """Predict each row by the models of its own fold. `maps` is folds by models by columns."""
+    xp, fold_of, units = rows.xp, folds.of(rows), folds.unit_codes(rows)
 
-    def kernel(block: Block, missed: Array) -> Array:
-        at, count = xp.maximum(own(block.span), 0), block.values.shape[1]
-        residuals = project(missed, block.values).reshape(folds.count, len(MODELS), count)[
-            at, :, xp.arange(count)
-        ]
-        squares = xp.concatenate([residuals.T, ones(block.values)[None]]) ** 2
-        if groups:
-            return sums_by(xp.maximum(rows.codes(folds.key)[block.span], 0), groups, squares, xp.ones(count))
-        return xp.concatenate([squares.sum(axis=1)[None], squares @ squares.T])
+    def kernel(block: Block, maps: Array) -> Array:
+        own, count = fold_of(block.span), block.values.shape[1]
+        by_fold = project(maps, block.values).reshape(folds.count, len(MODELS), count)
+        residuals = by_fold[xp.maximum(own, 0) % folds.count, :, xp.arange(count)]
+        squares = xp.concatenate([residuals.T, ones(block.values)[None]]) ** 2 * (own >= 0)
+        if units is None:
+            return xp.concatenate([squares.sum(axis=1)[None], squares @ squares.T])
+        unit_of, size = units
+        return sums_by(xp.maximum(unit_of(block.span), 0) % size, size, squares, xp.ones(count))
 
-    stacked = missed.reshape(-1, missed.shape[-1])
-    return to_host(rows.reduce(kernel, stacked, outputs=len(stacked), least=groups, **reading))
+    stacked, least = maps.reshape(-1, maps.shape[-1]), units[1] if units else 0
+    sums = rows.reduce(kernel, stacked, outputs=len(stacked), least=least, **options)
+    return _Squares(units is not None, to_host(sums))

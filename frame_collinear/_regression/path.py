@@ -6,11 +6,12 @@ the model is least squares or a likelihood, nor whether a row, a group or the fu
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.problem import Problem
+from .._kernels.picking import Picked
 from .._passes import Steps
 from .._table import Table
 from .._types import Floats, Name
@@ -78,6 +79,14 @@ class Path(ABC):
     def best(self) -> Steps[Point]:
         """The lambda of least held-out error. All three numbers are NaN if no lambda has an error."""
 
+    def fetch_leading(self, top: int) -> None:  # noqa: B027
+        """Ask the next pass to fetch the `top` rows of highest leverage too, if that costs it nothing."""
+
+    @property
+    def leading(self) -> Picked | None:
+        """The rows that `fetch_leading` asked for. None if they need a pass of their own."""
+        return None
+
     @abstractmethod
     def why_missing(self) -> str:
         """Say, as the start of a sentence, why an error was missing."""
@@ -105,6 +114,10 @@ class Path(ABC):
     @abstractmethod
     def statistics(self, lam: float) -> Steps[Table]:
         """The table of `Fit.stats`."""
+
+    @abstractmethod
+    def frozen(self, lam: float) -> Steps[dict[str, Any]]:
+        """The state of the `Fit` at one lambda."""
 
     @abstractmethod
     def trace(self, lams: Floats | None, chosen: float) -> Steps[Trace]:

@@ -8,9 +8,10 @@ from .._kernels.leverage import column_errors
 from .._passes import Steps, all_of
 from .._table import Table, Texts
 from .._types import Floats
+from .by_row import ByRow
+from .holdouts import holdout_for
 from .refits import Refit
 from .spectrum import Ridge, Spectrum, decompose
-from .validation import ByRow, validator
 
 
 def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
@@ -21,9 +22,11 @@ def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
     if not numeric:
         raise CollinError(f"{listing(terms.columns)}: none is numeric, so none can be predicted. Pass y=.")
     places = terms.starts[numeric]
-    if ridge.penalty is None and not problem.setting.fold_sizes:
-        df, mse, se, gcv = (yield from _all_at_once(problem, ridge, lam))[:, places]
+    holdout = holdout_for((yield from decompose(problem, Ridge(None, ridge.scale))))
+    if ridge.penalty is None and isinstance(holdout, ByRow):
+        df, mse, se, gcv = (yield from _all_at_once(holdout, lam))[:, places]
     else:
+        yield from holdout.prepare()
         fits = yield from all_of({i: _one(problem, ridge, lam, i) for i in numeric})
         df, mse, se, gcv = np.column_stack(list(fits.values()))
     names = Texts(terms.columns[i] for i in numeric)
@@ -47,13 +50,13 @@ def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Float
         raise CollinError(f"{problem.terms.columns[column]!r} is the only column. Give another, or pass y=.")
     target = int(problem.x.slots[problem.terms.starts[column]])
     spectrum, lams = (yield from decompose(problem.select(others, target), ridge)), np.array([lam])
-    mse, se = yield from validator(spectrum).errors(lams)
+    mse, se = yield from holdout_for(spectrum).errors(lams)
     return np.concatenate([spectrum.df(lams), mse, se, spectrum.gcv(lams)])
 
 
-def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
+def _all_at_once(holdout: ByRow, lam: float) -> Steps[Floats]:
     """Every term as a target, from one decomposition and one pass."""
-    spectrum, lams = (yield from decompose(problem, ridge)), np.array([lam])
+    spectrum, problem, lams = holdout.spectrum, holdout.problem, np.array([lam])
     loadings, gain = _loadings(spectrum, lam)
 
     def refitted(refit: Refit) -> Floats:
@@ -62,7 +65,7 @@ def _all_at_once(problem: Problem, ridge: Ridge, lam: float) -> Steps[Floats]:
         return residuals * (trained.problem.x.norms / problem.x.norms)[:, None]
 
     complement, rss = spectrum.loo_matrices(lams)[1], (loadings**2).sum(axis=1)
-    mse, se = yield from ByRow(spectrum).average(column_errors, loadings, gain, complement, refitted=refitted)
+    mse, se = yield from holdout.average(column_errors, loadings, gain, complement, refitted=refitted)
     df, left = spectrum.df(lams) - gain * rss, spectrum.residual_df(lams) + gain * rss
     return np.array([df, mse, se, rss / np.square(left / problem.rows)])
 

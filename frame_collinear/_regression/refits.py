@@ -1,59 +1,69 @@
-"""Real refits without the few rows or groups for which the shortcuts would lose their digits.
+"""Real refits: the fits to some rows, judged on others.
 
-A far outlier leaves the other rows almost nothing of some direction, and that remainder, found by
-subtraction, is mostly rounding. A level of one's own leaves exactly nothing, which the shortcuts handle.
+Forward validation is made of these. Leaving out rows or groups needs one only where its formulas would lose
+their digits. A far outlier leaves the other rows almost nothing of some direction, and that remainder, found
+by subtraction, is mostly rounding.
 """
 
-import operator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from .._core.deletion import Deleted, leverage_floor
-from .._kernels import folds
-from .._kernels.factor import Factor, merge_factors
-from .._passes import Pass, Steps, merge_by_key
-from .._types import Floats, Ints
+from .._core.deletion import Deleted
+from .._core.problem import Problem
+from .._kernels.factor import Factor
+from .._types import Floats
 from .spectrum import Spectrum, refit
-
-FEW_GROUPS = 32
-LEAST_EIGENVALUE = 1e-7  # of a system whose largest is at most one
 
 
 @dataclass(frozen=True)
 class Refit:
-    """One row or group, and the fits to all other rows."""
+    """Some held-out rows, and the fits that predict them."""
 
-    whole: Spectrum
-    trained: Spectrum
-    group: Factor
+    whole: Spectrum  # of all rows
+    trained: Spectrum  # of the training rows
+    group: Factor  # of the held-out rows
+    together: Spectrum | None = None  # of the training and the held-out rows, unless those are all rows
 
     @property
-    def open_at_zero(self) -> bool:
-        """Whether the prediction is undetermined at lambda 0."""
-        return self.trained.problem.parameters < self.whole.problem.parameters
+    def needs_penalty(self) -> bool:
+        """Whether the held-out rows add a direction, so that lambda 0 leaves their fit undetermined."""
+        return self.trained.problem.parameters < (self.together or self.whole).problem.parameters
+
+    @property
+    def undetermined(self) -> bool:
+        """Whether they add a direction that is not penalised, so that no lambda determines their fit."""
+        return self.trained.free < (self.together or self.whole).free
 
     @property
     def values(self) -> Floats:
-        """A block of the trained problem that has the group's cross-products. One row is itself."""
+        """A block of the trained problem with the cross-products of the held-out rows. One row is itself."""
         group, shift = self.group, self.trained.problem.factor.shift
-        mean = np.sqrt(group.weight) * np.append(1.0, (group.shift - shift) + group.offset)
-        return np.vstack([mean, np.pad(group.root, ((0, 0), (1, 0)))]).T
+        values = np.zeros((1 + len(shift), 1 + len(group.root)))
+        values[:, 0] = np.sqrt(group.weight) * np.append(1.0, (group.shift - shift) + group.offset)
+        values[1:, 1:] = group.root.T
+        return values
 
-    def missed(self, lams: Floats) -> Floats:
-        """For each lambda, the row that takes a block of the trained problem to its residuals."""
-        problem = self.trained.problem
-        undetermined = (self.trained.free < self.whole.free) | (self.open_at_zero & (lams == 0))
-        return np.where(
-            undetermined[:, None],
-            np.nan,
-            problem.lift.target() - problem.lift.terms(self.trained.slopes(lams)),
-        )
+    def residual_maps(self, lams: Floats, shift: Floats) -> Floats:
+        """`residual_maps` of the fit at each lambda; NaN where the prediction is undetermined."""
+        maps = residual_maps(self.trained.problem, self.trained.slopes(lams), shift)
+        maps[self.undetermined | (self.needs_penalty & (lams == 0))] = np.nan
+        return maps
 
     def residuals(self, lams: Floats) -> Floats:
         """The held-out residuals of `values`, lambdas by rows, as shares of the whole target's length."""
-        return self.missed(lams) @ self.values / self.whole.problem.y.norm
+        maps = self.residual_maps(lams, self.trained.problem.factor.shift)
+        return maps @ self.values / self.whole.problem.y.norm
+
+
+def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:
+    """For each row of `slopes`, the vector m for which `m @ block` is the residuals of that fit.
+
+    The block may hold any rows, and has been read with `shift`.
+    """
+    maps = trained.lift.target() - trained.lift.terms(slopes)
+    maps[:, 0] += maps[:, 1:] @ (shift - trained.factor.shift)
+    return maps
 
 
 def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
@@ -63,45 +73,3 @@ def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
         for i, other in enumerate(deleted.without)
         if other is not None
     }
-
-
-def group_refits(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[dict[int, Refit]]:
-    """The refits that these groups need, by group code. Most frames need none, and no pass to know it."""
-    problem = spectrum.problem
-    if problem.residual_df:
-        codes = yield from _holding_a_direction(spectrum, batches)
-    else:  # every group has leverage one, so what counts is its system as lambda goes to zero
-        shares = np.nan_to_num(np.square(spectrum.singular.min(initial=np.inf) / spectrum.singular))
-        codes = np.concatenate([batch.nearly_singular(shares, LEAST_EIGENVALUE) for batch in batches])
-    if not len(codes):
-        return {}
-    apart = np.isin(np.arange(len(problem.setting.fold_sizes)), codes)
-    factors: dict[int, Factor] = yield Pass(
-        partial(folds.factorize_apart, key=problem.setting.folds, apart=apart),
-        partial(merge_by_key, lambda _: operator.add),
-    )
-    refits = {}
-    for code in np.flatnonzero(apart).tolist():
-        others = merge_factors([factor for key, factor in factors.items() if key != code])
-        refits[code] = Refit(spectrum, refit(spectrum, others), factors[code])
-    return refits
-
-
-def _holding_a_direction(spectrum: Spectrum, batches: list[folds.Batch]) -> Steps[Ints]:
-    """The groups that hold nearly all of a direction. If many do, those that hold all of it are left out."""
-    problem = spectrum.problem
-    found = [batch.directions(leverage_floor(problem)) for batch in batches]
-    owners, directions = (np.concatenate(part) for part in zip(*found, strict=True))
-    if len(np.unique(owners)) <= FEW_GROUPS:
-        return owners
-    lifted = directions @ spectrum.scores.matrix[:-1]
-    squares = yield Pass(
-        partial(
-            folds.squares_elsewhere,
-            key=problem.setting.folds,
-            lifted=lifted,
-            owners=owners,
-            **problem.reading,
-        )
-    )
-    return owners[squares > np.square(100 * problem.x.accuracy)]

@@ -8,10 +8,9 @@ from .._core.equations import describe, exact_equations, involved_labels
 from .._passes import Steps
 from .._table import Table, Texts, statistics
 from .._types import Floats, Name
-from .loocv import mean_square
+from .holdout import Holdout
 from .search import default_grid
 from .spectrum import Spectrum
-from .validation import Validator
 
 
 def sigma(spectrum: Spectrum, lam: float) -> float:
@@ -22,11 +21,13 @@ def sigma(spectrum: Spectrum, lam: float) -> float:
     return problem.y.norm * np.sqrt(spectrum.residual_ss(lams)[0] / np.square(spectrum.shrunk(lams)).sum())
 
 
-def coefficient_table(spectrum: Spectrum, lam: float) -> Table:
+def coefficient_table(spectrum: Spectrum, lam: float, deviation: float | None = None) -> Table:
     """The result of `ridge`."""
     problem, first = spectrum.problem, int(spectrum.problem.intercept)
     coef, spread = spectrum.coefficients(np.array([lam]))[0], spectrum.spread(lam)
-    se, vif = spread * sigma(spectrum, lam), np.square(spread[first:] * problem.x.norms) * ~problem.x.constant
+    if deviation is None:
+        deviation = sigma(spectrum, lam)
+    se, vif = spread * deviation, np.square(spread[first:] * problem.x.norms) * ~problem.x.constant
     if (usual := problem.conventional) is not problem:  # the levels stand in for the intercept
         centred = dict(zip(usual.terms.names, usual.x.norms * ~usual.x.constant, strict=True))
         vif = np.square(spread * [centred.get(name, np.nan) for name in problem.terms.names])
@@ -78,15 +79,15 @@ def shrinkage(spectrum: Spectrum, lam: float) -> Table:
     )
 
 
-def fit_statistics(scheme: Validator, lam: float) -> Steps[Table]:
+def fit_statistics(holdout: Holdout, lam: float) -> Steps[Table]:
     """The `stats` of a `Fit`."""
-    spectrum, problem, lams = scheme.spectrum, scheme.spectrum.problem, np.array([lam])
+    spectrum, problem, lams = holdout.spectrum, holdout.spectrum.problem, np.array([lam])
     df, left, rss = spectrum.df(lams)[0], spectrum.residual_df(lams)[0], spectrum.residual_ss(lams)[0]
     usual = problem.conventional
     unexplained, free = rss * problem.about_mean if usual.y.varies else np.nan, usual.unpenalised
-    loo = (yield from scheme.errors(lams)).mean[0] * mean_square(scheme)
+    loo = (yield from holdout.errors(lams)).mean[0] * spectrum.mean_square
     if np.isnan(loo):
-        problem.warn(f"{scheme.why_missing()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
+        problem.warn(f"{holdout.why_missing()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
     return statistics(
         {
             "rows": problem.rows,

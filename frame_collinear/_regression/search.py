@@ -1,8 +1,8 @@
-"""The global minimum of an error curve over lambda, in two evaluations of many lambdas each.
+"""Find the global minimum of an error curve over lambda, in two evaluations of many lambdas each.
 
-Every curve here is a rational function of lambda with its poles on the negative axis. In
-log(lambda) it is therefore analytic in a strip of half-width pi: a scan at three points a decade
-shows each of its minima, and a Chebyshev interpolant around one finds it to rounding.
+Every curve here is a rational function of lambda with its poles on the negative axis. As a function of
+log(lambda) it is therefore smooth on a known scale: its poles are pi away from the real axis. So a scan at
+three points a decade shows each of its dips, and a Chebyshev interpolant around one finds it to rounding.
 """
 
 from collections.abc import Callable
@@ -14,71 +14,93 @@ from numpy.polynomial import Chebyshev
 from .._passes import Steps, finished
 from .._types import Floats
 
-MARGIN_DECADES = 3  # of the default grid, beyond the spectrum
+# This far beyond the squared singular values, a lambda is within 0.1% of keeping everything, or nothing.
+MARGIN_DECADES = 3
 POINTS_PER_DECADE = 3
+# A narrow spectrum still gets a grid that plots as a smooth curve.
 LEAST_POINTS = 48
-LOWER_TAIL, UPPER_TAIL = 11, 4  # further decades that only the search looks at
+# The search looks so many decades beyond the grid, where the curve is flat to rounding. A nearly perfect
+# fit has its minimum far below the spectrum.
+LOWER_TAIL, UPPER_TAIL = 11, 4
+# Between two neighbours of a scanned point, this many nodes interpolate to rounding.
 NODES = 17
+# A real curve has one or two dips. Any beyond the lowest few are rounding.
 MOST_MINIMA = 4
-FLAT = 1e-12  # a relative difference that rounding can make
+# A relative difference that rounding can make.
+FLAT = 1e-12
 
 
 def default_grid(singular: Floats) -> Floats:
-    """Sorted lambdas that span the squared singular values, between 0 and inf."""
+    """Sorted lambdas that span the squared singular values, with 0 before them and inf after them."""
     finite = singular[np.isfinite(singular)]
     if not len(finite):
         return np.array([0.0, np.inf])
     ends = 2 * np.log10([finite.min(), finite.max()]) + [-MARGIN_DECADES, MARGIN_DECADES]
-    low, high = np.clip(ends, -307, 308)
+    low, high = np.clip(ends, -307, 308)  # the range of float64
     count = max(LEAST_POINTS, int(POINTS_PER_DECADE * (high - low) + 1.5))
     return np.concatenate([[0.0], np.logspace(low, high, count), [np.inf]])
 
 
 def scan_grid(grid: Floats) -> Floats:
-    """The default grid with sparse tails: a near-perfect fit has its minimum far below the spectrum."""
+    """The default grid, with one more point for each decade of the tails."""
     if len(grid) == 2:
         return grid
-    tails = np.append(
-        grid[1] / 10.0 ** np.arange(1, LOWER_TAIL + 1), grid[-2] * 10.0 ** np.arange(1, UPPER_TAIL + 1)
-    )
-    return np.union1d(grid, tails)
+    lower = grid[1] / 10.0 ** np.arange(1, LOWER_TAIL + 1)
+    upper = grid[-2] * 10.0 ** np.arange(1, UPPER_TAIL + 1)
+    return np.union1d(grid, np.append(lower, upper))
 
 
 @dataclass(frozen=True)
 class Minimum:
-    """A lambda and its error. Both are missing if the curve is."""
+    """A lambda and its error. Both are NaN if the whole curve is."""
 
     lam: float
     value: float
 
 
 def refine(evaluate: Callable[[Floats], Steps[Floats]], lams: Floats, values: Floats) -> Steps[Minimum]:
-    """The minimum of the curve that `evaluate` gives, from its `values` on the scan grid."""
+    """The minimum of the curve that `evaluate` gives, from its `values` on a sorted scan of `lams`.
+
+    An end of the scan wins a tie, the larger first, so that a flat curve gives the simplest model.
+    """
     known = np.isfinite(values)
     lams, values = lams[known], values[known]
     if not len(lams):
         return Minimum(np.nan, np.nan)
     best = Minimum(lams[values.argmin()], values.min())
-    left, middle, right = values[:-2], values[1:-1], values[2:]
-    dips = (middle <= left) & (middle <= right) & (np.maximum(left, right) > middle * (1 + FLAT))
-    centres = 1 + np.flatnonzero(dips & (lams[:-2] > 0) & np.isfinite(lams[2:]))
-    brackets = [np.log(lams[[i - 1, i + 1]]) for i in centres[np.argsort(values[centres])][:MOST_MINIMA]]
-    if brackets:
+    if brackets := _brackets(lams, values):
         unit = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
         nodes = np.array([(low + high) / 2 + unit * (high - low) / 2 for low, high in brackets])
         heights = (yield from evaluate(np.exp(nodes.ravel()))).reshape(nodes.shape)
-        for x, y in zip(nodes, heights, strict=True):
-            curve = Chebyshev.fit(x, y - y.min(), NODES - 1)
-            roots = curve.deriv().roots()
-            for at in roots.real[
-                (np.abs(roots.imag) < 1e-9) & (roots.real > x.min()) & (roots.real < x.max())
-            ]:
-                if curve(at) + y.min() < best.value:
-                    best = Minimum(float(np.exp(at)), float(curve(at) + y.min()))
+        for logs, own in zip(nodes, heights, strict=True):
+            best = min([best, *_turning_points(logs, own)], key=lambda each: each.value)
     for end in (-1, 0):
         if values[end] <= best.value * (1 + FLAT):
             return Minimum(lams[end], values[end])
     return best
+
+
+def _brackets(lams: Floats, values: Floats) -> list[Floats]:
+    """For each dip of the scan that may hold the minimum, the logarithms of the lambdas on either side."""
+    inner = (lams > 0) & np.isfinite(lams)
+    logs, values = np.log(lams[inner]), values[inner]
+    left, middle, right = values[:-2], values[1:-1], values[2:]
+    is_dip = (middle <= left) & (middle <= right) & (np.maximum(left, right) > middle * (1 + FLAT))
+    # A convex dip stays above the line through its middle and either neighbour. Allow for twice that fall.
+    stretch = np.diff(logs)[1:] / np.diff(logs)[:-1]
+    fall = 2 * np.maximum((left - middle) * stretch, (right - middle) / stretch)
+    dips = np.flatnonzero(is_dip & ~(middle - fall > values.min(initial=np.inf)))
+    return [logs[[i, i + 2]] for i in dips[np.argsort(middle[dips])][:MOST_MINIMA]]
+
+
+def _turning_points(logs: Floats, heights: Floats) -> list[Minimum]:
+    """Where the polynomial through some points of the curve has a slope of zero, between those points."""
+    if not np.isfinite(heights).all():
+        return []
+    curve = Chebyshev.fit(logs, heights - heights.min(), NODES - 1)
+    roots = curve.deriv().roots()
+    inside = (np.abs(roots.imag) < 1e-9) & (roots.real > logs.min()) & (roots.real < logs.max())
+    return [Minimum(float(np.exp(at)), float(curve(at) + heights.min())) for at in roots.real[inside]]
 
 
 def minimise(curve: Callable[[Floats], Floats], singular: Floats) -> Steps[Minimum]:

@@ -88,18 +88,13 @@ class Spectrum:
         components = reflection.undo(block_diag(1.0, self.axes) if self.problem.intercept else self.axes).T
         return np.vstack([components, np.zeros(self.problem.rows)])
 
-    def _ratio(self, lams: Floats) -> Floats:
-        ratio = np.square(np.sqrt(lams)[:, None] / self.singular)
-        ratio[:, : self.free] = 0.0
-        return ratio
-
     def kept(self, lams: Floats) -> Floats:
         """The share of each component that each lambda keeps."""
-        return 1.0 / (1.0 + self._ratio(lams))
+        return shares_kept(self.singular, lams)
 
     def shrunk(self, lams: Floats) -> Floats:
         """One less `kept`, without the subtraction."""
-        return 1.0 / (1.0 + 1.0 / self._ratio(lams))
+        return 1.0 / (1.0 + 1.0 / _ratios(self.singular, lams))
 
     def df(self, lams: Floats) -> Floats:
         """The trace of the hat matrix."""
@@ -145,6 +140,18 @@ class Spectrum:
             return slopes
         through_means = np.linalg.norm(kept * (directions @ problem.x.means))
         return np.append(np.hypot(problem.weight**-0.5, through_means), slopes)
+
+
+def shares_kept(singular: Floats, lams: Floats) -> Floats:
+    """The share d**2 / (d**2 + lam) of each component that each lambda keeps, lambdas by components."""
+    return 1.0 / (1.0 + _ratios(singular, lams))
+
+
+def _ratios(singular: Floats, lams: Floats) -> Floats:
+    """lam / d**2, which is zero for a free component even at lambda inf. No square can overflow."""
+    ratios = np.square(np.sqrt(lams)[:, None] / singular)
+    ratios[:, np.isinf(singular)] = 0.0
+    return ratios
 
 
 def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:

@@ -1,0 +1,177 @@
+"""Leave one row out at a time, without refitting.
+
+A row's held-out residual is e / (1 - h), where e is its residual in sample and h its leverage. One pass sums
+the squares of these for all lambdas. Where h is so near one that the subtraction loses its digits, the row is
+*extreme*: the pass skips it, and the model is really fitted without it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._blocks.arrays import to_host
+from .._blocks.rows import Block, Rows
+from .._core.deletion import Deleted, delete_extreme, forms_of, leverage_floor
+from .._kernels.leverage import (
+    all_scores,
+    error_sums,
+    interpolated,
+    prefer_known,
+    ridge_errors,
+    squared,
+    sum_errors,
+    sum_ridge_errors,
+)
+from .._kernels.picking import Picked, Picker
+from .._passes import Pass, PerRow, Steps
+from .._types import Array, Floats
+from .holdout import Holdout, warn_of_centring
+from .path import Errors
+from .refits import Refit, row_refits
+from .residuals import RowFits, warn_of_missing
+from .spectrum import Spectrum
+
+
+class _Sums(NamedTuple):
+    """What a pass finds in some rows."""
+
+    sums: Array  # see `sum_errors`
+    picked: Picked | None  # the rows of highest leverage, if they are wanted
+
+
+class ByRow(Holdout):
+    """Exact leave-one-out."""
+
+    name = "leave-one-out"
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        super().__init__(spectrum)
+        self._fits_every_row = not self.problem.residual_df  # then every row has leverage one
+        self._extreme: Deleted | None = None
+        self._refits: dict[int, Refit] = {}  # by the row's place among the extreme ones
+
+    @property
+    def small_units(self) -> int:
+        return self.problem.rows
+
+    def errors(self, lams: Floats) -> Steps[Errors]:
+        matrices = self.spectrum.loo_matrices(lams)
+        return self.average(ridge_errors, *matrices, refitted=lambda refit: refit.residuals(lams), lams=lams)
+
+    def average(
+        self,
+        errors: Callable[..., Array],
+        *operands: Floats,
+        refitted: Callable[[Refit], Floats],
+        lams: Floats | None = None,
+    ) -> Steps[Errors]:
+        """Average the squares of the held-out residuals `errors(scores, *operands)` over all rows.
+
+        `refitted` gives the same residuals for a row that was really left out. Passing `lams` says that the
+        residuals are those of ridge at these lambdas, for which there is a quicker kernel.
+        """
+        problem = self.problem
+        warn_of_centring(problem)
+        sums: Floats = np.zeros((5, len(operands[0])))
+        if not self._fits_every_row:
+            found = yield self._summing_pass(errors, operands, lams)
+            sums, self.leading = found.sums, found.picked or self.leading
+        if self._fits_every_row or sums[4].any():
+            extreme = yield from self._extreme_rows()
+            held_out = prefer_known(errors, extreme.computed, extreme.scores, *operands)
+            for i, refit in self._refits.items():
+                held_out[:, i : i + 1] = refitted(refit)
+            sums[:4] += error_sums(held_out, extreme.scores.root_weights**2 / problem.weight)
+        return Errors.from_sums(sums, problem.rows)
+
+    def _summing_pass(
+        self, errors: Callable[..., Array], operands: tuple[Floats, ...], lams: Floats | None
+    ) -> Pass:
+        """The pass that gives the `_Sums` of the rows that are not extreme."""
+        problem, scoring, options = self.problem, self.spectrum.scores, self.problem.reading
+        limits: dict[str, Any] = {"floor": leverage_floor(problem), "total_weight": problem.weight}
+        picker = Picker(self.top) if self.top and self.leading is None else None
+        kept = forms = None
+        if lams is not None:
+            kept = self.spectrum.kept(np.append(lams, 0.0))
+            forms = forms_of(problem, scoring, kept)
+
+        def merge(left: _Sums, right: _Sums) -> _Sums:
+            if picker is None or left.picked is None or right.picked is None:
+                return _Sums(left.sums + right.sums, None)
+            return _Sums(left.sums + right.sums, picker.merge(left.picked, right.picked))
+
+        def run(rows: Rows) -> _Sums:
+            by_forms = forms is not None and forms.suits(rows)
+            arrays: list[Any]
+            if kept is None or rows.xp is not np:
+                summed, arrays = partial(sum_errors, errors=errors), [scoring, *operands]
+            else:
+                matrix = scoring.combined(operands[0])
+                if not by_forms:
+                    matrix = np.vstack([matrix, scoring.matrix[:-1]])
+                summed = partial(sum_ridge_errors, forms=forms if by_forms else None)
+                arrays = [np.asfortranarray(matrix), kept]
+
+            def kernel(block: Block, *arrays: Any) -> _Sums:
+                sums, complements = summed(block, *arrays, **limits)
+                return _Sums(sums, picker.pick(rows, block, 1.0 - complements) if picker else None)
+
+            sums, picked = rows.reduce(
+                kernel, *arrays, merge=merge, outputs=len(operands[0]), keeps_codes=by_forms, **options
+            )
+            return _Sums(to_host(sums), picker.fetched(picked) if picker and picked else None)
+
+        return Pass(run, merge, positional=picker is not None)
+
+    def _extreme_rows(self) -> Steps[Deleted]:
+        """The rows that the pass skips. They are looked for only once."""
+        if self._extreme is not None:
+            return self._extreme
+        spectrum, problem, free = self.spectrum, self.problem, self.spectrum.free
+        if self._fits_every_row:
+            extreme, rounding = (yield from self._all_rows()), 1e-9
+        else:
+            extreme = yield from delete_extreme(problem, spectrum.scores)
+            rounding = np.clip(100 * problem.x.accuracy, 1e-10, 1e-4)
+        # If the unpenalised terms alone give a row leverage one, its penalised scores are only rounding. Set
+        # to zero, they make its error 0 / 0 at every lambda, and not a ratio of two roundings.
+        rows = extreme.scores
+        unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
+        rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
+        self._extreme, self._refits = extreme, row_refits(spectrum, extreme)
+        return extreme
+
+    def _all_rows(self) -> Steps[Deleted]:
+        """Every row as an extreme one. There are then no more rows than terms, so they fit in memory."""
+        reflection, known = self.problem.factor.reflection, self.spectrum.row_scores()
+        if reflection is not None and known is not None:
+            table = np.vstack([reflection.positions, reflection.root_weights, known])
+        else:
+            table = np.hstack((yield all_scores(self.spectrum.scores, **self.problem.reading)))
+        computed = squared(table[2:], table[1])
+        return Deleted(table[0].astype(int), computed, interpolated(computed), [None] * self.problem.rows)
+
+    def why_missing(self) -> str:
+        if self._fits_every_row:
+            return f"Every row has leverage 1, since the terms fit all {self.problem.rows:,} rows exactly"
+        assert self._extreme is not None
+        rows = np.sort(self._extreme.positions[self._extreme.undetermined])
+        return f"Leverage is 1 in {self.problem.setting.name_rows(rows)}"
+
+    def residuals(self, lam: float) -> Steps[PerRow]:
+        problem, fits = self.problem, RowFits(self.spectrum, lam)
+        extreme = yield from self._extreme_rows()
+        patch = prefer_known(fits.of_scores, extreme.computed, extreme.scores, *fits.operands)
+        for i, refit in self._refits.items():
+            held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
+            target = patch[0, i] + patch[1, i]
+            if problem.transform.row_by_row:  # the row's own value has none of the fit's rounding
+                target = refit.group.shift[problem.target]
+            patch[-2:, i] = target - held_out, held_out
+        if np.isnan(patch).any():
+            warn_of_missing(problem, self.why_missing())
+        return replace(fits.per_row(), patch=(extreme.positions, patch))
