@@ -139,7 +139,7 @@ class Stacked:
         matrices[:, 0, 0] = stack.weight**-0.5
         return matrices
 
-    def summed(self, kernel: Callable[..., Array], *operands: Floats, copies: int = 1) -> Pass:
+    def summed(self, kernel: Callable[..., Array], *operands: Array, copies: int = 1) -> Pass:
         """The pass that gives `kernel(padded, *operands)` for each group. See `sum_by_group`."""
         places = dict(zip(self.stack.keys, range(len(self.groups)), strict=True))
         run = partial(sum_by_group, places=places, kernel=kernel, operands=operands, copies=copies)

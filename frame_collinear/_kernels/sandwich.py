@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._blocks.arrays import namespace, sums_by, to_host
-from .._blocks.coded import ones, project
+from .._blocks.coded import ones, part, project
 from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows, add_each
 from .._types import Array, Floats, Ints, Name
@@ -82,13 +82,19 @@ class Totals(NamedTuple):
     scores: Floats  # cells by estimates
     squared_pulls: Floats  # cells by estimates; without columns for pairs of clusters, which need none
 
+    @classmethod
+    def empty(cls, estimates: int, with_pulls: bool) -> "Totals":
+        """The totals of no rows."""
+        squares = np.zeros((0, estimates if with_pulls else 0))
+        return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, estimates)), squares)
+
     def __add__(self, other: Any) -> "Totals":
         """The totals of two partitions."""
         cells = np.union1d(self.cells, other.cells)
         merged = Totals(cells, *(np.zeros((len(cells), *sums.shape[1:])) for sums in self[1:]))
-        for part in (self, other):
-            places = np.searchsorted(cells, part.cells)
-            for total, sums in zip(merged[1:], part[1:], strict=True):
+        for each in (self, other):
+            places = np.searchsorted(cells, each.cells)
+            for total, sums in zip(merged[1:], each[1:], strict=True):
                 total[places] += sums
         return merged
 
@@ -124,24 +130,24 @@ class _Running:
     def totals(self, cells: Ints) -> Totals:
         """The finished sums, on the host."""
         self._add_up(1)
-        sums = [to_host(part) for part in self._sums]
+        sums = [to_host(each) for each in self._sums]
         filled = np.flatnonzero(sums[0])
         kept: Any = filled
         if len(filled) and filled[-1] - filled[0] < len(filled):  # one run of cells, which needs no copy
             kept = slice(filled[0], filled[-1] + 1)
-        return Totals(cells[kept], *(part[kept] for part in sums))
+        return Totals(cells[kept], *(each[kept] for each in sums))
 
     def _take(self, sums: list[Array]) -> None:
         if not self._sums:
             self._sums = sums
         elif sums:
-            for total, part in zip(self._sums, sums, strict=True):
-                total += part
+            for total, more in zip(self._sums, sums, strict=True):
+                total += more
 
     def _add_up(self, least: int) -> None:
         """Add the waiting rows to the sums, if there are at least so many."""
         waiting, cells = self._waiting, self._cells
-        if sum(len(part.places) for part in waiting) < least:
+        if sum(len(each.places) for each in waiting) < least:
             return
         xp, scored = namespace(waiting[0].pulls), waiting[0]
         if len(waiting) > 1:
@@ -180,42 +186,47 @@ class Window(NamedTuple):
         return rows.subset(rows.positions(span)[inside])
 
 
+class ScoreMaps(NamedTuple):
+    """What a pass needs to compute the scores of a block, and to find its rows of leverage one."""
+
+    pulls: Floats  # takes a block to the pulls of its rows
+    basis: Scoring
+    rounding: float  # the largest residual that a row of leverage one can show
+    floor: float  # one less the leverage of such a row is under this
+
+
 def cell_totals(
-    rows: Rows,
-    groupings: Sequence[Sequence[CellKey]],
-    window: Window,
-    pulls: Floats,
-    residual: Floats,
-    rounding: float,
-    **options: Any,
+    rows: Rows, groupings: Sequence[Sequence[CellKey]], window: Window, maps: ScoreMaps, **options: Any
 ) -> tuple[Any, ...]:
     """The `Totals` of each grouping, which is one key or a pair, for the rows in a window.
 
-    `pulls` and `residual` take a block to the pulls and the residuals of its rows. Two sums over single rows
-    follow the totals: that of the squared scores, and the number of residuals no larger than `rounding`.
+    Two sums over single rows follow: that of the squared scores, and the number that may have leverage one.
     """
-    rows, count = window.among(rows), len(pulls)
+    rows, count = window.among(rows), len(maps.pulls)
     if not len(rows):
-        shapes = [(0, count if len(keys) == 1 else 0) for keys in groupings]
-        empty = (
-            Totals(np.zeros(0, int), np.zeros(0), np.zeros((0, count)), np.zeros(each)) for each in shapes
-        )
+        empty = [Totals.empty(count, len(keys) == 1) for keys in groupings]
         return (*empty, np.zeros(count), 0)
     found = [_cells(rows, keys, window) for keys in groupings]
 
-    def kernel(block: Block, pulls: Array, residual: Array) -> tuple[Any, ...]:
-        own, residuals = project(pulls, block.values), project(residual, block.values)[0]
-        used = ones(block.values) > 0
-        running = []
+    def kernel(block: Block, to_pulls: Array, to_residual: Array, basis: Scoring) -> tuple[Any, ...]:
+        pulls, residuals = project(to_pulls, block.values), project(to_residual, block.values)[0]
+        used, running = (ones(block.values) > 0) * 1.0, []
         for keys, (cells, places) in zip(groupings, found, strict=True):
-            scored = _Scored(places(block.span), own, residuals, used * 1.0)
+            scored = _Scored(places(block.span), pulls, residuals, used)
             running.append(_Running(len(cells), len(keys) == 1, scored))
-        fitted_exactly = used & (block.xp.abs(residuals) <= rounding)
-        return (*running, (own * own) @ (residuals * residuals), fitted_exactly.sum())
+        # Leverages cost as much as all the rest, so the host computes them only for rows without a residual.
+        # A device would have to wait in order to pick those.
+        suspects = block.values
+        if block.xp is np:
+            suspects = part(suspects, np.flatnonzero(np.abs(residuals) < maps.rounding * used))
+        extreme = (basis.scores(suspects).squares[-1] < maps.floor).sum() if suspects.shape[1] else 0
+        return (*running, (pulls * pulls) @ (residuals * residuals), extreme)
 
-    *running, squares, exact = rows.reduce(kernel, pulls, residual, merge=add_each, outputs=count, **options)
+    last_score = np.eye(1, len(maps.basis.matrix), len(maps.basis.matrix) - 1)
+    operands = maps.pulls, maps.basis.combined(last_score), maps.basis
+    *running, squares, extreme = rows.reduce(kernel, *operands, merge=add_each, outputs=count, **options)
     totals = [each.totals(cells) for each, (cells, _) in zip(running, found, strict=True)]
-    return (*totals, to_host(squares), int(exact))
+    return (*totals, to_host(squares), int(extreme))
 
 
 def stack_totals(padded: Padded, names: Sequence[Name], pulls: Array, residuals: Array) -> Totals:

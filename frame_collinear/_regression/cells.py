@@ -12,16 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blocks.arrays import to_host
-from .._blocks.coded import ones
-from .._blocks.rows import Rows, add_each
+from .._blocks.rows import add_each
 from .._core.problem import Problem
 from .._errors import CollinError, counted
-from .._kernels.sandwich import CellKey, Totals, Window, cell_totals, used_cells
+from .._kernels.sandwich import CellKey, ScoreMaps, Totals, Window, cell_totals, used_cells
 from .._passes import Pass, Steps
 from .._types import Floats, Name
 from .cell_sums import LEAST_CLUSTERS, LEAST_TIMES, Bartlett, KeySums, cluster_variances, default_lags
 from .covariance import Covariance
+from .times import distinct_times
 
 WINDOW_VALUES = 6_000_000  # cells times estimates; a pass holds about eight such arrays, or 400 MB
 
@@ -33,32 +32,30 @@ class CellVariances(NamedTuple):
     df: int
     keys: dict[Name, KeySums]
     by_row: Floats  # the sum of each estimate's squared scores, as if every row were a cell
-    fitted_exactly: int  # the number of rows whose residual is only rounding
+    extreme: int  # the number of rows that may have leverage one
 
 
 @dataclass
-class Scores:
-    """Reads the totals of the scores. The arguments are those of `cell_totals`."""
+class Reader:
+    """Reads the totals of the scores of some estimates."""
 
     problem: Problem
-    pulls: Floats
-    residual: Floats
-    rounding: float
-    full: bool
+    maps: ScoreMaps
+    full: bool  # whether the covariances are wanted too
     by_row: Any = 0.0  # these two describe the rows of the last `read`
-    fitted_exactly: int = 0
+    extreme: int = 0
 
     def fits(self, cells: int) -> bool:
         """Whether the totals of so many cells fit in one window."""
-        return cells * len(self.pulls) <= WINDOW_VALUES
+        return cells * len(self.maps.pulls) <= WINDOW_VALUES
 
     def windows(self, key: CellKey, cells_per_level: Floats | None = None) -> list[Window]:
         """Ranges of a key's levels whose totals fit in memory. The first also holds the gaps."""
         if cells_per_level is None:
-            step = max(WINDOW_VALUES // len(self.pulls), 1)
+            step = max(WINDOW_VALUES // len(self.maps.pulls), 1)
             edges = [] if self.fits(self.problem.rows) else list(range(step, key.size, step))
         else:
-            numbers = np.cumsum(cells_per_level) * len(self.pulls) // WINDOW_VALUES
+            numbers = np.cumsum(cells_per_level) * len(self.maps.pulls) // WINDOW_VALUES
             edges = (1 + np.flatnonzero(np.diff(numbers))).tolist()
         return [Window(key, start, stop) for start, stop in pairwise([-1, *edges, key.size])]
 
@@ -66,15 +63,16 @@ class Scores:
         self, windows: list[Window], groupings: list[list[CellKey]], takers: list[Callable[[Totals], None]]
     ) -> Steps[None]:
         """Give the totals of each grouping to its taker, one window after another."""
-        self.by_row, self.fitted_exactly = 0.0, 0
-        options = {"pulls": self.pulls, "residual": self.residual, "rounding": self.rounding}
+        self.by_row, self.extreme = 0.0, 0
         for window in windows:
-            run = partial(cell_totals, groupings=groupings, window=window, **options, **self.problem.reading)
-            *totals, squares, exact = yield Pass(run, add_each)
+            run = partial(
+                cell_totals, groupings=groupings, window=window, maps=self.maps, **self.problem.reading
+            )
+            *totals, squares, extreme = yield Pass(run, add_each)
             for keys, take in zip(groupings, takers, strict=True):
                 take(_without_gaps(totals.pop(0), keys[0].name))
             self.by_row += squares
-            self.fitted_exactly += exact
+            self.extreme += extreme
 
 
 def _without_gaps(totals: Totals, name: Name) -> Totals:
@@ -87,16 +85,16 @@ def _without_gaps(totals: Totals, name: Name) -> Totals:
     return totals
 
 
-def clustered(scores: Scores, covariance: Covariance) -> Steps[CellVariances]:
+def clustered(reader: Reader, covariance: Covariance) -> Steps[CellVariances]:
     """The variances under one cluster key or two."""
-    problem = scores.problem
+    problem = reader.problem
     keys = [CellKey(name, len(problem.setting.keys[name])) for name in covariance.clusters]
     keys.sort(key=lambda key: -key.size)
     if len(keys) == 1:
-        sums = [KeySums(scores.full)]
-        yield from scores.read(scores.windows(keys[0]), [keys], [sums[0].add])
+        sums = [KeySums(reader.full)]
+        yield from reader.read(reader.windows(keys[0]), [keys], [sums[0].add])
     else:
-        sums = yield from _read_two_keys(scores, *keys)
+        sums = yield from _read_two_keys(reader, *keys)
     by_name = {key.name: each for key, each in zip(keys, sums, strict=False)}
     for name, each in by_name.items():
         if each.count < LEAST_CLUSTERS:
@@ -106,22 +104,22 @@ def clustered(scores: Scores, covariance: Covariance) -> Steps[CellVariances]:
             )
     rank = problem.parameters - (yield from _nested_rank(problem, by_name))
     variances, df = cluster_variances(sums, covariance.kind, problem.rows, rank)
-    return CellVariances(variances, int(df), by_name, scores.by_row, scores.fitted_exactly)
+    return CellVariances(variances, int(df), by_name, reader.by_row, reader.extreme)
 
 
-def _read_two_keys(scores: Scores, larger: CellKey, smaller: CellKey) -> Steps[list[KeySums]]:
+def _read_two_keys(reader: Reader, larger: CellKey, smaller: CellKey) -> Steps[list[KeySums]]:
     """The sums of each key and of their pairs. One pass reads all three, if they fit in one window."""
-    problem, both = scores.problem, [larger, smaller]
-    first, second, pairs = sums = [KeySums(scores.full) for _ in range(3)]
-    if scores.fits(min(problem.rows, larger.size * smaller.size)):
+    problem, both = reader.problem, [larger, smaller]
+    first, second, pairs = sums = [KeySums(reader.full) for _ in range(3)]
+    if reader.fits(min(problem.rows, larger.size * smaller.size)):
         everything = [Window(larger, -1, larger.size)]
-        yield from scores.read(everything, [[larger], [smaller], both], [first.add, second.add, pairs.add])
+        yield from reader.read(everything, [[larger], [smaller], both], [first.add, second.add, pairs.add])
         return sums
-    yield from scores.read(scores.windows(smaller), [[smaller]], [second.add])
+    yield from reader.read(reader.windows(smaller), [[smaller]], [second.add])
     # A pair lies within one level of the larger key, so windows of that key split the pairs too.
     rows_per_level = np.fromiter(problem.setting.keys[larger.name].values(), float)
-    windows = scores.windows(larger, np.minimum(rows_per_level, smaller.size))
-    yield from scores.read(windows, [[larger], both], [first.add, pairs.add])
+    windows = reader.windows(larger, np.minimum(rows_per_level, smaller.size))
+    yield from reader.read(windows, [[larger], both], [first.add, pairs.add])
     return sums
 
 
@@ -146,9 +144,9 @@ def _nested_rank(problem: Problem, clusters: dict[Name, KeySums]) -> Steps[int]:
     return max(min(sum(nested), problem.transform.rank - 1 - others), *nested, 0)
 
 
-def over_time(scores: Scores, covariance: Covariance) -> Steps[CellVariances]:
+def over_time(reader: Reader, covariance: Covariance) -> Steps[CellVariances]:
     """The HAC variances. A lag is a step from one distinct time of the used rows to the next."""
-    problem, name = scores.problem, covariance.time
+    problem, name = reader.problem, covariance.time
     times = yield from distinct_times(problem)
     count = len(times)
     if count < LEAST_TIMES:
@@ -162,23 +160,12 @@ def over_time(scores: Scores, covariance: Covariance) -> Steps[CellVariances]:
             f"lags={lags:,} reaches beyond the {count:,} distinct times of {name!r}. Use fewer lags, or "
             f"leave out lags= to get {default_lags(count)}."
         )
-    key, sums, bartlett = CellKey(name, count, times), KeySums(scores.full), Bartlett(lags, scores.full)
+    key, sums, bartlett = CellKey(name, count, times), KeySums(reader.full), Bartlett(lags, reader.full)
 
     def take(totals: Totals) -> None:
         sums.add(totals)
         bartlett.add(totals.scores)
 
-    yield from scores.read(scores.windows(key), [[key]], [take])
+    yield from reader.read(reader.windows(key), [[key]], [take])
     variances, df = bartlett.variances(count, problem.rows, problem.parameters)
-    return CellVariances(variances, int(df), {name: sums}, scores.by_row, scores.fitted_exactly)
-
-
-def distinct_times(problem: Problem) -> Steps[Floats]:
-    """The times of the used rows, in order."""
-    name, reading = problem.setting.time, problem.reading
-
-    def run(rows: Rows) -> Floats:
-        parts = rows.reduce(lambda block: [rows.codes(name)[block.span][ones(block.values) > 0]], **reading)
-        return np.asarray(to_host(rows.xp.unique(rows.xp.concatenate(parts))))
-
-    return np.asarray((yield Pass(run, np.union1d)))
+    return CellVariances(variances, int(df), {name: sums}, reader.by_row, reader.extreme)

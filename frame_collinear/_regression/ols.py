@@ -55,7 +55,7 @@ def stacked_ols(stacked: Stacked, level: float, covariance: Covariance) -> Steps
         return None
     fit = stacked.fit(stacked.basis.inverse)
     if covariance.classical:
-        errors = GroupErrors(fit.spread() * stacked.sigma[:, None], stacked.residual_df[:, None] * 1.0)
+        errors = GroupErrors(fit.spread() * stacked.sigma[:, None], stacked.residual_df[:, None])
     else:
         errors = yield from stacked_errors(stacked, fit.loadings(), covariance)
     values = yield from refined_stack(stacked, fit.coefficients())

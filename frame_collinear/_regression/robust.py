@@ -66,7 +66,7 @@ class Request:
 
     def named(self, chosen: Bools) -> str:
         """The labels of some of the estimates."""
-        return listing(self.labels[i] for i in np.flatnonzero(chosen))
+        return listing(self.labels[i] for i in np.flatnonzero(chosen).tolist())
 
 
 class _Variances:
@@ -135,11 +135,11 @@ def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
     """Clustered and HAC variances."""
     problem, covariance = request.problem, request.covariance
     rounding = rounding_of_totals(problem.x.accuracy)
-    residual = request.basis.combined(np.eye(len(request.basis.matrix))[-1:])
-    scores = cells.Scores(problem, request.pulls, residual, rounding, request.full)
-    found = yield from (cells.clustered if covariance.clusters else cells.over_time)(scores, covariance)
+    maps = sandwich.ScoreMaps(request.pulls, request.basis, rounding, leverage_floor(problem))
+    read = cells.clustered if covariance.clusters else cells.over_time
+    found = yield from read(cells.Reader(problem, maps, request.full), covariance)
     variances = _Variances(request, found.variances)
-    if found.fitted_exactly:  # only a row without a residual can have leverage one
+    if found.extreme:
         _strike_leverage_one(variances, (yield from delete_extreme(problem, request.basis)))
     _strike_without_residuals(variances, found.by_row)
     noun = "cluster" if covariance.clusters else "time"

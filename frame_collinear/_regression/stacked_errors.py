@@ -34,7 +34,7 @@ class GroupErrors(NamedTuple):
     """The standard errors of many groups."""
 
     se: Floats
-    df: Floats  # (groups, 1)
+    df: Any  # (groups, 1)
     done: Bools | None = None  # whether each group is finished; None if all are
 
 
