@@ -5,15 +5,17 @@ import pytest
 import statsmodels.api as sm
 
 from frame_collinear import CollinError, CollinWarning
+from frame_collinear._likelihood import observations
+from frame_collinear._likelihood.newton import SeparationError
 from tests.data import independent, r_cases
 from tests.libraries import to_pandas
 from tests.oracles import close
 
 
-@pytest.mark.parametrize("name", ["mroz_logistic", "ornstein_poisson"])
-def test_models_match_r(lib, name):
+@pytest.mark.parametrize(("name", "event"), [("mroz_logistic", "yes"), ("ornstein_poisson", None)])
+def test_models_match_r(lib, name, event):
     case = r_cases("glm")[name]
-    model = lib(case["frame"]).model(case["formula"], family=case["family"])
+    model = lib(case["frame"]).model(case["formula"], family=case["family"], event=event)
     table = model.glm()
     for column in ("coef", "se", "z"):
         close(table[column], list(case[column]["values"].values()), 1e-6)
@@ -56,8 +58,6 @@ def test_remedies_and_the_report_speak_of_the_family(each):
     model = each(frame).model("y", weights="w", family="binomial")
     assert len(model.prune().columns) == 4
     assert to_pandas(model.report().findings)["columns"].map(list).iloc[0] == ["a", "b"]
-    with pytest.raises(CollinError, match="least squares"):
-        model.ridge()
     with pytest.raises(CollinError, match="absorb"):
         each(frame).model("y", absorb="w", family="binomial").glm()
 
@@ -91,3 +91,37 @@ def test_an_exact_dependency_is_not_estimable(each):
         table = each(frame.eval("d = a + c")).glm("y", "binomial", weights="w")
     close(table["coef"], [*frame.collin.glm("y", "binomial", weights="w")["coef"], np.nan], 1e-7)
     assert table["estimable"].tolist() == [True, False, True, False, False]
+
+
+@pytest.mark.parametrize("held_cells", [0, 10**6])
+@pytest.mark.parametrize("far", [999_999, -1e9, 1e11])
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_far_row_that_the_fit_predicts_does_not_move_it(monkeypatch, held_cells, far, family):
+    monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
+    frame = sample(family, rows=1000)
+    far = abs(far) if family == "poisson" else far  # the slope of c is negative
+    with_it = frame.copy()
+    with_it.loc[0, ["c", "y"]] = far, float(far < 0)
+    close(with_it.collin.glm("y", family, weights="w"), frame[1:].collin.glm("y", family, weights="w"), 1e-5)
+
+
+@pytest.mark.parametrize("held_cells", [0, 10**6])
+def test_separation_is_found_beside_a_far_row_and_in_a_light_level(monkeypatch, held_cells):
+    monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
+    frame = sample("binomial").assign(
+        d=lambda df: (df["y"] == 0) & (df.index < 40), w=lambda df: df["w"] * 1.0
+    )
+    far, light = frame.copy(), frame.assign(w=frame["w"].mask(frame["d"], 1e-9))
+    far.loc[100, ["c", "y"]] = 999_999, 0.0
+    for each in (far, light):
+        with pytest.raises(SeparationError, match="ridge") as caught:
+            each.collin.glm("y", "binomial", weights="w")
+        assert caught.value.columns == ("d",)
+
+
+def test_survey_weights_get_a_warning_unless_the_errors_are_robust(each):
+    frame = sample("binomial").assign(y=lambda df: df["y"].round(), w=lambda df: 1000 * df["w"])
+    with pytest.warns(CollinWarning, match="weights count as trials.*cov="):
+        each(frame).glm("y", "binomial", weights="w")
+    each(frame).glm("y", "binomial", weights="w", cov="hc0")
+    each(frame.assign(w=frame["w"] / 1000)).glm("y", "binomial", weights="w")

@@ -1,0 +1,234 @@
+"""The held-out deviance of a penalised likelihood: by rows, by groups or forward in time.
+
+Folds are really refitted. Rows are too many for that, so leave-one-out is approximate (Rad and Maleki, 2020):
+one Newton step from the fit on all rows moves the linear predictor of the row left out to
+
+    eta + q w (mu - y) / (1 - w v q),   with   q = x' (X'WX + lam P)^-1 x,
+
+where w is the row's weight and v its variance. That is accurate while the move is small, and flatters a fit
+near separation. So each row gets a *doubt*, a generous guess of the error in its deviance, and the most
+doubtful rows are really refitted until the doubt that is left does not matter. Very many small groups are
+treated in the same way, to a far higher accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks.arrays import namespace, sums_by
+from .._blocks.coded import project
+from .._passes import Steps
+from .._types import Array, Floats, Ints
+from .families import Family
+from .newton import Solution, Solver
+from .observations import Chunk
+from .refits import Refits
+
+# The doubt that may be left, as a share of the held-out deviance. For rows, 1% is promised.
+ROW_DOUBT, GROUP_DOUBT = 2e-3, 1e-5
+# The accuracy of one refit; see `Refits`.
+ROW_ACCURACY, FOLD_ACCURACY = 1e-3, 1e-7
+# Beyond this move in eta, one Newton step says little about a refit. A row that is the only one of its kind,
+# such as the one event of a level, moves by about 1, and its refit may not exist.
+FAR_MOVE = 0.5
+# A longer move is cut short. Its loss could be so large that only rounding is left when a refit replaces it.
+LONGEST_MOVE = 10.0
+# Refits come in rounds that double from this size. Each round shows how much of the doubt is real.
+FIRST_ROUND = 16
+# At one lambda, at most so many rows are refitted, and no more than make this many products a step.
+MOST_ROWS, MOST_PRODUCTS = 2048, 400_000_000
+# Every fold is refitted if there are at most so many, or if folds times rows is at most so much.
+FEW_FOLDS, FEW_CELLS = 32, 1_000_000
+# Each such pass gains a factor of the group's leverage, which is small where groups are many.
+GROUP_PASSES = 4
+# One less a leverage is found by subtraction, so below this it is rounding.
+LEAST_COMPLEMENT = 1e-12
+
+
+class Losses(NamedTuple):
+    """What is known of some units, each a row or a group. The losses are weighted sums over its rows."""
+
+    unit: Array
+    weight: Array
+    deviance: Array
+    squared_error: Array
+    doubt: Array
+    reach: Array  # see `Refits.without`
+
+    def only(self, which: Array) -> "Losses":
+        return Losses(*(values[which] for values in self))
+
+    def sums(self) -> Array:
+        """The sums that `Totals` names."""
+        w, s = self.weight, self.deviance
+        return namespace(w).stack(
+            [s.sum(), w @ s, s @ s, w @ w, w.sum(), self.squared_error.sum(), self.doubt.sum()]
+        )
+
+
+class Totals(NamedTuple):
+    """Sums over all units, with s a unit's held-out deviance and w its weight."""
+
+    deviance: float
+    weighted_deviance: float  # of w s
+    squared_deviance: float  # of s**2
+    squared_weight: float
+    weight: float
+    squared_error: float
+    doubt: float
+
+
+def leave_rows_out(solver: Solver, fit: Solution) -> Steps[Totals]:
+    """Approximate leave-one-out, with real refits of the doubtful rows."""
+    observations, problem = solver.observations, solver.observations.problem
+    operands = observations.lift(fit.coef[None]), observations.lift(fit.whitener)
+    # Without a penalty, a far move can mean an infinite deviance, which no share of the total bounds.
+    options = {"usual": observations.usual_variance, "far_doubt": np.inf if fit.lam == 0 else 0.0}
+    outputs = max(len(fit.whitener), 2)
+
+    kernel = observations.kernel(_row_sums, **options)
+    (sums,) = yield from observations.reduce(kernel, *operands, outputs=outputs)
+    totals = Totals(*sums)
+    if totals.doubt <= ROW_DOUBT * totals.deviance:
+        return totals
+
+    count = int(np.clip(MOST_PRODUCTS // (problem.rows * observations.size), FIRST_ROUND, MOST_ROWS))
+    found = yield from observations.reduce(
+        observations.kernel(_most_doubtful_rows, count=count, **options),
+        *operands,
+        merge=lambda left, right: _most_doubtful(_joined(left, right), count),
+        outputs=outputs,
+        with_units=True,
+    )
+    doubtful = Losses(*found)
+    refits = Refits(solver, fit, ROW_ACCURACY)
+    return (yield from _corrected(totals, doubtful.only(doubtful.doubt > 0), refits, ROW_DOUBT))
+
+
+class FoldValidation:
+    """Real folds. Each refit starts from its own difference to the full fit at the lambda before."""
+
+    def __init__(self, solver: Solver, count: int, forward: bool) -> None:
+        self.solver, self.count, self.forward = solver, count, forward
+        self._earlier: tuple[float, Floats] | None = None
+
+    def totals(self, fit: Solution) -> Steps[Totals]:
+        """The held-out losses at the lambda of a fit on all rows."""
+        refits = Refits(self.solver, fit, FOLD_ACCURACY, self.forward)
+        cells = self.count * self.solver.observations.problem.rows
+        if self.count > FEW_FOLDS and cells > FEW_CELLS and not self.forward:
+            groups = yield from self._approximate(fit)
+            return (
+                yield from _corrected(
+                    Totals(*groups.sums()), _most_doubtful(groups, self.count), refits, GROUP_DOUBT
+                )
+            )
+        starts = None
+        if self._earlier is not None and 0.01 < fit.lam / self._earlier[0] < 100:
+            starts = fit.coef + self._earlier[1]
+        units = np.arange(self.count)
+        found = yield from refits.without(units, starts)
+        if 0 < fit.lam < np.inf and np.isfinite(found.deviance).all():
+            self._earlier = fit.lam, found.coef - fit.coef
+        nothing = np.zeros(self.count)
+        return Totals(
+            *Losses(units, found.weight, found.deviance, found.squared_error, nothing, nothing).sums()
+        )
+
+    def _approximate(self, fit: Solution) -> Steps[Losses]:
+        """Refit every group at once, with the objective of all rows replaced by its quadratic expansion.
+
+        In whitened coordinates the refit without a group minimises |u|**2 / 2 - loss(u), where the loss is
+        half the group's deviance. So u is the gradient of that loss at u, which is found by iteration.
+        """
+        observations = self.solver.observations
+        kernel = observations.kernel(_group_sums, usual=observations.usual_variance)
+        operands = observations.lift(fit.coef[None]), observations.lift(fit.whitener)
+        moves, sums = np.zeros((self.count, len(fit.whitener))), np.zeros((4, self.count))
+        for _ in range(GROUP_PASSES):
+            before = sums[1]
+            moves, sums = yield from observations.reduce(kernel, *operands, moves, with_units=True)
+        weight, deviance, squared_error, doubt = sums
+        doubt = doubt + np.abs(deviance - before)
+        # A group of high leverage can run off. Its losses are left to the refit.
+        lost = ~(doubt <= np.abs(before) + self.solver.unit) | ~np.isfinite(squared_error)
+        deviance[lost], squared_error[lost], doubt[lost] = 0.0, 0.0, np.inf
+        return Losses(np.arange(self.count), weight, deviance, squared_error, doubt, np.ones(self.count))
+
+
+def _corrected(totals: Totals, doubtful: Losses, refits: Refits, allowed: float) -> Steps[Totals]:
+    """Refit units, the most doubtful first, until the error that is probably left is within `allowed`."""
+    finite = np.where(np.isfinite(doubtful.doubt), doubtful.doubt, 0.0)
+    unlisted = max(totals.doubt - finite.sum(), 0.0) if np.isfinite(totals.doubt) else finite.sum()
+    sums, first, size, real_share = np.array(totals), 0, FIRST_ROUND, 1.0
+    while first < len(finite) and real_share * (doubtful.doubt[first:].sum() + unlisted) > allowed * sums[0]:
+        some = doubtful.only(slice(first, first + size))
+        found = yield from refits.without(some.unit, reach=some.reach)
+        sums += some._replace(deviance=found.deviance, squared_error=found.squared_error).sums() - some.sums()
+        if np.isfinite(some.doubt).all():
+            real_share = float(np.abs(found.deviance - some.deviance).sum() / some.doubt.sum())
+        first, size = first + size, 2 * size
+    return Totals(*sums)
+
+
+def _doubt(xp: Array, weights: Array, move: Array, residual: Array, usual: float) -> Array:
+    """Guess the error of an approximate deviance. The error of a move in eta is of the order of its square.
+
+    The deviance changes by the residual for each unit of eta, but after a long move that can be far larger.
+    """
+    share = xp.minimum(xp.abs(move), 1.0)
+    return weights * xp.abs(move) * share * xp.maximum(xp.abs(residual), usual * share * share)
+
+
+def _row_losses(
+    family: Family, chunk: Chunk, predictor: Array, whitener: Array, usual: float, far_doubt: float
+) -> Losses:
+    xp, weights = chunk.xp, chunk.weights
+    eta = chunk.eta(predictor)[0]
+    fitted = family.fitted(xp, chunk.y, eta)
+    scores = project(whitener, chunk.values)
+    q = np.einsum("ij,ij->j", scores, scores) if xp is np else (scores * scores).sum(axis=0)
+    weighted_q = weights * q
+    reach = 1.0 / xp.maximum(1.0 - weighted_q * fitted.variance, LEAST_COMPLEMENT)
+    move = xp.minimum(xp.maximum(-weighted_q * fitted.residual * reach, -LONGEST_MOVE), LONGEST_MOVE)
+    held_out = family.fitted(xp, chunk.y, eta + move)
+    doubt = _doubt(xp, weights, move, held_out.residual, usual)
+    if far_doubt:
+        doubt = xp.where(xp.abs(move) > FAR_MOVE, far_doubt, doubt)
+    squared_error = weights * held_out.residual * held_out.residual
+    return Losses(chunk.units, weights, weights * held_out.deviance, squared_error, doubt, reach)
+
+
+def _row_sums(family: Family, chunk: Chunk, *operands: Array, **options: float) -> tuple[Array]:
+    return (_row_losses(family, chunk, *operands, **options).sums(),)
+
+
+def _most_doubtful_rows(
+    family: Family, chunk: Chunk, *operands: Array, count: int, **options: float
+) -> Losses:
+    return _most_doubtful(_row_losses(family, chunk, *operands, **options), count)
+
+
+def _most_doubtful(losses: Losses, count: int) -> Losses:
+    order: Ints = namespace(losses.doubt).argsort(-losses.doubt, kind="stable")
+    return losses.only(order[:count])
+
+
+def _joined(left: tuple[Array, ...], right: tuple[Array, ...]) -> Losses:
+    return Losses(*(namespace(pair[0]).concatenate(pair) for pair in zip(left, right, strict=True)))
+
+
+def _group_sums(
+    family: Family, chunk: Chunk, predictor: Array, whitener: Array, moves: Array, usual: float
+) -> tuple[Array, Array]:
+    """For each group at its own move: the gradient of its loss; and its weight, two losses and doubt."""
+    xp, weights = chunk.xp, chunk.weights
+    groups = xp.maximum(chunk.units, 0)  # a row without a group has no weight
+    scores = project(whitener, chunk.values)
+    move = (moves[groups].T * scores).sum(axis=0)
+    fitted = family.fitted(xp, chunk.y, chunk.eta(predictor)[0] + move)
+    doubt = _doubt(xp, 1.0, move, fitted.residual, usual)
+    losses = xp.stack([xp.ones(len(weights)), fitted.deviance, fitted.residual * fitted.residual, doubt])
+    return sums_by(groups, len(moves), scores, -weights * fitted.residual), sums_by(
+        groups, len(moves), losses, weights
+    ).T

@@ -1,0 +1,173 @@
+"""The search for the lambda of least held-out deviance.
+
+Unlike in least squares, each lambda costs a fit. So lambdas are taken from a lattice of three to a decade,
+whose points the default grid of `loocv` shares. The search first finds the right dip of the curve, by a scan
+or from a guess, then walks to the lowest point of the lattice, and ends with a few parabolas.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._passes import Steps
+from .._types import Floats
+from .newton import Solution
+
+PER_DECADE = 3
+# The default grid reaches this far beyond the spectrum. There, each component is 99.9% kept or shrunk.
+MARGIN_DECADES = 3
+# While the deviance still falls, the search goes this much further down, as that of least squares does.
+TAIL_DECADES = 11
+# A gain of under this share of the deviance is not worth another fit.
+NEGLIGIBLE = 1e-7
+# Where the classes are separated by a margin, the deviance falls to 0 with lambda. Under this share of the
+# deviance of the mean, there is nothing left to gain.
+PERFECT = 1e-5
+MOST_PARABOLAS = 4
+# A scan stops once the deviance is this share and one standard error above the least.
+CLEARLY_WORSE = 0.05
+
+
+class HeldOut(NamedTuple):
+    """The fit at one lambda, measured. The losses are means, and NaN if a held-out row has no prediction."""
+
+    df: float
+    deviance: float
+    se: float
+    mse: float
+
+
+def lattice(step: int | Floats) -> Floats:
+    """The lambda at a step of the lattice."""
+    return 10.0 ** (np.asarray(step) / PER_DECADE)
+
+
+def lattice_ends(singular: Floats, variance: float) -> tuple[int, int]:
+    """The first and last step of the default grid. A component is halved near lam = variance * d**2."""
+    finite = singular[np.isfinite(singular)]
+    decades = 2 * np.log10([finite.min(), finite.max()]) + np.log10(variance)
+    decades += np.array([-MARGIN_DECADES, MARGIN_DECADES])
+    # Rounding first keeps the last digit of a singular value from deciding the grid.
+    steps = np.round(PER_DECADE * np.clip(decades, -290, 300), 6)
+    return int(np.floor(steps[0])), int(np.ceil(steps[1]))
+
+
+def guess_step(fit: Solution, singular: Floats, dispersion: float, ends: tuple[int, int]) -> int:
+    """The step at which Akaike's criterion is least, by the quadratic expansion at the unpenalised fit."""
+    scaled = fit.whitener / singular
+    strengths, axes = np.linalg.eigh(scaled @ scaled.T)
+    strengths = np.maximum(
+        strengths, 0.0
+    )  # lam times these is the penalty on each axis, over its information
+    pull = (scaled @ (fit.coef / singular)) @ axes
+    steps = np.arange(ends[0] - PER_DECADE * TAIL_DECADES, ends[1] + 1)[::-1]
+    lams = lattice(steps)[:, None]
+    kept = 1.0 / (1.0 + lams * strengths)
+    criterion = (np.square(lams * kept * pull) + 2 * dispersion * kept).sum(axis=1)
+    return int(steps[np.nanargmin(criterion)])
+
+
+class Search:
+    """One search. `measure` gives the held-out losses at a lambda."""
+
+    def __init__(
+        self, measure: Callable[[float], Steps[HeldOut]], ends: tuple[int, int], usual: float
+    ) -> None:
+        self._measure, (self._bottom, self._top), self._usual = measure, ends, usual
+        self._deviances: dict[float, float] = {}  # by lambda; infinite where there is none
+        self._steps: dict[int, float] = {}  # the same for the points of the lattice
+
+    def from_scan(self) -> Steps[float]:
+        """Go down a decade at a time, until the deviance has clearly turned up. Then find the minimum."""
+        least = yield from self._try(np.inf)
+        for step in range(self._top - PER_DECADE, self._bottom - 1, -PER_DECADE):
+            found = yield from self._try_step(step)
+            if not found.deviance >= least.deviance:
+                least = found if np.isfinite(found.deviance) else least
+            elif found.deviance > (1 + CLEARLY_WORSE) * least.deviance + least.se and found.df > least.df + 1:
+                break
+        else:
+            yield from self._try(0.0)
+        return (yield from self._descend())
+
+    def from_guess(self, step: int) -> Steps[float]:
+        """Find the minimum near a step of the lattice."""
+        yield from self._try_step(step)
+        return (yield from self._descend())
+
+    def _descend(self) -> Steps[float]:
+        stride = 1
+        while (step := self._next_step(stride)) is not None:
+            beyond = not min(self._steps) < step < max(self._steps)
+            yield from self._try_step(step)
+            if beyond and step == self._best_step():
+                stride *= 2
+
+        best = self._best_step()
+        if best == max(self._steps):
+            yield from self._try(np.inf)
+        elif best == min(self._steps):
+            if self._steps[best] > PERFECT * self._usual:
+                yield from self._try(0.0)
+        else:
+            yield from self._refine()
+        return self._choice()
+
+    def _best_step(self) -> int:
+        return min(self._steps, key=lambda step: (self._steps[step], -step))
+
+    def _next_step(self, stride: int) -> int | None:
+        """The next point to try beside the best one; None once both its neighbours are known."""
+        best = self._best_step()
+        above = min((step for step in self._steps if step > best), default=None)
+        below = max((step for step in self._steps if step < best), default=None)
+        if above is None and best < self._top:
+            return min(best + stride, self._top)
+        if below is None and self._may_fall_below(best, above):
+            return best - stride
+        for neighbour in (above, below):
+            if neighbour is not None and abs(neighbour - best) > 1:
+                return (best + neighbour) // 2
+        return None
+
+    def _may_fall_below(self, lowest: int, above: int | None) -> bool:
+        deviance = self._steps[lowest]
+        if (
+            not PERFECT * self._usual < deviance < np.inf
+            or lowest <= self._bottom - PER_DECADE * TAIL_DECADES
+        ):
+            return False
+        return lowest > self._bottom or above is None or self._steps[above] - deviance > NEGLIGIBLE * deviance
+
+    def _refine(self) -> Steps[None]:
+        """Go to the vertex of the parabola, in log(lam), through the best point and its two neighbours."""
+        for _ in range(MOST_PARABOLAS):
+            lams = sorted(lam for lam in self._deviances if 0 < lam < np.inf)
+            at = int(np.argmin([self._deviances[lam] for lam in lams]))
+            deviances = np.array([self._deviances[lam] for lam in lams[max(at - 1, 0) : at + 2]])
+            if len(deviances) < 3 or not np.isfinite(deviances).all():
+                return
+            logs = np.log(np.array(lams[at - 1 : at + 2]) / lams[at])
+            slopes = np.diff(deviances) / np.diff(logs)
+            curvature = (slopes[1] - slopes[0]) / (logs[2] - logs[0])
+            slope = slopes[0] - curvature * logs[0]
+            if not slope**2 > 4 * curvature * NEGLIGIBLE * deviances[1]:
+                return
+            yield from self._try(lams[at] * float(np.exp(-slope / (2 * curvature))))
+
+    def _choice(self) -> float:
+        """The lambda of least deviance, and the largest of equals. NaN if none has a deviance."""
+        best = min(self._deviances, key=lambda lam: (self._deviances[lam], -lam))
+        return best if np.isfinite(self._deviances[best]) else np.nan
+
+    def _try_step(self, step: int) -> Steps[HeldOut]:
+        lam = float(lattice(step))
+        found = yield from self._try(lam)
+        self._steps[step] = self._deviances[lam]
+        return found
+
+    def _try(self, lam: float) -> Steps[HeldOut]:
+        found = yield from self._measure(lam)
+        self._deviances[lam] = np.inf if np.isnan(found.deviance) else found.deviance
+        return found

@@ -1,0 +1,138 @@
+"""The held-out deviance and the choice of lambda, against real refits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_breast_cancer
+
+from frame_collinear import CollinError, CollinWarning
+from frame_collinear._likelihood import held_out, observations, refits
+from frame_collinear._regression import likelihood_path
+from tests.oracles import close
+
+from .dense import FAMILIES, Dense, drawn, terms
+
+LOSSES = ["deviance", "deviance_se", "mse"]
+grid_may_end_early = pytest.mark.filterwarnings("ignore:The best of these lambdas")
+
+
+def both(frame, family, **options):
+    """A model of a frame from `drawn`, and the same as a dense matrix."""
+    model = frame.collin.model("y", weights="w", family=family, **options)
+    return model, Dense(family, terms(frame), frame["y"], frame["w"])
+
+
+def test_the_breast_cancer_data_at_the_chosen_lambda_and_near_separation():
+    frame = load_breast_cancer(as_frame=True).frame
+    model = frame.collin.model("target", family="binomial")
+    with pytest.warns(CollinWarning, match="separation.*missing at lam = 0"):
+        assert model.loocv(lams=0)["deviance"].isna().all()
+    curve = model.loocv()
+    assert curve.notna().all(axis=None)
+    assert list(curve) == ["df", *LOSSES, "best", "best_1se"]
+    best = curve["best"].idxmax()
+    assert best == curve["deviance"].idxmin()
+    close(model.ridge()["lam"].iloc[0], best)
+    # From 569 refits each, by `Dense.held_out`. One Newton step alone gives 0.345 at 0.01.
+    close(curve["deviance"].min(), 0.1497, 2e-3)
+    close(model.loocv(lams=0.01)["deviance"], [0.4250], 1e-2)
+    assert 1 < best < 2.5
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("held_cells", [0, 10**6])
+def test_rows_of_high_leverage_are_really_refitted(each, monkeypatch, family, held_cells):
+    monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
+    frame = drawn(family, 24, strength=2.0)
+    dense = Dense(family, terms(frame), frame["y"], frame["w"])
+    table = each(frame).model("y", weights="w", family=family).loocv(lams=0.05)
+    close(table[LOSSES].iloc[0], dense.held_out(0.05), 5e-3)
+
+
+@grid_may_end_early
+@pytest.mark.parametrize("family", FAMILIES)
+def test_more_columns_than_rows(family):
+    random = np.random.default_rng(1)
+    x = pd.DataFrame(random.normal(size=(30, 50)) + random.normal(size=(30, 1)))
+    y = (x[0] + random.normal(size=30) > 0) * 1.0
+    table = x.collin.model(y.rename("y"), family=family).loocv(lams=[0.1, 30])
+    close(table["deviance"], [Dense(family, x, y).held_out(lam)[0] for lam in (0.1, 30)], 1e-2)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("held_cells", [0, 10**6])
+def test_groups_and_time_are_real_folds(each, monkeypatch, family, held_cells):
+    monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
+    frame = drawn(family).assign(k=np.arange(120) * 7 % 8)
+    dense = Dense(family, terms(frame), frame["y"], frame["w"])
+    by_group = each(frame).model("y", weights="w", family=family, groups="k").loocv(lams=2)
+    close(by_group[LOSSES].iloc[0], dense.held_out(2, frame["k"]), 1e-6)
+    forward = each(frame).model("y", weights="w", family=family, time="k").loocv(lams=2)
+    close(forward[LOSSES].iloc[0], dense.held_out(2, np.maximum(frame["k"] - 4, -1), forward=True), 1e-6)
+
+
+def test_newton_finishes_the_refits_that_do_not_converge(monkeypatch):
+    monkeypatch.setattr(refits, "MOST_STEPS", 1)
+    frame = drawn("binomial").assign(k=np.arange(120) % 4)
+    model, dense = both(frame, "binomial", groups="k")
+    close(model.loocv(lams=2)[LOSSES].iloc[0], dense.held_out(2, frame["k"]), 1e-8)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_very_many_small_groups(each, monkeypatch, family):
+    monkeypatch.setattr(held_out, "FEW_CELLS", 0)
+    monkeypatch.setattr(observations, "HELD_CELLS", 0)
+    frame = drawn(family, 200).assign(k=np.arange(200) // 4)
+    frame.loc[0, "c"] = -6.0  # so that one group has high leverage
+    table = each(frame).model("y", weights="w", family=family, groups="k").loocv(lams=1)
+    dense = Dense(family, terms(frame), frame["y"], frame["w"])
+    close(table[LOSSES].iloc[0], dense.held_out(1, frame["k"]), 1e-4)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("many_rows", [0, 10**6])
+def test_the_search_finds_the_minimum_by_either_route(monkeypatch, family, many_rows):
+    monkeypatch.setattr(likelihood_path, "MANY_ROWS", many_rows)
+    model, _ = both(drawn(family, 400, strength=0.5), family)
+    curve, rules = model.loocv(), model.select_lambda()
+    best = curve[curve["best"]].iloc[0]
+    close(rules.loc[["loocv", "1se"], "lam"], [best.name, curve["best_1se"].idxmax()])
+    assert rules["lam"].iloc[2:].isna().all()
+    around = model.loocv(lams=best.name * np.exp(np.linspace(-1, 1, 21)))["deviance"]
+    assert best["deviance"] <= around.min() * (1 + 1e-6)
+
+
+def test_noise_gets_the_mean_and_a_short_grid_gets_a_warning():
+    frame = drawn("binomial", 60, seed=2, strength=0.0)
+    model, _ = both(frame, "binomial")
+    table = model.ridge()
+    share = np.average(frame["y"], weights=frame["w"])
+    assert table["lam"].iloc[0] == np.inf
+    close(table["coef"], [np.log(share / (1 - share)), 0, 0, 0, 0, 0], 1e-9, 1e-12)
+    with pytest.warns(CollinWarning, match="largest, 2, and the deviance still falls"):
+        model.loocv(lams=[1, 2])
+
+
+@grid_may_end_early
+def test_a_row_without_which_there_is_no_fit_has_no_deviance_at_zero():
+    frame = drawn("binomial", 300).assign(w=1, y=lambda df: np.ceil(df["y"]))
+    frame["y"] = frame["y"].mask(frame["g"] == "w", (frame.index == 2) * 1.0)
+    with pytest.warns(CollinWarning, match="Without one row.*separated.*at lam = 0"):
+        table = both(frame, "binomial")[0].loocv(lams=[0, 1])
+    assert table["deviance"].isna().tolist() == [True, False]
+
+
+@grid_may_end_early
+def test_a_level_of_one_row_is_undetermined_at_zero():
+    frame = drawn("poisson").assign(y=lambda df: df["y"] + 1, d=lambda df: df.index == 5)
+    model = frame.collin.model("y", weights="w", family="poisson")
+    with pytest.warns(CollinWarning, match="row 5"):
+        assert model.loocv(lams=[0, 1])["deviance"].isna().tolist() == [True, False]
+    with pytest.raises(CollinError, match=r"row 5.*whatever lambda"):
+        model.ridge(penalty={"d": 0})
+
+
+def test_a_fold_that_holds_every_event_is_named_as_the_cause():
+    frame = drawn("binomial").assign(k=np.arange(120) % 3, y=lambda df: df["y"] * (df["k"] == 0))
+    with pytest.raises(CollinError, match="Without one fold"):
+        frame.collin.model("y ~ a + c", family="binomial", groups="k").ridge()
