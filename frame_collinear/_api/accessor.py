@@ -1,4 +1,4 @@
-"""The accessor, and the typed way to it."""
+"""The `.collin` accessor, the `Model` that binds its arguments, and `collin()` for type checkers."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, overload
@@ -34,7 +34,8 @@ class CollinAccessor(
     y
         The target: a column name, a Series or 1-D array, or a Polars expression. It is no predictor.
         A method that needs no target only leaves it out. Text with a ``~`` is a formula, such as
-        ``"log(y) ~ a * b"``, and a list of names is several targets.
+        ``"log(y) ~ a * b"``, and a list of names is several targets. A formula may be spelled as in
+        statsmodels or R, and may end in fixed effects, as in ``"y ~ x | firm + state:year"``.
     columns
         The predictors: names or a Polars selector. By default every numeric, boolean, decimal and
         categorical column that has no other role. A text column asked for by name is a categorical.
@@ -47,13 +48,16 @@ class CollinAccessor(
         ``"level"`` makes a gap in a categorical a level of its own.
     by
         A column name or names: the same result for each group, with the sorted keys first in the label.
+        Each group is treated as if it were the whole frame.
+
+    Option words, such as ``"drop"`` or ``"hc1"``, may be written in any case.
 
     The ridge family also shares these:
 
     penalty
         None for plain ridge; ``"equal"`` to pull the coefficients toward one another; ``"difference"`` for
         neighbours; ``"levels"`` to treat all levels of a categorical alike; a mapping
-        of column to factor; or a positive semi-definite matrix.
+        of column to multiplier; or a positive semi-definite matrix.
     scale
         ``"std"``, ``"unit"``, ``"minmax"`` or None. ``"auto"`` is ``"std"`` for no penalty, ``"levels"`` or a
         mapping, and None for the others, which speak of raw coefficients.

@@ -1,4 +1,7 @@
-"""Checks of the arguments that are no columns. They run before any row is read."""
+"""Check the arguments that name no columns, and return them in the form that the analyses take.
+
+These checks run before any row is read, so that a mistake costs no time.
+"""
 
 import numbers
 from collections.abc import Mapping
@@ -18,23 +21,23 @@ from .._types import Floats, Name
 
 
 def number(argument: str, value: Any, least: float, most: float = np.inf, *, strict: bool = False) -> float:
-    """A real number in a range, whose ends are excluded if `strict`."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not (least < value < most if strict else least <= value <= most):
+    """Check for a real number from `least` to `most`. If `strict`, those ends are excluded."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not least <= value <= most or (strict and value in (least, most)):
         ends = f"between {least:g} and {most:g}, ends excluded" if strict else f"from {least:g} to {most:g}"
         raise CollinError(f"{argument}={value!r} is not allowed. Give a number {ends}.")
     return float(value)
 
 
 def whole(argument: str, value: Any, least: int) -> int:
-    """An integer of at least `least`."""
+    """Check for an integer of at least `least`."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise CollinError(f"{argument}={value!r} is not allowed. Give a whole number of at least {least}.")
     return int(value)
 
 
 def lam(value: Any) -> float | str:
-    """A lambda, or the name of a rule."""
+    """Check for one lambda, or the name of a rule that chooses it."""
     if isinstance(value, str):
         return choice("lam", value, tuple(RULES))
     if np.ndim(value):
@@ -43,7 +46,7 @@ def lam(value: Any) -> float | str:
 
 
 def lams(values: Any) -> Floats | None:
-    """One lambda or several, in the order given."""
+    """Check for one lambda or several, and return them as an array in the order given."""
     if values is None:
         return None
     try:
@@ -58,11 +61,11 @@ def lams(values: Any) -> Floats | None:
         raise CollinError(
             f"lams has {listing(array[~(array >= 0)].tolist())}. Every lambda must be from 0 to inf."
         )
-    return array + 0.0
+    return array + 0.0  # turns -0.0 into 0.0
 
 
 def ridge(penalty: Any, scale: str | None) -> Ridge:
-    """The penalty, and the scale that "auto" means for it."""
+    """Check the penalty and the scale. "auto" standardizes, unless the penalty compares raw coefficients."""
     scale = choice("scale", scale, ("auto", *SCALES))
     parsed = _penalty(penalty)
     if scale == "auto":
@@ -73,11 +76,12 @@ def ridge(penalty: Any, scale: str | None) -> Ridge:
 def _penalty(penalty: Any) -> Penalty:
     if penalty is None or isinstance(penalty, str):
         return choice("penalty", penalty, (None, "equal", "difference", "levels"))
-    if hasattr(penalty, "to_cupy"):
+    if hasattr(penalty, "to_cupy"):  # a cuDF Series or frame, which cannot be iterated
         penalty = penalty.to_pandas()
-    if isinstance(penalty, Mapping) or (hasattr(penalty, "reindex") and penalty.ndim == 1):
+    is_series = hasattr(penalty, "reindex") and penalty.ndim == 1
+    if isinstance(penalty, Mapping) or is_series:
         largest = float(np.finfo(float).max)
-        return {name: number(f"penalty[{name!r}]", factor, 0, largest) for name, factor in penalty.items()}
+        return {name: number(f"penalty[{name!r}]", value, 0, largest) for name, value in penalty.items()}
     shape = getattr(penalty, "shape", ())
     check_size(max(shape, default=0), "Use a named penalty or a mapping.")
     if hasattr(penalty, "columns"):
@@ -86,7 +90,10 @@ def _penalty(penalty: Any) -> Penalty:
 
 
 def _labelled_matrix(frame: Any) -> PenaltyMatrix:
-    """Rows are labelled by the index, or by a leading text column; without either they follow the columns."""
+    """Read a penalty matrix from a frame, and put its rows in the order of its columns.
+
+    The rows are labelled by the index, or by a leading text column. Without either they follow the columns.
+    """
     columns: list[Name] = list(frame.columns)
     values, rows = frame.to_numpy(), None
     if len(columns) == len(values) + 1 and all(isinstance(label, str) for label in values[:, 0]):
@@ -108,6 +115,7 @@ def _labelled_matrix(frame: Any) -> PenaltyMatrix:
 
 
 def _square(values: Any) -> Floats:
+    """Convert a dense or sparse matrix to a square array of finite floats."""
     try:
         matrix = np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -115,7 +123,7 @@ def _square(values: Any) -> Floats:
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise CollinError(
             f"The penalty has shape {matrix.shape}. Give a square matrix with a row and a column for "
-            "each term, or a mapping of column to factor."
+            "each term, or a mapping of column to multiplier."
         )
     if not np.isfinite(matrix).all():
         raise CollinError("The penalty matrix has missing or infinite entries. Every entry must be finite.")

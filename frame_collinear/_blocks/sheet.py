@@ -1,4 +1,9 @@
-"""Which readers fill a block, and the screen for gaps."""
+"""Fill the array behind a block from a partition's readers, and screen it for gaps and infinities.
+
+That *raw* array has one column for each row of the frame. From the top it holds the ones, the dense terms and
+targets, the entries of categoricals that are kept as codes, the keys, and the weights. The block itself ends
+before the keys, which are only there so that one screen finds every gap.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +20,7 @@ from .readers import Indicators, Reader, Span
 
 @dataclass(frozen=True)
 class Sheet:
-    """The raw array of a block has the ones, the dense columns, the entries, the keys and the weights."""
+    """The readers of one partition, and where each of them writes in the raw array."""
 
     readers: Sequence[Reader]  # of the terms and the targets
     labels: Sequence[Name]  # what the user calls each column of the readers, the keys and the weights
@@ -25,21 +30,23 @@ class Sheet:
 
     @cached_property
     def _extras(self) -> list[Reader]:
-        return [*self.keys, *([self.weights] if self.weights else [])]
+        """The readers of what is no column of the block."""
+        return [*self.keys, self.weights] if self.weights else list(self.keys)
 
     @cached_property
     def _slices(self) -> list[slice]:
+        """The columns of the block that each reader stands for."""
         ends = np.cumsum([1, *(reader.width for reader in self.readers)]).tolist()
         return list(map(slice, ends, ends[1:]))
 
     @cached_property
     def width(self) -> int:
-        """Of a block, the one included."""
+        """The number of columns of a block, with its column of ones."""
         return 1 + sum(reader.width for reader in self.readers)
 
     @cached_property
     def layout(self) -> Layout | None:
-        """None if every column is dense."""
+        """Where the dense columns and the entries belong in the block, or None if every column is dense."""
         pairs = [(r, at) for r, at in zip(self.readers, self._slices, strict=True) if _is_coded(r)]
         if not pairs:
             return None
@@ -55,10 +62,11 @@ class Sheet:
         extras = np.arange(self.width, self.width + len(self._extras))
         if self.layout is None:
             return np.append(np.arange(self.width), extras)
-        firsts: list[int] = []
-        for at in self.layout.entries:
-            firsts.append(firsts[-1] + 1 if firsts and firsts[-1] >= at.start else at.start)
-        return np.concatenate([self.layout.places, firsts, extras])
+        entries: list[int] = []  # the entries of one reader take its first columns, one each
+        for columns in self.layout.entries:
+            same_reader = bool(entries) and entries[-1] >= columns.start
+            entries.append(entries[-1] + 1 if same_reader else columns.start)
+        return np.concatenate([self.layout.places, entries, extras])
 
     @cached_property
     def depth(self) -> int:
@@ -66,14 +74,16 @@ class Sheet:
         return len(self._places)
 
     def fill(self, span: Span, raw: Array, shift: Floats) -> Values:
-        """Read into `raw`, and give the block that it holds."""
-        layout, cells, at = self.layout, [], 1
-        entry = len(layout.places) if layout else self.width
+        """Read the rows of a span into `raw`, less `shift`, and return the block that it then holds."""
+        layout, cells = self.layout, []
+        at = 1  # the next row of `raw` for a dense column
+        entry = len(layout.places) if layout else self.width  # and the next for an entry
         raw[0] = 1.0
         for reader, own in zip(self.readers, self._slices, strict=True):
             if isinstance(reader, Indicators) and reader.coded:
                 for cell, values in reader.take(span):
-                    raw[entry], entry = values, entry + 1
+                    raw[entry] = values
+                    entry += 1
                     cells.append(cell)
             else:
                 reader.fill(span, raw[at : at + reader.width], shift[own.start - 1 : own.stop - 1])
@@ -85,28 +95,29 @@ class Sheet:
         if layout is None:
             return raw[:entry]
         shifts = np.append(0.0, shift)
-        shifts[layout.places] = 0.0
+        shifts[layout.places] = 0.0  # the dense columns are shifted already
         return Coded(raw[:entry], cells, layout, shifts)
 
     def empty_tally(self, xp: Any) -> Array:
-        """A tally of nothing: see `Audit.from_tally`."""
+        """The counts of a block without any fault. `Audit.from_tally` says how they are laid out."""
         return xp.zeros(2 * (self.width + len(self._extras)) + 3)
 
     def screen(self, raw: Array) -> Array:
-        """Zero the rows that have a gap, and count what was wrong."""
+        """Zero each of the frame's rows that has a gap or an infinity, and return the tally of faults."""
         xp = namespace(raw)
         tally = self.empty_tally(xp)
         if self.weights is not None:
             tally[-3] = (raw[-1] < 0).sum()
         suspects: Any = slice(None)  # a device looks at every row, because choosing would wait for it
-        if xp is np:
+        if xp is np:  # a row's sum is finite only if all its values are
             suspects = np.flatnonzero(~np.isfinite(np.ones(len(raw)) @ raw))
             if not len(suspects):
                 return tally
         examined, places = raw[:, suspects], xp.asarray(self._places)
         gaps, infinite = xp.isnan(examined), xp.isinf(examined)
         unusable = gaps.any(axis=0) | infinite.any(axis=0)
-        tally[places], tally[places + (len(tally) - 3) // 2] = gaps.sum(axis=1), infinite.sum(axis=1)
+        tally[places] = gaps.sum(axis=1)
+        tally[places + self.width + len(self._extras)] = infinite.sum(axis=1)
         tally[-2] = unusable.sum()
         if xp is np:
             raw[:, suspects[unusable]] = 0.0

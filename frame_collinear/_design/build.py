@@ -1,11 +1,11 @@
 """Build the design of a selection: find the levels of its categoricals, and code its terms."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._core.terms import INTERCEPT, MISSING, Product, Terms, Variable
+from .._blocks.expressions import leaves_of
+from .._core.terms import INTERCEPT, MISSING, Terms, Variable
 from .._errors import CollinError, listing
 from .._formula.coding import code
 from .._frames.kinds import Role
@@ -16,9 +16,10 @@ from .._types import Name
 from . import messages
 from .constants import with_constants
 from .design import Design
-from .levels import MAX_LEVELS, Levels, find_level, spelled, survey_levels
+from .levels import MAX_LEVELS, Levels, find_level, is_spelled, spelled, survey_levels
 from .messages import Reason
 from .names import repeated
+from .references import absorbed_pieces, reference_last
 from .selection import Selection
 from .targets import two_labels
 
@@ -30,7 +31,11 @@ def build_design(source: Source, selection: Selection) -> Design:
     limits: dict[Name, float] = {
         variable.expression[1]: MAX_LEVELS for variable in (*_categoricals(selection), *labelled_targets)
     }
-    found = survey_levels(source, limits | dict.fromkeys(selection.keys, np.inf))
+    tests = [leaf for leaf in leaves_of(*(v.expression for v in selection.variables)) if leaf[0] == "equals"]
+    unlimited = [*selection.keys, *(name for _, name, _ in tests)]
+    found = survey_levels(source, limits | dict.fromkeys(unlimited, np.inf))
+    for _, name, text in tests:
+        _check_label(name, text, found[name])
 
     optional = [name for name in limits if name in selection.optional]
     if unfit := {name: why for name in optional if (why := _unfit(name, found[name], selection, phrases))}:
@@ -51,7 +56,10 @@ def build_design(source: Source, selection: Selection) -> Design:
         for target in labelled_targets
     }
     selection = with_constants(source, selection)
-    terms = Terms(selection.predictors, levels) if selection.formula is None else _coded(selection, levels)
+    if selection.formula is None:
+        terms = Terms(selection.predictors, levels)
+    else:
+        terms = _coded(selection, levels, absorbed_pieces(source, selection, found))
     _check_terms(source, terms)
     return Design(selection, terms, target_levels, {name: found[name].sizes() for name in selection.keys})
 
@@ -62,6 +70,14 @@ def _categoricals(selection: Selection) -> list[Variable]:
         return list(dict.fromkeys(v for term in selection.formula for v in term if v.coding != "number"))
     names = (name for name in selection.predictors if not selection.kinds[name].numeric)
     return [Variable(name, ("column", name), "contrast") for name in names]
+
+
+def _check_label(name: Name, text: str, levels: Levels) -> None:
+    """Refuse a comparison such as `I(g == "b")` with a label that no row has, since it is likely a typo."""
+    if text != MISSING and not any(is_spelled(label, text) for label in levels.counts):
+        raise CollinError(
+            f"{name!r} has no label {text!r} to compare with. It has {listing(levels.ordered())}."
+        )
 
 
 def _unfit(name: Name, levels: Levels, selection: Selection, phrases: Phrases) -> Reason | None:
@@ -117,42 +133,23 @@ def _levels(variable: Variable, found: Levels, selection: Selection, phrases: Ph
     return levels
 
 
-def _coded(selection: Selection, levels: dict[Name, list[Any]]) -> Terms:
-    """The terms of a formula."""
+def _coded(selection: Selection, levels: dict[Name, list[Any]], absorbed: set[frozenset[Name]]) -> Terms:
+    """The terms of a formula. `absorbed` has the pieces of interactions that fixed effects span."""
     formula = selection.formula or []
     has_constant = selection.intercept or bool(selection.absorb)
-    # An event study, C(t, ref=3):treated | t, has its periods' main effects among the fixed effects.
-    absorbed = [label for label in selection.references if label in selection.absorb]
     columns, products = [], {}
     for term, parts in zip(formula, code(formula, has_constant, absorbed), strict=True):
         name = term[0].label if len(term) == 1 else ":".join(str(variable.label) for variable in term)
         columns.append(name)
         as_in_the_frame = Variable(name, ("column", name), "contrast" if name in levels else "number")
         if parts != ((as_in_the_frame,),):
-            products[name] = tuple(_reference_last(part, selection.references, levels) for part in parts)
+            products[name] = tuple(reference_last(part, selection.references, levels) for part in parts)
     if twice := repeated(columns):
         raise CollinError(f"Two terms would both be called {listing(twice)}. Rename the column.")
     terms = Terms(columns, levels, products)
     if not terms.widths.any():
         raise CollinError(f"There are no usable predictor columns: {listing(levels)} has only one level.")
     return terms.select(np.flatnonzero(terms.widths).tolist())
-
-
-def _reference_last(part: Product, references: Mapping[Name, Any], levels: dict[Name, list[Any]]) -> Product:
-    """Move a chosen reference level to the end, wherever an interaction has a term for it.
-
-    In `C(t, ref=3):treated`, every period gets a slope, since `treated` has no main effect. If fixed effects
-    explain the sum of those terms, one of them must go. That is always the last, so it has to be period 3.
-    The order belongs to this variable alone, which therefore gets a label of its own in `levels`.
-    """
-    variables = []
-    for variable in part:
-        if variable.coding == "full" and variable.label in references and len(part) > 1:
-            reference, *others = levels[variable.label]
-            variable = variable._replace(label=f"C({variable.expression[1]}, ref={spelled(reference)})")
-            levels[variable.label] = [*others, reference]
-        variables.append(variable)
-    return tuple(variables)
 
 
 def _check_terms(source: Source, terms: Terms) -> None:

@@ -76,12 +76,16 @@ def spelled(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
+def is_spelled(level: Any, text: str) -> bool:
+    """Whether `text` is a way to write the level."""
+    return text in (str(level), spelled(level))
+
+
 def find_level(levels: Sequence[Any], wanted: Any) -> int | None:
     """The place of the level that equals `wanted`, or else of one that is spelled like it."""
     if wanted in levels:
         return levels.index(wanted)
-    spellings = [spelled(level) for level in levels]
-    return spellings.index(spelled(wanted)) if spelled(wanted) in spellings else None
+    return next((i for i, level in enumerate(levels) if is_spelled(level, spelled(wanted))), None)
 
 
 def codes_of(frame: Frame, name: Name) -> Array:

@@ -16,7 +16,7 @@ from .._core.terms import MISSING, Crossed, Variable
 from .._frames.base import Frame
 from .._sources.base import Partition
 from .._types import Array, Ints, Name
-from .levels import UNKNOWN, codes_of, labels_of, recoding, spelled, split_groups
+from .levels import UNKNOWN, codes_of, is_spelled, labels_of, recoding, split_groups
 from .times import Time, read_times
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class PartitionReader:
     def _label_test(self, name: Name, text: str) -> Reader:
         """A reader of 1 where a column has the label `text`, and of 0 where it has another."""
         frame = self._frame
-        matches = [float(text in (str(label), spelled(label))) for label in frame.labels(name)]
+        matches = [float(is_spelled(label, text)) for label in frame.labels(name)]
         gap = float(text == MISSING) if self._selection.gaps_are_levels else np.nan
         table, codes = frame.xp.asarray(np.array([*matches, gap])), frame.coded(name).codes
         return Column(lambda span: table[codes[span]])

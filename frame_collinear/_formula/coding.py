@@ -13,20 +13,21 @@ from .._core.terms import Product, Variable
 from .._types import Name
 
 
-def code(terms: Sequence[Product], intercept: bool, absorbed: Collection[Name]) -> list[tuple[Product, ...]]:
+def code(
+    terms: Sequence[Product], intercept: bool, absorbed: Collection[frozenset[Name]]
+) -> list[tuple[Product, ...]]:
     """Return the pieces of each term. All categoricals in `terms` come in contrasts.
 
-    `absorbed` names categoricals whose main effects are fixed effects, which an interaction need not span.
+    `absorbed` has the labels of pieces that fixed effects span, so that no interaction needs to.
     """
     spanned: set[frozenset[Name]] = {frozenset()} if intercept else set()
     coded = []
     for term in terms:
-        if len(term) > 1:
-            spanned.update(frozenset([label]) for label in absorbed)
         choices = [(variable,) if variable.coding == "number" else (variable, None) for variable in term]
         pieces = [tuple(variable for variable in piece if variable) for piece in product(*choices)]
         pieces = [piece for piece in pieces if _labels(piece) not in spanned]
         spanned.update(map(_labels, pieces))
+        pieces = [piece for piece in pieces if len(piece) == len(term) or _labels(piece) not in absorbed]
         coded.append(tuple(_joined(pieces)))
     return coded
 
