@@ -153,11 +153,19 @@ class _Running:
         if len(waiting) > 1:
             scored = _Scored(*(xp.concatenate(parts, axis=-1) for parts in zip(*waiting, strict=True)))
         waiting.clear()
-        places, pulls, residuals, used = scored
-        squares = sums_by(places, cells, pulls * pulls, used) if self._with_pulls else xp.zeros((cells, 0))
-        self._take(
-            [xp.bincount(places, used, minlength=cells), sums_by(places, cells, pulls, residuals), squares]
-        )
+        self._take(_sums_by_cell(scored, cells, self._with_pulls))
+
+
+def _sums_by_cell(scored: _Scored, cells: int, with_pulls: bool) -> list[Array]:
+    """The `rows`, `scores` and `squared_pulls` of `Totals`, for every cell."""
+    (places, pulls, residuals, used), xp = scored, namespace(scored.pulls)
+    if xp is not np:  # each sum by cell waits for the device, so the three are taken as one
+        squares = pulls * pulls if with_pulls else pulls[:0]
+        sums = sums_by(places, cells, xp.concatenate([used[None], pulls * residuals, squares]), used)
+        return [sums[:, 0], sums[:, 1 : 1 + len(pulls)], sums[:, 1 + len(pulls) :]]
+    pulls = np.asfortranarray(pulls)  # the order that both sparse products read
+    squares = sums_by(places, cells, pulls * pulls, used) if with_pulls else np.zeros((cells, 0))
+    return [np.bincount(places, used, minlength=cells), sums_by(places, cells, pulls, residuals), squares]
 
 
 class Window(NamedTuple):
@@ -236,28 +244,23 @@ def stack_totals(padded: Padded, names: Sequence[Name], pulls: Array, residuals:
     rows.
     """
     xp, (groups, count, length) = namespace(pulls), pulls.shape
-    owners, used = xp.arange(groups * length) // length, (padded.weights > 0).reshape(-1) * 1.0
-    places = owners
+    places, owners = xp.arange(groups * length) // length, np.arange(groups)
     for name in names:  # renumbering after each key keeps the combined numbers within 64 bits
         levels, codes = xp.unique(padded.codes(name).reshape(-1), return_inverse=True)
         cells, places = xp.unique(places * len(levels) + codes, return_inverse=True)
-    flat = pulls.transpose(1, 0, 2).reshape(count, -1)
-    rows = to_host(xp.bincount(places, used, minlength=len(cells)))
-    filled = np.flatnonzero(rows)
-    owner = (to_host(xp.bincount(places, used * owners, minlength=len(cells)))[filled] / rows[filled]).astype(
-        int
-    )
-    rank = np.arange(len(filled)) - np.searchsorted(owner, owner)
+        owners = owners[to_host(cells) // len(levels)]
+    used = (padded.weights > 0).reshape(-1) * 1.0
+    scored = _Scored(places, pulls.transpose(1, 0, 2).reshape(count, -1), residuals.reshape(-1), used)
+    sums = [to_host(each) for each in _sums_by_cell(scored, len(owners), True)]
 
-    def padded_out(sums: Floats) -> Floats:
-        table = np.zeros((groups, rank.max(initial=0) + 1, *sums.shape[1:]))
-        table[owner, rank] = sums[filled]
-        return table
-
-    scores = to_host(sums_by(places, len(cells), flat, residuals.reshape(-1)))
-    squares = to_host(sums_by(places, len(cells), flat * flat, used))
-    numbers = np.arange(rank.max(initial=0) + 1)
-    return Totals(numbers, padded_out(rows), padded_out(scores), padded_out(squares))
+    filled = np.flatnonzero(sums[0])
+    owners = owners[filled]
+    ranks = np.arange(len(filled)) - np.searchsorted(owners, owners)
+    most = ranks.max(initial=0) + 1
+    tables = [np.zeros((groups, most, *each.shape[1:])) for each in sums]
+    for table, each in zip(tables, sums, strict=True):
+        table[owners, ranks] = each[filled]
+    return Totals(np.arange(most), *tables)
 
 
 def used_cells(rows: Rows, keys: Sequence[tuple[Name, int]], **options: Any) -> Ints:
