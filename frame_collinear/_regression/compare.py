@@ -4,6 +4,7 @@ The held-out error of a tuned model is too good, since its lambda was chosen to 
 the models are judged by nested validation, which chooses scales and lambda again inside each fold.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,13 +21,14 @@ from .._kernels.factorize import factorize
 from .._passes import Pass, Steps, all_of
 from .._table import Table, Texts
 from .._types import Array, Floats, Name
-from .folds import MOST_TIME_BLOCKS, Folds, nested_folds
+from .folds import MOST_TIME_BLOCKS, Folds, RowFolds, nested_folds
 from .holdout import Holdout
 from .holdouts import holdout_for
 from .loocv import best_lambda
 from .refits import residual_maps
 from .search import FLAT
 from .spectrum import PLAIN_RIDGE, Ridge, decompose
+from .tiny_leverage import read_moments
 
 MODELS = ("mean", "ols", "equal_weights", "ridge", "ridge_equal")
 # At lambda inf, this leaves one common coefficient for the columns in their own units.
@@ -50,7 +52,7 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     """The result of `compare`. `plain` and `equal` are the penalties of the two tuned models."""
     if problem.rows < 3:
         raise CollinError(f"There are {problem.rows} usable rows, and choosing lambda inside a fold needs 3.")
-    models = yield from _models(problem, plain, equal)
+    models = yield from _models(problem, plain, equal, best_lambda)
     lam, df, mse, se = yield from _held_out_errors(models)
     if problem.transform.row_by_row:
         nested, difference_se = yield from _nested_errors(problem, plain, equal)
@@ -83,7 +85,9 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
     return Table({"model": Texts(MODELS)}, columns)
 
 
-def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[list[_Model]]:
+def _models(
+    problem: Problem, plain: Ridge, equal: Ridge, tune: Callable[[Holdout], Steps[float]]
+) -> Steps[list[_Model]]:
     """The five models, in the order of `MODELS`. Those with the same penalty share a holdout."""
     ridges = [plain, equal, PLAIN_RIDGE, EQUAL_WEIGHTS]
     holdouts: list[Holdout] = []
@@ -94,7 +98,7 @@ def _models(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[list[_Model]]
             holdouts.append(holdout_for((yield from decompose(problem, ridge))))
     tuned_plain, tuned_equal, standardised, equal_weights = holdouts
     yield from standardised.prepare()
-    lams = yield from all_of({"plain": best_lambda(tuned_plain), "equal": best_lambda(tuned_equal)})
+    lams = yield from all_of({"plain": tune(tuned_plain), "equal": tune(tuned_equal)})
     return [
         _Model(standardised, np.inf),
         _Model(standardised, 0.0),
@@ -128,7 +132,21 @@ def _nested_errors(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[
     # Merging the folds' factors is cheaper than reading each training set, if a fold has many rows.
     if folds.count <= MOST_TIME_BLOCKS and problem.rows > 2 * folds.count * problem.size:
         factors = yield folds.factors(problem)
-    training = {fold: _train(problem, plain, equal, folds, factors, fold) for fold in range(folds.count)}
+    moments = (yield from read_moments(problem, folds)) if isinstance(folds, RowFolds) else None
+
+    def train(fold: int) -> Steps[Floats]:
+        """Tune and fit each model on one fold's training rows, and give their `residual_maps`."""
+
+        def tune(holdout: Holdout) -> Steps[float]:
+            return best_lambda(holdout) if moments is None else moments.best_lambda(fold, holdout.spectrum)
+
+        trained = yield from _training_problem(problem, folds, factors, fold)
+        slopes = np.array([model.slopes() for model in (yield from _models(trained, plain, equal, tune))])
+        if trained.parameters < problem.parameters:
+            slopes[MODELS.index("ols")] = np.nan
+        return residual_maps(trained, slopes, problem.factor.shift)
+
+    training = {fold: train(fold) for fold in range(folds.count)}
     maps = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
     sums = yield Pass(partial(_sum_squares, folds, maps, problem.reading), positional=True)
     if sums.by_unit:
@@ -147,19 +165,14 @@ def _nested_errors(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[
     return errors * to_mean, np.sqrt(np.maximum(variances, 0.0)) * to_mean
 
 
-def _train(
-    whole: Problem, plain: Ridge, equal: Ridge, folds: Folds, factors: dict[int, Factor] | None, fold: int
-) -> Steps[Floats]:
-    """Tune and fit each model on one fold's training rows, and give their `residual_maps`."""
+def _training_problem(
+    whole: Problem, folds: Folds, factors: dict[int, Factor] | None, fold: int
+) -> Steps[Problem]:
+    """The problem of the rows that train one fold, from the folds' `factors` if those have been read."""
     if factors is None:
-        problem = whole.on((yield Pass(factorize, positional=True)))
-    else:
-        factor = merge_factors([each for other, each in factors.items() if not folds.withholds(fold, other)])
-        problem = whole.on(replace(factor, audit=replace(factor.audit, dropped=whole.factor.audit.dropped)))
-    slopes = np.array([model.slopes() for model in (yield from _models(problem, plain, equal))])
-    if problem.parameters < whole.parameters:
-        slopes[MODELS.index("ols")] = np.nan
-    return residual_maps(problem, slopes, whole.factor.shift)
+        return whole.on((yield Pass(factorize, positional=True)))
+    factor = merge_factors([each for other, each in factors.items() if not folds.withholds(fold, other)])
+    return whole.on(replace(factor, audit=replace(factor.audit, dropped=whole.factor.audit.dropped)))
 
 
 class _Squares(NamedTuple):

@@ -73,20 +73,11 @@ class FoldReader:
     def _grams(self, fold_of: Callable[[Span], Array], block: Block) -> tuple[Floats, Array]:
         """Each fold's Gram matrix in one block, and its number of used rows, from fold -1 on."""
         values: Any = block.values
-        places = (fold_of(block.span) + 1).astype(np.uint8)
-        if (places[1:] < places[:-1]).any():
-            values = values.take(np.argsort(places, kind="stable"), axis=1, mode="clip")
-        grams = np.zeros((self.count + 1, len(values), len(values)))
-        used, start = np.zeros(self.count + 1, dtype=int), 0
-        for place, size in enumerate(np.bincount(places)[: self.count + 1].tolist()):
-            own = values[:, start : start + size]
-            start += size
-            if size:
-                used[place] = np.count_nonzero(own[0])
-                if self.rotation is not None:
-                    own = self.rotation[0] @ own
-                grams[place] = own @ own.T
-        return grams, used
+        folds = fold_of(block.span)
+        used = np.bincount(folds + 1, values[0] > 0, minlength=self.count + 2)
+        if self.rotation is not None:
+            values = self.rotation[0] @ values
+        return grams_by_fold(values, folds, self.count), used
 
     def _from_gram(self, gram: Floats, used: int) -> Factor | None:
         """The factor with this Gram matrix, unless that loses more digits than `factorize` allows itself."""
@@ -102,6 +93,19 @@ class FoldReader:
         root = triangle[:, 1:] if self.rotation is None else triangle[:, 1:] @ self.rotation[1]
         offset, error = root[0] / triangle[0, 0], 4 * EPSILON * inflation
         return Factor.of(self.audit.clean(used), gram[0, 0], self.options["shift"], offset, root[1:], error)
+
+
+def grams_by_fold(values: Floats, folds: Array, count: int) -> Floats:
+    """The Gram matrix of each fold's rows in `values` (columns by rows), for the folds -1 to `count` - 1."""
+    places = (folds + 1).astype(np.uint8)  # for which NumPy has a radix sort
+    if (places[1:] < places[:-1]).any():
+        values = values.take(np.argsort(places, kind="stable"), axis=1, mode="clip")
+    grams, start = np.zeros((count + 1, len(values), len(values))), 0
+    for place, size in enumerate(np.bincount(places)[: count + 1].tolist()):
+        if size:
+            own = values[:, start : start + size]
+            grams[place], start = own @ own.T, start + size
+    return grams
 
 
 def _gathered(

@@ -37,12 +37,8 @@ class Refit:
 
     @property
     def values(self) -> Floats:
-        """A block of the trained problem with the cross-products of the held-out rows. One row is itself."""
-        group, shift = self.group, self.trained.problem.factor.shift
-        values = np.zeros((1 + len(shift), 1 + len(group.root)))
-        values[:, 0] = np.sqrt(group.weight) * np.append(1.0, (group.shift - shift) + group.offset)
-        values[1:, 1:] = group.root.T
-        return values
+        """The held-out rows, as a block of the trained problem."""
+        return block_of(self.group, self.trained.problem.factor.shift)
 
     def residual_maps(self, lams: Floats, shift: Floats) -> Floats:
         """`residual_maps` of the fit at each lambda; NaN where the prediction is undetermined."""
@@ -54,6 +50,14 @@ class Refit:
         """The held-out residuals of `values`, lambdas by rows, as shares of the whole target's length."""
         maps = self.residual_maps(lams, self.trained.problem.factor.shift)
         return maps @ self.values / self.whole.problem.y.norm
+
+
+def block_of(factor: Factor, shift: Floats) -> Floats:
+    """A short block with the same cross-products as a factor's rows, read with `shift`. One row is itself."""
+    values = np.zeros((1 + len(shift), 1 + len(factor.root)))
+    values[:, 0] = np.sqrt(factor.weight) * np.append(1.0, (factor.shift - shift) + factor.offset)
+    values[1:, 1:] = factor.root.T
+    return values
 
 
 def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:

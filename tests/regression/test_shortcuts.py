@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from frame_collinear._passes import finished
-from frame_collinear._regression import by_row, error_curve, search
+from frame_collinear._regression import by_row, error_curve, search, tiny_leverage
 from tests.data import split
 from tests.oracles import close
 from tests.regression.test_lambda import plain_curve
@@ -40,6 +40,20 @@ def test_one_pass_finds_the_curve_and_its_minimum(monkeypatch, decades, target):
     plain = frame.collin.loocv("y")
     close(table[["mse", "mse_se"]], plain[["mse", "mse_se"]], 1e-9)
     close(plain_curve(x, y, [lam], x.std(axis=0)), plain["mse"].min(), 1e-10)
+
+
+@pytest.mark.parametrize("outlier", [False, True])
+def test_compare_tunes_its_folds_from_moments_only_where_leverages_are_tiny(monkeypatch, outlier):
+    frame, tuned, tune = spread(3, "usual", 200_000, 4), [], tiny_leverage.Moments.best_lambda
+    frame["y"] += 2 * np.sign(frame["x0"]) * np.random.default_rng(0).normal(size=len(frame)).clip(0)
+    frame.loc[7, "x1"] += outlier
+    w = np.linspace(0.5, 1.5, len(frame))
+    monkeypatch.setattr(tiny_leverage.Moments, "best_lambda", lambda *given: tuned.append(1) or tune(*given))
+    quick = frame.collin.compare("y", weights=w)
+    assert len(tuned) == (0 if outlier else 20)
+    if not outlier:
+        monkeypatch.setattr(tiny_leverage, "LEAST_ROWS", np.inf)
+        close(quick["mse_nested"], frame.collin.compare("y", weights=w)["mse_nested"], 1e-9)
 
 
 def test_a_curve_that_is_missing_inside_a_dip_keeps_its_scanned_minimum():
