@@ -1,7 +1,12 @@
-"""Run the benchmarks and print a Markdown table. The exit status is 1 if a target is missed."""
+"""Run the benchmarks and print a Markdown table. The exit status is 1 if a target is missed.
+
+A section is a function of one of the modules beside this one, and can be run alone by its name.
+"""
 
 import argparse
 import os
+import time
+import traceback
 import warnings
 from importlib import import_module
 from importlib.metadata import version
@@ -12,20 +17,25 @@ import frame_collinear
 
 from .measure import Results
 
-SECTIONS = {
-    **dict.fromkeys(["shapes", "untidy", "growth"], "one_pass"),
-    **dict.fromkeys(["defaults", "tables", "wide", "groups", "importing"], "everyday"),
-    **dict.fromkeys(["formulas", "categoricals", "effects", "logistic"], "models"),
-    **dict.fromkeys(["parquet", "dask"], "out_of_core"),
-    **dict.fromkeys(["robust", "few_clusters"], "standard_errors"),
-    "shares": "shares",
-    "conclusions": "conclusions",
+# The sections of each module.
+MODULES = {
+    "one_pass": ["shapes", "untidy", "storage", "growth"],
+    "everyday": ["defaults", "tables", "wide", "groups", "importing"],
+    "models": ["formulas", "categoricals", "effects", "logistic"],
+    "standard_errors": ["robust", "few_clusters"],
+    "penalised_likelihood": ["logistic_ridge"],
+    "shares": ["shares"],
+    "out_of_core": ["parquet", "dask"],
+    "cliffs": ["cliffs", "switches"],
+    "conclusions": ["conclusions"],
 }
+SECTIONS = {section: module for module, sections in MODULES.items() for section in sections}
+# These take minutes each, so they run only when they are named, or under --all.
+LONG = ["cliffs", "switches"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument(
-    "sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all"
-)
+parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}")
+parser.add_argument("--all", action="store_true", help=f"also run the long sections: {', '.join(LONG)}")
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"no such section: {', '.join(unknown)}")
@@ -38,7 +48,16 @@ print(
     f"{blas['num_threads']} threads"
 )
 print(", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "polars")), end="\n\n")
-results = Results()
-for section in arguments.sections or SECTIONS:
-    getattr(import_module(f"benchmarks.{SECTIONS[section]}"), section)(results)
+results, seconds = Results(), {}
+for section in arguments.sections or [name for name in SECTIONS if arguments.all or name not in LONG]:
+    start = time.perf_counter()
+    try:
+        getattr(import_module(f"benchmarks.{SECTIONS[section]}"), section)(results)
+    except Exception:  # the other sections still run
+        traceback.print_exc()
+        results.add(f"the section `{section}` failed", 1, most=0)
+    seconds[section] = time.perf_counter() - start
+print(
+    f"\nThis took {sum(seconds.values()):.0f} s:", ", ".join(f"{name} {s:.0f}" for name, s in seconds.items())
+)
 raise SystemExit(bool(results.missed))

@@ -29,7 +29,7 @@ for name in data.expected("nist"):
     fits = [
         frame_collinear.collin(frame).ols("y", intercept=intercept)["coef"],
         sm.OLS(y, sm.add_constant(x) if intercept else x).fit().params,
-        [peer.intercept_] * intercept + list(peer.coef_),
+        [peer.intercept_, *peer.coef_] if intercept else peer.coef_,
     ]
     limit = case["computed_here"]["min_correct_digits"]["exact_solve_of_float64_inputs_coef"]
     print(f"| {name} | {limit:.1f} |", *(f"{digits(fit, case['published']['coef']):.1f} |" for fit in fits))

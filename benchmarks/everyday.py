@@ -27,18 +27,22 @@ from .measure import (
     speedups,
 )
 
-LIMITS = {"ridge": 4, "loocv": 5.5, "report": 8, "compare": 60, "influence": 10}
+# The most that each call may cost, in units of X.T @ X, by the decades over which the singular values spread.
+LIMITS = {
+    1.5: {"ridge": 4, "loocv": 3.3, "report": 8, "compare": 35, "influence": 10},
+    5: {"ridge": None, "loocv": 7, "report": 10, "compare": None, "influence": None},
+}
 TABLES = {"ames": "SalePrice", "crime": "ViolentCrimesPerPop", "life": "Life_expectancy ", "peach": "Brix"}
 
 
 def defaults(results: Results):
-    """With only a target."""
-    for decades in (1.5, 5):
+    """The calls that are given only a target, on well-conditioned and on ill-conditioned columns."""
+    for decades, limits in LIMITS.items():
         x, y = generate(1_000_000, 50, decades=decades)
-        times = against_gram(x, calls(frames(x, y), {name: {"y": "y"} for name in LIMITS}), 4)
-        for name, limit in LIMITS.items():
+        times = against_gram(x, calls(frames(x, y), {name: {"y": "y"} for name in limits}), 3)
+        for name, limit in limits.items():
             case = f"1,000,000 x 50, {decades} decades: `{name}(y)` over `X.T @ X`"
-            results.add(case, *ratios(times, name, "gram"), most=limit if decades < 2 else None)
+            results.add(case, *ratios(times, name, "gram"), most=limit)
     x, y = generate(200_000, 50)
     times = race(calls(frames(x, y), {"loocv": {"y": "y", "lams": LAMBDAS}})) | race(
         {"peer": partial(RidgeCV(LAMBDAS).fit, x, y)}, 2
@@ -100,9 +104,9 @@ def groups(results: Results):
     ours = calls(data, {name: {"y": "y", "by": "key", **own} for name, own in options.items()})
     times = race(ours | {"peer": lambda: data["Polars"].group_by("key").agg(regression)}, 4)
     for name in options:
+        method, *arguments = name.split()
         case = (
-            f"10,000 groups of about 100 x 10: `{name.split()[0]}(y{', 1.0' * (' ' in name)}, by=)` over "
-            "polars-ds"
+            f"10,000 groups of about 100 x 10: `{method}({', '.join(['y', *arguments])}, by=)` over polars-ds"
         )
         results.add(case, *ratios(times, name, "peer"), most=10 if name == "ridge" else 1.25)
 
@@ -117,7 +121,7 @@ def groups(results: Results):
 
 
 def importing(results: Results):
-    """In new processes."""
+    """The time that importing the package takes, in new processes."""
     script = (
         "from time import perf_counter as now; a = now(); import pandas; b = now(); import "
         "frame_collinear; print(b - a, now() - b)"

@@ -1,4 +1,4 @@
-"""Data, clocks and the result table."""
+"""What the benchmarks share: generated data, ways to measure time and memory, and the table of results."""
 
 import time
 import tracemalloc
@@ -13,7 +13,7 @@ import polars as pl
 LIBRARIES = ("pandas", "Polars")
 LAMBDAS = np.logspace(-2, 7, 50)
 REPEATS = 5
-PAUSE = 0.15  # OpenBLAS threads spin after a call, and would take a core from the next contestant
+ENOUGH_SECONDS = 2.5  # a call is not repeated once it has taken this long in all, since its noise is small
 
 
 def generate(rows: int, columns: int, seed: int = 0, decades: float = 1.5) -> tuple[np.ndarray, np.ndarray]:
@@ -57,20 +57,30 @@ def ratios(times: dict[Any, float], name: str, peer: str) -> list[float]:
 
 
 def speedups(times: dict[Any, float], name: str, peer: str) -> list[float]:
-    """The inverse of `ratios`."""
+    """On each library, the time of a peer over that of a call."""
     return [1 / ratio for ratio in ratios(times, name, peer)]
 
 
 def race(calls: dict[Any, Callable[[], object]], repeats: int = REPEATS) -> dict[Any, float]:
     """The best time of each call. They take turns, so that a slow spell of the machine hits all alike."""
-    best = dict.fromkeys(calls, np.inf)
+    times = {name: [] for name in calls}
     for _ in range(repeats):
         for name, call in calls.items():
-            time.sleep(PAUSE)
-            start = time.perf_counter()
-            call()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            if sum(times[name]) < ENOUGH_SECONDS:
+                _wait_until_idle()
+                start = time.perf_counter()
+                call()
+                times[name].append(time.perf_counter() - start)
+    return {name: min(own) for name, own in times.items()}
+
+
+def _wait_until_idle() -> None:
+    """OpenBLAS's threads spin for a while after a call, and would take a core from the next contestant."""
+    for _ in range(30):
+        before = time.process_time()
+        time.sleep(0.01)
+        if time.process_time() - before < 0.002:
+            return
 
 
 def against_gram(
@@ -100,10 +110,15 @@ class Results:
         self.missed = 0
         print("| case | measured | target | |\n|---|--:|--:|---|")
 
+    def remark(self, text: str) -> None:
+        """Print a row that has no figure."""
+        print(f"| {text} | | | |", flush=True)
+
     def add(self, case: str, *values: float, most: float | None = None, least: float | None = None) -> None:
         """Record a figure; several values are those of pandas and Polars."""
         met = all((most is None or value <= most) and (least is None or value >= least) for value in values)
-        target = f"≤ {most:g}" if most is not None else f"≥ {least:g}" if least is not None else ""
+        bounds = {"≥": least, "≤": most}
+        target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds.items() if bound is not None)
         self.missed += not met
         shown = " / ".join(f"{value:.0f}" if value >= 20 else f"{value:.2f}" for value in values)
         print(f"| {case} | {shown} | {target} | {'' if met else 'missed'} |", flush=True)

@@ -80,11 +80,15 @@ def _report(results: Results, case: str, ours: dict, peer: str, call, limits: di
 
 
 def categoricals(results: Results):
-    """Three categoricals, as codes."""
+    """Three categoricals of up to 1,000 levels, beside tabmat."""
 
     def data(rows):
         frame = _with_keys(rows, a=50, b=200, c=1_000)
-        return both(frame.assign(**{name: frame[name].astype(str).astype("category") for name in "abc"}))
+        return both(
+            frame.assign(
+                **{name: frame[name].astype("category").cat.rename_categories(str) for name in "abc"}
+            )
+        )
 
     def peer():
         return tabmat.from_pandas(large["pandas"], drop_first=True).sandwich(np.ones(ROWS))
@@ -97,7 +101,7 @@ def categoricals(results: Results):
 
 
 def effects(results: Results):
-    """A panel."""
+    """A panel with two sets of fixed effects and clustered errors, beside pyfixest."""
     formula = f"y ~ {' + '.join(f'x{j}' for j in range(10))} | firm + year"
     data, options = both(_with_keys(ROWS, firm=50_000, year=20)), {"y": formula, "cluster": "firm"}
     peer = partial(pyfixest.feols, formula, data["pandas"], vcov={"CRV1": "firm"})
@@ -108,7 +112,7 @@ def effects(results: Results):
 
 
 def logistic(results: Results):
-    """A yes-or-no target."""
+    """A logistic regression without a penalty, beside scikit-learn's fastest solver."""
     x, y = generate(ROWS, 10)
     y = y > np.median(y)
     peer = partial(LogisticRegression(C=np.inf, solver="newton-cholesky").fit, np.ascontiguousarray(x), y)

@@ -4,8 +4,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import polars_ds
 from sklearn.linear_model import Ridge
+
+from frame_collinear import collin
 
 from .measure import (
     LIBRARIES,
@@ -25,7 +28,7 @@ ONE_PASS = {"vdp": {"y": "y"}, "vif": {"y": "y"}, "ridge": {"y": "y", "lam": 1.0
 
 
 def shapes(results: Results):
-    """At three shapes."""
+    """The one-pass methods beside X.T @ X and their peers, on a tall, a narrow and a broad frame."""
     for rows, columns, limit in ((1_000_000, 50, 1.5), (5_000_000, 10, 2.5), (100_000, 500, 2)):
         x, y = generate(rows, columns)
         data, shape = frames(x, y), f"{rows:,} x {columns}"
@@ -72,18 +75,44 @@ def untidy(results: Results):
         results.add(f"1,000,000 x 50, pandas, {case}: `vif` over `X.T @ X`", times[case] / times["gram"])
 
 
+def storage(results: Results):
+    """Columns that have to be converted as they are read, beside plain floats of the same values."""
+    plain = frames(*generate(1_000_000, 10))["pandas"].round(4)
+    decimals = pl.from_pandas(plain).cast(pl.Decimal(18, 4)).to_pandas(use_pyarrow_extension_array=True)
+    mostly_zero = plain.where(plain > plain.quantile(0.95), 0.0)
+    kinds = {
+        "floats": plain,
+        "one Arrow decimal column": plain.assign(x0=decimals["x0"]),
+        "Arrow decimal columns": decimals,
+        "sparse columns": mostly_zero.astype(pd.SparseDtype(float, 0.0)),
+    }
+    times = race({kind: frame.collin.vif for kind, frame in kinds.items()})
+    for kind, limit in zip(list(kinds)[1:], (2, 5, 5), strict=True):
+        results.add(
+            f"1,000,000 x 11, {kind}: `vif` over that of floats", times[kind] / times["floats"], most=limit
+        )
+    array = np.ascontiguousarray(plain)
+    times = race({"array": collin(array).vif, "frame": pd.DataFrame(array, copy=False).collin.vif})
+    results.add(
+        "1,000,000 x 11, a NumPy array: `vif` over that of its frame",
+        times["array"] / times["frame"],
+        most=1.5,
+    )
+
+
 def growth(results: Results):
     """Time and memory at ten times the rows."""
     options, seconds, memory = {name: {"y": "y"} for name in ("vif", "loocv", "report", "compare")}, {}, {}
-    for rows in (500_000, 5_000_000):
+    few, many = 200_000, 2_000_000
+    for rows in (few, many):
         ours = calls(frames(*generate(rows, 50)), options)
         seconds[rows], memory[rows] = race(ours, 2), {key: peak_megabytes(call) for key, call in ours.items()}
         del ours
     for method in options:
         keys = [(method, library) for library in LIBRARIES]
         results.add(
-            f"`{method}`, 5,000,000 over 500,000 rows of 50: time",
-            *(seconds[5_000_000][k] / seconds[500_000][k] for k in keys),
+            f"`{method}`, {many:,} over {few:,} rows of 50: time",
+            *(seconds[many][k] / seconds[few][k] for k in keys),
             most=10,
         )
         for rows, peaks in memory.items():

@@ -63,10 +63,11 @@ def _explained(source: Source, message: str) -> str:
         return message
     if not _mentions(message, guess.columns):
         return f"{message} {guess.text}"
-    # The later sentences say how to mend each column, which is not the way out if the guess is right.
+    # Sentences on single columns say how to convert them, which is not the way out if the guess is right.
     kept, *later = re.split(r"(?<=[.?]) (?=[A-Z'\"])", message)
     for sentence in later:
-        if len(kept) + len(sentence) + len(guess.text) > _MESSAGE_LENGTH:
+        too_long = len(kept) + len(sentence) + len(guess.text) > _MESSAGE_LENGTH
+        if too_long or sentence.startswith(("'", '"', "They")):
             break
         kept += f" {sentence}"
     return f"{kept} {guess.text}"
@@ -108,8 +109,8 @@ def _misread_header(source: Source) -> Guess | None:
     if hint := re.fullmatch(r"\"?sep=(.?)\"?", names[0]):  # Excel reads and writes such a line
         separator = hint[1] or ","
         text = (
-            f"The file seems to start with a line sep={separator}, which was read as its header. Read it "
-            f"again with {phrases.skip_lines.format(1)} and {phrases.separator.format(separator)}."
+            f"The file seems to start with the line 'sep={separator}', which was read as its header. Read "
+            f"it again with {phrases.skip_lines.format(1)} and {phrases.separator.format(separator)}."
         )
     elif not source.streamed and not len(frame) and any("\r" in str(name) for name in names):
         text = f"The whole file seems to have been read as its header. Read it again with {phrases.line_end}."
@@ -123,21 +124,21 @@ def _top_cells(source: Source, names: Sequence[Name]) -> list[list[str | None]]:
 
 
 def _wrong_separator(source: Source, first: str) -> str | None:
-    """Guess from a lone column whose name holds a separator, and whose cells do too.
+    """Guess from a first column whose name holds a separator, and whose cells do too.
 
     pandas splits the cells at any decimal commas, and moves all but the last piece into the index.
     """
     frame = source.frame
     found = re.search(r"[;\t]|\|(?=.*\|)", first)
-    if len(frame.names) > 1 or found is None:
+    if found is None:
         return None
     (cells,) = _top_cells(source, [first])
     if frame.index_depth and not source.streamed:
         cells += map(str, frame.row_labels(np.arange(len(cells))))
-    if cells and not any(found[0] in (cell or "") for cell in cells):
+    if not any(found[0] in (cell or "") for cell in cells):
         return None
     return (
-        f"The frame's only column is called {first[:60]!r}, so its file seems to have been read with the "
+        f"The frame's first column is called {first[:60]!r}, so its file seems to have been read with the "
         f"wrong separator. Read it again with {frame.phrases.separator.format(found[0])}, and with a decimal "
         "comma if it has one."
     )
@@ -164,13 +165,13 @@ def _title(source: Source, names: Sequence[Name]) -> str | None:
     above = next((i + 1 for i, count in enumerate(filled) if count >= max(len(columns) - 1, 1)), 1)
     phrases = frame.phrases
     if phrases.excel_header_row and any(_EXCEL_FILLER.fullmatch(str(name)) for name in names):
-        option, further = phrases.excel_header_row.format(above), "a higher number if there are empty rows"
+        # That reader drops empty rows from the frame, but counts them in this option.
+        option = f"{phrases.excel_header_row.format(above)}, plus one for each empty row above them"
     else:
         option = phrases.header_row.format(above)
-        further = f"{phrases.skip_lines.format('')} the number of lines above those names"
     return (
         f"The frame's first column is called {str(names[0])[:60]!r}, so its file seems to have a title or a "
-        f"second header above the names of its columns. Read it again with {option}, or with {further}."
+        f"second header above the names of its columns. Read it again with {option}."
     )
 
 

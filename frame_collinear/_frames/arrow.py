@@ -1,5 +1,6 @@
 """Arrow's dictionary columns, which are its categoricals."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,7 @@ def dictionary_codes(chunks: Any) -> tuple[Any, Any]:
     Each chunk has a dictionary of its own, which may lack the categories that the chunk does not use. So the
     order is taken from the longest dictionary first.
     """
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
+    pa, pc = import_module("pyarrow"), import_module("pyarrow.compute")
     dictionaries = sorted((chunk.dictionary for chunk in chunks.chunks), key=len, reverse=True)
     categories = pa.chunked_array(dictionaries, chunks.type.value_type).unique().drop_null()
     if pa.types.is_floating(categories.type):

@@ -25,7 +25,7 @@ class PolarsArrayFrame(PolarsFrame):
         self._types = dict.fromkeys(names, f"Float{8 * array.itemsize}")
 
     @cached_property
-    def native(self) -> Any:  # type: ignore[override]
+    def native(self) -> Any:
         """A frame that shares no memory with the user's array."""
         return pl.DataFrame(np.array(self._array, order="F"), schema=list(map(str, self.names)), orient="row")
 
