@@ -16,6 +16,7 @@ from .._core.equations import exact_equations
 from .._core.linalg import lengths, nonzero
 from .._core.linear import LinearFit, row_lengths
 from .._core.problem import Problem
+from .._likelihood.target import warn_of_survey_weights
 from .._passes import Steps
 from .._types import Bools, Floats, Name
 from .covariance import Covariance
@@ -71,6 +72,8 @@ def estimate(
     give, after a warning that names its label; `warns=False` silences these. `full=True` also gives the
     covariance matrix. Classical errors read no rows.
     """
+    if problem.setting.family and covariance.classical:
+        yield from warn_of_survey_weights(problem)
     fit = LinearFit.least_squares(problem)
     loadings = fit.loadings(combinations)
     known = _estimable(problem, combinations, row_lengths(loadings))

@@ -10,6 +10,7 @@ from .._core.problem import Problem
 from .._core.stacked import Stacked
 from .._diagnostics.vif import basis_vifs, term_vifs
 from .._errors import CollinError, listing
+from .._likelihood.target import warn_of_survey_weights
 from .._passes import Steps
 from .._table import Many, Table, Texts
 from .._types import Name
@@ -34,7 +35,7 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance = 
 
 def glm(problem: Problem, level: float, covariance: Covariance | None = None) -> Any:
     """The result of `glm`, from the last step of Newton's method."""
-    steps = _glm(problem, level, covariance or CLASSICAL)
+    steps = _glm(problem, level, covariance or CLASSICAL, covariance is not None)
     if covariance is not None:
         return steps
     try:
@@ -43,8 +44,10 @@ def glm(problem: Problem, level: float, covariance: Covariance | None = None) ->
         return stop.value
 
 
-def _glm(problem: Problem, level: float, covariance: Covariance) -> Steps[Table]:
+def _glm(problem: Problem, level: float, covariance: Covariance, reads: bool) -> Steps[Table]:
     equations = _dependencies(problem, "drop")
+    if reads and covariance.classical:
+        yield from warn_of_survey_weights(problem)
     found = yield from estimate_terms(problem, covariance)
     return _table(problem, equations, found.columns(level))
 
