@@ -66,7 +66,7 @@ class Request:
 
     def named(self, chosen: Bools) -> str:
         """The labels of some of the estimates."""
-        return listing(self.labels[i] for i in np.flatnonzero(chosen).tolist())
+        return listing(dict.fromkeys(self.labels[i] for i in np.flatnonzero(chosen).tolist()))
 
 
 class _Variances:
