@@ -6,7 +6,7 @@ serve that pass from memory, a stream or a cluster, and many analyses can share 
 
 import operator
 from collections.abc import Callable, Container, Generator, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -147,6 +147,31 @@ def amended(
         except StopIteration as stop:
             return stop.value
         answer = unwrap((yield amend(request)))
+
+
+def through(view: Callable[[Rows], Rows], request: Pass) -> Pass:
+    """The same pass, on the rows that `view` makes of each partition."""
+    return replace(request, run=partial(_run_on_view, view, request.run))
+
+
+def all_through(view: Callable[[Rows], Rows], steps: Steps[T], *, positional: bool = False) -> Steps[T]:
+    """The same analysis, with each of its passes `through` a view. One that picks rows is `positional`."""
+    return amended(steps, lambda each: replace(through(view, each), positional=positional or each.positional))
+
+
+def _run_on_view(view: Callable[[Rows], Rows], run: Callable[[Rows], T], rows: Rows) -> T:
+    return run(view(rows))
+
+
+def drive(steps: Steps[T], serve: Callable[[Pass], Any]) -> T:
+    """Run an analysis to its end, with `serve` answering each of its passes."""
+    answer = None
+    while True:
+        try:
+            request = steps.send(answer)
+        except StopIteration as stop:
+            return stop.value
+        answer = serve(request)
 
 
 def as_steps(result: Any) -> Steps[Any]:

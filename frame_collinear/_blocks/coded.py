@@ -1,15 +1,15 @@
-"""Blocks whose categoricals stay codes, and the few products that kernels need of any block.
+"""Blocks whose large categoricals stay codes, and the few products that kernels need of any block.
 
-A dense block is an array of columns by rows. A `Coded` block stands for the same array, but holds a term with
-many levels as one *entry* a row: the column that is not zero, and its value. With D the matrix of those
-entries, s the shift and o the row of ones, the block's coded columns are D - s o'. Within fixed effects
-they are D - M[g] o' - s o', where M holds the shares of each column in the level g of a row.
+A dense block is an array of columns by rows. A `Coded` block stands for the same array, but holds a
+categorical of many levels as one *entry* for each row: which of its dummies is not zero, and that one's
+value. With D the matrix of those entries, s the shift and o the column of ones, those columns are D - s o'.
 
 Kernels go through `project`, `cross`, `ones` and `dense`, and so never learn which form a block has.
 """
 
 from dataclasses import dataclass, replace
 from itertools import combinations
+from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,22 +19,21 @@ from .arrays import namespace, sums_by
 
 
 class Layout(NamedTuple):
-    """Where the rows of a coded block belong among the columns that it stands for."""
+    """Where the parts of a coded block belong among the columns that it stands for."""
 
     width: int
-    places: Ints  # the column of each dense row, the ones first
-    entries: list[slice]  # the columns among which each entry lies
+    places: Ints  # of the dense columns, the ones first
+    entries: list[slice]  # for each entry, the columns among which it lies
 
 
 @dataclass(frozen=True)
 class Coded:
-    """See the top of this module."""
+    """A block with some columns as codes, as the top of this module describes."""
 
-    stored: Array  # the dense rows, then the value of each entry
-    cells: list[Array]  # for each entry, its column, counted from the start of its slice
+    stored: Array  # the dense columns, then the value of each entry
+    cells: list[Array]  # for each entry, its column in each row, counted from the start of its slice
     layout: Layout
     shift: Floats  # of every column; zero for the dense ones, which are stored shifted
-    within: tuple[Ints, Any] | None = None  # g for each row, and M as a sparse matrix; only on the host
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,7 +41,7 @@ class Coded:
 
     @property
     def numbers(self) -> Array:
-        """The dense rows."""
+        """The dense columns."""
         return self.stored[: len(self.layout.places)]
 
     def entries(self) -> list[tuple[slice, Array, Array]]:
@@ -54,11 +53,12 @@ class Coded:
         """D', as a SciPy matrix of rows by columns."""
         from scipy.sparse import csr_matrix
 
-        (width, count), each = self.shape, len(self.cells)
-        columns = np.empty((count, each), dtype=np.int32)
+        (width, count), per_row = self.shape, len(self.cells)
+        columns = np.empty((count, per_row), dtype=np.int32)
         for i, (at, cells, _) in enumerate(self.entries()):
             np.add(cells, at.start, out=columns[:, i], casting="unsafe")
-        values, starts = self.stored[-each:].T.ravel(), np.arange(0, each * count + 1, each, dtype=np.int32)
+        values = self.stored[-per_row:].T.ravel()
+        starts = np.arange(0, per_row * count + 1, per_row, dtype=np.int32)
         return csr_matrix((values, columns.ravel(), starts), shape=(count, width))
 
 
@@ -66,7 +66,7 @@ Values: TypeAlias = "Array | Coded"
 
 
 def stored(values: Values) -> Array:
-    """The array to scale or zero in order to scale or zero rows of the frame."""
+    """The array to scale or zero, in order to scale or zero rows of the block."""
     return values.stored if isinstance(values, Coded) else values
 
 
@@ -83,13 +83,10 @@ def column(values: Values, slot: int) -> Array:
 
 
 def part(values: Values, rows: Any) -> Values:
-    """Some of the frame's rows."""
+    """Some of the block's rows."""
     if not isinstance(values, Coded):
         return values[:, rows]
-    within = values.within and (values.within[0][rows], values.within[1])
-    return replace(
-        values, stored=values.stored[:, rows], cells=[c[rows] for c in values.cells], within=within
-    )
+    return replace(values, stored=values.stored[:, rows], cells=[cells[rows] for cells in values.cells])
 
 
 def dense(values: Values) -> Array:
@@ -102,14 +99,11 @@ def dense(values: Values) -> Array:
     rows = xp.arange(values.shape[1])
     for at, cells, entry in values.entries():
         out[cells + at.start, rows] += entry
-    if values.within is not None:
-        levels, shares = values.within
-        out -= shares[levels].toarray().T * ones(values)
     return out
 
 
 def project(matrix: Array, values: Values) -> Array:
-    """`matrix @ block`."""
+    """`matrix @ block`: some combinations of the columns, in each row."""
     if not isinstance(values, Coded):
         return matrix @ values
     xp = namespace(matrix)
@@ -120,73 +114,50 @@ def project(matrix: Array, values: Values) -> Array:
         for at, cells, entry in values.entries():
             out += matrix[:, cells + at.start] * entry
         return out
-    by_column = np.ascontiguousarray(matrix.T)
-    out = values.sparse() @ by_column
+    out = values.sparse() @ np.ascontiguousarray(matrix.T)
     out += values.numbers.T @ on_numbers.T
-    if values.within is not None:
-        levels, shares = values.within
-        if shares.shape[0] > len(levels):
-            present, levels = np.unique(levels, return_inverse=True)
-            shares = shares[present]
-        out -= (shares @ by_column).take(levels, axis=0) * ones(values)[:, None]
     return out.T
 
 
 def cross(values: Values, other: Array) -> Array:
-    """`block @ other.T`."""
+    """`block @ other.T`: the sums over the rows of each column times each of some other columns."""
     if not isinstance(values, Coded):
         return values @ other.T
-    xp, inner = namespace(other), values.numbers @ other.T
-    out = xp.asarray(-values.shift)[:, None] * inner[0]
-    out[xp.asarray(values.layout.places)] = inner
+    xp, with_numbers = namespace(other), values.numbers @ other.T
+    out = xp.asarray(-values.shift)[:, None] * with_numbers[0]
+    out[xp.asarray(values.layout.places)] = with_numbers
     if xp is np:
         out += values.sparse().T @ other.T
     else:
         for at, cells, entry in values.entries():
             out[at] += sums_by(cells, at.stop - at.start, other, entry)
-    if values.within is not None:
-        levels, shares = values.within
-        out -= shares.T @ sums_by(levels, shares.shape[0], other, ones(values))
     return out
 
 
-def level_sums(values: Coded, levels: Ints, count: int) -> Any:
-    """The weighted sums of the coded columns in each of `count` levels, as a sparse matrix."""
-    from scipy.sparse import coo_matrix
-
-    entries = values.entries()
-    places = np.tile(levels, len(entries)), np.concatenate([cells + at.start for at, cells, _ in entries])
-    sums = (values.stored[-len(entries) :] * ones(values)).ravel()
-    return coo_matrix((sums, places), shape=(count, values.shape[0])).tocsr()
-
-
 def products(values: Coded) -> Array:
-    """What is not zero of the Gram matrix of an unshifted block, as one vector. See `assemble`."""
+    """The parts of an unshifted block's Gram matrix that can be other than zero, as one vector.
+
+    They are every column times the dense ones, each entry's squares, and the table of each pair of entries.
+    """
     xp, entries = namespace(values.stored), values.entries()
     pieces = [cross(values, values.numbers)]
-    pieces += [
-        xp.bincount(cells, entry * entry, minlength=at.stop - at.start) for at, cells, entry in entries
-    ]
+    for at, cells, entry in entries:
+        pieces.append(xp.bincount(cells, entry * entry, minlength=at.stop - at.start))
     for (at, cells, entry), (to, others, second) in combinations(entries, 2):
         rows, columns = at.stop - at.start, to.stop - to.start
         pieces.append(xp.bincount(cells * columns + others, entry * second, minlength=rows * columns))
-    if values.within is not None:
-        levels, shares = values.within
-        weights = np.bincount(levels, ones(values) ** 2, minlength=shares.shape[0])
-        half = level_sums(values, levels, len(weights)) - shares.multiply(weights[:, None] / 2)
-        pieces.append((half.T @ shares).toarray())
     return xp.concatenate([piece.reshape(-1) for piece in pieces])
 
 
 def assemble(layout: Layout, sums: Floats) -> Floats:
     """The Gram matrix, from the sum of the `products` of all blocks."""
     width, places, entries = layout
-    gram, read = np.zeros((width, width)), 0
+    gram, taken = np.zeros((width, width)), 0
 
     def take(*shape: int) -> Floats:
-        nonlocal read
-        read += int(np.prod(shape))
-        return sums[read - int(np.prod(shape)) : read].reshape(shape)
+        nonlocal taken
+        taken += prod(shape)
+        return sums[taken - prod(shape) : taken].reshape(shape)
 
     gram[:, places] = take(width, len(places))
     gram[places] = gram[:, places].T
@@ -197,9 +168,4 @@ def assemble(layout: Layout, sums: Floats) -> Floats:
         counts = take(at.stop - at.start, to.stop - to.start)
         gram[at, to] += counts
         gram[to, at] += counts.T
-    if read < len(sums):  # within fixed effects: D D' - H'M - M'H
-        before, taken = gram.diagonal().copy(), take(width, width)
-        gram -= taken + taken.T
-        explained = gram.diagonal() <= 1e-12 * before  # an indicator keeps about a row's weight, or nothing
-        gram[explained] = gram[:, explained] = 0.0
     return gram

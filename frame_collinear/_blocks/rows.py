@@ -81,6 +81,7 @@ class Rows:
     transform: BlockTransform | None = None  # the last one of the chain
     before: "Rows | None" = None  # the rows that the last transform was applied to
     rebuilt_width: int | None = None  # the width of the dense blocks that a transform builds anew, if any
+    needs_leverage: bool = True  # if not, a transform may leave its column of leverage zero, to save time
 
     def __len__(self) -> int:
         return self.size if self.index is None else len(self.index)
@@ -116,11 +117,14 @@ class Rows:
             self, transform=transform, before=self, sheet=sheet or self.sheet, rebuilt_width=rebuilt_width
         )
 
+    def previous(self) -> "Rows":
+        """The same rows without the last transform."""
+        before = self.before or replace(self, transform=None)
+        return replace(self, transform=before.transform, before=before.before, rebuilt_width=None)
+
     def untransformed(self) -> "Rows":
         """The same rows with the frame's own values and weights."""
-        if self.before is None:
-            return replace(self, transform=None)
-        return replace(self.before.untransformed(), index=self.index, excluded=self.excluded)
+        return replace(self, transform=None, before=None, rebuilt_width=None)
 
     def span(self, start: int, stop: int, step: int = 1) -> Span:
         """A range of this subset, as rows of the partition."""
@@ -158,9 +162,7 @@ class Rows:
     ) -> Block:
         """Read one block without multiplying by the weights. If `zeroed`, rows of weight zero are zeros."""
         if self.transform is not None:
-            before = self.before or replace(self, transform=None)
-            earlier = replace(self, transform=before.transform, before=before.before, rebuilt_width=None)
-            return self.transform.read(earlier, span, shift, scratch)
+            return self.transform.read(self.previous(), span, shift, scratch)
         xp, sheet, count = self.xp, self.sheet, span_length(span)
         raw = xp.empty(sheet.depth * count) if scratch is None else scratch[: sheet.depth * count]
         raw = raw.reshape(sheet.depth, count)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import listing
+from .._errors import counted, listing
 from .._kernels.factor import EPSILON
 from .._types import Bools, Floats, Ints, Name
 from .linalg import lengths
@@ -41,7 +41,7 @@ class Equation:
                 number = f"{'' if number == '1' else number + ' '}{_shown(name)}"
             parts.append(f"{'-' if value < 0 else '+'} {number}")
         if most is not None and len(self.others) > most:
-            parts.append(f"+ ... ({len(self.others) - most:,} more terms)")
+            parts.append(f"+ ... ({counted(len(self.others) - most, 'more term')})")
         right = re.sub(r"^- ", "-", " ".join(parts).removeprefix("+ ")) or "0"
         return f"{_shown(labels[self.pivot])} {'=' if self.exact else '≈'} {right}"
 
@@ -100,13 +100,15 @@ def constant_spanned_by(problem: Problem) -> list[Name]:
 
 def spelt(problem: Problem, equation: Equation, most: int | None = None, labels: Sequence[Name] = ()) -> str:
     """The text of an equation, which within fixed effects holds only up to a constant for each level."""
-    labels, effects = labels or problem.labels, problem.setting.effects
-    if effects is None:
-        return equation.text(labels, most)
-    within = f"within {listing(effects.names, quote=False)}"
-    if not len(equation.others):
-        return f"{_shown(labels[equation.pivot])} is constant {within}"
-    return f"{equation.text(labels, most)}, {within}"
+    labels, transform = labels or problem.labels, problem.transform
+    if len(equation.others) or not transform.absorbed:
+        text = equation.text(labels, most)
+        return f"{text},{transform.scope}" if transform.scope else text
+    name = _shown(labels[equation.pivot])
+    if len(transform.absorbed) == 1:
+        return f"{name} is constant{transform.scope}"
+    # It need not be constant within any one of them, as an age that is a year less a year of birth is not.
+    return f"{name} is explained by the effects of {listing(transform.absorbed, quote=False)} together"
 
 
 def too_wide(problem: Problem) -> str:

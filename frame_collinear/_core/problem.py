@@ -8,13 +8,17 @@ import numpy as np
 
 from .._cached import cached_property
 from .._kernels.factor import Factor
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 from .lifting import Lifting
 from .predictors import Predictors
 from .target import Target
 from .terms import INTERCEPT, Terms
-from .transform import PLAIN, Transform
+from .transform import PLAIN, Refit, Transform
 from .uncentred import Uncentred
+
+# The dummies of a categorical sum to one but for its reference level. If that has no rows, rounding leaves
+# about 1e-13 of their sum's length, which is the square root of this share of the weight.
+LEAST_REFERENCE_SHARE = 1e-24
 
 
 class Effects(NamedTuple):
@@ -24,8 +28,6 @@ class Effects(NamedTuple):
     rank: int  # of their dummies, with the intercept
     counts: list[int]  # the number of levels of each that have rows
     total: Factor  # of the same rows, before the effects were taken out
-    noise: Floats  # the rounding of each column, which taking them out does not lessen
-    estimates: Callable[[Floats], list[tuple[Name, Ints, Floats, float]]]  # see `Within.estimates`
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,9 @@ class Problem:
     def of(cls, setting: Setting, factor: Factor) -> "Problem":
         """The problem of all terms that these rows have, and of the first target if there is any."""
         transform, targets = setting.transform, setting.targets
-        means = (transform.total or factor).shift
-        terms, slots, bias = setting.terms.present({k: means[at] for k, at in setting.level_slots.items()})
+        total = transform.total or factor
+        seen = {name: _levels_with_rows(total, slots) for name, slots in setting.level_slots.items()}
+        terms, slots, bias = setting.terms.with_levels(seen)
         centred = setting.intercept or bool(transform.rank)
         x = Predictors(factor, slots, bias, targets, centred, setting.precision, transform.noise)
         return cls(setting, terms, x, int(targets[0]) if len(targets) else None, [])
@@ -83,6 +86,12 @@ class Problem:
         setting = replace(self.setting, transform=self.transform.then(transform))
         x = replace(self.x, factor=factor, least_noise=setting.transform.noise, memo={})
         return replace(self, setting=setting, x=x)
+
+    def refitted(self, refit: Refit) -> "Problem":
+        """The same terms on other rows, for which the transform was estimated again. It reads no blocks."""
+        transform = replace(self.transform, rank=refit.rank, noise=refit.noise)
+        x = replace(self.x, factor=refit.factor, least_noise=refit.noise, memo={})
+        return replace(self, setting=replace(self.setting, transform=transform), x=x, notes=[])
 
     def select(self, columns: Sequence[int], target: int | None = None) -> "Problem":
         """Some of the columns, in the order given. `target` is a column of the factor."""
@@ -214,3 +223,17 @@ class Problem:
         terms = self.x.basis.independent
         slopes, means = unit / self.x.norms[terms], self.x.means if means is None else means
         return np.append(level - means[terms] @ slopes, slopes) if self.intercept else slopes
+
+
+def _levels_with_rows(factor: Factor, slots: Ints) -> Bools:
+    """Whether each level of a categorical has rows, the reference first. `slots` hold the other levels.
+
+    The reference's share s of the weight is one less the others', which rounding blurs at 1e-16. But the sum
+    of the other dummies has the variance s (1 - s), which the root resolves far better.
+    """
+    shares = factor.shift[slots]
+    has_reference = shares.sum() < 0.5
+    if not has_reference:
+        variance = np.square(factor.root[:, slots].sum(axis=1) / np.sqrt(factor.weight)).sum()
+        has_reference = variance > LEAST_REFERENCE_SHARE
+    return np.append(has_reference, shares != 0)

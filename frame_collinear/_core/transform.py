@@ -6,21 +6,29 @@ analysis asks the transform about degrees of freedom, leverage or prediction, an
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .._blocks.rows import Rows
 from .._errors import listing
 from .._kernels.factor import Factor
-from .._passes import Steps, amended
-from .._types import Floats, Name
+from .._passes import Pass, Steps, all_through, through
+from .._types import Floats, Ints, Name
 
 T = TypeVar("T")
 
 # Gives entries of a Fit's state. It takes combinations of the factor's columns, as rows: first the fit's
 # residual, then those that were zero in every fitted row.
 Replay: TypeAlias = Callable[[Floats], dict[str, Any]]
+
+
+class Refit(NamedTuple):
+    """A transform that was estimated again without some rows. The first three are as in `Transform`."""
+
+    factor: Factor
+    noise: Floats
+    rank: int
+    row: Floats  # the first of the rows that were left out, as a column of one of the new blocks
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,8 @@ class Transform:
     # Whether a transformed row depends on that row alone. Only then is the factor of some of the blocks
     # the factor of the model fitted to those rows.
     row_by_row: bool = True
+    # Otherwise, if it can be done: estimates the transform again without the rows at some positions.
+    refit: Callable[[Ints], Steps[Refit | None]] | None = None
 
     # The factor of the same rows before any variation was taken out of them; None if none was.
     total: Factor | None = None
@@ -61,6 +71,7 @@ class Transform:
             absorbed={**self.absorbed, **later.absorbed},
             has_leverage=self.has_leverage or later.has_leverage,
             row_by_row=self.row_by_row and later.row_by_row,
+            refit=later.refit if self.row_by_row else None,
             total=later.total or self.total,
             noise=self.noise if later.noise is None else later.noise,
             working=later.working or self.working,
@@ -78,19 +89,13 @@ class Transform:
             rows = view(rows)
         return rows
 
-    def applied(self, run: Callable[..., T]) -> Callable[..., T]:
+    def applied(self, run: Callable[[Rows], T]) -> Callable[[Rows], T]:
         """Make a function of transformed rows into a function of the rows before the transform."""
-        return partial(_on_view, Transform(self.views), run) if self.views else run
+        return through(Transform(self.views).view, Pass(run)).run
 
     def serve(self, steps: Steps[T]) -> Steps[T]:
         """The same analysis, with each of its passes reading transformed blocks."""
-        if not self.views:
-            return steps
-        return amended(steps, lambda request: replace(request, run=self.applied(request.run)))
+        return all_through(Transform(self.views).view, steps) if self.views else steps
 
 
 PLAIN = Transform()
-
-
-def _on_view(transform: Transform, run: Callable[..., T], rows: Rows, **options: Any) -> T:
-    return run(transform.view(rows), **options)

@@ -40,8 +40,9 @@ def subtract_offset(problem: Problem, expression: Expression) -> Problem:
     less = Factor.of(factor.audit, factor.weight, shift, offset, root, factor.error)
 
     # A difference carries the rounding of both of its columns, however small it is itself.
-    noise = setting.precision * np.hypot(lengths(factor.root), np.sqrt(factor.weight) * factor.shift)
-    noise[targets] += noise[slot]
+    rounding = setting.precision * np.hypot(lengths(factor.root), np.sqrt(factor.weight) * factor.shift)
+    noise = np.zeros(len(shift))
+    noise[targets] = rounding[targets] + rounding[slot]
     blocks = _LessOffset(targets, slot, problem.reading["screen"])
     transform = Transform(views=(blocks.view,), noise=noise)
     return carry_offset(problem.then(transform, replace(less, reflection=factor.reflection)), expression)

@@ -25,7 +25,11 @@ def on_own_rows(problem: Problem, result: PerRow) -> PerRow:
         return result
     places = [result.names.index(name) for name in result.levelled]
     after = partial(_finish, transform, result, problem.target, places)
-    return replace(result, write=transform.applied(result.write), after=after)
+    return replace(result, write=partial(_write, transform, result), after=after)
+
+
+def _write(transform: Transform, result: PerRow, rows: Rows, out: list[Array]) -> None:
+    result.write(transform.view(rows), out=out)
 
 
 def _finish(

@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from .._blocks.rows import Rows
 from .._core.problem import Problem
-from .._core.transform import Transform
 from .._errors import CollinError
 from .._kernels.factor import Factor
 from .._kernels.fingerprint import Content
@@ -30,10 +29,10 @@ Likelihood: TypeAlias = Literal["maximum", "maximum or penalised", "none"]
 
 
 class Prepared(NamedTuple):
-    """A group's problem, and what its rows held when it was made. That is None if they cannot change."""
+    """A group's problem, and what its rows held when it was made."""
 
     problem: Problem
-    content: Content | None
+    content: Content
 
 
 def stages_of(reading: Reading, likelihood: Likelihood = "maximum") -> list[Stage]:
@@ -45,19 +44,12 @@ def stages_of(reading: Reading, likelihood: Likelihood = "maximum") -> list[Stag
     if selection.absorb:
         stages.append(partial(absorb, names=list(selection.absorb), grouped=bool(selection.by)))
     if family and likelihood != "none":
-        options = {"or_penalised": True} if likelihood == "maximum or penalised" else {}
-        stages.append(partial(_maximise, target=selection.targets[0].label, **options))
+        or_penalised = likelihood == "maximum or penalised"
+        stages.append(partial(maximise, target=selection.targets[0].label, or_penalised=or_penalised))
     return stages
 
 
-def _maximise(plain: Problem, target: Any, **options: Any) -> Steps[Problem]:
-    found: Any = yield from maximise(plain, target, **options)
-    if isinstance(found, Problem):
-        return found
-    return plain.then(Transform((found[1].view,), row_by_row=False, working=found[1]), found[0].factor)
-
-
-def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_change: bool) -> Steps[Prepared]:
+def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_have_changed: bool) -> Steps[Prepared]:
     """Make the problem of these rows. Each stage reads the blocks as the stages before it leave them."""
     if factor.audit.used < 2:
         how_many = "is only 1 usable row" if factor.audit.used else "are no usable rows"
@@ -66,18 +58,17 @@ def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_change: b
             "do not count."
         )
     problem = Problem.of(reading.setting, factor)
-    content = Content(factor, reading.setting.precision) if may_change else None
+    content = Content(factor, reading.setting.precision)
     for stage in stages:
-        problem = yield from checked(problem.transform.serve(as_steps(stage(problem))), content)
+        steps = problem.transform.serve(as_steps(stage(problem)))
+        problem = yield from checked(steps, content) if may_have_changed else steps
     if not reading.design.selection.intercept:
         problem.notes.extend(without_intercept(problem))
     return Prepared(problem, content)
 
 
-def checked(steps: Steps[T], content: Content | None) -> Steps[T]:
+def checked(steps: Steps[T], content: Content) -> Steps[T]:
     """The same steps, with each pass also checking that the rows are still those of the first pass."""
-    if content is None:
-        return steps
 
     def amend(request: Pass) -> Pass:
         run = partial(_run_both, request.run, content.request.run)

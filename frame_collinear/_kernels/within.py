@@ -1,236 +1,191 @@
-"""Blocks within fixed effects.
+"""Blocks within fixed effects: each column less the effects of the row's levels on that column.
 
-The largest factor is taken out by subtracting each level's weighted means. The others are read as further
-indicator columns Z, which lose those means too. With B the regression of the design's columns X on Z, the
-final block is X - B'Z. Its last column is the root of the row's leverage by all the effects: its share of its
-level's weight, plus its leverage in Z.
+The effects come from `_core.dummies`. Taking them out of a block is only a look-up in a table for each
+absorbed categorical, so no dummy is ever formed. The first categorical is the one with most levels, and the
+levels of all the *others* are numbered through, one categorical after another.
 """
 
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._blocks.arrays import sums_by, to_host
-from .._blocks.coded import Coded, level_sums, ones, project, stored
-from .._blocks.readers import Indicators, Span
-from .._blocks.rows import Block, Rows, add_each, numbers
-from .._types import Array, Bools, Floats, Ints, Name
+from .._blocks.arrays import namespace, to_device, to_host
+from .._blocks.coded import Coded, dense, ones
+from .._blocks.readers import Indicators, Reader, Span
+from .._blocks.rows import Block, Rows, numbers
+from .._types import Array, Floats, Ints
+from .crosstabs import Absorbed
 
-CODED_WIDTH = 48
+SCORES_AT_A_TIME = 32  # keeps the temporary arrays about as small as a block
 
 
-class Absorbed(NamedTuple):
-    """One factor. Its levels are numbered among the `present` ones, for a group that has only some."""
+def numbered_through(absorbed: list[Absorbed], levels: list[Array]) -> list[Array]:
+    """Renumber each row's level of the other categoricals, so that their levels follow one another."""
+    starts = np.cumsum([0, *(each.size for each in absorbed[1:])]).tolist()
+    return [own + start for own, start in zip(levels[1:], starts, strict=False)]
 
-    name: Name
-    size: int
-    present: Ints | None = None
-    alive: Bools | None = None  # None if no level has lost its rows as singletons
 
-    def codes(self, rows: Rows) -> Any:
-        """The function that gives the level of each row of a span. A row that is not used may have any."""
-        xp, codes = rows.xp, rows.codes(self.name)
-        if self.present is None:
-            return lambda span: xp.maximum(codes[span], 0)
-        present = xp.asarray(self.present[1:])
-        return lambda span: xp.searchsorted(present, codes[span], side="right")
+class LeverageByScores(NamedTuple):
+    """Leverage as a sum of squared coordinates. It is accurate, but its cost grows with the levels."""
 
-    @property
-    def kept(self) -> Ints:
-        """The levels that have rows."""
-        return np.arange(self.size) if self.alive is None else np.flatnonzero(self.alive)
+    base: Array  # one over the weight of each level of the first categorical
+    first: Array  # coordinates by levels of the first categorical
+    others: Array  # coordinates by levels of the others
+
+    def scores(self, first: Array, others: list[Array], which: slice = slice(None)) -> Array:
+        """The rows' coordinates in an orthonormal basis of what the other dummies add to the first."""
+        scores = _look_up(self.first[which], first)
+        for levels in others:
+            scores += _look_up(self.others[which], levels)
+        return scores
+
+    def of(self, first: Array, others: list[Array]) -> Array:
+        """The leverage, per unit of weight, of rows with these levels."""
+        leverage = self.base[first]
+        for start in range(0, len(self.first), SCORES_AT_A_TIME):
+            scores = self.scores(first, others, slice(start, start + SCORES_AT_A_TIME))
+            scores *= scores
+            leverage += scores.sum(axis=0)
+        return leverage
+
+
+class LeverageByCells(NamedTuple):
+    """Leverage as a quadratic form, tabulated for the pairs of levels that occur. Its cost is constant."""
+
+    base: Array  # for each level of the first categorical
+    cells: Array  # the sorted numbers of the pairs of a first and another level
+    by_cell: Array
+    between: Array  # other levels by other levels; it has no rows where there is only one other categorical
+
+    def of(self, first: Array, others: list[Array]) -> Array:
+        """The leverage, per unit of weight, of rows with these levels."""
+        xp, leverage = namespace(first), self.base[first]
+        for i, levels in enumerate(others):
+            places = xp.searchsorted(self.cells, first * self.between.shape[1] + levels)
+            leverage += self.by_cell[
+                xp.minimum(places, len(self.cells) - 1)
+            ]  # an unused row may have no cell
+            for earlier in others[:i]:
+                leverage += self.between[earlier, levels]
+        return xp.maximum(leverage, 0.0)
+
+
+Leverage: TypeAlias = LeverageByScores | LeverageByCells
+
+
+class LeverageOnDemand:
+    """Makes the tables of leverage when a pass first needs them. Coefficients and VIFs never do."""
+
+    def __init__(self, source: Leverage | Callable[[], Leverage]) -> None:
+        self._source, self._lock = source, threading.Lock()
+
+    def __call__(self) -> Leverage:
+        with self._lock:
+            if callable(self._source):
+                self._source = self._source()
+            return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LeverageOnDemand, (self(),)  # send the tables, so that the workers do not each make them
+
+
+class CodedEffects(NamedTuple):
+    """The effects on the columns that stay codes. As a table of levels by columns they would be too large."""
+
+    means: Any  # first levels by columns, sparse
+    shares: Any  # first levels by other levels, sparse: the mean of each other dummy
+    others: Floats  # other levels by columns
+
+    def of(self, first: Ints, others: list[Ints]) -> Floats:
+        """The sum of the effects of these levels, as columns by rows."""
+        distinct, places = np.unique(first, return_inverse=True)
+        effects = (self.means[distinct].toarray() - self.shares[distinct] @ self.others)[places]
+        for levels in others:
+            effects += self.others[levels]
+        return effects.T
 
 
 @dataclass(frozen=True)
 class Within:
-    """The stages that are known so far, on the host. The largest factor is first."""
+    """What to take out of the blocks. It is filled in step by step, and stays on the host."""
 
-    factors: list[Absorbed]
-    shift: Floats  # of the design's own columns
+    absorbed: list[Absorbed]
+    shift: Floats  # the effects are those on the dense columns less this shift
     screen: bool
-    expanded: bool = False  # whether the blocks have Z
-    weights: Floats | None = None  # of each level
-    means: Floats | None = None  # dense columns, the ones included, by levels
-    shares: Any = None  # levels by coded columns, sparse
-    places: Any = None  # of the dense columns
-    regression: Floats | None = None  # B, with a row for each column of Z
-    components: Floats | None = None  # combinations of Z that are orthonormal
+    keeps_codes: bool = True  # whether a large categorical among the terms may stay codes
+    effects: tuple[Floats, ...] = ()  # for each categorical: the dense columns, without the ones, by levels
+    coded: CodedEffects | None = None  # until it is set, codes pass through as they are
+    leverage: LeverageOnDemand | None = None  # if it is set, blocks end with the root of the leverage
 
     def view(self, rows: Rows) -> Rows:
-        """The same rows, as these stages leave them."""
-        xp, sheet = rows.xp, rows.sheet
-        readers = [
-            *sheet.readers,
-            *(self._indicators(rows, f) for f in self.factors[1:] if self.expanded and len(f.kept) > 1),
-        ]
-        for i, reader in enumerate(readers):
-            if isinstance(reader, Indicators) and reader.coded and not (xp is np and reader.pure):
-                # Subtracting means from codes needs sparse matrices.
-                readers[i] = replace(reader, coded=False)
-        sheet = replace(sheet, readers=readers)
-        reader = _Reader(self, replace(rows, sheet=sheet))
-        return rows.transformed(
-            reader, sheet=sheet, rebuilt_width=None if self.regression is None else reader.width
-        )
+        """The same rows within the effects."""
+        sheet, width = rows.sheet, None
+        if sheet.layout:
+            sheet = replace(sheet, readers=[self._as_needed(reader, rows.xp) for reader in sheet.readers])
+        if self.coded is not None or self.leverage is not None:
+            width = sheet.width + (self.leverage is not None)
+        return rows.transformed(_WithinBlocks(self, rows.xp), sheet=sheet, rebuilt_width=width)
 
-    @staticmethod
-    def _indicators(rows: Rows, factor: Absorbed) -> Indicators:
-        kept, codes = factor.kept[1:], factor.codes(rows)
-        cells, values = np.zeros(factor.size, dtype=np.intp), np.zeros(factor.size)
-        cells[kept], values[kept] = np.arange(len(kept)), 1.0
-        cells, values = rows.xp.asarray(cells), rows.xp.asarray(values)
-
-        def take(span: Span) -> list[tuple[Array, Array]]:
-            levels = codes(span).astype(np.intp)
-            return [(cells[levels], values[levels])]
-
-        return Indicators(take, len(kept), coded=len(kept) >= CODED_WIDTH)
-
-    def estimates(self, combination: Floats) -> list[tuple[Name, Ints, Floats, float]]:
-        """For each factor: the codes of its levels, their effects on a combination of the shifted columns,
-        and the mean of those over the rows.
-        """
-        assert not (self.means is None or self.regression is None or self.weights is None)  # noqa: PT018
-        others, main = self.regression @ combination, self.factors[0].kept
-        whole, rows = np.concatenate([[0.0], combination, -others]), self.weights / self.weights.sum()
-        first, means = whole[self.places] @ self.means, np.zeros(len(whole))
-        means[self.places] = self.means @ rows
-        if self.shares is not None:
-            coded = np.isin(np.arange(1, len(self.shift) + 1), self.places, invert=True)
-            first += self.shares @ whole - (self.shift * coded) @ combination
-            means += rows @ self.shares
-        found = [(first[main], float(first @ rows))]
-        ends = np.cumsum([len(factor.kept) - 1 for factor in self.factors[1:]], dtype=int)
-        for own, shares in zip(
-            *(np.split(each, ends)[:-1] for each in (others, means[1 + len(combination) :])), strict=True
-        ):
-            found.append((np.append(0.0, own), float(own @ shares)))
-        return [
-            (factor.name, factor.kept if factor.present is None else factor.present[factor.kept], *own)
-            for factor, own in zip(self.factors, found, strict=True)
-        ]
+    def _as_needed(self, reader: Reader, xp: Any) -> Reader:
+        """Codes need sparse matrices, which are on the host, and values that need no shift."""
+        if isinstance(reader, Indicators) and not (self.keeps_codes and xp is np and reader.pure):
+            return replace(reader, coded=False)
+        return reader
 
 
-class _Reader:
-    """The `Transform` of one partition, with the tables on its device."""
+class _WithinBlocks:
+    """The `BlockTransform` of one partition, with the tables on its device."""
 
-    def __init__(self, within: Within, rows: Rows) -> None:
-        xp, own, self._within = rows.xp, 1 + len(within.shift), within
-        self.width = rows.sheet.width if within.regression is None else own + 1
-        self._codes = [factor.codes(rows) for factor in within.factors]
-        self._alive = [None if f.alive is None else xp.asarray(f.alive) for f in within.factors]
-        self._means = None if within.means is None else xp.asarray(within.means)
-        self._shift = np.append(within.shift, np.zeros(rows.sheet.width - own))
-        if rows.sheet.layout and within.expanded:
-            self._shift *= np.isin(np.arange(1, rows.sheet.width), rows.sheet.layout.places)
-        self._final = None
-        if within.regression is not None and within.components is not None and within.weights is not None:
-            matrix = np.zeros((own + len(within.components), rows.sheet.width))
-            matrix[np.arange(own), np.arange(own)] = 1.0
-            matrix[1:own, own:], matrix[own:, own:] = -within.regression.T, within.components
-            self._final = (
-                xp.asarray(matrix),
-                xp.asarray(1.0 / np.where(within.weights > 0, within.weights, 1.0)),
-            )
+    def __init__(self, within: Within, xp: Any) -> None:
+        self._within, self._effects = within, [xp.asarray(table) for table in within.effects]
+        self._leverage: Leverage | None = None
 
     def read(self, rows: Rows, span: Span, shift: Floats, scratch: Array | None) -> Block:
         xp, within = rows.xp, self._within
-        block = rows.read(span, self._shift, within.screen, scratch)
-        values, levels = block.values, self._codes[0](span)
-        used, whole = ones(values), not within.screen and block.weights is None and not rows.excluded
-        for codes, alive in zip(self._codes, self._alive, strict=True):
-            if alive is not None:
-                used, whole = used * alive[codes(span)], False
-        if self._means is not None:
-            own, at = numbers(values)[0], levels.astype(np.intp)
-            for i in range(1, len(own)) if xp is np else [slice(1, None)]:
-                own[i] -= self._means[i].take(at, mode="wrap") if xp is np else self._means[i, at]
-            if isinstance(values, Coded):
-                values = replace(values, within=(at, within.shares))
-        if not whole:
-            stored(values)[...] *= used > 0
-        if self._final is not None:
-            (matrix, inverse_weights), own = self._final, self.width - 1
-            values = (
-                values
-                if matrix.shape == (own, own) and not isinstance(values, Coded)
-                else project(matrix, values)
-            )
-            leverage = inverse_weights[levels] * used + (values[own:] * values[own:]).sum(axis=0)
-            values = xp.concatenate([values[:own], xp.sqrt(leverage)[None]])
+        block = rows.read(span, within.shift, within.screen, scratch)
+        values, used = block.values, ones(block.values)
         if isinstance(values, Coded):
-            shifts = np.append(0.0, shift)
-            values.numbers[...] -= xp.asarray(shifts[values.layout.places])[:, None] * used
-            shifts[values.layout.places] = 0.0
-            values = replace(values, shift=shifts if within.expanded else shifts + values.shift)
-        elif shift.any():
+            values = replace(values, shift=np.zeros(len(values.shift)))  # the effects take out any constant
+        if not self._effects:
+            return block._replace(values=values)
+
+        levels = [each.levels(rows, span) for each in within.absorbed]
+        others, columns = numbered_through(within.absorbed, levels), numbers(values)[0][1:]
+        for table, own in zip(self._effects, levels, strict=True):
+            columns -= _look_up(table, own)
+        if within.coded is not None:
+            values = dense(values)
+            values -= within.coded.of(levels[0], others)
+            columns = values[1:]
+        if within.screen or block.weights is not None or rows.excluded:
+            columns *= used
+
+        if within.leverage is not None:
+            root = xp.zeros(len(used))
+            if rows.needs_leverage:
+                self._leverage = self._leverage or to_device(xp, within.leverage())
+                root = xp.sqrt(self._leverage.of(levels[0], others)) * used
+            values = xp.concatenate([values, root[None]])
+        if shift.any():
             values[1:] -= xp.asarray(shift)[:, None] * used
-        return block._replace(values=values, weights=None if block.weights is None else block.weights * used)
+        return block._replace(values=values)
 
 
-def present_levels(rows: Rows, names: list[Name]) -> list[Ints]:
-    """The codes that the rows of each factor have."""
-    found = (to_host(rows.xp.unique(rows.codes(name)[rows.span(0, len(rows))])) for name in names)
-    return [codes[codes >= 0] for codes in found]
+def _look_up(table: Array, levels: Array) -> Array:
+    """`table[:, levels]`. NumPy is quicker at it without the check of bounds."""
+    return table.take(levels, axis=1, mode="wrap") if namespace(table) is np else table[:, levels]
 
 
-def count_levels(rows: Rows, factors: list[Absorbed], **reading: Any) -> tuple[Floats, ...]:
-    """The used rows of each level; then for each ordered pair of factors, the sum of the second's codes."""
-    xp, readers = rows.xp, [factor.codes(rows) for factor in factors]
-    complete = not reading["screen"] and not rows.weighted
+def gram_of_scores(rows: Rows, absorbed: list[Absorbed], scores: LeverageByScores, **options: Any) -> Array:
+    """The weighted cross-product of the rows' coordinates. It is the identity if the basis is accurate."""
 
-    def counts(span: Span, used: Array | None) -> tuple[Array, ...]:
-        codes = [read(span).astype(np.intp) for read in readers]
-        sums = [xp.bincount(own, used, minlength=f.size) for own, f in zip(codes, factors, strict=True)]
-        for i, j in permutations(range(len(factors)), 2):
-            sums.append(
-                xp.bincount(codes[i], codes[j] * (1.0 if used is None else used), minlength=factors[i].size)
-            )
-        return tuple(sums)
+    def kernel(block: Block, scores: LeverageByScores) -> Array:
+        levels = [each.levels(rows, block.span) for each in absorbed]
+        found = scores.scores(levels[0], numbered_through(absorbed, levels))
+        found *= ones(block.values)
+        return found @ found.T
 
-    least = max(factor.size for factor in factors)
-    if complete:  # the codes alone tell
-        step = max(least, 2**20)
-        spans = [rows.span(start, min(start + step, len(rows))) for start in range(0, len(rows), step)]
-        total = counts(spans[0], None)
-        for span in spans[1:]:
-            total = add_each(total, counts(span, None))
-    else:
-        total = rows.reduce(
-            lambda block: counts(block.span, (ones(block.values) > 0) * 1.0),
-            merge=add_each,
-            least=least,
-            **reading,
-        )
-    return tuple(to_host(each) * 1.0 for each in total)
-
-
-def sum_levels(rows: Rows, within: Within) -> tuple[Any, ...]:
-    """The weighted sums, in each level of the largest factor, of the dense columns and of the coded ones."""
-    rows, main = within.view(rows), within.factors[0]
-    codes = main.codes(rows)
-
-    def kernel(block: Block) -> tuple[Any, ...]:
-        values, levels = block.values, codes(block.span)
-        sums = sums_by(levels, main.size, numbers(values)[0], ones(values))
-        return sums, level_sums(values, levels, main.size) if isinstance(values, Coded) else 0
-
-    sums, coded = rows.reduce(
-        kernel, merge=add_each, least=main.size, keeps_codes=True, shift=np.zeros(rows.width - 1)
-    )
-    return (
-        to_host(sums),
-        coded,
-        Layouts(rows.sheet.layout.places if rows.sheet.layout else np.arange(rows.width)),
-    )
-
-
-class Layouts(NamedTuple):
-    """The places of the dense columns, which every partition finds alike."""
-
-    places: Ints
-
-    def __add__(self, other: Any) -> "Layouts":
-        return self
+    return to_host(rows.reduce(kernel, scores, outputs=len(scores.first), **options))

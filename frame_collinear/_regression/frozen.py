@@ -1,116 +1,155 @@
-"""What a `Fit` stores: built-in types and the user's labels, without rows or arrays.
+"""The state of a `Fit`. It holds only built-in types and the user's labels, so its pickle outlives a release.
 
-With x the terms, a prediction is `combination[0] + combination[1:] @ (x - shift)`, plus the fixed effects.
-The shift keeps the digits of columns with large means.
+With x the terms of a row, the linear prediction is `combination[0] + combination[1:] @ (x - shift)`, plus the
+effects of the row's levels and its offset. Subtracting the shift keeps the digits of columns with large
+means.
+
+The entries of format 3:
+
+- `columns`, `levels`, `products`: the `Terms`. `gaps_are_levels` says how a gap in a categorical is read.
+- `shares`: each level's share of the training weight, which gives the "mean" of a level that was not seen.
+- `shift`, `combination`: as above.
+- `checks`: the exact dependencies of the training rows. Each is its text, and the places and values of a
+  combination of the shifted terms that lies between -1 and 1 in a row which keeps to it.
+- `effects`: for each absorbed categorical its name, its levels, a table, and the mean of each row of the
+  table. The table has a value for each level in each of its rows. These are added to the prediction, to each
+  check, and to one more check, which fails where the training rows do not link a row's levels.
+- `offset`: its expression, or None. `family`: its name, or None.
+- `uncertainty`: see `uncertainty`, or None.
+- `terms`, `coef`, `stats`, `library`: the two tables, and the library to make them in.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .._core.equations import Equation, exact_equations
+from .._blocks.labels import storable
+from .._core.equations import Equation, exact_equations, spelt
 from .._core.problem import Problem
 from .._core.terms import Terms
 from .._kernels.fingerprint import uniform
+from .._passes import Steps
 from .._table import Table
-from .._types import Floats
+from .._types import Floats, Name
+from .spectrum import Spectrum
+from .uncertainty import uncertainty
 
-FORMAT = 2
-MOST_CHECKS = 8  # further dependencies are checked together, as one random combination
-BROKEN = 1e-6  # how far a row may miss a dependency, in standard deviations of its pivot
+FORMAT = 3
+MOST_CHECKS = 8  # each costs a product in every prediction, so the others share one random combination
+BROKEN = 1e-6  # how far a row may miss a dependency, in standard deviations of the term that it is solved for
+
+
+def frozen_fit(
+    spectrum: Spectrum, lam: float, coef: Table, stats: Table, largest_leverage: float | None = None
+) -> Steps[dict[str, Any]]:
+    """The state of the fit at `lam`, whose tables are given. For `largest_leverage`, see `uncertainty`."""
+    state = freeze(spectrum.problem, coef, stats)
+    state["uncertainty"] = yield from uncertainty(spectrum, lam, largest_leverage)
+    return state
 
 
 def freeze(problem: Problem, coef: Table, stats: Table) -> dict[str, Any]:
-    """The state of a fit."""
+    """The state of a fit, without what its intervals need."""
     assert problem.target is not None
-    x, terms, setting = problem.x, problem.terms, problem.setting
-    slopes, factor = (
-        coef["coef"][int(problem.intercept) :],
-        setting.effects.total if setting.effects else problem.factor,
-    )
-    shift, base, effects = np.zeros(x.size), 0.0, []
+    x, terms, factor = problem.x, problem.terms, problem.total_factor
+    slopes = coef["coef"][int(problem.intercept) :]
+    shift, base = np.zeros(x.size), 0.0
     if x.centred:
         shift, base = factor.shift[x.slots] + x.bias, factor.shift[problem.target]
     if problem.intercept:
         base += factor.offset[problem.target] - slopes @ factor.offset[x.slots]
-    if setting.effects:
-        residual = np.zeros(len(factor.shift))
-        residual[x.slots], residual[problem.target] = -slopes, 1.0
-        for name, codes, values, mean in setting.effects.estimates(residual):
-            levels = list(setting.keys[name])
-            effects.append(
-                (name, [_built_in(levels[code]) for code in codes.tolist()], values.tolist(), mean)
-            )
-    alone = [
-        len(terms.levels.get(terms.columns[i], ())) == 1 and terms.columns[i] != setting.full
-        for i in terms.owners
-    ]
-    return {
+    checks = _checks(problem) if coef["lam"][0] == 0 else []  # a penalty settles what the data leave open
+    state = {
         "format": FORMAT,
         "columns": list(terms.columns),
-        "levels": {name: list(map(_built_in, levels)) for name, levels in terms.levels.items()},
+        "levels": {name: list(map(storable, levels)) for name, levels in terms.levels.items()},
         "products": {
             name: [list(map(tuple, part)) for part in parts] for name, parts in terms.products.items()
         },
         "shares": {name: _shares(problem, name, factor.shift) for name in terms.levels},
-        "shift": (shift - alone).tolist(),  # a lone level is read as a column of zeros
+        "shift": (shift - _lone_levels(problem)).tolist(),
         "combination": [float(base), *slopes.tolist()],
-        "effects": effects,
-        "checks": _checks(problem) if coef["lam"][0] == 0 and not setting.effects else [],
+        "checks": [(text, np.flatnonzero(row).tolist(), row[row != 0].tolist()) for text, row in checks],
+        "effects": [],
+        "offset": None,
+        "family": problem.setting.family,
+        "uncertainty": None,
         "terms": list(coef["term"]),
         "coef": {name: values.tolist() for name, values in coef.columns.items()},
         "stats": dict(zip(stats["statistic"], stats["value"].tolist(), strict=True)),
     }
+    # What a transform has taken out of the residual belongs to the prediction, and likewise for a check.
+    combinations = np.zeros((1 + len(checks), len(factor.shift)))
+    combinations[:, x.slots] = -np.array([slopes, *(row for _, row in checks)])
+    combinations[0, problem.target] = 1.0
+    for replay in problem.transform.replays:
+        state.update(replay(combinations))
+    return state
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """A state in today's format. Format 1 has the shares of levels only as the shift of a centred fit."""
-    if state["format"] == FORMAT:
-        return state
+    """A state of any format, in today's."""
+    if state["format"] == 1:
+        added = {"products": {}, "effects": [], "checks": [], "gaps_are_levels": False}
+        state = {**state, **added, "format": 2, "shares": _shares_in_format_1(state)}
+    if state["format"] == 2:
+        effects = [
+            (name, levels, [values, [0.0] * len(values)], [mean, 0.0])
+            for name, levels, values, mean in state["effects"]
+        ]
+        state = {
+            **state,
+            "format": 3,
+            "effects": effects,
+            "offset": None,
+            "family": None,
+            "uncertainty": None,
+        }
+    return state
+
+
+def _shares_in_format_1(state: dict[str, Any]) -> dict[Name, list[float]]:
+    """Format 1 has the shares of the levels only as the shift of their terms, and only with an intercept."""
+    if len(state["terms"]) == len(state["shift"]):
+        return {}
     terms, shares = Terms(state["columns"], state["levels"]), {}
-    for name, levels in terms.levels.items() if len(state["terms"]) > len(state["shift"]) else ():
-        own = [state["shift"][i] for i in terms.of(terms.columns.index(name))][: len(levels) - 1]
-        shares[name] = [1.0 - sum(own), *own]
-    return {
-        **state,
-        "format": FORMAT,
-        "products": {},
-        "shares": shares,
-        "effects": [],
-        "checks": [],
-        "gaps_are_levels": False,
-    }
+    for name, levels in terms.levels.items():
+        others = [state["shift"][i] for i in terms.of(terms.columns.index(name))][: len(levels) - 1]
+        shares[name] = [1.0 - sum(others), *others]
+    return shares
 
 
-def _built_in(level: Any) -> Any:
-    kind = type(level)
-    return kind.__mro__[1](level) if kind.__module__.startswith("frame_collinear") else level
+def _lone_levels(problem: Problem) -> Floats:
+    """One for the term of a categorical that has a single level, since a new frame reads it as zeros."""
+    terms = problem.terms
+    lone = [len(terms.levels.get(name, ())) == 1 and name != problem.setting.full for name in terms.columns]
+    return np.array(lone, dtype=float)[terms.owners]
 
 
-def _shares(problem: Problem, name: Any, means: Floats) -> list[float]:
+def _shares(problem: Problem, name: Name, means: Floats) -> list[float]:
     others = means[problem.setting.level_slots[name]]
     shares = dict(zip(problem.setting.terms.levels[name], [1.0 - others.sum(), *others], strict=False))
     return [float(shares[level]) for level in problem.terms.levels[name]]
 
 
-def _checks(problem: Problem) -> list[tuple[str, list[int], list[float]]]:
-    """The exact dependencies: their text, and a combination of the shifted terms that stays within 1 of 0."""
-    x, first, equations = problem.x, int(problem.intercept), exact_equations(problem)
-
-    def combination(equation: Equation) -> Floats:
-        row = np.zeros(x.size + first)
-        row[equation.others], row[equation.pivot] = -equation.coefficients, 1.0
-        row, pivot = row[first:], equation.pivot - first
-        allowed = BROKEN * x.norms[pivot] * ~x.constant[pivot] + 10 * np.abs(row) @ x.noise
-        return row / (allowed / np.sqrt(problem.weight) or BROKEN)
-
-    rows = [(each.text(problem.labels, 8), combination(each)) for each in equations[:MOST_CHECKS]]
+def _checks(problem: Problem) -> list[tuple[str, Floats]]:
+    """The text and the combination of each exact dependency."""
+    equations = exact_equations(problem)
+    checks = [(spelt(problem, each, 8), _check(problem, each)) for each in equations[:MOST_CHECKS]]
     if others := equations[MOST_CHECKS:]:
-        mix = uniform(np.arange(len(others))) / len(others)
-        rows.append(
-            (
-                "another such equation",
-                sum((w * combination(each) for w, each in zip(mix, others, strict=True)), np.zeros(x.size)),
-            )
-        )
-    return [(text, np.flatnonzero(row).tolist(), row[row != 0].tolist()) for text, row in rows]
+        together = np.zeros(problem.size)
+        for weight, each in zip(uniform(np.arange(len(others))) / len(others), others, strict=True):
+            together += weight * _check(problem, each)
+        checks.append(("another such equation", together))
+    return checks
+
+
+def _check(problem: Problem, equation: Equation) -> Floats:
+    """The equation as a combination of the terms, divided by how far a row may miss it."""
+    x, first = problem.x, int(problem.intercept)
+    row = np.zeros(first + x.size)
+    row[equation.others], row[equation.pivot] = -equation.coefficients, 1.0
+    row, pivot = row[first:], equation.pivot - first
+    length = 0.0 if x.constant[pivot] else x.norms[pivot]
+    allowed = (BROKEN * length + 10 * np.abs(row) @ x.noise) / np.sqrt(problem.weight)
+    return row / (allowed or BROKEN)

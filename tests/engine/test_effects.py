@@ -123,7 +123,7 @@ def test_nested_and_disconnected_effects_get_their_rank(each):
 @pytest.mark.parametrize("column", ["firm * 0.1 + 1e6", "firm * 0.1 + year * 0.7", "a + firm / 3"])
 def test_a_column_that_the_effects_explain_has_no_coefficient(lib, column):
     frame = panel(7, weighted=True).eval(f"c = {column}")
-    with pytest.warns(CollinWarning, match="within"):
+    with pytest.warns(CollinWarning, match="within|together"):
         table = lib(frame).ols("y ~ a + b + c | firm + year", weights="w")
     assert np.isnan(table.loc["c", "coef"])
     close(table["coef"][:2], frame.collin.ols("y ~ a + b | firm + year", weights="w")["coef"])

@@ -1,0 +1,71 @@
+"""What a `Fit` needs for its intervals: the leverage of any new row, and the largest in training.
+
+The leverage of a row x of weight one is x' M x, with M = inv(X'WX + lam P). It is stored as a root: a matrix
+whose product with (1, x less its mean) has that squared length.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._blocks.arrays import maximum
+from .._blocks.coded import project
+from .._blocks.rows import Block
+from .._passes import Steps, block_pass
+from .._types import Array, Floats
+from .penalty import standard_form
+from .spectrum import Spectrum
+
+MOST_TERMS = 2_000  # the root is about terms by terms, which is 32 MB here
+
+
+def uncertainty(spectrum: Spectrum, lam: float, largest: float | None) -> Steps[dict[str, Any] | None]:
+    """The entry of a Fit's state, or None for a fit that gives no intervals.
+
+    `largest` is the largest x' M x of a training row. Unless it is given, finding it takes a pass.
+    """
+    problem = spectrum.problem
+    if problem.size > MOST_TERMS or problem.transform.has_leverage:  # the effects' part is not stored
+        return None
+    shrinkage = np.sqrt(spectrum.kept(np.array([lam]))[0])[:, None]
+    if largest is None:
+        scores = shrinkage * spectrum.scores.matrix[:-1]
+        options = {"merge": maximum, "outputs": len(scores), "scaled": False, **problem.reading}
+        largest = float((yield block_pass(_largest_square, scores, **options))[0])
+
+    slopes = shrinkage[spectrum.lead :] * spectrum.directions()
+    if lam > 0 and not problem.full_rank:
+        slopes = np.vstack([slopes, _outside_the_data(spectrum) / np.sqrt(lam)])
+    root = np.zeros((spectrum.lead + len(slopes), 1 + problem.size), dtype="<f8")
+    root[spectrum.lead :, 1:] = slopes
+    if problem.intercept:
+        root[0, 0] = problem.weight**-0.5
+        root[1:, 0] = -slopes @ problem.factor.offset[problem.x.slots]
+    return {"root": root.tobytes(), "largest": largest}
+
+
+def _largest_square(block: Block, matrix: Array) -> Array:
+    scores = project(matrix, block.values)
+    scores *= scores
+    return scores.sum(axis=0).max()[None]
+
+
+def _outside_the_data(spectrum: Spectrum) -> Floats:
+    """A root of lam times the part of M that the components miss, where the terms are exactly dependent.
+
+    In the directions that the data do not see only the penalty holds the fit, so M is the penalty's inverse
+    there. These are the penalised directions, with all that the data do see projected out.
+    """
+    problem, free = spectrum.problem, spectrum.free - spectrum.lead
+    form, design = standard_form(spectrum.penalty, problem), problem.x.unit * problem.x.norms
+    count = form.forward(np.zeros((1, problem.size))).shape[1]
+    penalised = (
+        form.back(np.eye(count)) / spectrum.scales[:, None]
+    )  # directions that each cost a penalty of 1
+    directions = spectrum.directions()
+    overlap = (design @ directions.T).T @ (design @ penalised)
+    if free:  # the free coefficients follow a penalised one at no cost
+        penalised -= directions[:free].T @ overlap[:free]
+    seen = np.linalg.qr(overlap[free:].T)[0]
+    penalised -= (penalised @ seen) @ seen.T
+    return penalised.T
