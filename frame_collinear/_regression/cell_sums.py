@@ -50,12 +50,15 @@ class KeySums:
     def __init__(self, full: bool = False) -> None:
         self._full = full
         self.count: Any = 0
+        self._rows: Any = 0.0
         self.products: Any = 0.0  # the sum of s s', or its diagonal
         self._concentration: Any = 0.0
 
     def add(self, totals: Totals) -> None:
         """Take in more cells."""
-        self.count += (totals.rows > 0).sum(axis=-1, keepdims=totals.rows.ndim > 1)
+        stacked = totals.rows.ndim > 1
+        self.count += (totals.rows > 0).sum(axis=-1, keepdims=stacked)
+        self._rows += totals.rows.sum(axis=-1, keepdims=stacked)
         self.products += _products(totals.scores, self._full)
         self._concentration += _products(totals.squared_pulls, False)
 
@@ -75,13 +78,17 @@ class KeySums:
     def rests_on_few(self, by_row: Floats) -> Bools:
         """Whether very few cells decide each estimate.
 
-        The fit draws the residuals of those cells toward zero, and the standard error with them.
+        The fit draws the residuals of those cells toward zero, and the standard error with them. Cells of
+        single rows, as in a series, never count as few: a row that decides an estimate is a matter for
+        `influence`, as it is under hc1.
         """
         effective = self.effective
         outnumbered = effective < FEW_SHARE * self.count
         lone = effective < np.minimum(LONE_CELL, self.count / 2)
         collapsed = self._squares < COLLAPSED * by_row
-        return np.asarray((effective < FEW_CELLS) & (outnumbered | lone | collapsed))
+        return np.asarray(
+            (effective < FEW_CELLS) & (outnumbered | lone | collapsed) & (self.count < self._rows)
+        )
 
     @property
     def _squares(self) -> Any:

@@ -223,3 +223,12 @@ def test_a_family_that_fits_every_row_has_no_robust_errors():
     frame = pd.DataFrame({"g": list("abc"), "y": [3, 5, 9]})
     with pytest.warns(CollinWarning, match="fits every row exactly"):
         assert frame.collin.glm("y ~ g", "poisson", cov="hc0")["se"].isna().all()
+
+
+def test_a_pulse_is_named_in_a_panel_and_an_outlier_of_a_series_is_not():
+    panel = economy().assign(crisis=lambda df: df["year"] == 2008)
+    with pytest.warns(CollinWarning, match="Very few of the 30 times of 'year'.*estimate of 'crisis'\\."):
+        panel.collin.model("y ~ a + crisis", time="year").ols(cov="hac")
+    series = economy(1, 50)
+    series.loc[0, "a"] = 40.0
+    close(series.collin.model("y ~ a + b", time="year").ols(cov="hac", lags=2)["se"], dense_hac(series, 2))
