@@ -7,12 +7,13 @@ or a time.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._blocks.arrays import namespace, sums_by, to_host
-from .._blocks.coded import ones, part, project
+from .._blocks.coded import ones, project
 from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows, add_each
 from .._types import Array, Floats, Ints, Name
@@ -214,7 +215,7 @@ def cell_totals(
     if not len(rows):
         empty = [Totals.empty(count, len(keys) == 1) for keys in groupings]
         return (*empty, np.zeros(count), 0)
-    found = [_cells(rows, keys, window) for keys in groupings]
+    found, on_host = [_cells(rows, keys, window) for keys in groupings], rows.xp is np
 
     def kernel(block: Block, to_pulls: Array, to_residual: Array, basis: Scoring) -> tuple[Any, ...]:
         pulls, residuals = project(to_pulls, block.values), project(to_residual, block.values)[0]
@@ -222,19 +223,24 @@ def cell_totals(
         for keys, (cells, places) in zip(groupings, found, strict=True):
             scored = _Scored(places(block.span), pulls, residuals, used)
             running.append(_Running(len(cells), len(keys) == 1, scored))
+        return (*running, (pulls * pulls) @ (residuals * residuals), extreme(block, residuals, used, basis))
+
+    def extreme(block: Block, residuals: Array, used: Array, basis: Scoring) -> Any:
         # Leverages cost as much as all the rest, so the host computes them only for rows without a residual.
         # A device would have to wait in order to pick those.
-        suspects = block.values
-        if block.xp is np:
-            suspects = part(suspects, np.flatnonzero(np.abs(residuals) < maps.rounding * used))
-        extreme = (basis.scores(suspects).squares[-1] < maps.floor).sum() if suspects.shape[1] else 0
-        return (*running, (pulls * pulls) @ (residuals * residuals), extreme)
+        if on_host:
+            suspects = rows.positions(block.span)[np.abs(residuals) < maps.rounding * used]
+            if not len(suspects):
+                return 0
+            block = rows.load(suspects, **options)
+        return (basis.scores(block.values).squares[-1] < maps.floor).sum()
 
     last_score = np.eye(1, len(maps.basis.matrix), len(maps.basis.matrix) - 1)
     operands = maps.pulls, maps.basis.combined(last_score), maps.basis
-    *running, squares, extreme = rows.reduce(kernel, *operands, merge=add_each, outputs=count, **options)
+    light = replace(rows, needs_leverage=not on_host)
+    *running, squares, extremes = light.reduce(kernel, *operands, merge=add_each, outputs=count, **options)
     totals = [each.totals(cells) for each, (cells, _) in zip(running, found, strict=True)]
-    return (*totals, to_host(squares), int(extreme))
+    return (*totals, to_host(squares), int(extremes))
 
 
 def stack_totals(padded: Padded, names: Sequence[Name], pulls: Array, residuals: Array) -> Totals:

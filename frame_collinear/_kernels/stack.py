@@ -24,7 +24,8 @@ from .._types import Array, Floats, Ints, Name
 from .compensated import two_sum
 from .direct import centre
 from .factor import EPSILON, Audit, Factor, merge_factors, triangular
-from .factorize import FAST_VIF_SUM, SAFE_SQUARES, factorize
+from .factorize import FAST_VIF_SUM, factorize
+from .gram import SAFE_SQUARES
 from .leverage import Scores
 
 T = TypeVar("T")

@@ -178,6 +178,14 @@ def test_a_small_variance_is_not_taken_for_zero():
         )
 
 
+def test_a_row_that_the_effects_help_to_fit_has_leverage_one(each):
+    frame = clustered().assign(alone=np.arange(600) == 3)
+    frame.loc[[3, 4], "h"] = 99  # the level's effect fits one of its rows, and `alone` the other
+    with pytest.warns(CollinWarning, match=r"Leverage is 1 in rows 3 and 4.*missing for 'alone'\."):
+        table = each(frame).ols("y ~ x + alone | h + sold", cluster="f")
+    assert table["se"].isna().tolist() == [False, True]
+
+
 def test_a_term_that_rests_on_one_row_has_no_clustered_error(each):
     frame = clustered().assign(alone=np.arange(600) == 3)
     with pytest.warns(CollinWarning, match=r"Leverage is 1 in row 3.*missing for 'alone'\.") as caught:
