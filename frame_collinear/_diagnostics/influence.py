@@ -79,7 +79,7 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
     extreme, rss_without = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:
         rss_without = kernels.deleted_rss(rows, fit)
-        if fit.df > 1 and not levels:
+        if fit.df > 1:
             extreme |= rss_without < floor * fit.rss
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares

@@ -24,6 +24,8 @@ from .units import Units
 STRONG = 0.8
 # Unrelated columns have a VIF of about rows / residual df. From this value on, chance is a large part of any.
 CROWDED = 3.0
+# A column with a smaller VIF has hardly any trouble of its own, so it joins a group only if it is needed.
+BYSTANDER_VIF = 2.5
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def near_groups(problem: Problem, max_vif: float = 10.0) -> list[NearGroup]:
         # Keep a column only if its few partners alone give it half the limit. The rest is chance.
         explanations = {unit: each for unit, each in explanations.items() if each.rss < 2 / max_vif}
 
+    explanations = {unit: _without_bystanders(units, explainer, each) for unit, each in explanations.items()}
     groups = components(len(units), _strong_ties(units, explainer, explanations))
     _add_weak_ties(groups, explanations)
     position = {name: i for i, name in enumerate(problem.terms.columns)}
@@ -143,6 +146,20 @@ def _best_explained_direction(units: Units, unit: int) -> tuple[Floats, Floats]:
     span = np.linalg.qr(x.unit[:, terms])[0]
     vector = span @ (span.T @ residual)
     return vector / np.linalg.norm(vector), inverse_row
+
+
+def _without_bystanders(units: Units, explainer: Explainer, explanation: _Explanation) -> _Explanation:
+    """Cut the ties to units of small VIF, unless that more than doubles what is left unexplained.
+
+    So a dummy that merely helps to explain a column by its square stays out of their group, but the many
+    unrelated parts of a total, each with a small VIF, stay in it.
+    """
+    ties = {other: tie for other, tie in explanation.ties.items() if units.vifs[other] >= BYSTANDER_VIF}
+    if not ties or len(ties) == len(explanation.ties):
+        return explanation
+    terms = np.flatnonzero(np.isin(units.owners, list(ties)) & units.inverse.any(axis=1))
+    rss = explainer.fit(explanation.vector, terms).rss
+    return _Explanation(explanation.vector, ties, rss) if rss <= 2 * explanation.rss else explanation
 
 
 def _strong_ties(
