@@ -62,7 +62,7 @@ class Combine(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.contrast("y", ["a", "a + total"])["se"].round(2).to_dict()
-        {'a': 0.2, 'a + total': 0.01}
+        {'a': 2.06, 'a + total': 0.08}
         """
         level = checks.number("level", level, 0, 1, strict=True)
         with self._diagnosis("needed") as call:
@@ -160,7 +160,7 @@ class Combine(Methods[FrameT, TableT]):
         Examples
         --------
         >>> df.collin.importance("y", columns=["a", "b"])["r2"].round(2).to_dict()
-        {'a': 0.42, 'b': 0.58}
+        {'a': 0.43, 'b': 0.56}
         """
         seed = checks.whole("seed", seed, 0)
         with self._diagnosis("needed") as call:

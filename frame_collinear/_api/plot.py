@@ -1,9 +1,7 @@
 """The plots of ``df.collin.plot``."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
-from scipy import special
 
 from .._core.problem import Problem
 from .._core.scaling import SCALES, divisors
@@ -14,6 +12,7 @@ from .._errors import CollinError, check_choice, import_extra
 from .._inference.groups import dependent_groups
 from .._inference.importance import importance
 from .._inference.sets import terms_of_set
+from .._likelihood.newton import SeparationError
 from .._passes import Steps
 from .._regression import ols
 from .._regression.path import Trace
@@ -132,7 +131,7 @@ class Plot(Methods[Any, Any]):
             return (yield from path.trace(lams, chosen))
 
         with self._penalised() as call:
-            trace = call.result(analysis)
+            trace = call.at("none").result(analysis)
         return plots.ridge_path(trace, ax)
 
     @method
@@ -166,7 +165,7 @@ class Plot(Methods[Any, Any]):
             return (yield from path.curve(lams)), path.held_out
 
         with self._penalised() as call:
-            table, held_out = call.result(analysis)
+            table, held_out = call.at("none").result(analysis)
         return plots.loocv(table, ax, held_out=held_out)
 
     @method
@@ -290,33 +289,14 @@ class Plot(Methods[Any, Any]):
             return table, (yield from divisors(path.problem, ridge.scale))
 
         with self._diagnosis("needed") as call:
-            shrunk, scales = call.result(penalised)
+            table, scales = call.at("none").result(penalised)
             covariance = covariance_of(call.reading, self._spec)
-            if self._spec.family:
-                label, plain = (
-                    "maximum likelihood",
-                    call.result(lambda problem: ols.glm(problem, level, covariance)),
-                )
+            if not self._spec.family:
+                label = "least squares"
+                plain = call.result(lambda problem: ols.ols(problem, "drop", level, covariance))
             else:
-                label, plain = (
-                    "least squares",
-                    call.result(lambda problem: ols.ols(problem, "drop", level, covariance)),
-                )
-        slopes = slice(-len(scales), None)  # without the intercept
-        known = np.where(plain["estimable"][slopes], scales, np.nan)
-        values, margin = (
-            shrunk["coef"][slopes] * scales,
-            shrunk["se"][slopes] * scales * special.ndtri(0.5 + level / 2),
-        )
-        return plots.coef(
-            shrunk["term"][slopes],
-            plots.Coefficients(
-                label, *(plain[name][slopes] * known for name in ("coef", "ci_low", "ci_high"))
-            ),
-            plots.Coefficients(
-                f"ridge, lambda = {shrunk['lam'][0]:.3g}", values, values - margin, values + margin
-            ),
-            ax,
-            level=level,
-            unit=SCALE_UNITS[ridge.scale],
-        )
+                label, plain = "maximum likelihood", None
+                if not call.at("none").result(lambda problem: problem.wide):
+                    with suppress(SeparationError):  # ridge is the remedy, so it is still worth drawing
+                        plain = call.result(lambda problem: ols.glm(problem, level, covariance))
+        return plots.coef(plain, table, scales, ax, level=level, label=label, unit=SCALE_UNITS[ridge.scale])

@@ -24,9 +24,9 @@ def texts(ax):
     return {text.get_text(): text for text in ax.findobj(Text)}
 
 
-def test_each_plot_shows_its_table(lib):
+def test_each_plot_shows_its_table(each):
     frame = correlated(noise=0.1)
-    plot, collin = lib.make(frame).collin.plot, frame.collin
+    plot, collin = each.make(frame).collin.plot, frame.collin
     close(plot.vdp(y="y").images[0].get_array(), collin.vdp(y="y").iloc[:, 2:], 1e-7)
     close(
         [bar.get_width() + 1 for bar in plot.vif(y="y").patches],
@@ -60,9 +60,9 @@ def rows_of(ax):
     return [label.get_text() for label in ax.get_yticklabels()]
 
 
-def test_shares_and_coefficients_are_those_of_the_tables(lib):
+def test_shares_and_coefficients_are_those_of_the_tables(each):
     frame = correlated(noise=0.1)
-    plot, collin = lib.make(frame).collin.plot, frame.collin
+    plot, collin = each.make(frame).collin.plot, frame.collin
     ax, table = plot.importance("y"), collin.importance("y").sort_values("r2", ascending=False)
     assert rows_of(ax) == list(table.index)
     close([bar.get_width() for bar in ax.patches], table["r2"], 1e-7)
@@ -76,9 +76,9 @@ def test_shares_and_coefficients_are_those_of_the_tables(lib):
     close(ax.lines[2].get_xdata(), collin.ridge("y", 2.0)["coef_scaled"][terms], 1e-7)
 
 
-def test_correlations_are_ordered_so_that_groups_show(lib):
+def test_correlations_are_ordered_so_that_groups_show(each):
     frame = independent(200, "abcdefgh").eval("h = a + 0.1 * h \n g = b + c + e + 0.1 * g")
-    ax = lib.make(frame).collin.plot.corr()
+    ax = each.make(frame).collin.plot.corr()
     names = rows_of(ax)
     close(ax.images[0].get_array(), frame[names].corr(), 1e-7)
     boxes = [names[round(box.get_x() + 0.5) :][: box.get_width()] for box in ax.patches]
@@ -103,11 +103,30 @@ def test_the_small_changes_of_ordinary_rows_fill_the_influence_plot():
 
 @pytest.mark.parametrize(
     ("options", "title"),
-    [({}, "Leave-one-out error"), ({"groups": "key"}, "Leave-one-group-out error")],
+    [
+        ({}, "Leave-one-out error"),
+        ({"groups": "key"}, "Leave-one-group-out error"),
+        ({"time": "key"}, "Forward error"),
+    ],
 )
 def test_the_error_curve_names_its_kind(options, title):
     frame = correlated(60).assign(key=np.arange(60) // 3)
-    assert frame.collin.model("y ~ x0 + x1", **options).plot.loocv().get_title("left") == title
+    assert frame.collin.model("y ~ x0 + x1", **options).plot.loocv().get_title("left").startswith(title)
+
+
+@pytest.mark.filterwarnings("ignore:The best of these lambdas")
+def test_a_separated_logistic_model_has_its_penalised_plots():
+    frame = correlated(60).eval("y = 1.0 * (x0 > x0.median())")
+    model = frame.collin.model("y", family="binomial")
+    plot = model.plot
+    ax, ridge = plot.loocv(lams=[0.1, 1, 10]), model.ridge(lam=1)["coef_scaled"]
+    assert ax.get_title("left") == "Approximate leave-one-out deviance"
+    close(ax.lines[0].get_ydata(), model.loocv(lams=[0.1, 1, 10])["deviance"], 1e-6)
+    ax = plot.ridge_path(lams=[1, 10], lam=1)
+    close(sorted(line.get_ydata()[0] for line in ax.lines[1:5]), sorted(ridge.iloc[1:]), 1e-6)
+    ax = plot.coef(lam=1)
+    close(ax.lines[2].get_xdata(), ridge[rows_of(ax)], 1e-6)
+    assert "maximum likelihood: not estimable" in texts(ax)
 
 
 def test_infinite_vifs_and_notable_rows_are_labelled():

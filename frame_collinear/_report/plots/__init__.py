@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from .canvas import SIZE
 from .dependence import corr, vdp, vif
-from .effects import Coefficients, coef, importance
+from .effects import coef, importance
 from .paths import loocv, ridge_path
 from .rows import influence
 
-__all__ = ["Coefficients", "coef", "corr", "importance", "influence", "loocv", "ridge_path", "vdp", "vif"]
+__all__ = ["coef", "corr", "importance", "influence", "loocv", "ridge_path", "vdp", "vif"]
 
 DOTS_PER_INCH = 130  # sharp on a page about 900 pixels wide
 

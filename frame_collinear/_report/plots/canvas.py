@@ -108,6 +108,13 @@ def _font_with(character: str) -> str | None:
     return next((font.name for font in fonts if ord(character) in _characters(font.fname)), None)
 
 
+def height_shares(ax: Axes, values: Floats) -> Floats:
+    """Where values lie on the vertical axis, whatever its scale, from 0 at the bottom to 1 at the top."""
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(np.array(ax.get_ylim()))
+    return (scale.transform(values) - bottom) / (top - bottom)
+
+
 def spread(heights: Floats, gap: float) -> Floats:
     """Move heights between 0 and 1 until neighbours are `gap` apart, keeping their order.
 

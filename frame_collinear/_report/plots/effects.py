@@ -1,56 +1,53 @@
 """Plots of what each column does for the fit: its coefficient, and its share of R²."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
+from scipy import special
 
 from ..._table import Table
-from ..._types import Floats, Name
+from ..._types import Floats
 from . import canvas
 from .canvas import BLUE, GREY, ORANGE
 
 # Among many correlated columns, one alone explains far more than its share. The axis ends at this multiple of
 # the largest share, so that the bars stay visible.
 LONGEST_AXIS = 5.0
-
-
-class Coefficients(NamedTuple):
-    """One fit's scaled coefficients, with the ends of their intervals. NaN stands for none."""
-
-    label: str
-    values: Floats
-    low: Floats
-    high: Floats
+SHIFT = 0.16  # of each of two fits from the middle of a term's row
 
 
 def coef(
-    names: Sequence[Name],
-    plain: Coefficients,
-    ridge: Coefficients,
-    ax: Axes | None,
-    *,
-    level: float,
-    unit: str,
+    plain: Table | None, ridge: Table, scales: Floats, ax: Axes | None, *, level: float, label: str, unit: str
 ) -> Axes:
-    """Draw the unpenalised and the ridge coefficient of the terms where either is largest."""
+    """Draw the unpenalised and the ridge coefficients of the terms where either is largest.
+
+    `plain` is the table of `ols` or `glm`, which the legend calls `label`, or None if there is no such fit.
+    The coefficients are multiplied by the `scales` of their terms, and `unit` says what that makes of them.
+    """
+    slopes = slice(-len(scales), None)  # without the intercept
+    # Each fit has three rows: its coefficients, and the low and the high ends of their intervals.
+    margin = special.ndtri(0.5 + level / 2) * ridge["se"]
+    shrunk = np.array([ridge["coef"], ridge["coef"] - margin, ridge["coef"] + margin])[:, slopes] * scales
+    unshrunk = np.full_like(shrunk, np.nan)
+    if plain is not None:
+        values = np.where(plain["estimable"], [plain["coef"], plain["ci_low"], plain["ci_high"]], np.nan)
+        unshrunk = values[:, slopes] * scales
+
     # Each fit is measured against its own largest, or the wild unpenalised values would choose all the rows.
-    sizes = np.abs(np.nan_to_num([plain.values, ridge.values]))
+    sizes = np.abs(np.nan_to_num([unshrunk[0], shrunk[0]]))
     sizes /= np.maximum(sizes.max(axis=1, keepdims=True), np.finfo(float).tiny)
     order = np.argsort(-sizes.max(axis=0), kind="stable")[: canvas.MOST_ROWS]
-    order = order[np.argsort(-ridge.values[order], kind="stable")]
-    ax = canvas.row_axes(ax, [names[i] for i in order], inches_a_row=0.3)
+    order = order[np.argsort(-shrunk[0, order], kind="stable")]
+    names = ridge["term"][slopes]
+    ax, rows = canvas.row_axes(ax, [names[i] for i in order], inches_a_row=0.3), np.arange(len(order))
     ax.axvline(0, color=GREY, linewidth=0.8)
-    for fit, shift, colour, marker in ((plain, -0.16, BLUE, "o"), (ridge, 0.16, ORANGE, "D")):
-        rows = np.arange(len(order)) + shift
-        ax.hlines(rows, fit.low[order], fit.high[order], color=colour, linewidth=1.5)
-        label = fit.label if np.isfinite(fit.values).any() else f"{fit.label}: not estimable"
-        ax.plot(fit.values[order], rows, marker, color=colour, markersize=4.5, label=label)
-    if np.isfinite(plain.values).any():  # otherwise the legend has said it once
+    if np.isnan(unshrunk[0]).all():
+        label += ": not estimable"
+    else:
         note, where = "not estimable without a penalty", ax.get_yaxis_transform()
-        for row in np.flatnonzero(np.isnan(plain.values[order])).tolist():
-            ax.text(0.01, row - 0.16, note, transform=where, color=BLUE, size="x-small", va="center")
+        for row in rows[np.isnan(unshrunk[0, order])].tolist():
+            ax.text(0.01, row - SHIFT, note, transform=where, color=BLUE, size="x-small", va="center")
+    _intervals(ax, rows - SHIFT, unshrunk[:, order], "o", BLUE, label)
+    _intervals(ax, rows + SHIFT, shrunk[:, order], "D", ORANGE, f"ridge, lambda = {ridge['lam'][0]:.3g}")
     ax.set_xlabel(f"Coefficient, {unit}")
     canvas.legend_below(ax)
     canvas.title(
@@ -60,6 +57,12 @@ def coef(
         canvas.part_shown(len(order), len(names), "terms"),
     )
     return ax
+
+
+def _intervals(ax: Axes, heights: Floats, fit: Floats, marker: str, colour: str, label: str) -> None:
+    values, low, high = fit
+    ax.hlines(heights, low, high, color=colour, linewidth=1.5)
+    ax.plot(values, heights, marker, color=colour, markersize=4.5, label=label)
 
 
 def importance(table: Table, ax: Axes | None) -> Axes:

@@ -13,7 +13,8 @@ from .canvas import BLUE, GREY, ORANGE
 
 MOST_NAMED = 12  # lines that a reader can tell apart by colour and dashes
 MOST_LINES = 500  # more grey lines would add time and no information
-LOG_FROM = 20.0  # errors that span this ratio get a logarithmic axis, so that the minimum stays visible
+LOG_FROM = 20.0  # values that span this ratio get a logarithmic axis, so that the small ones stay visible
+HOW_HELD_OUT = {"forward": "each block of times is predicted from all earlier rows"}
 
 
 def ridge_path(trace: Trace, ax: Axes | None) -> Axes:
@@ -23,6 +24,9 @@ def ridge_path(trace: Trace, ax: Axes | None) -> Axes:
     x, chosen, lines = places[:-1], places[-1], trace.coefficients
     order = np.argsort(-np.abs(np.nan_to_num(lines)).max(axis=0), kind="stable")
     named = order[:MOST_NAMED]
+    at_chosen = np.abs(lines[np.abs(np.log(x / chosen)).argmin()]).max()
+    if np.nanmax(np.abs(lines)) > LOG_FROM * at_chosen > 0 and np.isfinite(trace.chosen):
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(at_chosen)))  # linear where the choice is
     if len(order) > MOST_NAMED:
         ax.plot(x, lines[:, order[MOST_NAMED:MOST_LINES]], color=GREY, linewidth=0.5, alpha=0.4)
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -33,13 +37,13 @@ def ridge_path(trace: Trace, ax: Axes | None) -> Axes:
 
     # Widen the axis to the left by `room`, a share of its width, and put the names there.
     labels, options = canvas.plain([trace.names[term] for term in named])
-    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    left, right = ax.get_xlim()
     room = 0.06 + 0.013 * max(map(len, labels))
     ax.set_xlim(left / (right / left) ** (room / (1 - room)), right)
     ax.set_xticks([tick for tick in ax.get_xticks() if left <= tick <= right])
     ax.minorticks_off()
     first = int(np.isfinite(lines).all(axis=1).argmax())  # under separation there is no fit at lambda 0
-    heights = canvas.spread((lines[first, named] - bottom) / (top - bottom), 0.05)
+    heights = canvas.spread(canvas.height_shares(ax, lines[first, named]), 0.05)
     for label, line, term, height in zip(labels, drawn, named, heights, strict=True):
         ax.annotate(
             label,
@@ -82,7 +86,7 @@ def loocv(table: Table, ax: Axes | None, *, held_out: str = "held-out") -> Axes:
         ax.set_ylim(known.min() / 2, known.max() * 2)
     ax.set_ylabel(f"Held-out {measure}")
     ax.legend(frameon=False, fontsize="small")
-    canvas.title(ax, f"{held_out[:1].upper()}{held_out[1:]} {noun}")
+    canvas.title(ax, f"{held_out[:1].upper()}{held_out[1:]} {noun}", HOW_HELD_OUT.get(held_out, ""))
     return ax
 
 

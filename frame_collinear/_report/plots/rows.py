@@ -44,8 +44,7 @@ def influence(rows: Leading, ax: Axes | None) -> Axes:
     largest_changes = np.argsort(-np.abs(np.log(ratio)), kind="stable")[:count]
     named = np.union1d(largest_changes, np.argsort(-leverage, kind="stable")[:1])
     labels, options = canvas.plain([f"row {table['row'][i]}" for i in named])
-    bottom, top = np.log(ax.get_ylim())
-    places = canvas.spread(0.04 + (np.log(heights[named]) - bottom) / (top - bottom), 0.055)
+    places = canvas.spread(0.04 + canvas.height_shares(ax, heights[named]), 0.055)
     for label, i, height in zip(labels, named, places, strict=True):
         ax.annotate(
             f"{label} (inf)" if np.isinf(ratio[i]) else label,
