@@ -8,13 +8,12 @@ import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._blocks.expressions import Expression, PerGroup, columns_of, operands, walk, with_operands
-from .._blocks.groups import Key
-from .._core.linalg import invert_triangle, lengths
 from .._core.terms import Terms, Variable
 from .._errors import CollinError, counted, listing
 from .._kernels.factor import Audit, Factor
@@ -22,7 +21,7 @@ from .._kernels.factorize import factorize
 from .._kernels.stack import Grouped, factorize_groups
 from .._passes import merge_by_key
 from .._sources.base import Partition, Source
-from .._types import Floats
+from .._types import Bools, Floats, Ints
 from . import messages
 from .design import Design
 from .selection import Selection
@@ -32,11 +31,23 @@ _NO_SPREAD = 1e-14  # a standard deviation this small beside the mean is only th
 _DEPENDENT_POWER = 1e-10  # the share of its length that a power must keep beside the lower ones
 
 
-class _Spread(NamedTuple):
-    """The mean and the standard deviation of an expression, for each group."""
+class _Moments(NamedTuple):
+    """What is needed of the factor of an expression with k columns. The first axis runs over the groups."""
 
-    means: Floats
-    deviations: Floats
+    rows: Ints
+    means: Floats  # groups by k
+    roots: Floats  # groups by k by k; triangular, or padded with zeros for a group of too few rows
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor], width: int) -> "_Moments":
+        moments = cls(
+            np.array([factor.audit.used for factor in factors], dtype=int),
+            np.reshape([factor.shift for factor in factors], (-1, width)),
+            np.zeros((len(factors), width, width)),
+        )
+        for root, factor in zip(moments.roots, factors, strict=True):
+            root[: len(factor.root)] = factor.root
+        return moments
 
 
 def with_constants(source: Source, selection: Selection) -> Selection:
@@ -77,62 +88,60 @@ class _Finder:
     def find(self, nodes: Sequence[Expression]) -> dict[Expression, Expression]:
         """Return each of the nodes with its constants."""
         known, powers = {}, {}
-        for node, factors in zip(nodes, self._factors([node[1] for node in nodes]), strict=True):
-            mean, deviation = map(self._constant, self._spread(node, factors))
-            known[node] = (*node, mean) if node[0] == "center" else (*node, mean, deviation)
+        for node, moments in zip(nodes, self._moments([node[1] for node in nodes]), strict=True):
+            mean = self._constant(moments.means[:, 0])
+            if node[0] == "center":
+                known[node] = (*node, mean)
+                continue
+            deviation = self._constant(self._deviations(node, moments))
+            known[node] = (*node, mean, deviation)
             if node[0] == "poly":
                 powers[node] = ("poly", ("scale", node[1], mean, deviation), node[2], None)
-        for node, factors in zip(powers, self._factors(list(powers.values())), strict=True):
+        for node, moments in zip(powers, self._moments(list(powers.values())), strict=True):
             mean, deviation = known[node][-2:]
-            known[node] = (*node, (mean, deviation, self._orthogonal_rows(node, factors)))
+            known[node] = (*node, (mean, deviation, self._orthogonal_rows(node, moments)))
         return known
 
     def _constant(self, values: Floats) -> Any:
         return PerGroup(np.append(values, 1.0)) if self.selection.by else float(values[0])
 
-    def _spread(self, node: Expression, factors: Mapping[Key, Factor]) -> _Spread:
-        spread = _Spread(np.zeros(len(factors)), np.ones(len(factors)))
-        for i, (key, factor) in enumerate(factors.items()):
-            spread.means[i] = factor.shift[0]
-            if node[0] == "center":
-                continue
-            deviation = lengths(factor.root)[0] / np.sqrt(max(factor.audit.used - 1, 1))
-            if deviation > _NO_SPREAD * abs(factor.shift[0]):
-                spread.deviations[i] = deviation
-            else:
-                self._refuse(
-                    key, f"{node[0]}() needs values that vary, but those of {_read(node)} do not. Remove it."
-                )
-        return spread
+    def _deviations(self, node: Expression, moments: _Moments) -> Floats:
+        """The standard deviations, with the divisor n - 1."""
+        deviations = np.abs(moments.roots[:, 0, 0]) / np.sqrt(np.maximum(moments.rows - 1, 1))
+        varies = deviations > _NO_SPREAD * np.abs(moments.means[:, 0])
+        self._refuse(
+            ~varies, f"{node[0]}() needs values that vary, but those of {_read(node)} do not. Remove it."
+        )
+        return np.where(varies, deviations, 1.0)
 
-    def _orthogonal_rows(self, node: Expression, factors: Mapping[Key, Factor]) -> tuple[Any, ...]:
+    def _orthogonal_rows(self, node: Expression, moments: _Moments) -> tuple[Any, ...]:
         """The coefficients of each orthonormal polynomial, in the powers of the standardized values.
 
         With Z the centred powers and Z'Z = R'R, the columns of Z R^-1 are those polynomials.
         """
-        degree = node[2]
-        rows = np.zeros((degree, degree + 1, len(factors)))
-        for i, (key, factor) in enumerate(factors.items()):
-            root = factor.root
-            if len(root) < degree or (np.abs(root.diagonal()) <= _DEPENDENT_POWER * lengths(root)).any():
-                self._refuse(
-                    key, f"poly() of {_read(node)} has too few distinct values for degree {degree}. Lower it."
-                )
-                continue
-            inverse = invert_triangle(root * np.sign(root.diagonal())[:, None]).T
-            rows[..., i] = np.column_stack([-inverse @ factor.shift, inverse])
+        degree, roots = node[2], moments.roots
+        diagonals = roots.diagonal(axis1=1, axis2=2)
+        is_regular = (np.abs(diagonals) > _DEPENDENT_POWER * np.linalg.norm(roots, axis=1)).all(axis=1)
+        self._refuse(
+            ~is_regular, f"poly() of {_read(node)} has too few distinct values for degree {degree}. Lower it."
+        )
+        slopes = np.zeros_like(roots)  # groups by polynomials by powers
+        positive = (roots * np.sign(diagonals)[..., None])[is_regular]
+        slopes[is_regular] = np.linalg.inv(positive).transpose(0, 2, 1)
+        rows = np.concatenate([-slopes @ moments.means[..., None], slopes], axis=2).transpose(1, 2, 0)
         return tuple(tuple(map(self._constant, row[: k + 2])) for k, row in enumerate(rows))
 
-    def _refuse(self, key: Key, message: str) -> None:
-        """Refuse the call. Under `by=`, only this group goes without a result."""
+    def _refuse(self, groups: Bools, message: str) -> None:
+        """Refuse the marked groups. Under `by=`, the others still get their result."""
+        if not groups.any():
+            return
         if not self.selection.by:
             raise CollinError(message)
-        if not self.selection.refused_groups:
-            self.selection = replace(self.selection, refused_groups={})  # the empty one may be shared
-        self.selection.refused_groups.setdefault(key, message)
+        refused = dict.fromkeys(compress(self.selection.group_places, groups), message)
+        self.selection = replace(self.selection, refused_groups=refused | self.selection.refused_groups)
 
-    def _factors(self, expressions: Sequence[Expression]) -> list[dict[Key, Factor]]:
-        """The factor of each expression in each group, on all the rows where the expression is present."""
+    def _moments(self, expressions: Sequence[Expression]) -> list[_Moments]:
+        """The moments of each expression in each group, on all the rows where the expression is present."""
         if not expressions:
             return []
         selection = self.selection
@@ -150,15 +159,19 @@ class _Finder:
             raise messages.no_rows()
         for expression, each in zip(expressions, found.values(), strict=True):
             _check_values(expression, each.audit)
-        return [self._by_group(each) if selection.by else {(): each} for each in found.values()]
+        if selection.by:
+            return [self._of_groups(grouped) for grouped in found.values()]
+        return [_Moments.of([factor], len(factor.shift)) for factor in found.values()]
 
-    def _by_group(self, grouped: Grouped) -> dict[Key, Factor]:
-        """The factor of each group, in the order of `group_places`, which the first pass decides."""
-        stack = grouped.stack
-        factors = {key: stack.factor(i, grouped.audit) for i, key in enumerate(stack.keys)} | grouped.others
+    def _of_groups(self, grouped: Grouped) -> _Moments:
+        """The moments of the groups in the order of `group_places`, which the first of these passes sets."""
+        stack, keys = grouped.stack, [*grouped.stack.keys, *grouped.others]
         if not self.selection.group_places:
-            self.selection = replace(self.selection, group_places={key: i for i, key in enumerate(factors)})
-        return {key: factors[key] for key in self.selection.group_places}
+            self.selection = replace(self.selection, group_places={key: i for i, key in enumerate(keys)})
+        order = np.argsort([self.selection.group_places[key] for key in keys])
+        stacked = _Moments(stack.used, stack.shift, stack.root)
+        others = _Moments.of(list(grouped.others.values()), stack.shift.shape[1])
+        return _Moments(*(np.concatenate(both)[order] for both in zip(stacked, others, strict=True)))
 
 
 def _factorize_each(designs: list[Design], partition: Partition) -> dict[int, Any]:

@@ -51,7 +51,7 @@ def _is_name_list(value: Any) -> bool:
 def _predictors(source: Source, spec: Spec) -> list[Name]:
     if spec.columns is not None:
         return name_list(source, spec.columns, "columns")
-    taken = set()
+    taken: set[Name] = set()
     for value in (getattr(spec, role) for role in _ROLES):
         items = value if isinstance(value, list) and len(value) <= len(source.frame.names) else [value]
         taken.update(filter(is_label, items))
