@@ -152,9 +152,6 @@ class Methods(Generic[FrameT, TableT]):
         """Refuse the call if the method, the model's arguments and `features` hold a refused pair."""
         refuse(f"{self._method}()", *self._spec.features, *features)
 
-    def _refuse_family(self) -> None:
-        self._refuse("dfbetas=True" if self._method == "influence" else "")
-
     def _diagnosis(self, target: Target = "unused") -> AbstractContextManager[Call]:
         """Open a call whose analysis needs a matrix of terms by terms, which limits their number."""
         return self._call(target, lambda _: True)

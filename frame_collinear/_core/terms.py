@@ -173,9 +173,6 @@ class Terms:
         """Leave out each interaction that has no term, because a categorical in it has only one level."""
         return self if self.widths.all() else self.select(np.flatnonzero(self.widths).tolist())
 
-    def present(self, shares: Mapping[Name, Floats]) -> tuple["Terms", Ints, Floats]:
-        return self.with_levels({k: np.r_[1.0 - v.sum() > 1e-11, v != 0] for k, v in shares.items()})
-
     def with_levels(self, seen: Mapping[Name, Bools]) -> tuple["Terms", Ints, Floats]:
         """Leave out the levels that no row has. `seen` tells which have rows, with the reference first.
 

@@ -157,6 +157,8 @@ class _Finder:
         found = self._source.reduce(alone.names, partial(_factorize_each, designs), merge)
         if found is None:
             raise messages.no_rows()
+        if selection.by and not (found[0].stack.keys or found[0].others):
+            raise messages.empty_columns(list(selection.by))
         for expression, each in zip(expressions, found.values(), strict=True):
             _check_values(expression, each.audit)
         if selection.by:

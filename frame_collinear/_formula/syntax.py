@@ -86,7 +86,7 @@ def _is_arithmetic(left: Sequence[Token]) -> bool:
         token = left[place]
         if token.kind in ("name", "quoted"):
             place = _atom_end(left, place)
-        elif token.text not in ("+", "(", ")"):
+        elif token.text not in ("+", "(", ")", "."):
             return True
         place += 1
     return False
@@ -163,6 +163,8 @@ class _Parser:
         text, word = self._text, token.text
         if word in ("<", "<=", ">", ">=", "==", "!="):
             raise pointing(text, token.at, f"A comparison goes inside I(), as in I(x {word} 2).")
+        if word == "|":  # in brackets, as in lme4's (1 | g)
+            raise pointing(text, token.at, "This | is out of place. For fixed effects, write y ~ x | g.")
         if token.kind == "text" or (token.kind == "sign" and word not in (*_OPERATORS, "(", ")", ".")):
             why = f"{word} has no meaning here. Put an unusual name in backticks: `my column`."
             raise pointing(text, token.at, why)
