@@ -1,7 +1,8 @@
 """How an analysis asks for rows without knowing where they are.
 
-An analysis is a generator. It yields a `Pass` and is sent the merged result. The caller can then
-serve that pass from memory, a stream or a cluster, and many analyses can share one reading.
+An analysis that needs rows is a generator. It yields a `Pass`, and is sent the result, merged over all the
+partitions. Its caller can serve the pass from memory, from a stream or from a cluster, and can serve the
+passes of many analyses at one time.
 """
 
 import operator
@@ -23,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Pass:
-    """One reading of the rows: what to compute on a partition, and how to merge two results."""
+    """One pass over the rows: what to compute on a partition, and how to merge two results."""
 
     run: Callable[[Rows], Any]
     merge: Callable[[Any, Any], Any] = operator.add
@@ -41,8 +42,8 @@ class PerRow:
     names: list[str]
     write: Callable[..., None]  # called as write(rows, out=a column of the partition for each name)
     words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # columns that hold codes for words
-    patch: tuple[Ints, Floats] | None = None  # positions in the source, and values that replace the kernel's
-    levelled: tuple[str, ...] = ()  # columns in the target's units, to which fixed effects have to be added
+    patch: tuple[Ints, Floats] | None = None  # some positions in the source, and better values for those rows
+    levelled: tuple[str, ...] = ()  # fitted values, which get back what a transform took out of the target
     after: Callable[[Rows, list[Array]], None] | None = None  # a last step, on the patched values
 
     def fill(self, rows: Rows, out: list[Array]) -> None:
@@ -67,7 +68,7 @@ def block_pass(
 
 
 def row_writer(kernel: Callable[..., Array], *operands: Any, **options: Any) -> Callable[..., None]:
-    """The `write` of a `PerRow` whose values come from one kernel."""
+    """Make the `write` of a `PerRow` whose values come from one kernel."""
     return lambda rows, out: rows.scatter(kernel, *operands, out=out, **options)
 
 
@@ -80,10 +81,10 @@ def finished(value: T) -> Steps[T]:
 def together(
     analyses: Mapping[K, Steps[T]], views: Views | None = None, advance: Callable[[], None] = lambda: None
 ) -> Steps[dict[K, T | CollinError]]:
-    """Run analyses in step, so that one reading serves them all. One that fails gives its error.
+    """Run analyses in step, so that one pass serves them all. The outcome of one that fails is its error.
 
-    `views` gives the rows that each analysis, of those that still read, sees in a partition.
-    By default all see every row.
+    Given a partition and the keys of the analyses that are still running, `views` gives the rows that each
+    is to see. By default all see every row. `advance` is called after each step, for the progress bar.
     """
     outcomes: dict[K, T | CollinError] = {}
     answers: dict[K, Any] = dict.fromkeys(analyses)
@@ -97,7 +98,7 @@ def together(
             except SourceChangedError:
                 raise
             except CollinError as error:
-                outcomes[key] = error.with_traceback(None)  # which would keep the frame alive
+                outcomes[key] = error.with_traceback(None)  # a traceback would keep the frame alive
             advance()
         if not requests:
             return {key: outcomes[key] for key in analyses}
@@ -124,7 +125,7 @@ def all_of(analyses: Mapping[K, Steps[T]], views: Views | None = None) -> Steps[
 def merge_by_key(
     merge_for: Callable[[K], Callable[[T, T], T]], left: dict[K, T], right: dict[K, T]
 ) -> dict[K, T]:
-    """Merge two dictionaries of partial results."""
+    """Merge two dictionaries of partial results. `merge_for(key)` merges two values of that key."""
     merged = dict(left)
     for key, value in right.items():
         merged[key] = merge_for(key)(left[key], value) if key in left else value
@@ -132,7 +133,7 @@ def merge_by_key(
 
 
 def each_group(rows: Rows, wanted: Container[Any]) -> Iterable[tuple[Any, Rows]]:
-    """The views for `by`."""
+    """The `views` for `by`, in which each analysis sees the rows of its own group."""
     return ((key, rows.subset(positions)) for key, positions in rows.groups().among(wanted))
 
 
@@ -175,7 +176,7 @@ def drive(steps: Steps[T], serve: Callable[[Pass], Any]) -> T:
 
 
 def as_steps(result: Any) -> Steps[Any]:
-    """What an analysis returned, as steps: one that needs no pass need not be a generator."""
+    """What an analysis returned, as steps. An analysis that needs no pass need not be a generator."""
     return result if isinstance(result, Generator) else finished(result)
 
 

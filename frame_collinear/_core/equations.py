@@ -1,4 +1,4 @@
-"""Dependencies as equations in the user's units."""
+"""Dependencies among the terms as equations in the user's units, and the sentences that state them."""
 
 import re
 from collections.abc import Sequence
@@ -33,17 +33,22 @@ class Equation:
 
     def text(self, labels: Sequence[Name], most: int | None = None) -> str:
         """For example `d3 = 1 - d1 - d2`, with the terms beyond `most` counted."""
-        parts = []
         terms = [(labels[i], value) for i, value in zip(self.others[:most], self.coefficients, strict=False)]
-        for name, value in [(INTERCEPT, self.constant)] * bool(self.constant) + terms:
-            number = f"{abs(value):.6g}" if self.exact else f"{float(f'{abs(value):.4g}'):g}"
-            if name != INTERCEPT:
-                number = f"{'' if number == '1' else number + ' '}{_shown(name)}"
-            parts.append(f"{'-' if value < 0 else '+'} {number}")
+        if self.constant:
+            terms.insert(0, (INTERCEPT, self.constant))
+        parts = [self._summand(name, value) for name, value in terms]
         if most is not None and len(self.others) > most:
             parts.append(f"+ ... ({counted(len(self.others) - most, 'more term')})")
         right = re.sub(r"^- ", "-", " ".join(parts).removeprefix("+ ")) or "0"
         return f"{_shown(labels[self.pivot])} {'=' if self.exact else '≈'} {right}"
+
+    def _summand(self, name: Name, value: float) -> str:
+        """For example `- 2 a`. A near equation shows fewer digits."""
+        sign = "-" if value < 0 else "+"
+        number = f"{abs(value):.6g}" if self.exact else f"{float(f'{abs(value):.4g}'):g}"
+        if name == INTERCEPT:
+            return f"{sign} {number}"
+        return f"{sign} {_shown(name)}" if number == "1" else f"{sign} {number} {_shown(name)}"
 
 
 def _shown(name: Name) -> str:
@@ -67,14 +72,17 @@ def exact_equations(problem: Problem) -> list[Equation]:
 
 
 def _constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats) -> float:
-    """The intercept's part in an exact equation; zero if rounding can account for it."""
-    others = problem.x.basis.independent[support]
-    parts = np.append(problem.x.means[pivot], -coefficients * problem.x.means[others])
-    noise = lengths(np.append(problem.x.noise[pivot], coefficients * problem.x.noise[others])[:, None])[0]
-    reach = np.linalg.norm(
-        (problem.x.means[others] / problem.x.norms[others]) @ problem.x.basis.inverse[support]
-    )
-    doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, reach) + 4 * EPSILON * np.abs(parts).sum()
+    """The intercept of an exact equation. It is zero if rounding can account for it.
+
+    The rounding of the columns acts like the errors of a regression, so the doubt is like the standard error
+    of its intercept. The tolerance overstates rounding, hence the quarter.
+    """
+    x = problem.x
+    others = x.basis.independent[support]
+    parts = np.append(x.means[pivot], -coefficients * x.means[others])
+    noise = lengths(np.append(x.noise[pivot], coefficients * x.noise[others])[:, None])[0]
+    through_slopes = np.linalg.norm((x.means[others] / x.norms[others]) @ x.basis.inverse[support])
+    doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, through_slopes) + 4 * EPSILON * np.abs(parts).sum()
     return float(parts.sum()) if abs(parts.sum()) > doubt else 0.0
 
 
@@ -87,7 +95,7 @@ def involved_labels(problem: Problem, equations: Sequence[Equation]) -> Bools:
 
 
 def constant_spanned_by(problem: Problem) -> list[Name]:
-    """Of a problem without an intercept: columns that sum to a constant, the one to drop last; or none."""
+    """In a problem without an intercept, some columns that combine to a constant. The last one can go."""
     if problem.x.centred or problem.setting.full is not None or problem.size >= problem.rows:
         return []
     terms = problem.terms
@@ -99,7 +107,7 @@ def constant_spanned_by(problem: Problem) -> list[Name]:
 
 
 def spelt(problem: Problem, equation: Equation, most: int | None = None, labels: Sequence[Name] = ()) -> str:
-    """The text of an equation, which within fixed effects holds only up to a constant for each level."""
+    """The text of an equation. Within fixed effects it holds only up to a constant for each level."""
     labels, transform = labels or problem.labels, problem.transform
     if len(equation.others) or not transform.absorbed:
         text = equation.text(labels, most)

@@ -12,16 +12,18 @@ from .._cached import cached_property
 from .._errors import CollinError
 from .._types import Floats
 
-GRAM_CONDITION = 300.0  # up to here, eigenvalues of the cross-product lose no digit that matters
-GRAM_MOST_CONDITION = 1e8
-GRAM_SIZE = 100  # below this a plain SVD is quick
-PLAIN_SVD_CONDITION = 1e5
+GRAM_CONDITION = 300.0  # up to this condition number, the eigenvalues of A A' keep eleven digits
+GRAM_MOST_CONDITION = 1e8  # beyond this one, A A' no longer even shows which directions are the weak ones
+GRAM_SIZE = 100  # for a matrix smaller than this, a plain SVD is quick
+PLAIN_SVD_CONDITION = 1e5  # up to this condition number, a plain SVD keeps eleven digits of every value
+UNLIKE_SIZES = 100.0  # only if columns differ by more than this can Jacobi's method gain digits
+SAFE_LENGTHS = (1e-140, 1e140)  # the squares of these are still far inside float64
 
 
 def lengths(matrix: Floats) -> Floats:
     """The length of each column, without overflow or underflow in the squares."""
     result = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
-    risky = ~((result > 1e-140) & (result < 1e140))
+    risky = ~((result > SAFE_LENGTHS[0]) & (result < SAFE_LENGTHS[1]))
     if risky.any():
         risky &= matrix.any(axis=0)
         peak = np.abs(matrix[:, risky]).max(axis=0, initial=0.0)
@@ -55,35 +57,36 @@ def condition(triangle: Floats) -> float:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A matrix times a factor for each column. Most wide designs never need the product as a whole."""
+    """A matrix times a multiplier for each column. Most wide designs never need the product as a whole."""
 
     matrix: Floats
-    factors: Floats
+    multipliers: Floats
 
     @cached_property
     def whole(self) -> Floats:
-        return self.matrix * self.factors
+        return self.matrix * self.multipliers
 
     def row_gram(self) -> Floats:
         """The cross-product of the rows."""
         gram = np.zeros((len(self.matrix),) * 2)
         with unbuffered():
             for strip in strips(*self.matrix.shape):
-                part = self.matrix[:, strip] * self.factors[strip]
+                part = self.matrix[:, strip] * self.multipliers[strip]
                 gram += part @ part.T
         return gram
 
     def combined(self, weights: Floats) -> Floats:
         """Some combinations of the rows."""
         rows = weights @ self.matrix
-        rows *= self.factors
+        rows *= self.multipliers
         return rows
 
 
 @dataclass(frozen=True)
 class RowSpectrum:
-    """A = U diag(d) V' for a matrix with no more rows than columns. V' costs as much as the rest, so it
-    waits.
+    """The SVD A = U diag(d) V' of a matrix with no more rows than columns.
+
+    V' costs as much as all the rest, so it is computed only on request.
     """
 
     source: Scaled
@@ -91,19 +94,19 @@ class RowSpectrum:
     singular: Floats
     weak: Floats  # the last rows of V', which U' A / d would give with too few digits
 
-    def right(self, factors: Floats | float = 1.0) -> Floats:
-        """V', with a factor for each row."""
-        rows, strong = (
-            self.source.combined((self.left * (factors / self.singular)).T),
-            len(self.left) - len(self.weak),
-        )
-        rows[strong:] = self.weak * np.broadcast_to(factors, len(rows))[strong:, None]
+    def right(self, multipliers: Floats | float = 1.0) -> Floats:
+        """V', with a multiplier for each row."""
+        rows = self.source.combined((self.left * (multipliers / self.singular)).T)
+        strong = len(self.left) - len(self.weak)
+        rows[strong:] = self.weak * np.broadcast_to(multipliers, len(rows))[strong:, None]
         return rows
 
 
 def row_spectrum(source: Scaled) -> RowSpectrum | None:
-    """From the eigenvectors of A A'. Those of small eigenvalues are measured again on A itself, and freed of
-    what they have of the others. None if A is out of range, or nearly singular.
+    """The SVD from the eigenvectors of A A'. None if A is nearly singular, or its squares are out of range.
+
+    Small eigenvalues lose digits. So their directions are measured again on A itself, once what they have
+    of the strong directions has been taken out.
     """
     gram = source.row_gram()
     if not (np.isfinite(gram).all() and gram.diagonal().max() > 1e-250):
@@ -113,7 +116,7 @@ def row_spectrum(source: Scaled) -> RowSpectrum | None:
     if strong == len(squares):
         return RowSpectrum(source, left, np.sqrt(squares), source.matrix[:0])
     known, rest = left[:, :strong], source.combined(left[:, strong:].T)
-    shared = known.T @ (source.matrix @ (rest * source.factors).T) / squares[:strong, None]
+    shared = known.T @ (source.matrix @ (rest * source.multipliers).T) / squares[:strong, None]
     rest -= source.combined((known @ shared).T)
     again = row_spectrum(Scaled(rest, np.ones(rest.shape[1])))
     if again is None or not again.singular[-1] * GRAM_MOST_CONDITION > np.sqrt(squares[0]):
@@ -133,12 +136,13 @@ def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
         left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     if singular[-1] * PLAIN_SVD_CONDITION < singular[0]:
         sizes = lengths(matrix)
-        if sizes.max() > 100 * sizes[sizes > 0].min():
+        if sizes.max() > UNLIKE_SIZES * sizes[sizes > 0].min():
             return _jacobi_svd(matrix)
     return left, singular, right
 
 
 def _jacobi_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """The SVD by Jacobi's method, which is slower, but whose accuracy does not depend on the scaling."""
     if len(matrix) < matrix.shape[1]:
         left, singular, right = _jacobi_svd(matrix.T)
         return right.T, singular, left.T

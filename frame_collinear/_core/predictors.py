@@ -1,6 +1,6 @@
 """The terms of a factor as a matrix X of columns of length one, centred if there is an intercept.
 
-X itself is never held. `unit` is a root of X'X, which is all that least squares needs.
+X itself is never held. Least squares needs only a *root* of X'X, which is any matrix R with R'R = X'X.
 """
 
 from dataclasses import dataclass, field
@@ -15,20 +15,22 @@ from .._types import Bools, Floats, Ints
 from .linalg import Scaled, lengths, nonzero
 from .rank import Basis, Rank
 
-ARITHMETIC_TOLERANCE = 1e-13  # what the passes themselves may leave, relative to a centred column
+# The rounding that the passes themselves may add to a column, relative to its centred length. It is some
+# hundreds of machine epsilons, which leaves a margin for sums over many rows.
+ARITHMETIC_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True)
 class Predictors:
-    """Shared by all targets of a factor, and by all calls on a model."""
+    """The terms and their decompositions. All targets of a factor share them, as do the calls on a model."""
 
     factor: Factor
     slots: Ints  # the column of the factor that holds each term
-    bias: Floats  # see `Terms.present`
+    bias: Floats  # a constant to add to each term; see `Terms.with_levels`
     targets: Ints  # further columns of the factor, which are rotated together with the terms
     centred: bool
     precision: Floats  # of each column of the factor: its rounding, relative to its uncentred length
-    least_noise: Floats | None = None  # within fixed effects: the rounding of each column as it was before
+    least_noise: Floats | None = None  # see `Transform.noise`
     memo: dict[Any, Any] = field(default_factory=dict)  # decompositions that need no target
 
     @property
@@ -50,20 +52,23 @@ class Predictors:
 
     @cached_property
     def root(self) -> Floats:
-        """A root of `columns` in the user's units; triangular unless it has fewer rows than terms."""
+        """A root of `columns` in the user's units. It is triangular unless it has fewer rows than terms."""
         root, count = self.factor.root, len(self.columns)
         if np.array_equal(self.columns, np.arange(count)):
             is_triangular = len(root) == root.shape[1]
             root = root[:count, :count] if is_triangular else root[:, :count]
         else:
             root, is_triangular = root[:, self.columns], False
-        if not self.centred:
+        if not self.centred:  # one more row puts the means back
             root, is_triangular = np.vstack([np.sqrt(self.factor.weight) * self.all_means, root]), False
         return triangular(root) if len(root) >= self.size and not is_triangular else root
 
     @cached_property
     def sizes(self) -> tuple[Floats, Floats]:
-        """The length of each of `columns`, zero if that is only rounding, and the rounding it can carry."""
+        """The length of each of `columns`, and the length of the rounding that it can carry.
+
+        A column that is no longer than its rounding is constant, and gets the length zero.
+        """
         length = uncentred = lengths(self.root)
         if self.centred:
             uncentred = np.hypot(length, np.sqrt(self.factor.weight) * self.all_means)
@@ -84,7 +89,7 @@ class Predictors:
 
     @cached_property
     def norms(self) -> Floats:
-        """The length of each term; one for a constant."""
+        """The length of each term. A constant gets one, so that this can be divided by."""
         return nonzero(self.sizes[0][: self.size])
 
     @property
@@ -99,12 +104,12 @@ class Predictors:
 
     @cached_property
     def scaled(self) -> Scaled:
-        """`unit`, as a root in the user's units and its factors."""
+        """`unit`, as the root in the user's units and a multiplier for each of its columns."""
         return Scaled(self.root[: self.size, : self.size], ~self.constant / self.norms)
 
     @property
     def unit(self) -> Floats:
-        """The root of the terms alone. A constant is a column of zeros."""
+        """The root of the terms alone, each scaled to length one. A constant is a column of zeros."""
         return self.scaled.whole
 
     @cached_property
@@ -121,7 +126,10 @@ class Predictors:
         return max(self.factor.error, EPSILON * float(np.linalg.norm(self.basis.inverse)))
 
     def components(self, axes: Floats | None = None) -> Floats:
-        """Combinations of the terms that give the orthonormal columns of the basis, or `axes` in it."""
+        """The combinations of the terms (as rows, in the user's units) that give orthonormal columns.
+
+        With X = QR for the independent terms, they give the columns of Q, or of `Q @ axes`.
+        """
         basis = self.basis
         # A solve keeps a strong axis accurate, where a product with the inverse would not.
         solved = basis.inverse if axes is None or not axes.size else solve_triangular(basis.triangle, axes)

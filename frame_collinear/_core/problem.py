@@ -1,4 +1,8 @@
-"""A factor seen as a least-squares problem: named terms, perhaps a target, perhaps an intercept."""
+"""The `Problem` that every analysis takes: a factor, seen as a regression of a target on named terms.
+
+A *slot* is the number of a column of the factor. A problem may use only some of them, in any order, so that
+dropping terms or changing the target never needs the rows.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,36 +38,42 @@ class Effects(NamedTuple):
 class Setting:
     """What the problems of one call share."""
 
-    terms: Terms  # as the blocks have them
-    level_slots: dict[Name, Ints]  # for each categorical, the columns of its levels but the reference
-    targets: Ints  # the columns of the factor that hold them
-    precision: Floats  # of each column of the factor: its rounding, relative to its uncentred length
+    terms: Terms  # all that the blocks hold, of which one group's rows may lack some levels
+    level_slots: dict[Name, Ints]  # for each categorical, the slots of its levels other than the reference
+    targets: Ints  # the slots of the targets
+    precision: Floats  # for each slot, the rounding of its stored values, relative to their uncentred length
     intercept: bool
-    name_rows: Callable[[Ints], str]
-    keys: dict[Name, dict[Any, int]] = field(default_factory=dict)  # the rows of each level, in code order
-    folds: Name = None  # the key whose groups are left out
+    name_rows: Callable[[Ints], str]  # gives the words for the rows at some positions, for a message
+    # For each column that groups the rows: its levels in the order of their codes, with their numbers of
+    # rows.
+    keys: dict[Name, dict[Any, int]] = field(default_factory=dict)
+    folds: Name = None  # the key whose groups are held out
     full: Name = None  # the categorical that keeps all its levels, in the place of an intercept
     effects: Effects | None = None
     family: str | None = None
     time: Name = None  # the key that puts the rows in time order
     target_names: Sequence[Name] = ()  # what the user calls each of `targets`
-    offset: int | None = None  # the column of the factor that holds the offset
+    offset: int | None = None  # the slot of the offset
     transform: Transform = PLAIN  # what has been done to the blocks
 
     @property
     def fold_sizes(self) -> dict[Any, int]:
-        """The groups to leave out."""
+        """The groups to hold out, each with its number of rows, if the model has any."""
         return {} if self.folds is None else self.keys[self.folds]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Names and sizes. The matrices are in `x`, `y` and `raw`, and the way back to rows in `lift`."""
+    """One regression. This class holds its names and sizes, and its matrices are in four parts.
+
+    `x` has the terms and `y` the target, both centred and scaled to length one. `raw` has the terms
+    uncentred. `lift` builds the matrices with which a pass computes a value for each row.
+    """
 
     setting: Setting
     terms: Terms
     x: Predictors
-    target: int | None  # the column of the factor that holds y
+    target: int | None  # the slot of y
     notes: list[str]  # warnings, which the caller issues
 
     @classmethod
@@ -78,7 +88,7 @@ class Problem:
         return cls(setting, terms, x, int(targets[0]) if len(targets) else None, [])
 
     def on(self, factor: Factor) -> "Problem":
-        """The same terms on other rows. Its warnings are not issued."""
+        """The same terms on the rows of another factor. The warnings of that problem are not issued."""
         return replace(self, x=replace(self.x, factor=factor, memo={}), notes=[])
 
     def then(self, transform: Transform, factor: Factor) -> "Problem":
@@ -94,11 +104,11 @@ class Problem:
         return replace(self, setting=replace(self.setting, transform=transform), x=x, notes=[])
 
     def select(self, columns: Sequence[int], target: int | None = None) -> "Problem":
-        """Some of the columns, in the order given. `target` is a column of the factor."""
+        """The regression of the slot `target`, or of nothing, on some of the columns in the order given."""
         return self.restrict(self.terms.select(columns), self.terms.of(*columns), target)
 
     def restrict(self, terms: Terms, places: Ints, target: int | None = None) -> "Problem":
-        """The terms at some places, which `terms` describes."""
+        """`select` for single terms: those at some places, which `terms` describes."""
         targets = np.array([] if target is None else [target], dtype=int)
         x = replace(self.x, slots=self.x.slots[places], bias=self.x.bias[places], targets=targets, memo={})
         return replace(self, terms=terms, x=x, target=target)
@@ -112,7 +122,10 @@ class Problem:
 
     @property
     def conventional(self) -> "Problem":
-        """Where a categorical stands in for the intercept: the same fit with one, and a reference level."""
+        """The same fit with an intercept and a reference level, if the formula is like "y ~ 0 + g".
+
+        There the levels of g stand in for the intercept, and R² and the VIFs are taken about the mean.
+        """
         full = self.setting.full
         if full is None or full not in self.terms.columns:
             return self
@@ -127,7 +140,9 @@ class Problem:
         products = {name: parts for name, parts in terms.products.items() if name != full}
         if variable.expression[1] != full:
             products[full] = ((variable._replace(coding="contrast"),),)
-        places = np.delete(np.arange(self.size), [first] * (len(terms.levels[full]) > 1))
+        places = np.arange(self.size)
+        if len(terms.levels[full]) > 1:
+            places = np.delete(places, first)
         x = replace(self.x, slots=self.x.slots[places], bias=self.x.bias[places], centred=True, memo={})
         setting = replace(self.setting, full=None, intercept=True)
         return replace(self, setting=setting, terms=Terms(terms.columns, terms.levels, products), x=x)
@@ -164,15 +179,17 @@ class Problem:
 
     @property
     def intercept(self) -> bool:
-        """Whether the tables have a row for one."""
+        """Whether there is an intercept among the coefficients. Fixed effects leave none."""
         return self.setting.intercept
 
     @property
     def rows(self) -> int:
+        """The number of rows that are used."""
         return self.factor.audit.used
 
     @property
     def weight(self) -> float:
+        """The sum of their weights."""
         return self.factor.weight
 
     @property
@@ -183,7 +200,7 @@ class Problem:
     @property
     def labels(self) -> list[Name]:
         """The names of all terms, the intercept first."""
-        return [INTERCEPT] * self.intercept + self.terms.names
+        return [INTERCEPT, *self.terms.names] if self.intercept else list(self.terms.names)
 
     @property
     def full_rank(self) -> bool:
@@ -206,7 +223,10 @@ class Problem:
 
     @property
     def about_mean(self) -> float:
-        """The factor that takes a share of the target's squared length to a share in the sense of R²."""
+        """The target's sum of squares as this problem has it, over the one that R² is a share of.
+
+        It is one unless a categorical stands in for the intercept; see `conventional`.
+        """
         return float(np.square(self.y.norm / self.conventional.y.norm))
 
     @property
@@ -214,12 +234,17 @@ class Problem:
         return self.rows - self.parameters
 
     @property
-    def reading(self) -> dict[str, Any]:
-        """The options with which a later pass reads its blocks."""
+    def block_options(self) -> dict[str, Any]:
+        """The options of `Rows.reduce` with which a later pass reads this problem's blocks."""
         return {"shift": self.factor.shift, "screen": self.factor.audit.dropped > 0}
 
+    reading = block_options
+
     def in_units(self, unit: Floats, level: float, means: Floats | None = None) -> Floats:
-        """The coefficients of the fit that has `unit` on the basis's terms, and `level` at the means."""
+        """Turn slopes on the independent terms, scaled to length one, into coefficients in the user's units.
+
+        The intercept, if there is one, makes the fitted value `level` where the terms are at their `means`.
+        """
         terms = self.x.basis.independent
         slopes, means = unit / self.x.norms[terms], self.x.means if means is None else means
         return np.append(level - means[terms] @ slopes, slopes) if self.intercept else slopes

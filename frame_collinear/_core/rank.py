@@ -13,19 +13,20 @@ from .._cached import cached_property
 from .._types import Bools, Floats, Ints
 from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
 
-LARGEST_PANEL = 128
+LARGEST_PANEL = 128  # so many columns are decomposed at a time, at which BLAS is about at full speed
+LEAST_MISFIT = 1e-10  # an equation that holds to this share of its term's length is always good enough
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Independent terms, and the others in terms of them. All columns have length one."""
+    """The independent terms X = QR, and the others as combinations of them. All columns have length one."""
 
     independent: Ints
     dependent: Ints
-    rotation: Floats | None  # Q of the independent columns; None if they are triangular already
-    triangle: Floats
-    inverse: Floats
-    coefficients: Floats  # independent by dependent terms, with exact zeros
+    rotation: Floats | None  # Q, in the rows of the root; None if the root is triangular already
+    triangle: Floats  # R
+    inverse: Floats  # of R
+    coefficients: Floats  # independent by dependent terms; exactly zero where a term takes no part
 
     @cached_property
     def involved(self) -> Bools:
@@ -43,11 +44,11 @@ class Basis:
 
 
 class Rank:
-    """The rank of `unit`, whose columns have length one or are zero. If it is square it is triangular."""
+    """The rank of a root whose columns have length one or are zero. A square root must be triangular."""
 
     def __init__(self, unit: Scaled, tolerance: Floats) -> None:
         self._unit, self._tolerance = unit, tolerance
-        self._allowed = max(1e-10, 10 * tolerance.max(initial=0.0))  # how far an equation may move its term
+        self._allowed = max(LEAST_MISFIT, 10 * tolerance.max(initial=0.0))  # the misfit of an equation
         self.row_spectrum: RowSpectrum | None = None  # of a wide design of full rank
         self._inverse: Floats | None = None
         rows, columns = unit.matrix.shape
@@ -92,8 +93,8 @@ class Rank:
         misfit = lengths(unit[:, dependent] - rotation @ inside)
         noise = np.hypot(tolerance[dependent], lengths(tolerance[independent, None] * coefficients))
         needed = np.abs(coefficients) > np.outer(lengths(inverse.T), noise)
+        # A coefficient within the noise is set to zero, if the equation then holds about as well.
         for j in np.flatnonzero(~needed.all(axis=0) & coefficients.any(axis=0)):
-            # Keep the sparse equation only if it holds as well as the dense one.
             support = triangle[:, needed[:, j]]
             sparse = np.zeros(len(independent))
             if support.shape[1] > LARGEST_PANEL:
@@ -106,10 +107,11 @@ class Rank:
 
 
 def _first_independent(noisy: Floats, rank: int) -> Ints:
-    """Take columns in order, skipping each that those taken explain to within one unit.
+    """Take columns in order, and skip each that those already taken explain to within the noise.
 
-    A column of the inverse triangle has length sqrt(1 + |coefficients|**2) / residual, which is the
-    test. Columns are tried in panels that grow while they pass.
+    The columns are in units of their noise. A column of the inverse triangle has the length
+    sqrt(1 + |coefficients|²) / residual, so a column is independent if that is under one. The columns are
+    tried in panels, which grow for as long as all of them pass.
     """
     rows, columns = noisy.shape
     q, inverse = np.zeros((rows, rank), order="F"), np.zeros((rank, rank), order="F")
@@ -121,19 +123,21 @@ def _first_independent(noisy: Floats, rank: int) -> Ints:
         panel = noisy[:, at : at + min(width, rank - taken)]
         inside = known.T @ panel
         outside = panel - known @ inside
-        outside -= known @ (known.T @ outside)
+        outside -= known @ (known.T @ outside)  # a second time, for what rounding has left
         new_q, corner = np.linalg.qr(outside)
-        regular = int(np.argmin(np.r_[np.abs(corner.diagonal()) > 1, False]))
+        regular = _leading(np.abs(corner.diagonal()) > 1)
         corner = invert_triangle(corner[:regular, :regular])
         above = -inverse[:taken, :taken] @ (inside[:, :regular] @ corner)
-        good = int(np.argmin(np.r_[np.hypot(lengths(above), lengths(corner)) < 1, False]))
+        good = _leading(np.hypot(lengths(above), lengths(corner)) < 1)
         new = slice(taken, taken + good)
-        q[:, new], inverse[:taken, new], inverse[new, new] = (
-            new_q[:, :good],
-            above[:, :good],
-            corner[:good, :good],
-        )
+        q[:, new] = new_q[:, :good]
+        inverse[:taken, new], inverse[new, new] = above[:, :good], corner[:good, :good]
         chosen += range(at, at + good)
         at += min(good + 1, panel.shape[1])
         width = min(2 * good + 1, LARGEST_PANEL)
     return np.array(chosen, dtype=int)
+
+
+def _leading(passed: Bools) -> int:
+    """How many pass before the first that does not."""
+    return int(np.argmin(np.append(passed, False)))

@@ -8,12 +8,14 @@ from .._cached import cached_property
 from .._types import Floats
 from .predictors import Predictors
 
-PERFECT_FIT = 0.04  # in units of the tolerance: rounding itself, without the margin that rank needs
+# A residual under this share of the tolerance is rounding, and counts as zero. The tolerance has a wide
+# margin for the decision on rank, which would here hide the real residual of a very good fit.
+PERFECT_FIT = 0.04
 
 
 @dataclass(frozen=True)
 class Target:
-    """One of the `targets` of some predictors. Without any it is a column of zeros."""
+    """One of the `targets` of some predictors. A problem without a target has a column of zeros."""
 
     x: Predictors
     slot: int | None  # the column of the factor that holds it
@@ -26,7 +28,7 @@ class Target:
 
     @property
     def mean(self) -> float:
-        """Zero without an intercept, since then nothing is centred."""
+        """The mean that was taken out of it. That is zero without an intercept."""
         return float(self.x.all_means[self.place]) if self.x.centred else 0.0
 
     @property
@@ -35,25 +37,26 @@ class Target:
 
     @property
     def norm(self) -> float:
-        """Its length; one for a constant."""
+        """Its length in the user's units. A constant gets one, so that this can be divided by."""
         return float(self.x.sizes[0][self.place]) if self.varies else 1.0
 
     @cached_property
     def unit(self) -> Floats:
-        """Its column of the root: beside `x.unit`, and with more rows if the root has them."""
+        """Its column of the root, scaled to length one. It may have more rows than `x.unit`."""
         return self.x.root[:, self.place] / self.norm if self.varies else np.zeros(len(self.x.root))
 
     @cached_property
     def projection(self) -> tuple[Floats, float]:
-        """Its coordinates in the basis, and the OLS residual sum of squares."""
+        """Its coordinates in the orthonormal basis of the terms, and the residual sum of squares."""
         x = self.x
         basis, y, outside = x.basis, self.unit[: x.size], self.unit[x.size :]
-        inside = y if basis.rotation is None else basis.rotation.T @ y
+        inside = y
         if basis.rotation is not None:
+            inside = basis.rotation.T @ y
             outside = np.append(y - basis.rotation @ inside, outside)
         residual = float(np.linalg.norm(outside))
-        carried = np.linalg.norm(x.tolerance[basis.independent] * (basis.inverse @ inside))
+        # Rounding reaches the residual from y itself, and from each term times its coefficient.
         own = x.sizes[1][self.place] / self.norm if self.varies else 0.0
-        return inside, residual**2 if self.residual_df and residual > PERFECT_FIT * np.hypot(
-            own, carried
-        ) else 0.0
+        from_terms = np.linalg.norm(x.tolerance[basis.independent] * (basis.inverse @ inside))
+        is_real = self.residual_df and residual > PERFECT_FIT * np.hypot(own, from_terms)
+        return inside, residual**2 if is_real else 0.0

@@ -1,6 +1,6 @@
-"""Whether a row holds the totals of the others, from the factor of all of them.
+"""Recognise a row that holds the totals of the other rows, as a spreadsheet often ends with.
 
-With n rows of mean m, such a row is t = n m / 2 in each column.
+Only the factor of all the rows is at hand. With n rows of mean m, the others of a row t sum to n m - t.
 """
 
 import numpy as np
@@ -9,8 +9,12 @@ from .._types import Bools, Floats
 from .linalg import lengths
 from .problem import Problem
 
-LEAST_ROWS = 5
-MOST_COLUMNS = 200
+LEAST_ROWS = 5  # among fewer, a row is too often the sum of the others by chance
+MOST_COLUMNS = 200  # enough to tell, and it keeps the cost small for a wide design
+EXACT = 1e-6  # the relative error of a total that was stored in single precision
+# A total of rounded figures may exceed their sum by a tenth, or fall short of it by a little.
+ROUNDED_SUM = (0.9, 1.02)
+WEIGHTED_SUM = 0.3  # how far weights may move the mean of the other rows, as a share of it
 
 
 def is_total(problem: Problem, values: Floats, weighted: bool) -> Bools:
@@ -24,22 +28,22 @@ def is_total(problem: Problem, values: Floats, weighted: bool) -> Bools:
     slots = np.append(problem.x.slots[terms.starts[numeric]], problem.setting.targets)
     if n < LEAST_ROWS or not len(slots):
         return np.zeros(values.shape[1], dtype=bool)
-    t, mean = values[1 + slots].T, factor.shift[slots]
-    others, variance = n * mean - t, np.square(lengths(factor.root[:, slots])) / factor.weight
-    stands_out = np.square(t) > 2 * (n * (variance + mean * mean) - np.square(t))
-    close = np.abs(t - others) <= 1e-6 * np.abs(t)
-    matches = close & (t != 0) & (stands_out | (t != np.rint(t)))
-    # Rounded figures, rows dropped for gaps and a row of means below it all leave the sum a little off.
-    share = n / (n + factor.audit.dropped)
-    near = stands_out & (others / t > 0.9 * share) & (others / t < 1.02 + 1.5 / n)
-    if weighted:  # the weighted mean says little of the sum, so only a row far beyond all others counts
-        near = (np.abs(t) > 0) & (
-            np.abs(t / _rest(t, mean, variance) / (n + factor.audit.dropped - 1) - 1) < 0.3
-        )
-    count = (matches | near).sum(axis=1)
-    return (2 * count > len(slots)) & ((count > 1) | matches.any(axis=1)) & (values[0] > 0)
+    own, mean = values[1 + slots].T, factor.shift[slots]
+    variance, all_rows = np.square(lengths(factor.root[:, slots])) / factor.weight, n + factor.audit.dropped
+    sum_of_others, squares_of_others = n * mean - own, n * (variance + mean * mean) - np.square(own)
+    stands_out = np.square(own) > 2 * squares_of_others
 
-
-def _rest(t: Floats, mean: Floats, variance: Floats) -> Floats:
-    """The mean of the other rows, if this one holds nearly all of the variance."""
-    return mean - variance / (t - mean)
+    # A small whole number can equal the sum by chance, so it counts only if it also stands out.
+    is_sum = np.abs(own - sum_of_others) <= EXACT * np.abs(own)
+    exact = is_sum & (own != 0) & (stands_out | (own != np.rint(own)))
+    if weighted:
+        # The weighted mean says little of the sum. But a row that holds nearly all of the variance gives
+        # away the mean of the others.
+        mean_of_others = mean - variance / (own - mean)
+        near = (own != 0) & (np.abs(own / mean_of_others / (all_rows - 1) - 1) < WEIGHTED_SUM)
+    else:
+        # Rows that were dropped for gaps make the sum too small, and a row of means below makes it too large.
+        ratio = sum_of_others / own
+        near = stands_out & (ratio > ROUNDED_SUM[0] * n / all_rows) & (ratio < ROUNDED_SUM[1] + 1.5 / n)
+    count = (exact | near).sum(axis=1)
+    return (2 * count > len(slots)) & ((count > 1) | exact.any(axis=1)) & (values[0] > 0)

@@ -1,4 +1,4 @@
-"""The design as Belsley, Kuh and Welsch have it: not centred, behind a column of ones."""
+"""The design as Belsley, Kuh and Welsch take it: a column of ones, then uncentred terms."""
 
 from dataclasses import dataclass
 
@@ -12,13 +12,13 @@ from .predictors import Predictors
 
 @dataclass(frozen=True)
 class Uncentred:
-    """Without an intercept it is the predictors as they are."""
+    """The uncentred design of some predictors. Without an intercept it is the predictors as they are."""
 
     x: Predictors
     intercept: bool
 
     def root(self, root: Floats, terms: Ints) -> Floats:
-        """A root of these terms (in unit columns) in the user's units, behind the intercept if any."""
+        """Turn a root of some centred terms of length one into a root of the ones and the uncentred terms."""
         root = root * self.x.norms[terms]
         if not self.intercept:
             return root
@@ -27,7 +27,10 @@ class Uncentred:
 
     @cached_property
     def design(self) -> tuple[Floats, Floats, Floats]:
-        """The triangle of intercept and basis in unit columns, its inverse, and the lengths."""
+        """The triangular root of the ones and the independent terms, its inverse, and their lengths.
+
+        The columns of the root are scaled to length one.
+        """
         raw = self.root(self.x.basis.triangle, self.x.basis.independent)
         sizes = lengths(raw)
         return raw / sizes, invert_triangle(raw / sizes), sizes

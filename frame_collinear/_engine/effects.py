@@ -45,7 +45,7 @@ def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[Problem]:
     check_levels(names, [each.size for each in absorbed])
     absorbed.sort(key=lambda each: -each.size)
 
-    tabulate = Pass(partial(cross_tabulate, absorbed=absorbed, **plain.reading), add_each)
+    tabulate = Pass(partial(cross_tabulate, absorbed=absorbed, **plain.block_options), add_each)
     tabs, total, dropping = (yield tabulate), plain.factor, Transform()
     if any((own == 1).any() for own in tabs[0].totals):
         kept = levels_without_singletons(tabs[0])
@@ -62,7 +62,9 @@ def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[Problem]:
             "exactly."
         )
 
-    demeaning = Demeaning(absorbed, plain.reading["screen"], plain.setting.precision, plain.transform.noise)
+    demeaning = Demeaning(
+        absorbed, plain.block_options["screen"], plain.setting.precision, plain.transform.noise
+    )
     fit = yield from dropping.serve(demeaning.fit(total, tabs))
     if fit.dummies.rank >= total.audit.used:
         raise _no_freedom(names)

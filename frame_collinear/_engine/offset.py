@@ -43,7 +43,7 @@ def subtract_offset(problem: Problem, expression: Expression) -> Problem:
     rounding = setting.precision * np.hypot(lengths(factor.root), np.sqrt(factor.weight) * factor.shift)
     noise = np.zeros(len(shift))
     noise[targets] = rounding[targets] + rounding[slot]
-    blocks = _LessOffset(targets, slot, problem.reading["screen"])
+    blocks = _LessOffset(targets, slot, problem.block_options["screen"])
     transform = Transform(views=(blocks.view,), noise=noise)
     return carry_offset(problem.then(transform, replace(less, reflection=factor.reflection)), expression)
 

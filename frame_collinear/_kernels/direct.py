@@ -24,32 +24,35 @@ def factorize_directly(rows: Rows) -> Factor:
         return Factor.empty(audit, rows.width - 1)
     weights = values[0] if block.weights is None else block.weights
     shift = to_host(values[1:] @ (weights / weights.sum()))
-    exact = np.abs(shift).max() > EXACT_INTEGERS  # then only the readers can subtract without rounding
-    data = to_host(dense(rows.load(span, shift, scaled=False).values) if exact else values)[1:]
-    ones = np.sqrt(to_host(weights))
+    # Only the readers can shift huge integers without rounding them, so those are read a second time.
+    is_shifted = np.abs(shift).max() > EXACT_INTEGERS
+    if is_shifted:
+        values = dense(rows.load(span, shift, scaled=False).values)
+    data, ones = to_host(values)[1:], np.sqrt(to_host(weights))
     used = ones > 0
     if audit.used < len(rows):
         data, ones = data[:, used], ones[used]
     offset = np.empty(len(data))
     for strip in strips(audit.used, len(data)):
-        if not exact:
+        if not is_shifted:
             data[strip] -= shift[strip, None]
         if rows.weighted:
             data[strip] *= ones
         offset[strip] = centre(ones[None], data[strip], level=not rows.weighted)
     refuse_overflow(np.isfinite(offset), rows.sheet.labels)
     factor = Factor.of(audit, float(np.square(ones).sum()), shift, offset, data[:, 1:].T)
-    if audit.used >= rows.width or (rows.part and not rows.start):  # a first pass may not know its start
+    knows_positions = rows.start or not rows.part  # a first pass may not know where a later partition starts
+    if audit.used >= rows.width or not knows_positions:
         return factor
     positions = to_host(rows.positions(span))[used] + rows.start
     return replace(factor, reflection=Reflection(positions, ones))
 
 
 def centre(ones: Floats, data: Floats, *, level: bool = False) -> Floats:
-    """The means of a block's columns, or of those of a stack of blocks. `data[..., 1:]` becomes a root.
+    """Give the means of a block's columns, and overwrite `data[..., 1:]` with a root of the centred columns.
 
-    One reflection turns the column of ones into the first axis, and so centres the other rows.
-    `level` promises that every row has weight one.
+    It also takes a stack of blocks. One reflection turns the column of `ones` into the first axis, so the
+    other axes hold what is orthogonal to it. `level` promises that every row has weight one.
     """
     length = np.sqrt(np.square(ones).sum(axis=-1, keepdims=True))
     along = data @ (ones / length).swapaxes(-1, -2)

@@ -12,7 +12,7 @@ from .._types import Array, Floats, Ints, Name
 from .compensated import two_sum
 
 EPSILON = float(np.finfo(np.float64).eps)
-MAX_TERMS = 20_000
+MAX_TERMS = 20_000  # a terms-by-terms matrix then takes 3.2 GB
 
 
 def check_size(terms: int, way_out: str = "Choose fewer columns with columns=.") -> None:
@@ -32,17 +32,21 @@ def refuse_overflow(finite: Array, labels: Sequence[Name]) -> None:
 
 @dataclass(frozen=True)
 class Audit:
-    """What was found in the rows."""
+    """The counts of the rows that were used, and of what was wrong with the others."""
 
     used: int
     dropped: int  # for a missing value
     gaps: Floats  # the number of missing values in each column that was read
     infinite: Floats  # likewise
-    negative: int = 0  # weights
+    negative: int = 0  # the number of negative weights
 
     @classmethod
     def from_tally(cls, tally: Floats) -> "Audit":
-        """Read counts laid out as gaps and infinities by column, negative weights, dropped and used rows."""
+        """Read a *tally*: the same counts as one vector, which a kernel can sum on its device.
+
+        It holds the gaps of each column, then their infinities, and then the numbers of negative weights, of
+        dropped rows and of used rows.
+        """
         gaps, infinite = tally[:-3].reshape(2, -1)[:, 1:]
         return cls(int(tally[-1]), int(tally[-2]), gaps, infinite, int(tally[-3]))
 
@@ -61,13 +65,16 @@ class Audit:
 
 @dataclass(frozen=True)
 class Reflection:
-    """The rows that one Householder reflection turned into a mean and a root."""
+    """How the rows of a wide design became its factor, by one Householder reflection.
+
+    The factor is then as large as the rows are, so values for each row can be had without another pass.
+    """
 
     positions: Ints  # in the whole source
     root_weights: Floats
 
     def undo(self, coordinates: Floats) -> Floats:
-        """From coordinates along the mean and the rows of the root, to values on the rows."""
+        """Turn coordinates along the mean and along the rows of the root into values for the rows."""
         mirror = self.root_weights / np.linalg.norm(self.root_weights)
         mirror[0] += 1.0
         flipped = np.vstack([-coordinates[:1], coordinates[1:]])
@@ -79,8 +86,8 @@ class Factor:
     """Weighted means and centred cross-products of the terms and the target.
 
     The mean is `shift + offset`, kept in two parts so that centring loses nothing to its rounding.
-    `root.T @ root` is the centred cross-product. A square root is upper triangular; with fewer rows
-    than columns it is a rotation of the centred rows themselves.
+    `root.T @ root` is the centred cross-product. The root is upper triangular, unless there are fewer
+    rows than columns. It is then a rotation of the centred rows themselves.
     """
 
     audit: Audit
@@ -115,7 +122,7 @@ class Factor:
 
 
 def merge_factors(factors: Sequence[Factor]) -> Factor:
-    """The factor of all the rows: each root, and one row for each difference of means."""
+    """The factor of all their rows. Its root is made from their roots and the differences of their means."""
     audit = sum((factor.audit for factor in factors[1:]), factors[0].audit)
     first, *others = sorted(factors, key=lambda factor: -factor.weight)
     weight, offset, pieces = first.weight, first.offset, [first.root]

@@ -15,8 +15,6 @@ from .factor import Audit, refuse_overflow
 NARROW_WIDTH = 20
 # Sums of squares within this range leave room to be squared again or added up without leaving float64.
 SAFE_SQUARES = (1e-250, 1e250)
-# A tile of this size stays in the second-level cache from its replacement to its product.
-REPLACED_CELLS = 55_000
 
 
 class Gram(NamedTuple):
@@ -89,17 +87,9 @@ def _block_gram(block: Block, replacement: Replacement | None) -> Array:
     values = block.values
     if isinstance(values, Coded):
         return products(values)
-    if replacement is None:
-        return _dense_gram(values) if block.xp is np else values @ values.T
-    gram, step = (
-        np.zeros((len(values),) * 2),
-        max(REPLACED_CELLS // len(values), 2 * TILE_ROWS, 4 * len(values)),
-    )
-    for start in range(0, values.shape[1], step):
-        tile = values[:, start : start + step]
-        tile[replacement.columns] = replacement.combinations @ tile
-        gram += _dense_gram(tile)
-    return gram
+    if replacement is not None:
+        values[replacement.columns] = replacement.combinations @ values
+    return _dense_gram(values) if block.xp is np else values @ values.T
 
 
 def _dense_gram(values: Floats) -> Floats:

@@ -30,7 +30,7 @@ def uncertainty(spectrum: Spectrum, lam: float, largest: float | None) -> Steps[
     shrinkage = np.sqrt(spectrum.kept(np.array([lam]))[0])[:, None]
     if largest is None:
         scores = shrinkage * spectrum.scores.matrix[:-1]
-        options = {"merge": maximum, "outputs": len(scores), "scaled": False, **problem.reading}
+        options = {"merge": maximum, "outputs": len(scores), "scaled": False, **problem.block_options}
         largest = float((yield block_pass(_largest_square, scores, **options))[0])
 
     slopes = shrinkage[spectrum.lead :] * spectrum.directions()
