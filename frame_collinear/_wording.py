@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 
 from ._errors import listing
 
@@ -11,8 +11,10 @@ def figure(value: float, digits: int = 3) -> str:
     """A number to about `digits` significant digits, in full where that is short."""
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else f"{value}"
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
+    if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e5:
         return f"{value:,.0f}"
+    if 1e5 <= abs(value) < 1e10:
+        return f"{float(f'{value:.{digits}g}'):,.0f}"
     return f"{value + 0.0:.{digits}g}"
 
 
@@ -38,3 +40,8 @@ _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 def names(items: Iterable[object], most: int = 8) -> str:
     """Names in running text."""
     return listing(items, most, quote=False)
+
+
+def verb(items: Sized, one: str, several: str) -> str:
+    """The form of a word that agrees with the number of some items."""
+    return one if len(items) == 1 else several

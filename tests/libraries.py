@@ -66,7 +66,7 @@ class Library:
 
     def require_whole_library(self):
         """The light double of cuDF has only what the package itself calls."""
-        if self.name == "cudf" and not hasattr(self.table_type(), "pipe"):
+        if self.name == "cudf" and not hasattr(self.table_type(), "groupby"):
             pytest.skip("needs cuDF's own code, as in .ci/rapids")
 
     def table_type(self):
@@ -110,7 +110,7 @@ class _Calls:
                 keys = 0 if by is None else len(np.atleast_1d(by))
                 keys += table.columns[keys] == "target"
                 table = table.set_index(list(table.columns[: keys + labels]))
-            for name in ("terms", "explained_by"):
+            for name in ("terms", "explained_by", "columns"):
                 if name in table:
                     table[name] = [list(cell) if np.ndim(cell) else None for cell in table[name]]
             return table

@@ -1,12 +1,16 @@
 """The report, and the way to the plots."""
 
-from contextlib import suppress
+from dataclasses import fields
+from functools import partial
 from typing import Any
 
-from .._errors import OnlyTextError
+from .._design.spec import Spec
+from .._engine.call import Call, running
 from .._findings.finding import Thresholds
-from .._report import review
+from .._recipe.opening import open_model
 from .._report.report import Report
+from .._report.review import Review
+from .._sources import open_source
 from . import checks
 from .base import FrameT, Methods, TableT, method
 from .plot import Plot
@@ -15,7 +19,10 @@ from .plot import Plot
 class Present(Methods[FrameT, TableT]):
     @property
     def plot(self) -> Plot:
-        """Plots: ``vdp``, ``vif``, ``ridge_path``, ``loocv`` and ``influence``. They need matplotlib.
+        """The plots, which need matplotlib.
+
+        They are ``vif``, ``vdp``, ``corr``, ``influence``, ``coef``, ``importance``, ``ridge_path`` and
+        ``loocv``.
 
         Examples
         --------
@@ -38,27 +45,56 @@ class Present(Methods[FrameT, TableT]):
         weights: Any = None,
         intercept: bool = True,
         missing: str = "drop",
+        keep: Any = (),
     ) -> Report:
-        """Is there a problem, and what should be done? Findings, worst first, then measured advice and
-        tables.
+        """Is there a problem, does it matter, and what should be done? A verdict, findings and a recipe.
 
-        Without `columns` or a formula, the findings also examine the text columns. The thresholds are those
-        of `dependencies` and `prune`. With `groups`, the held-out errors leave out one group at a time.
+        Without `columns` or a formula, the model has the usable text columns too, with a gap as a level, and
+        it has no identifier.
+
+        Parameters
+        ----------
+        index, proportion, max_vif
+            The thresholds of `dependencies` and `prune`.
+        groups
+            Measure held-out errors by leaving out one group at a time.
+        keep
+            Columns that no step of the recipe may drop.
 
         Examples
         --------
-        >>> list(df.collin.report("y").tables)
-        ['summary', 'vif', 'vdp', 'dependencies', 'coefficients']
+        >>> report = df.collin.report("y")
+        >>> report.steps[["action", "columns"]].values.tolist()
+        [['start', []], ['near', ['total']]]
         """
         thresholds = Thresholds(
             checks.number("index", index, 1),
             checks.number("proportion", proportion, 0, 1),
             checks.number("max_vif", max_vif, 1),
         )
-        with suppress(OnlyTextError):
-            return self._report(thresholds)
-        return self._with(with_text=True)._report(thresholds)
+        source = open_source(self._frame)
+        with source.context():
+            frame, spec = source.snapshot(), self._spec.copied()
+        given = self._given | (self._kept.bound if self._kept else frozenset())
 
-    def _report(self, thresholds: Thresholds) -> Report:
-        with self._diagnosis("optional") as call:
-            return Report._of(review.review(call, thresholds), call.source.table)
+        source = open_source(frame)
+        with running(source) as notes:
+            opening = open_model(frame, source, spec, thresholds, keep, gaps_were_chosen="missing" in given)
+            with Call(opening.candidate.reading, notes, uses_y=True).sized(True):
+                review = Review(opening, spec)
+                report = Report._of(review, partial(_model_of, frame, review.model.spec))
+            notes += opening.warnings(review.model)
+        if source.streamed:  # its files may be gone by the time that the tables are asked for
+            review.finish()
+        return report
+
+
+def _model_of(frame: Any, spec: Spec) -> Any:
+    from .accessor import collin  # which imports this module
+
+    usual = Spec()
+    arguments = {field.name: getattr(spec, field.name) for field in fields(Spec)}
+    is_usual = {name for name, value in arguments.items() if value is getattr(usual, name)}
+    if spec.missing == usual.missing:
+        is_usual.add("missing")
+    return collin(frame).model(**{name: value for name, value in arguments.items() if name not in is_usual})

@@ -4,17 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._core.problem import Problem
-from .._core.scaling import SCALES, divisors
+from .._core.scaling import SCALES
 from .._design.names import name_list
 from .._design.selection import Selection
 from .._diagnostics.prune import Rules, dropped, step_table
 from .._engine.call import Call
+from .._engine.standardize import standardized
 from .._errors import CollinError, check_choice, listing
-from .._frames.base import Rescaling
-from .._frames.kinds import Role
-from .._passes import Steps
-from .._types import Name
 from . import checks
 from .base import FrameT, Methods, TableT, method
 
@@ -122,25 +118,8 @@ class Remedy(Methods[FrameT, TableT]):
         """
         check_choice("scale", scale, SCALES)
         with self._penalised("unused") as call:
-            selection = _of_plain_columns(call, "standardize")
-            if selection.absorb:
-                raise CollinError("standardize() works on whole columns. Use a model without absorb=.")
-            named = call.reading.spec.columns is not None or selection.formula is not None
-            roles = (Role.NUMBER, Role.BOOLEAN) if named else (Role.NUMBER,)
-
-            def analysis(problem: Problem) -> Steps[dict[Name, Rescaling]]:
-                problem = problem.conventional.with_intercept(bool(center))
-                scales, factor, terms = (yield from divisors(problem, scale)), problem.factor, problem.terms
-                shift, offset = (
-                    part[problem.x.slots] * bool(center) for part in (factor.shift, factor.offset)
-                )
-                return {
-                    name: Rescaling(float(shift[i]), float(offset[i]), float(scales[i]))
-                    for name, i in zip(terms.columns, terms.starts, strict=True)
-                    if name not in terms.levels and selection.kinds[name].role in roles
-                }
-
-            return call.source.rescale(call.result(analysis))
+            _of_plain_columns(call, "standardize")
+            return standardized(call, bool(center), scale)
 
     @contextmanager
     def _pruning(self, max_vif: float, keep: Any, method: str, prefer: Any) -> Iterator[tuple[Call, Rules]]:

@@ -28,13 +28,10 @@ class Rules(NamedTuple):
     method: str = "vif"
     order: Sequence[Name] = ()  # preferred columns, best first
     by_target: bool = False
-    expendable: Collection[Name] = ()  # these go before any other
 
     def standing(self, names: Sequence[Name]) -> Floats:
         """How much each column is wanted."""
-        ranks = dict.fromkeys(self.expendable, -1.0) | {
-            name: len(self.order) - i for i, name in enumerate(self.order)
-        }
+        ranks = {name: len(self.order) - i for i, name in enumerate(self.order)}
         return np.array([np.inf if name in self.keep else ranks.get(name, 0.0) for name in names])
 
     @property
@@ -76,7 +73,7 @@ def _pruned(problem: Problem, rules: Rules) -> Steps[tuple[Problem, list[Name]]]
             shared = shared_levels(left, members)
             level = (
                 f" The level {describe_level(shared[0])} has the same rows in "
-                f"{listing(n for n, _ in shared[0])}."
+                f"{listing(each.column for each in shared[0])}."
                 if shared
                 else ""
             )

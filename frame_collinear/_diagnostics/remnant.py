@@ -48,7 +48,7 @@ def unconfirmed(
                 (
                     names,
                     others,
-                    frozenset() if setting.effects or setting.family else sparse - {*names, *others},
+                    sparse - {*names, *others} if problem.transform.row_by_row else frozenset(),
                 )
             )
     wider = yield from all_of({ignored: _wider(problem, ignored) for _, _, ignored in checks})

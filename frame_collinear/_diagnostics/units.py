@@ -14,15 +14,14 @@ ALIASED = 1e-6  # a component of a null vector of length one that is more than r
 
 def zero_one(problem: Problem) -> Bools:
     """Whether each term has the variance m (1 - m) of a 0/1 column of mean m."""
-    factor = problem.setting.effects.total if problem.setting.effects else problem.factor
+    factor = problem.total_factor
     mean, variance = factor.shift[problem.x.slots], lengths(factor.root)[problem.x.slots] ** 2 / factor.weight
     return (variance > 0) & (np.abs(mean * (1 - mean) - variance) < 1e-8 * variance)
 
 
 def dummy_sets(problem: Problem) -> list[list[int]]:
     """Numeric 0/1 columns that exclude one another and cover most rows. Others cannot inflate one another."""
-    terms, effects = problem.terms, problem.setting.effects
-    factor = effects.total if effects else problem.factor
+    terms, factor = problem.terms, problem.total_factor
     columns = [i for i in np.flatnonzero(zero_one(problem)[terms.starts]).tolist() if terms.widths[i] == 1]
     columns = [
         i for i in columns if terms.columns[i] not in terms.levels and terms.is_column(terms.columns[i])

@@ -1,1 +1,1 @@
-"""Conclusions as data: findings, each from one small detector, and advice that was measured."""
+"""What is wrong with one model. Each kind of finding comes from one small function; see `detect`."""

@@ -1,149 +1,210 @@
 """Exact dependencies: constants, sums, one column under two codings, shared levels, and too few rows."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.equations import exact_equations, spelt, too_wide
 from .._core.problem import Problem
 from .._core.terms import MISSING
-from .._diagnostics.aliasing import aliased_sets, describe_level, redundant, shared_levels
+from .._diagnostics.aliasing import SharedLevel, aliased_sets, describe_level, redundant, shared_levels
+from .._diagnostics.near_groups import crowded, saturated
+from .._diagnostics.units import zero_one
+from .._diagnostics.vif import adjusted_vifs
 from .._diagnostics.wide import copies
 from .._types import Name
-from .._wording import figure, names
-from .finding import Evidence, Finding, crowded, verb
+from .._wording import figure, names, verb
+from .finding import Evidence, Finding, without
+from .identities import Columns, Identity, holds_to_rounding
+from .nesting import find_nested, is_code_of, many_levelled
 
 MOST_EQUATION_TERMS = 8
-INSEPARABLE = "The data cannot separate their effects."
+FEW_ROWS = 3  # a dependency between levels of no more rows than this is a coincidence
+ROUNDED_VIF = 100.0  # rounding to even two digits leaves a larger VIF than this
+MOST_TRIED = 12  # columns, for an identity that holds to rounding
 
 
-def saturated(problem: Problem) -> bool:
-    """Whether dependencies follow from the shape alone."""
-    return problem.wide and not problem.residual_df
+class Rounded(NamedTuple):
+    """A predictor that other predictors give, to the decimals that the frame shows."""
+
+    column: Name
+    identity: Identity
+    vif: float
+
+    @property
+    def members(self) -> list[Name]:
+        return [self.column, *self.identity.parts]
+
+
+def constant_columns(problem: Problem) -> list[Name]:
+    """The columns of the design that do not vary."""
+    terms = problem.terms
+    return [terms.columns[i] for i in np.flatnonzero(np.minimum.reduceat(problem.x.constant, terms.starts))]
 
 
 def constant(evidence: Evidence) -> Iterator[Finding]:
-    """Columns that do not vary."""
-    problem, effects = evidence.examined, evidence.examined.setting.effects
-    terms = problem.terms
-    flat = [terms.columns[i] for i in np.flatnonzero(np.minimum.reduceat(problem.x.constant, terms.starts))]
-    if flat:
-        where = " in the rows used" * bool(problem.factor.audit.dropped)
-        where = f" within {names(effects.names)}" if effects else where
-        headline = f"{names(flat)} {verb(flat, 'is', 'are')} constant{where}."
-        text = tuple(name for name in flat if name in evidence.text_columns and not where)
-        yield Finding(
-            "constant", True, terms.sources(*flat), headline, "No effect can be estimated.", redundant=text
+    """Report the columns that do not vary, or that the fixed effects explain."""
+    problem = evidence.problem
+    if not (flat := constant_columns(problem)):
+        return
+    what = f"{names(flat)} {verb(flat, 'is', 'are')}"
+    if absorbed := problem.transform.absorbed:
+        what += (
+            f" constant within {names(absorbed)}"
+            if len(absorbed) == 1
+            else f" explained by the effects of {names(absorbed)}"
         )
+    else:
+        what += " constant in the rows used" if problem.factor.audit.dropped else " constant"
+    yield Finding(
+        "constant", True, problem.terms.sources(*flat), f"{what}.", "No effect can be estimated.", brief=what
+    )
 
 
 def wide(evidence: Evidence) -> Iterator[Finding]:
-    """More terms than rows, or nearly."""
-    problem = evidence.examined
+    """Report that there are more terms than rows, or nearly as many."""
+    problem = evidence.problem
     if not crowded(problem):
         return
-    columns = problem.terms.sources(*problem.terms.columns)
-    if saturated(problem):
-        detail = (
-            "Least squares has no unique solution, and every column depends on the others for that reason "
-            "alone."
-        )
-        yield Finding("wide", True, columns, f"{too_wide(problem)}.", detail)
-        return
-    chance = (problem.rows - problem.unpenalised) / problem.residual_df if problem.residual_df else np.inf
-    headline = (
-        f"There are too few rows ({problem.rows:,}) for the terms ({problem.size + problem.unpenalised:,})."
-    )
-    yield Finding(
-        "wide",
-        True,
-        columns,
-        headline,
-        f"Unrelated columns would have VIFs of about {figure(chance, 2)} here.",
-    )
+    if problem.wide:
+        headline = too_wide(problem)
+    else:
+        count = problem.size + problem.unpenalised
+        headline = f"There are too few rows ({problem.rows:,}) for the terms ({count:,})"
+    if problem.residual_df:
+        chance = (problem.rows - problem.unpenalised) / problem.residual_df
+        detail = f"Even unrelated columns would have VIFs of about {figure(chance, 2)} here."
+    else:
+        detail = "Least squares fits them exactly, whatever their values, and says nothing of new rows."
+    brief = f"{headline[0].lower()}{headline[1:]}, so least squares cannot be trusted"
+    yield Finding("wide", True, evidence.columns, f"{headline}.", detail, brief=brief)
 
 
-def exact(evidence: Evidence) -> Iterator[Finding]:
-    """One finding for each set of columns that exact dependencies tie together."""
-    problem = evidence.examined
-    if problem.full_rank:
-        return
+def tied_sets(evidence: Evidence) -> list[Problem]:
+    """The sets of columns that exact dependencies tie together, apart from constants and nesting."""
+    problem = without(evidence.problem, evidence.once(find_nested))
+    if not problem.size or problem.full_rank:
+        return []
     terms = problem.terms
     if saturated(problem):
         sets = [np.unique(terms.owners[members]).tolist() for members in copies(problem)]
     else:
         sets = [own for own in aliased_sets(problem) if not problem.x.constant[terms.of(*own)].all()]
-    for members in sets:
-        yield _described(problem.select(members), evidence.text_columns)
+    return [problem.select(members) for members in sets]
 
 
-def _described(part: Problem, text: set[Name]) -> Finding:
-    terms = part.terms
-    columns, who = terms.columns, names(terms.columns)
-    standing = (
-        np.array([float(name not in text) for name in columns])
-        if len(terms.levels) == len(columns)
-        else np.zeros(len(columns))
-    )
-    gone = [columns[i] for i in redundant(part, standing)]
-    shared, equations = shared_levels(part, list(range(len(columns)))), exact_equations(part)
-    finding = Finding(
-        "exact", True, terms.sources(*columns), f"{who} depend on one another exactly.", INSEPARABLE
-    )
-    finding = finding._replace(size=len(columns) + 1e3 * (not text.intersection(columns)))
-    left = [name for name in columns if name not in gone]
-    if len(left) == 1 and len(columns) > 1 and not part.setting.effects:
-        (source,) = left
-        if len(set(terms.widths)) == 1 or (len(gone) == 1 and _recodes(part, source, gone[0])):
-            repeats = tuple(name for name in (gone if len(set(terms.widths)) == 1 else left) if name in text)
-            if terms.levels:
-                headline = (
-                    f"{who} repeat one another: one column under "
-                    f"{'two' if len(columns) == 2 else 'several'} codings."
-                )
-                return finding._replace(headline=headline, detail="Keep one of them.", redundant=repeats)
-            finding = finding._replace(headline=f"{who} repeat one another.")
+def find_rounded(evidence: Evidence) -> list[Rounded]:
+    """Find the identities between numeric predictors that hold only to the printed decimals."""
+    problem, numeric = evidence.problem, evidence.numeric
+    if len(numeric) < 2 or crowded(problem):
+        return []
+    vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
+    numeric = [name for name in numeric if ROUNDED_VIF / 20 < vifs[name] < np.inf]
+    tried = sorted((name for name in numeric if vifs[name] > ROUNDED_VIF), key=lambda name: -vifs[name])
+    found: list[Rounded] = []
+    for name in tried[:MOST_TRIED]:
+        if any(name in each.members for each in found):
+            continue
+        identity = _as_a_combination(evidence, name, numeric)
+        # Smooth curves, such as spectra, also fit one another to rounding, but with many odd coefficients.
+        if identity is None or (
+            len(identity.parts) > 2 and (np.round(identity.coefficients, 2) != identity.coefficients).any()
+        ):
+            continue
+        # A computed column usually stands after its parts, so the last one goes on the left.
+        members = [each for each in numeric if each == name or each in identity.parts]
+        if turned := _as_a_combination(evidence, members[-1], members):
+            found.append(Rounded(members[-1], turned, float(vifs[name])))
         else:
-            detail = f"Beside {source}, {verb(gone, 'it adds', 'they add')} nothing."
-            repeats = tuple(name for name in gone if name in text)
-            return finding._replace(
-                headline=f"{source} determines {names(gone)}.", detail=detail, redundant=repeats
-            )
-    if shared and len(shared[0]) > len(columns) / 2 and not gone:
-        merges = [
-            (name, level, next(other for other in terms.levels[name] if other != level))
-            for name, level in sorted(
-                shared[0], key=lambda each: [level for _, level in shared[0]].count(each[1])
-            )[1:]
-            if len(terms.levels[name]) > 2 and MISSING not in (level, *terms.levels[name][:2])
-        ]
-        level = "a gap" if {level for _, level in shared[0]} == {MISSING} else describe_level(shared[0])
-        detail = (
-            f"{level[0].upper() + level[1:]} marks the same rows in "
-            f"{'each' if len(shared[0]) == len(columns) else names(name for name, _ in shared[0])}. They "
-            "differ otherwise, so none is redundant."
+            found.append(Rounded(name, identity, float(vifs[name])))
+    return found
+
+
+def _as_a_combination(evidence: Evidence, name: Name, among: list[Name]) -> Identity | None:
+    others = Columns.of(evidence.sample, [other for other in among if other != name])
+    return holds_to_rounding(Columns.of(evidence.sample, [name]), others)
+
+
+def exact(evidence: Evidence) -> Iterator[Finding]:
+    """Report each set of columns that depend on one another exactly, or to rounding."""
+    for part in evidence.once(tied_sets):
+        yield _describe(part, evidence)
+    for each in evidence.once(find_rounded):
+        columns = [name for name in evidence.columns if name in each.members]
+        headline = (
+            f"{names(columns)} depend on one another exactly, but for rounding (VIF {figure(each.vif)})."
         )
-        return finding._replace(headline=f"{who} share a level.", detail=detail, merges=tuple(merges))
-    if gone and part.size - part.x.rank.value == 1 and not terms.levels:  # the total stands on the left
-        part = part.select([columns.index(name) for name in [*left, *gone]])
-        equations = exact_equations(part)
-    shown = sorted(equations, key=lambda each: len(each.others))[:2]
-    more = f"; and {len(equations) - 2:,} more" * (len(equations) > 2)
-    spelling = (
-        "; ".join(spelt(part, each, MOST_EQUATION_TERMS // (2 if terms.levels else 1)) for each in shown)
-        + more
-    )
-    return finding._replace(equation=spelling, redundant=tuple(name for name in gone if name in text))
+        detail = "Their separate coefficients rest on the rounding alone."
+        yield Finding("exact", True, columns, headline, detail, each.identity.equation)
 
 
-def _recodes(part: Problem, categorical: Name, number: Name) -> bool:
-    """Whether a numeric column has another value in each level."""
-    columns = part.terms.columns
-    if categorical not in part.terms.levels or number in part.terms.levels:
-        return False
-    pair = part.select([columns.index(categorical), columns.index(number)])
-    (equation,) = exact_equations(pair)
-    steps = np.sort(np.append(0.0, equation.coefficients[equation.others >= pair.intercept]))
-    return len(steps) == len(part.terms.levels[categorical]) and bool(
-        np.diff(steps).min() > 1e-9 * np.ptp(steps)
+def rests_on_few_rows(part: Problem) -> bool:
+    """Whether each dependency of a tied set only says that some rare levels mark the same few rows."""
+    dependent = part.x.basis.dependent
+    shares = part.total_factor.shift[part.x.slots[dependent]]
+    rows = np.minimum(shares, 1 - shares) * part.rows
+    return part.rows >= 10 * FEW_ROWS and bool((zero_one(part)[dependent] & (rows < FEW_ROWS + 0.5)).all())
+
+
+def common_shared_levels(part: Problem) -> list[list[SharedLevel]]:
+    """The levels that several categoricals of a tied set share, on more than a few rows."""
+    fine = many_levelled(part)
+    ordinary = [i for i, name in enumerate(part.terms.columns) if name not in fine]
+    return [each for each in shared_levels(part, ordinary) if each[0].share * part.rows > FEW_ROWS + 0.5]
+
+
+def _describe(part: Problem, evidence: Evidence) -> Finding:
+    terms = part.terms
+    columns, who = terms.columns, names(terms.columns, 7)
+    finding = Finding(
+        "exact", True, terms.sources(*columns), "", size=1e3 * (not terms.levels) + len(columns)
     )
+    gone = [columns[i] for i in redundant(part, np.zeros(len(columns)))]
+    left = [name for name in columns if name not in gone]
+
+    if rests_on_few_rows(part) or (many_levelled(part) and not gone):
+        headline = f"Some {'rare ' if rests_on_few_rows(part) else ''}levels of {who} mark the same rows."
+        return finding._replace(
+            problem=False, headline=headline, detail="Only those levels' effects are in doubt."
+        )
+    if len(left) == 1 and gone and not part.transform.absorbed:
+        is_recoding = len(set(terms.widths)) == 1 or (
+            len(gone) == 1 and is_code_of(evidence, gone[0], left[0])
+        )
+        if not is_recoding:
+            detail = f"Beside {left[0]}, {verb(gone, 'it adds', 'they add')} nothing."
+            return finding._replace(headline=f"{left[0]} determines {names(gone)}.", detail=detail)
+        finding = finding._replace(headline=f"{who} repeat one another.")
+        if terms.levels:
+            return finding._replace(detail="They are one column under different codings.")
+    if not gone and (shared := common_shared_levels(part)):
+        holders = names((each.column for each in shared[0]), 7)
+        level = "A gap" if all(each.level == MISSING for each in shared[0]) else describe_level(shared[0])
+        detail = f"{level} marks the same rows in each. They differ otherwise, so none is redundant."
+        if len(shared[0]) < len(columns):
+            others = [name for name in columns if all(name != each.column for each in shared[0])]
+            detail += f" Some levels of {names(others, 3)} are tied to them too."
+        return finding._replace(headline=f"{holders} share a level.", detail=detail)
+    return finding._replace(
+        headline=finding.headline or f"{who} depend on one another exactly.",
+        detail="The data cannot separate their effects.",
+        equation=_equations(part, [*left, *gone]),
+    )
+
+
+def _equations(part: Problem, order: list[Name]) -> str:
+    """Spell the two shortest equations. The last column of `order` stands on the left of its own."""
+    basis = part.x.basis
+    if len(basis.dependent) == 1 and not part.terms.levels and part.size > 2:
+        # Where one column is the sum of the others, that reads best.
+        signs = np.ones(part.size)
+        signs[basis.independent] = -np.sign(basis.coefficients[:, 0])
+        for alone in (np.flatnonzero(signs == sign) for sign in (1, -1)):
+            if len(alone) == 1:
+                order = sorted(order, key=lambda name: name == part.terms.names[alone[0]])
+    part = part.select([part.terms.columns.index(name) for name in order])
+    equations = sorted(exact_equations(part), key=lambda each: len(each.others))
+    most = MOST_EQUATION_TERMS // 2 if part.terms.levels else MOST_EQUATION_TERMS
+    text = "; ".join(spelt(part, each, most) for each in equations[:2])
+    return f"{text}; and {len(equations) - 2:,} more" if len(equations) > 2 else text

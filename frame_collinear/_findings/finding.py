@@ -1,21 +1,20 @@
-"""What a detector is given, and what it gives."""
+"""What a detector is given, and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from .._cached import cached_property
 from .._core.problem import Problem
 from .._design.messages import Reason
 from .._diagnostics.leading import Leading
-from .._types import Floats, Name
+from .._types import Name
+from .sample import Sample
 
-MANY_LOST = 0.1  # the share of the rows from which their loss is a problem
-CROWDED = 3.0  # the VIF that chance alone gives, from which there are too few rows
+T = TypeVar("T")
 
 
 class Thresholds(NamedTuple):
-    """What counts as a problem."""
+    """What counts as a problem. The defaults are the usual ones of Belsley, Kuh and Welsch."""
 
     condition_index: float = 30.0
     proportion: float = 0.5
@@ -23,54 +22,80 @@ class Thresholds(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A headline, perhaps an equation, and some sentences."""
+    """One row of `Report.findings`."""
 
     kind: str
-    problem: bool
+    problem: bool  # otherwise it is a note
     columns: list[Name]
     headline: str
     detail: str = ""
     equation: str = ""
     size: float = 0.0  # orders the findings of one kind
-    redundant: tuple[Name, ...] = ()  # text columns that only repeat others
-    merges: tuple[
-        tuple[Name, Any, Any], ...
-    ] = ()  # a column, its shared level, and the level to take its place
+    brief: str = ""  # a clause for the verdict, if a reader who stops there has to know of it
+    is_printed: bool = True  # false if the report's opening lines already say all that there is to say
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, [self.headline, self.equation and f"{self.equation}.", self.detail]))
+        """The headline, the equation and the detail as one paragraph."""
+        equation = f"{self.equation}." if self.equation else ""
+        return " ".join(filter(None, [self.headline, equation, self.detail]))
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`model` is the design of the tables. `examined` has the text columns too, and not the `sparse` ones."""
+    """All that is known of one model.
 
-    model: Problem
-    examined: Problem
+    The sums over all rows are in `problem`. What sums cannot show, such as the decimals of a column or the
+    order of the rows, is judged on the `sample`.
+    """
+
+    problem: Problem
+    sample: Sample
     thresholds: Thresholds
-    library: str
-    sample: Floats  # some unshifted rows of the examined design, columns by rows, without the ones
-    leading: Leading
-    gaps: Mapping[Name, int]
-    costly: list[Name]  # the few columns that cost most of the lost rows
-    sparse: list[Name]  # the same, if they cost over half of the frame
-    left_out: Mapping[Name, Reason]
-    # Of text that is numbers with marks: mostly marked columns, full rows, rows.
-    marked: tuple[int, int, int] | None
-    totals: list[Any] = field(default_factory=list)  # the labels of such rows
+    target: str  # what a sentence calls it; empty if there is none
+    gaps: Mapping[Name, int]  # the missing values of each column whose gaps cost rows
+    totals: list[Any]  # the labels of the rows that hold the totals of the others
+    leading: Callable[[], Leading]  # fetches the rows of highest leverage
+    separating: Callable[[], list[Name]]  # finds the columns that leave a likelihood without a maximum
+    _known: dict[Any, Any] = field(default_factory=dict)
 
-    @cached_property
-    def text_columns(self) -> set[Name]:
-        """Those that only the findings examine."""
-        return set(self.examined.terms.columns) - set(self.model.terms.columns)
+    def once(self, search: Callable[["Evidence"], T]) -> T:
+        """Return `search(self)`, and keep it: a detector and a step of the recipe ask the same question."""
+        if search not in self._known:
+            self._known[search] = search(self)
+        return self._known[search]
+
+    @property
+    def columns(self) -> list[Name]:
+        """The frame's columns that the predictors are made of."""
+        terms = self.problem.terms
+        return terms.sources(*terms.columns)
+
+    @property
+    def numeric(self) -> list[Name]:
+        """The numeric columns of the frame that are predictors as they stand."""
+        terms = self.problem.terms
+        return [name for name in terms.columns if terms.is_column(name) and name not in terms.levels]
 
 
-def crowded(problem: Problem) -> bool:
-    """Whether the shape alone inflates the variances."""
-    return problem.rows - problem.unpenalised >= CROWDED * problem.residual_df and problem.size > 1
+class LeftOut(NamedTuple):
+    """The columns of the frame that are not in the model, and have no other role."""
+
+    reasons: Mapping[Name, Reason]
+    namesakes: list[list[Name]]  # sets of text columns that name the same things; the model has the first
+    marked: "Marked | None" = None
 
 
-def verb(items: list[Any], one: str, several: str) -> str:
-    """The form that agrees with some items."""
-    return one if len(items) == 1 else several
+class Marked(NamedTuple):
+    """The gaps in columns of numbers that were read as text, because of a mark such as "?"."""
+
+    sparse: int  # the number of those columns that are often empty
+    complete: int  # the number of rows without any mark
+    rows: int
+
+
+def without(problem: Problem, columns: Collection[Name]) -> Problem:
+    """The same rows and target, without the terms that read some of the frame's columns."""
+    terms, unwanted = problem.terms, set(columns)
+    kept = [i for i, name in enumerate(terms.columns) if unwanted.isdisjoint(terms.sources(name))]
+    return problem if len(kept) == len(terms.columns) else problem.select(kept, problem.target)

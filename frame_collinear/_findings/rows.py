@@ -1,4 +1,4 @@
-"""Single rows that decide the diagnosis: a row of totals, and a row that hides or makes a dependency."""
+"""Single rows that decide the diagnosis: a row of totals, and a row that hides or creates a dependency."""
 
 from collections.abc import Iterator
 
@@ -6,78 +6,87 @@ import numpy as np
 from scipy import special
 
 from .._core.linalg import condition, lengths
+from .._diagnostics.near_groups import crowded
 from .._diagnostics.units import zero_one
 from .._kernels.influence import condition_without
 from .._kernels.leverage import Scores
 from .._wording import figure, names
-from .finding import Evidence, Finding, crowded
+from .finding import Evidence, Finding
 
-CHANCE = 1e-3  # that any row of normal data has such a leverage
-MOST_ROWS = 3
+CHANCE = 1e-3  # that any row of normal data has a leverage as large as one that is examined
+MOST_ROWS = 2
+ROUNDING = 1e-9
 
 
 def total_row(evidence: Evidence) -> Iterator[Finding]:
-    """It was found in the first pass."""
+    """Report a row of totals, which the first pass has found."""
     if evidence.totals:
-        terms = evidence.model.terms
+        terms = evidence.problem.terms
         columns = terms.sources(*(name for name in terms.columns if terms.is_numeric(name)))
-        headline = f"Row {names(evidence.totals)} holds the totals of the other rows."
-        yield Finding(
-            "total_row",
-            True,
-            columns,
-            headline,
-            "It makes all columns look dependent, and decides every fit.",
-        )
+        what = f"{names(evidence.totals)} holds the totals of the other rows"
+        detail = "It makes all columns look dependent, and decides every fit."
+        yield Finding("total_row", True, columns, f"Row {what}.", detail, brief=f"row {what}")
 
 
 def influential_row(evidence: Evidence) -> Iterator[Finding]:
-    """Rows whose deletion halves or doubles the centred condition number, with a VIF over the limit on one
-    side.
-    """
-    problem, leading, limit = evidence.model, evidence.leading, evidence.thresholds.max_vif
-    basis, terms, rank = problem.x.basis, problem.terms, problem.x.rank.value
+    """Report rows whose deletion halves or doubles the centred condition number and a VIF over the limit."""
+    problem = evidence.problem
+    rank = problem.x.rank.value
     if crowded(problem) or rank < 2 or problem.residual_df < 2 or evidence.totals:
         return
-    # A deletion changes the condition number by a factor of at most one over the complement.
+    # Deleting a row of leverage h changes the condition number by a factor of at most 1 / (1 - h), so only
+    # rows with h over a half count. For normal data 1 - h has a beta distribution.
     unusual = min(special.betaincinv(problem.residual_df / 2, rank / 2, CHANCE / problem.rows), 0.5)
-    numeric = ~zero_one(problem)[basis.independent]
-    vifs, found = np.square(lengths(basis.inverse.T)), []
-    for i in np.flatnonzero(leading.scores.squares[-1] < unusual).tolist():
-        row = Scores(*(part[..., i : i + 1] for part in leading.scores))
-        left = 1.0 - row.squares[0, 0] * problem.x.centred
-        if left < 1e-9:
-            continue
-        u, complement = row.values[-1 - rank : -1, 0] / np.sqrt(left), row.squares[-1, 0] / left
-        pull, kept = basis.inverse @ u, np.maximum(1.0 - np.square(u @ basis.triangle), 0.0)
-        after = np.where(kept > 1e-9, (vifs + pull * pull / (complement + 1e-300)) * kept, 0.0)
-        ratio = condition_without(row, basis.triangle)[0] / condition(basis.triangle)
-        high, low = (after, vifs) if ratio >= 2 else (vifs, after)
-        moved = (
-            numeric
-            & (high > limit)
-            & (high > 2 * low)
-            & (kept > 1e-9)
-            & (np.abs(pull) > 1e-6 * np.abs(pull).max())
-        )
-        if not 0.5 < ratio < 2 and moved.sum() > (complement == 0):
-            worst = np.where(moved, high, 0.0).argmax()
-            columns = [terms.columns[j] for j in np.unique(terms.owners[basis.independent[moved]])]
-            does = "hides" if ratio >= 2 else "creates"
-            headline = (
-                f"Row {leading.labels[i]} {does} {'a near' if complement else 'an exact'} dependency of "
-                f"{names(columns)}."
-            )
-            change = f"from {figure(vifs[worst])} to {figure(after[worst] if complement else np.inf)}"
-            detail = f"Without it the VIF goes {change}. Check that row for errors."
-            found.append(
-                Finding(
-                    "influential_row",
-                    True,
-                    terms.sources(*columns),
-                    headline,
-                    detail,
-                    size=abs(np.log(ratio)),
-                )
-            )
-    yield from found[:MOST_ROWS]
+    leading = evidence.leading()
+    found = [
+        _effect_of(evidence, Scores(*(part[..., i : i + 1] for part in leading.scores)), leading.labels[i])
+        for i in np.flatnonzero(leading.scores.squares[-1] < unusual).tolist()
+    ]
+    yield from [each for each in found if each is not None][:MOST_ROWS]
+
+
+def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None:
+    """Downdate the VIFs by one row, with the formula of Sherman and Morrison."""
+    problem, limit = evidence.problem, evidence.thresholds.max_vif
+    basis, terms, rank = problem.x.basis, problem.terms, problem.x.rank.value
+    beside_mean = 1.0 - row.squares[0, 0] if problem.x.centred else 1.0
+    if beside_mean < ROUNDING:
+        return None
+    scores = row.values[-1 - rank : -1, 0] / np.sqrt(beside_mean)
+    complement = row.squares[-1, 0] / beside_mean  # one less the leverage among the centred columns
+    pull = basis.inverse @ scores
+    variance_left = np.maximum(1.0 - np.square(scores @ basis.triangle), 0.0)
+    before = np.square(lengths(basis.inverse.T))
+    after = (before + pull * pull / (complement + 1e-300)) * variance_left
+
+    is_concerned = ~zero_one(problem)[basis.independent] & (variance_left > ROUNDING)
+    is_concerned &= np.abs(pull) > 1e-6 * np.abs(pull).max()
+    rises, falls = (
+        is_concerned & (high > limit) & (high > 2 * low) for high, low in ((after, before), (before, after))
+    )
+    # A row of leverage 1 always leaves some column without a VIF. It takes two for a dependency.
+    least = 2 if complement == 0 else 1
+    if max(rises.sum(), falls.sum()) < least:
+        return None
+    ratio = condition_without(row, basis.triangle)[0] / condition(basis.triangle)
+    hides = ratio >= 2
+    moved = rises if hides else falls
+    if 0.5 < ratio < 2 or moved.sum() < least:
+        return None
+
+    worst = np.where(moved, np.maximum(after, before), 0.0).argmax()
+    columns = [terms.columns[i] for i in np.unique(terms.owners[basis.independent[moved]])]
+    what = f"{label} {'hides' if hides else 'creates'} {'a near' if complement else 'an exact'} dependency"
+    detail = "Check that row for errors."
+    if complement:
+        detail = f"Without it the VIF goes from {figure(before[worst])} to {figure(after[worst])}. {detail}"
+    headline, brief = f"Row {what} of {names(columns, 5)}.", f"row {what} (check it)"
+    return Finding(
+        "influential_row",
+        True,
+        terms.sources(*columns),
+        headline,
+        detail,
+        size=abs(np.log(ratio)),
+        brief=brief,
+    )

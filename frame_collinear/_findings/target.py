@@ -1,81 +1,259 @@
-"""Columns that give the target away. A high correlation is no such evidence: only an exact relation is."""
+"""Columns that give the target away, and targets that a likelihood cannot fit."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.problem import Problem
-from .._types import Floats, Name
-from .._wording import names
-from .finding import Evidence, Finding, verb
+from .._types import Floats, Ints, Name
+from .._wording import names, percent, verb
+from .finding import Evidence, Finding
+from .identifiers import is_named_like_time
+from .identities import Columns, Identity, holds_but_for_a_remainder, holds_to_rounding
+from .sample import last_place
 
-LEAST_ROWS = 30
-LEAST_SURPRISE = 25.0  # less the logarithm of the chance that unrelated values are in step
-SPARE_ROWS = 3
-ADVICE = "If it is known only after the target, it is no predictor."
+LEAST_ROWS = 20
+LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
+SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
+# Neighbouring values of a continuous column lie this many usual spacings apart once in 3,000 times.
+TIGHT_CUT = 8.0
+# A column nearly settles a two-valued target if it leaves at most this share of the errors of always
+# guessing the commoner value.
+FEW_ERRORS = 0.1
+
+
+class Leak(NamedTuple):
+    """Columns that the target was computed from, or that were computed from it."""
+
+    columns: list[Name]
+    headline: str
+    equation: str = ""
+
+
+def is_two_valued(evidence: Evidence) -> bool:
+    """Whether the target has exactly two values in the sample."""
+    slot, sample = evidence.problem.target, evidence.sample
+    return slot is not None and len(np.unique(sample.terms[slot][sample.used])) == 2
+
+
+def find_leak(evidence: Evidence) -> Leak | None:
+    """Find the columns that certainly give the target away."""
+    problem, target = evidence.problem, evidence.target
+    if problem.target is None or not problem.y.varies or not evidence.sample.used.any():
+        return None
+    y = evidence.sample.terms[problem.target][evidence.sample.used]
+    if restating := _restating_columns(evidence, y):
+        does = verb(restating, "is", "are")
+        return Leak(restating, f"{names(restating)} {does} {target} in another form")
+    # A two-valued target can be fitted exactly by honest columns, such as the marks of a species.
+    if is_two_valued(evidence):
+        return None
+    if identity := _computed_from(evidence, y):
+        headline = f"{target} is computed from {names(identity.parts, 4)}"
+        return Leak(identity.parts, headline, f"{identity.equation}, {identity.how}")
+    if _is_fitted_exactly(problem):
+        needed = _needed_for_the_fit(problem)
+        return Leak(needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} exactly")
+    return None
 
 
 def target_leak(evidence: Evidence) -> Iterator[Finding]:
-    """Columns that are in step with the target or, failing those, that fit it exactly together."""
-    problem = evidence.examined
-    if problem.target is None or not problem.y.varies:
-        return
-    terms, y = problem.terms, evidence.sample[problem.target]
-    found: list[Name] = []
-    # Series that all rise with time are in step, and no leak.
-    trend = len(np.unique(y)) > 2 and ((np.diff(y) >= 0).all() or (np.diff(y) <= 0).all())
-    if len(y) >= LEAST_ROWS and not trend:
-        order = np.argsort(y, kind="stable")
-        for i, name in enumerate(terms.columns):
-            if name in terms.levels or terms.widths[i] == 1:
-                values = evidence.sample[problem.x.slots[terms.of(i)]]
-                found += [name] * _in_step(_as_number(values, y)[order], y[order])
-    if found:
-        headline = (
-            f"{names(found)} {verb(found, 'gives', 'give')} the target away: one follows from the other."
-        )
-        yield Finding("target_leak", True, terms.sources(*found), headline, ADVICE)
-    elif problem.residual_df >= SPARE_ROWS and not problem.y.projection[1] and not problem.setting.family:
-        found = _fitting(problem)
-        headline = f"{names(found)} {verb(found, 'gives', 'give')} the target away: the fit is exact."
+    """Report a certain leak as a problem, and a column that may be one as a note."""
+    leak = evidence.once(find_leak)
+    if leak is not None:
+        detail = "A fit with that in it looks far better than any prediction will be."
+        brief = f"{leak.headline} (a leak)"
         yield Finding(
-            "target_leak",
-            True,
-            terms.sources(*found),
-            headline,
-            verb(found, ADVICE, "The target seems to be computed from them."),
+            "target_leak", True, leak.columns, f"{leak.headline}.", detail, leak.equation, brief=brief
         )
+    for name, share in _settling_columns(evidence).items():
+        if leak is None or name not in leak.columns:
+            rows = "every row" if share == 1 else f"{percent(share)} of the rows"
+            headline = f"{name} alone settles {evidence.target} in {rows}."
+            detail = "When is it known? If only after the outcome, it is a leak: drop it. Otherwise keep it."
+            brief = f"check that {name}, which alone nearly settles {evidence.target}, is known beforehand"
+            yield Finding("target_leak", False, [name], headline, detail, size=share, brief=brief)
 
 
-def _as_number(values: Floats, y: Floats) -> Floats:
-    """A number as it is, and a level as the mean of the target in it."""
-    if len(values) == 1:
-        return values[0]
-    codes = (np.arange(1, len(values) + 1) @ values).astype(int)
-    return (np.bincount(codes, y) / np.bincount(codes))[codes]
+def separation(evidence: Evidence) -> Iterator[Finding]:
+    """Report columns that predict some rows without error, so that the likelihood has no maximum."""
+    if columns := evidence.separating():
+        does = verb(columns, "predicts", "predict")
+        headline = (
+            f"There is separation: {names(columns, 4)} {does} {evidence.target} without error in some rows."
+        )
+        detail = "Without a penalty some coefficients would be infinite. Ridge keeps them finite."
+        brief = (
+            f"some rows of {evidence.target} are predicted without error (separation), so a fit needs ridge"
+        )
+        yield Finding("separation", True, columns, headline, detail, brief=brief)
+    elif _is_fitted_exactly(evidence.problem) and is_two_valued(evidence) and not evidence.once(find_leak):
+        headline = f"Together the columns tell the two values of {evidence.target} apart without error."
+        detail = "No single one restates it, so that can be honest. But p-values mean nothing here."
+        yield Finding("separation", False, _needed_for_the_fit(evidence.problem), headline, detail)
 
 
-def _in_step(x: Floats, y: Floats) -> bool:
-    """Whether, in the order of y, one is a monotone function of the other beyond any chance."""
-    rises, tied = np.diff(y) > 0, np.diff(x) == 0
-    steps = np.diff(x)[rises]
-    if not len(steps) or steps.min() < 0 < steps.max():
+def _is_fitted_exactly(problem: Problem) -> bool:
+    """Whether least squares leaves no residual, although it has rows to spare."""
+    if problem.target is None or problem.setting.family or not problem.y.varies:
         return False
-    starts = np.append(0, 1 + np.flatnonzero(rises))
-    sign = 1.0 if steps.max() > 0 else -1.0
-    low, high = np.minimum.reduceat(sign * x, starts), np.maximum.reduceat(sign * x, starts)
-    if not ((high[:-1] < low[1:]).all() or (tied[~rises].all() and (high[:-1] <= low[1:]).all())):
+    return problem.residual_df >= SPARE_ROWS and not problem.y.projection[1]
+
+
+def _restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
+    """The columns that are a monotone function of the target, or of which the target is one."""
+    sample = evidence.sample
+    if len(y) < LEAST_ROWS:
+        return []
+    order = np.argsort(y, kind="stable")
+    y_ranks = np.unique(y, return_inverse=True)[1]
+    found: dict[Name, Floats] = {}
+    for name in evidence.columns:
+        if name in sample.codes:
+            x = _mean_by_level(sample.codes[name][sample.used], y)
+            if _restates_as_labels(sample.codes[name][sample.used], x, y_ranks):
+                found[name] = x
+        elif _in_step(sample.numbers[name][sample.used][order], y[order]):
+            found[name] = sample.numbers[name][sample.used]
+
+    # Series that all rise with time are in step too, and so is a step at some time. Neither is a leak.
+    rises_by_row = y_ranks.max() > 1 and ((np.diff(y) >= 0).all() or (np.diff(y) <= 0).all())
+    return [
+        name
+        for name, x in found.items()
+        if not is_named_like_time(name)
+        and not rises_by_row
+        and not _is_step_in_another_column(evidence, x, found)
+    ]
+
+
+def _mean_by_level(codes: Ints, y: Floats) -> Floats:
+    return (np.bincount(codes, y) / np.maximum(np.bincount(codes), 1))[codes]
+
+
+def _restates_as_labels(codes: Ints, means: Floats, y_ranks: Ints) -> bool:
+    """Whether a categorical has one level for each value of the target, or cuts the target into bands."""
+    levels = len(np.unique(codes))
+    if levels < 2 or 4 * levels > len(codes):
         return False
-    counts = min((np.unique(each, return_counts=True)[1] for each in (x, y)), key=len)
-    levels = len(np.unique(x))  # the order of the levels of a categorical was chosen to fit
-    return bool(
-        -counts @ np.log(counts / len(y)) >= LEAST_SURPRISE + levels * np.log(levels) * (levels < len(y) / 2)
+    if levels > y_ranks.max() + 1:  # finer than the target, as an honest mark of a class can be
+        return False
+    order = np.argsort(y_ranks, kind="stable")
+    # The order of the levels was chosen to fit, which makes agreement by chance more likely.
+    return _in_step(
+        means[order], y_ranks[order].astype(float), levels * np.log(levels), len(np.unique(means)) == levels
     )
 
 
-def _fitting(problem: Problem) -> list[Name]:
-    """The columns that an exact fit needs."""
+def _in_step(x: Floats, y: Floats, luck: float = 0.0, possible: bool = True) -> bool:
+    """Whether x never falls, or never rises, as the sorted y rises, and that is a computation's doing."""
+    rises = np.diff(y) > 0
+    steps = np.diff(x)[rises]
+    if not possible or not len(steps) or steps.min() < 0 < steps.max():
+        return False
+    starts = np.append(0, 1 + np.flatnonzero(rises))
+    x = x if x[-1] >= x[0] else -x
+    low, high = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
+    if not (high[:-1] <= low[1:]).all():
+        return False
+
+    (x_values, x_counts), (y_values, y_counts) = (np.unique(each, return_counts=True) for each in (x, y))
+    x_is_coarser = len(x_values) < len(y_values)
+    counts = x_counts if x_is_coarser else y_counts
+    if -counts @ np.log(counts / len(y)) < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
+        return False
+    if len(counts) >= 10:
+        return True
+    is_function = (low == high).all() if x_is_coarser else (high[:-1] < low[1:]).all()
+    if not is_function or len(x_values) == len(y_values):
+        return bool(is_function)
+    return (
+        _is_cut(y, x) if x_is_coarser else _is_cut(*(each[np.argsort(x, kind="stable")] for each in (x, y)))
+    )
+
+
+def _is_cut(fine: Floats, coarse: Floats) -> bool:
+    """Whether the few values of `coarse` look like bands that were cut from the sorted column `fine`.
+
+    A cut goes through the thick of the values. Classes that differ by nature have a gap between them, and a
+    column that is zero for one class has no values on that side of the cut.
+    """
+    distinct = np.unique(fine)
+    spacings = np.diff(distinct)
+    for edge in np.searchsorted(distinct, fine[np.flatnonzero(np.diff(coarse))]).tolist():
+        if edge < 2 or edge > len(spacings) - 3:
+            return False
+        nearby = np.delete(spacings[max(edge - 10, 0) : edge + 11], min(edge, 10))
+        if spacings[edge] > TIGHT_CUT * nearby.mean():
+            return False
+    return True
+
+
+def _is_step_in_another_column(evidence: Evidence, x: Floats, leaks: dict[Name, Floats]) -> bool:
+    """Whether a column of few values is cut from another predictor, as "after the reform" is from time."""
+    sample = evidence.sample
+    if len(np.unique(x)) >= 10:
+        return False
+    order = np.argsort(x, kind="stable")
+    others = (
+        sample.numbers[name][sample.used]
+        for name in evidence.numeric
+        if name not in leaks or is_named_like_time(name)
+    )
+    return any(len(np.unique(other)) >= 10 and _in_step(other[order], x[order]) for other in others)
+
+
+def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
+    """Try a sum, and then a product or a ratio, which is a sum of logarithms."""
+    result = Columns([evidence.target], y[None], np.array([last_place(y)]))
+    others = Columns.of(evidence.sample, evidence.numeric)
+    searches = [holds_to_rounding, holds_but_for_a_remainder]
+    if result.places[0] == 1:  # whole numbers are more often counted than rounded
+        searches.reverse()
+    identity = searches[0](result, others) or searches[1](result, others)
+    if identity is None and (y > 0).all():
+        identity = holds_to_rounding(result.logarithms(), others.logarithms())
+    return identity or holds_to_rounding(result, others.logarithms())
+
+
+def _needed_for_the_fit(problem: Problem) -> list[Name]:
     basis, terms = problem.x.basis, problem.terms
     coefficients = np.abs(basis.inverse @ problem.y.projection[0])
     needed = coefficients > 1e-9 * np.linalg.norm(basis.inverse, axis=1)
-    return [terms.columns[i] for i in np.unique(terms.owners[basis.independent[needed]])]
+    return terms.sources(*(terms.columns[i] for i in np.unique(terms.owners[basis.independent[needed]])))
+
+
+def _settling_columns(evidence: Evidence) -> dict[Name, float]:
+    """The columns that alone nearly settle a two-valued target, with the share of rows each gets right."""
+    sample, slot = evidence.sample, evidence.problem.target
+    if slot is None or not is_two_valued(evidence):
+        return {}
+    values = sample.terms[slot][sample.used]
+    y = values == values.max()
+    rarer = min(y.sum(), (~y).sum())
+    found = {}
+    for name in evidence.columns if rarer >= 10 else ():
+        if name in sample.codes:
+            errors = _errors_by_level(sample.codes[name][sample.used], y)
+        else:
+            errors = _errors_by_threshold(sample.numbers[name][sample.used], y)
+        if errors <= FEW_ERRORS * rarer:
+            found[name] = 1 - errors / len(y)
+    return found
+
+
+def _errors_by_level(codes: Ints, y: Floats) -> int:
+    """The rows that the majority of the other rows in their level gets wrong. A tie counts as wrong."""
+    rows, ones = np.bincount(codes), np.bincount(codes, y)
+    alike = np.where(y, ones[codes], rows[codes] - ones[codes]) - 1
+    return int((2 * alike <= rows[codes] - 1).sum())
+
+
+def _errors_by_threshold(x: Floats, y: Floats) -> int:
+    """The rows that the best single threshold gets wrong."""
+    order = np.argsort(x, kind="stable")
+    ones_below = np.cumsum(y[order])
+    zeros_above = (len(y) - ones_below[-1]) - (np.arange(1, len(y) + 1) - ones_below)
+    errors = (ones_below + zeros_above)[:-1][np.diff(x[order]) > 0]
+    return int(np.minimum(errors, len(y) - errors).min(initial=len(y)))

@@ -3,12 +3,14 @@
 import io
 import math
 import os
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 from .._errors import import_extra
-from .document import TITLE, Cell, Document, Sheet
+from .document import TITLE, Document
+from .sheets import Cell, Sheet
 
 _STYLES: dict[str, dict[str, Any]] = {
     "": {},
@@ -20,14 +22,16 @@ _STYLES: dict[str, dict[str, Any]] = {
 _LONGEST_TEXT = 32_000
 
 
-def to_excel(document: Document, path: str | os.PathLike[str] | IO[bytes]) -> None:
+def to_excel(
+    document: Document, sheets: Mapping[str, Sheet], path: str | os.PathLike[str] | IO[bytes]
+) -> None:
     """One sheet of findings, and one for each table. Infinity is the text "inf"; missing is an empty cell."""
     file = io.BytesIO()
-    _write(document, file)
+    _write(document, sheets, file)
     path.write(file.getvalue()) if hasattr(path, "write") else Path(path).write_bytes(file.getvalue())
 
 
-def _write(document: Document, file: IO[bytes]) -> None:
+def _write(document: Document, sheets: Mapping[str, Sheet], file: IO[bytes]) -> None:
     with import_extra("xlsxwriter", "excel").Workbook(file, {"in_memory": True}) as book:
 
         @cache
@@ -48,7 +52,7 @@ def _write(document: Document, file: IO[bytes]) -> None:
             ]
         for i, (text, style) in enumerate(cells, start=1):
             page.write_string(i, 0, text[:_LONGEST_TEXT], look(style))
-        for name, sheet in document.sheets.items():
+        for name, sheet in sheets.items():
             _write_sheet(book.add_worksheet(name), sheet, look)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import import_extra
 from .._wording import one_line
-from .document import Sheet
+from .sheets import Sheet
 
 
 def to_gt(sheet: Sheet, library: str) -> Any:

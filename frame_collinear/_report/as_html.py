@@ -5,7 +5,8 @@ import html
 from collections.abc import Mapping
 
 from .._wording import one_line
-from .document import TITLE, Document, Item, Sheet
+from .document import TITLE, Document, Item
+from .sheets import Sheet
 
 _STYLE = """
 .collin { line-height: 1.45; max-width: 62rem; }
@@ -32,7 +33,7 @@ def _text(text: str) -> str:
     return html.escape(one_line(text)).replace("$", "<span>$</span>")
 
 
-def to_fragment(document: Document, pictures: Mapping[str, bytes]) -> str:
+def to_fragment(document: Document, sheets: Mapping[str, Sheet], pictures: Mapping[str, bytes]) -> str:
     """The report for the inside of a page. `pictures` maps a description to a PNG file's bytes."""
     parts = [f"<h1>{TITLE}</h1>"]
     for title, items in document.sections:
@@ -41,7 +42,8 @@ def to_fragment(document: Document, pictures: Mapping[str, bytes]) -> str:
             continue
         tag = "ol" if any(item.number for item in items) else "ul"
         parts.append(f"<h2>{title}</h2><{tag}>{''.join(map(_entry, items))}</{tag}>")
-    parts += map(_table, document.sheets.values())
+    parts.append(f"<h2>Script</h2><pre>{html.escape(document.code)}</pre>")
+    parts += map(_table, [document.steps, *sheets.values()])
     if pictures:
         parts.append("<h2>Plots</h2>")
     for description, png in pictures.items():
@@ -52,13 +54,13 @@ def to_fragment(document: Document, pictures: Mapping[str, bytes]) -> str:
     return f'<style>{_STYLE}</style>\n<div class="collin tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
 
-def to_page(document: Document, pictures: Mapping[str, bytes]) -> str:
+def to_page(document: Document, sheets: Mapping[str, Sheet], pictures: Mapping[str, bytes]) -> str:
     """A page that needs no other file."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{TITLE}</title>\n<style>{_PAGE_STYLE}</style>\n</head>\n"
-        f"<body>\n{to_fragment(document, pictures)}\n</body>\n</html>\n"
+        f"<body>\n{to_fragment(document, sheets, pictures)}\n</body>\n</html>\n"
     )
 
 

@@ -1,9 +1,11 @@
 """The report as LaTeX that compiles with pdfLaTeX or XeLaTeX, whatever the column names are."""
 
 import unicodedata
+from collections.abc import Mapping
 
 from .._wording import one_line
-from .document import TITLE, Cell, Document, Item, Sheet
+from .document import TITLE, Document, Item
+from .sheets import Cell, Sheet
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -37,7 +39,7 @@ _CHINESE = r"""\newcommand{\collinasis}[2]{#2}
 \fi"""
 
 
-def to_latex(document: Document, standalone: bool) -> str:
+def to_latex(document: Document, sheets: Mapping[str, Sheet], standalone: bool) -> str:
     """A whole document, or a part for one that loads array, booktabs, graphicx and xcolor."""
     lines = [_MACROS, rf"\section*{{{TITLE}}}"]
     for title, items in document.sections:
@@ -46,7 +48,7 @@ def to_latex(document: Document, standalone: bool) -> str:
             lines += [rf"\subsection*{{{title}}}", r"\begin{itemize}", *entries, r"\end{itemize}"]
         else:
             lines += [f"\n{_item(item)}" for item in items]
-    for sheet in document.sheets.values():
+    for sheet in [document.steps, *sheets.values()]:
         lines += _table(sheet)
     body = "\n".join(lines) + "\n"
     if not standalone:

@@ -1,60 +1,105 @@
-"""Gather from one factor everything that the report and its plots show."""
+"""All that a report knows: its findings and recipe at once, and its tables and alternatives on demand."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
-from .._core.problem import Problem
-from .._diagnostics import dependencies, summary
-from .._diagnostics.leading import Leading, leading_rows
-from .._diagnostics.vdp import vdp
-from .._diagnostics.vif import vif
-from .._engine.call import Call
-from .._findings.advice import Adviser, Option, Ridged
+from .._cached import cached_property
+from .._design.spec import Spec
+from .._diagnostics.leading import Leading
+from .._diagnostics.near_groups import crowded
+from .._engine.call import Call, running
+from .._errors import CollinError, counted
 from .._findings.detect import detect
-from .._findings.finding import Finding, Thresholds
-from .._findings.gather import gather, with_sample
-from .._passes import Steps, all_of
-from .._regression import ols, ridge
-from .._regression.loocv import default_curve
-from .._regression.search import default_grid
-from .._regression.spectrum import Ridge, Spectrum, decompose
-from .._regression.validation import ByRow, validator
+from .._findings.finding import Finding
+from .._findings.omissions import left_out, lost_rows
+from .._recipe.advice import Option, advice
+from .._recipe.candidate import Candidate
+from .._recipe.opening import Opening
+from .._recipe.plan import plan
+from .._recipe.script import script
+from .._recipe.verdict import about_the_remainder, remainder, verdict
 from .._table import Table, TextLists, Texts
-from .._types import Floats, Name
-
-ROW_BUDGET = 2e8  # each row examined costs a decomposition, of about terms**3 operations
-
-
-class Trace(NamedTuple):
-    """Scaled coefficients along a path."""
-
-    lams: Floats
-    names: list[Name]
-    coefficients: Floats  # lambdas by terms
-    chosen: float
+from .._types import Name
+from .._wording import names
+from .tables import Tables, tables_of
 
 
-@dataclass(frozen=True)
 class Review:
-    """Finished results. Nothing here refers to the frame."""
+    """`model` is the candidate that the findings and tables are about."""
 
-    thresholds: Thresholds
-    tables: dict[str, Table]
-    labels: list[Name]
-    dependencies: list[dependencies.Dependency]
-    rows: Leading
-    findings: list[Finding]
-    advice: list[Option]
-    curve: Table | None = None
-    trace: Trace | None = None
-    text_columns: int = 0  # that only the findings examine
+    def __init__(self, opening: Opening, asked: Spec) -> None:
+        """Examine a model, and plan its recipe. `asked` has the arguments as the user gave them."""
+        self.left_out, self._asked, self._lock = opening.left_out, asked, threading.RLock()
+        self.recipe = recipe = plan(opening.candidate)
+        self.thresholds = recipe.start.brief.thresholds
+        # A model without complete rows has no tables, so the first one with rows takes its place.
+        self.model = next(step.after for step in recipe.steps if step.after.rows >= 2)
+        found = [*self._findings_of_the_model(), *opening.findings, *left_out(opening.left_out)]
+        self.findings = sorted(found, key=lambda each: not each.problem)
+        self.remainder = remainder(recipe)
+        self.verdict = verdict(recipe, self.findings, self.remainder)
+        self.about_the_remainder = list(about_the_remainder(recipe, self.remainder))
+        self.code = script(recipe)
 
-    @property
-    def statistics(self) -> dict[str, float]:
-        """The summary."""
-        return dict(zip(self.tables["summary"]["statistic"], self.tables["summary"]["value"], strict=True))
+    def _findings_of_the_model(self) -> list[Finding]:
+        """Where gaps leave too few rows to judge by, look at the model without its sparse columns."""
+        start = self.recipe.start
+        numbered = [(i, step) for i, step in enumerate(self.recipe.steps) if step.action == "sparse"]
+        if not numbered or (start.rows >= 2 and not crowded(start.problem)):
+            return detect(self.model.evidence)
+        number, step = numbered[-1]
+        audit = start.reading.found.grouped.audit
+        sparse = [name for _, each in numbered for name in each.columns]
+        gaps = lost_rows(start.gaps, audit.dropped, audit.used + audit.dropped)
+        where = f"the {counted(step.after.rows, 'row')} after step {number}, without {names(sparse, 3)}"
+        gaps = gaps._replace(columns=sparse, detail=f"{gaps.detail} The findings below are of {where}.")
+        repaired = (
+            [each for each in detect(start.evidence) if each.kind in ("total_row", "target_leak")]
+            if start.rows >= 2 and number > len(numbered)
+            else []
+        )
+        return [gaps, *repaired, *(each for each in detect(step.after.evidence) if each.kind != "rows_lost")]
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """The setting of a call, for work that is done after `report` has returned."""
+        with self._lock, running(self.model.source), Call(self.model.reading, [], uses_y=True).sized(True):
+            yield
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The tables of `model`."""
+        with self._working():
+            return tables_of(self.model)
+
+    @cached_property
+    def default_tables(self) -> Tables:
+        """The tables that the other methods give for the same arguments, and so without text columns."""
+        start = self.recipe.start
+        with self._working(), suppress(CollinError):
+            default = Candidate(start.frame, self._asked, start.brief, start.source)
+            if default.predictors != self.model.predictors or default.rows != self.model.rows:
+                return tables_of(default)
+        return self.tables
+
+    @cached_property
+    def leading(self) -> Leading:
+        """The rows of highest leverage in `model`."""
+        with self._working():
+            return self.model.leading
+
+    @cached_property
+    def advice(self) -> list[Option]:
+        with self._working():
+            return advice(self.recipe)
+
+    def finish(self) -> None:
+        """Do now all the work that is otherwise done on demand."""
+        _ = self.tables, self.default_tables, self.leading, self.advice
 
     def findings_table(self) -> Table:
         """`Report.findings`."""
@@ -67,75 +112,31 @@ class Review:
         }
         return Table({"finding": np.arange(1, len(found) + 1)}, columns)
 
+    def steps_table(self) -> Table:
+        """`Report.steps`."""
+        steps = self.recipe.steps
+        columns: dict[Name, Any] = {
+            "action": Texts(step.action for step in steps),
+            "columns": TextLists(step.columns for step in steps),
+            "rows": np.array([step.after.rows for step in steps]),
+            "terms": np.array([step.after.terms for step in steps]),
+            "max_vif": np.array([step.largest_vif for step in steps]),
+            "lam": np.array([step.measured.lam for step in steps]),
+            "error": np.array([step.measured.error for step in steps]),
+            "text": Texts(step.text for step in steps),
+        }
+        return Table({"step": np.arange(len(steps))}, columns)
+
     def advice_table(self) -> Table:
         """`Report.advice`."""
         options = self.advice
         columns: dict[Name, Any] = {
             "action": Texts(each.action for each in options),
             "code": Texts(each.code for each in options),
-            **{
-                name: np.array([getattr(each.measured, name) for each in options])
-                for name in ("rows", "max_vif", "mse")
-            },
+            "rows": np.array([each.rows for each in options]),
+            "max_vif": np.array([each.max_vif for each in options]),
+            "mse": np.array([each.mse for each in options]),
             "recommended": np.array([each.recommended for each in options]),
             "text": Texts(each.text for each in options),
         }
         return Table({"option": np.arange(1, len(options) + 1)}, columns)
-
-
-def trace(spectrum: Spectrum, lams: Floats | None, chosen: float) -> Trace:
-    """The path on the given lambdas, or on the default grid."""
-    lams = np.union1d(default_grid(spectrum.singular), [chosen]) if lams is None else np.unique(lams)
-    return Trace(lams, spectrum.problem.terms.names, spectrum.slopes(lams) * spectrum.scales, chosen)
-
-
-def review(call: Call, thresholds: Thresholds) -> Review:
-    """Diagnose, and with a target fit. What a method would warn of becomes a finding instead."""
-    results = call.result(lambda problem: _analyses(call, replace(problem, notes=[])))
-    (problem, sample), ridged, curve, path = results["sample"], None, None, None
-    found = dependencies.find(problem, *thresholds)
-    tables = {
-        "summary": summary.summary(problem),
-        "vif": vif(problem),
-        "vdp": results["vdp"],
-        "dependencies": dependencies.dependency_table(problem, found),
-    }
-    fits = {"glm": ols.glm(problem, 0.95)} if problem.setting.family else {}
-    if "curve" in results:
-        best, spectrum, curve = (
-            results["curve"].best,
-            results["curve"].scheme.spectrum,
-            results["curve"].table(),
-        )
-        lam = np.inf if best is None else float(curve["lam"][best])
-        fits, path = (
-            {"ols": results["ols"], "ridge": ridge.coefficient_table(spectrum, lam)},
-            trace(spectrum, None, lam),
-        )
-        worst = np.nanmax(np.append(0.0, fits["ridge"]["vif"]))
-        ridged = Ridged(np.nan if best is None else lam, curve["mse"][best or 0], worst, curve["mse"][0])
-    if fits:
-        columns: dict[Name, Any] = {
-            f"{model}_{name}": table[name] for model, table in fits.items() for name in ("coef", "se", "vif")
-        }
-        tables["coefficients"] = Table({"term": Texts(problem.labels)}, columns)
-    evidence = gather(call, problem, sample, results["rows"], thresholds)
-    findings = detect(evidence)
-    advice = Adviser(call, evidence, findings, ridged).options()
-    rows, text = results["rows"], len(evidence.text_columns)
-    return Review(thresholds, tables, problem.labels, found, rows, findings, advice, curve, path, text)
-
-
-def _analyses(call: Call, problem: Problem) -> Steps[dict[str, Any]]:
-    """All that needs the rows of the model, in step."""
-    top = int(np.clip(ROW_BUDGET / max(problem.x.rank.value, 1) ** 3, 10, 200))
-    analyses: dict[str, Steps[Any]] = {"vdp": vdp(problem, False, "unit"), "sample": with_sample(problem)}
-    scheme = None
-    if problem.target is not None and not problem.setting.family:
-        scheme = validator((yield from decompose(problem, Ridge(None, "std"))))
-        analyses |= {"ols": ols.ols(problem, "drop", 0.95), "curve": default_curve(scheme)}
-    if isinstance(scheme, ByRow):
-        scheme.top = top
-    results = yield from all_of(analyses)
-    picked = scheme.leading if isinstance(scheme, ByRow) else None
-    return results | {"rows": (yield from leading_rows(problem, top, call.source.row_labels, picked))}

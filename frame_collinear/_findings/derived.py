@@ -1,0 +1,100 @@
+"""Columns that are the square, the cube, the product or the logarithm of other columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Name
+from .finding import Evidence
+from .identities import NEARLY_ALL, SEVEN_DIGITS
+from .sample import Sample
+
+SCREENED_ROWS = 12  # so many rows rule out nearly every pair of columns
+MOST_FOR_PRODUCTS = 120  # the search for products grows with the cube of the columns; squares need no limit
+MOST_COLUMNS = 1_000
+
+
+class Derived(NamedTuple):
+    """How a column follows from others: `scale` times the product of its `bases`, or their logarithm."""
+
+    bases: tuple[Name, ...]  # (x, x) for a square
+    scale: float
+    is_logarithm: bool = False
+
+    def describe(self) -> str:
+        """For example "the square of age"."""
+        first, *others = self.bases
+        if self.is_logarithm:
+            return f"the logarithm of {first}"
+        if others[0] != first:
+            return f"the product of {first} and {others[0]}"
+        return f"the {'square' if len(others) == 1 else 'cube'} of {first}"
+
+
+def find_derived(evidence: Evidence) -> dict[Name, Derived]:
+    """Find the numeric predictors that are computed from other ones."""
+    sample = evidence.sample
+    columns = [name for name in evidence.numeric[:MOST_COLUMNS] if np.ptp(_used(sample, name)) > 0]
+    if len(columns) < 2 or sample.used.sum() < 8:
+        return {}
+    values = np.array([_used(sample, name) for name in columns])
+    screened = values[:, np.linspace(0, values.shape[1] - 1, SCREENED_ROWS).astype(int)]
+    has_three_values = [bool(((own != own.min()) & (own != own.max())).any()) for own in values]
+
+    candidates = [(i,) * power for power in (2, 3, 1) for i in np.flatnonzero(has_three_values).tolist()]
+    if len(columns) <= MOST_FOR_PRODUCTS:
+        candidates += [(i, j) for j in range(len(columns)) for i in range(j)]
+    guesses = np.array([_computed(screened, bases) for bases in candidates]).reshape(-1, SCREENED_ROWS)
+    cosines = _unit_rows(guesses) @ _unit_rows(screened).T
+
+    found: dict[Name, Derived] = {}
+    for guess, column in np.argwhere(np.abs(cosines) > 1 - 1e-4).tolist():
+        bases, name = candidates[guess], columns[column]
+        sources = tuple(columns[i] for i in bases)
+        if column in bases or name in found or any(name in found[s].bases for s in sources if s in found):
+            continue
+        scale = _scale(values[column], _computed(values, bases), sample.last_place(name))
+        # The product with a 0/1 column that is 1 wherever the other is not zero only repeats that other.
+        if scale and all(abs(np.corrcoef(values[column], values[i])[0, 1]) < 1 - 1e-12 for i in bases):
+            found[name] = Derived(sources, scale, is_logarithm=len(bases) == 1)
+    return found
+
+
+def bases_in_use(evidence: Evidence) -> dict[Name, set[Name]]:
+    """For each column, its powers and products in the model. It may not go while one of them stays."""
+    above: dict[Name, set[Name]] = {}
+    found = evidence.once(find_derived)
+    for name, derived in found.items():
+        if derived.is_logarithm:
+            continue
+        lower = [
+            other for other in found if found[other].bases == derived.bases[:-1] and len(derived.bases) > 2
+        ]
+        for base in [*derived.bases, *lower]:
+            above.setdefault(base, set()).add(name)
+    return above
+
+
+def _used(sample: Sample, name: Name) -> Floats:
+    return sample.numbers[name][sample.used]
+
+
+def _computed(values: Floats, bases: tuple[int, ...]) -> Floats:
+    """The product of some columns. One column alone stands for its logarithm."""
+    return np.log(values[bases[0]]) if len(bases) == 1 else np.prod(values[list(bases)], axis=0)
+
+
+def _unit_rows(values: Floats) -> Floats:
+    return np.nan_to_num(values / np.linalg.norm(values, axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+
+
+def _scale(column: Floats, computed: Floats, last_place: float) -> float:
+    """The short number by which `computed` gives the column, to its rounding; zero if there is none."""
+    scale = float(computed @ column / (computed @ computed))
+    allowed = (0.0 if last_place == 1 else 0.51 * last_place) + 4 * SEVEN_DIGITS * np.abs(column)
+    for digits in (1, 2, 7):
+        short = float(f"{scale:.{digits}g}")
+        misfit = np.abs(column - short * computed)
+        if (misfit <= allowed).mean() >= NEARLY_ALL and np.square(misfit).mean() <= 1e-4 * column.var():
+            return short
+    return 0.0

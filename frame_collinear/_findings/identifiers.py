@@ -1,0 +1,138 @@
+"""Numeric columns that only name or count the rows.
+
+The values decide what could be an identifier. They cannot tell a row number from the time of a series, or a
+customer's number from a count, so there the name decides.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._types import Floats, Name
+from .._wording import names, verb
+from .finding import Evidence, Finding
+from .sample import Sample
+
+LEAST_ROWS = 20  # in fewer rows, ordinary measurements are often all different
+LEAST_KEYS = 10  # a column with fewer values is rather the code of a category
+SIGNIFICANT = 4.0  # a correlation with the target, in standard errors, that is no chance
+
+_TIME_WORDS = frozenset(
+    [
+        "t",
+        "time",
+        "times",
+        "trend",
+        "date",
+        "datetime",
+        "timestamp",
+        "year",
+        "years",
+        "yr",
+        "quarter",
+        "qtr",
+        "month",
+        "months",
+        "week",
+        "weeks",
+        "day",
+        "days",
+        "hour",
+        "hours",
+        "minute",
+        "period",
+        "wave",
+        "season",
+        "step",
+    ]
+)
+_KEY_WORDS = frozenset(["id", "ids", "key", "uid", "uuid", "identifier"])
+_ROW_WORDS = frozenset(
+    [
+        "row",
+        "rows",
+        "rowname",
+        "rownames",
+        "rowid",
+        "index",
+        "idx",
+        "unnamed",
+        "no",
+        "nr",
+        "obs",
+        "observation",
+        "case",
+        "record",
+        "serial",
+        "order",
+        "seq",
+        "subject",
+        "subj",
+        "patient",
+        "respondent",
+        "participant",
+    ]
+)
+
+
+def _words(name: Name) -> set[str]:
+    """Split a name at signs, digits and capitals: "yearID" has the words "year" and "id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=ID\b)", " ", str(name))
+    return set(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+def is_named_like_time(name: Name) -> bool:
+    """Whether a column is called something like "t", "year" or "trend"."""
+    words = _words(name)
+    return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
+
+
+def counts_rows(values: Floats, rows: int) -> bool:
+    """Whether these are different whole numbers that run evenly over about as many as the frame has rows."""
+    span = np.ptp(values) + 1
+    is_even = abs(values.std() * np.sqrt(12) / span - 1) < 0.1
+    return bool(span <= 1.1 * rows and is_even and len(np.unique(values)) == len(values))
+
+
+def find_identifiers(sample: Sample, columns: Sequence[Name], target: Floats | None) -> list[Name]:
+    """The identifiers among some numeric columns. `target` is on the rows of the sample, NaN for a gap."""
+    found = [name for name in columns if _is_identifier(name, sample, target)]
+    return [] if len(found) == len(columns) and not sample.codes else found  # a model needs a predictor
+
+
+def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
+    present = np.isfinite(sample.numbers[name])
+    values = sample.numbers[name][present]
+    if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
+        return False
+    words, distinct = _words(name), len(np.unique(values))
+    is_key, is_row_number = bool(words & _KEY_WORDS), bool(words & _ROW_WORDS) or not str(name).strip()
+    if distinct < len(values):  # the key of a subject that has several rows
+        return distinct >= LEAST_KEYS and (is_key or words in ({"subject"}, {"patient"}, {"rownames"}))
+    is_counter = counts_rows(values, sample.frame_rows)
+    if is_key or is_row_number:
+        return is_counter or is_key or words <= _ROW_WORDS
+    if not is_counter or len(values) < LEAST_ROWS or 1500 <= values.min() <= values.max() <= 2200:
+        return False
+    # A counter under any other name, such as a dose or a rank, is a predictor if it predicts.
+    if target is None:
+        return bool(values.min() in (0, 1))
+    known = np.isfinite(target[present])
+    correlation = np.corrcoef(values[known], target[present][known])[0, 1] if known.sum() > 2 else 0.0
+    return not abs(correlation) * np.sqrt(known.sum()) > min(SIGNIFICANT, np.sqrt(known.sum()) / 2)
+
+
+def identifiers_in_model(evidence: Evidence) -> list[Name]:
+    """The identifiers that `columns=` or a formula has made predictors."""
+    sample, slot = evidence.sample, evidence.problem.target
+    target = None if slot is None else np.where(sample.used, sample.terms[slot], np.nan)
+    return find_identifiers(sample, evidence.numeric, target)
+
+
+def identifier(evidence: Evidence) -> Iterator[Finding]:
+    """Note the identifiers among the predictors."""
+    if found := evidence.once(identifiers_in_model):
+        headline = f"{names(found)} {verb(found, 'looks like an identifier', 'look like identifiers')}."
+        detail = "A slope on a number that only names the rows means nothing for new rows."
+        yield Finding("identifier", False, found, headline, detail, brief=headline[:-1])

@@ -1,0 +1,191 @@
+"""Whether a column was computed from others, judged on rows of the sample.
+
+A high R² is no such evidence, since honest relations can be very strong. What gives a computation away is
+the remainder: it stays within the rounding of the printed decimals, or the coefficients are whole numbers
+and the remainder is not noise.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.equations import Equation
+from .._types import Floats, Ints, Name
+from .sample import Sample
+
+MOST_PARTS = 30
+SPARE_ROWS = 10  # beyond the parts; with fewer, chance alone can leave a tiny remainder
+PART_T = 5.0  # the t value from which a column is a part; a true one has far more
+NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
+SEVEN_DIGITS = 5e-7  # the rounding of float32, and of files written with seven significant digits
+# The largest remainder, as a share of the column's variance, that is still called rounding, and small.
+ROUNDING_SHARE, SMALL_SHARE = 0.01, 0.05
+# Five or more parts that all have the coefficient 1 are no chance, even if a further part is absent.
+MANY_PARTS, ABSENT_PART_SHARE = 5, 0.2
+NOT_NORMAL = 14.0  # Jarque and Bera's statistic, which normal noise passes once in a thousand times
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Some numeric columns on the same rows, each with the most by which rounding can have moved it."""
+
+    names: list[Name]
+    values: Floats  # columns by rows
+    places: Floats  # the unit of each column's last decimal
+    logged: bool = False  # whether relations are sought between the logarithms
+
+    @classmethod
+    def of(cls, sample: Sample, names: Sequence[Name]) -> "Columns":
+        """Take some columns on the rows that the model uses."""
+        values = np.array([sample.numbers[name][sample.used] for name in names])
+        places = np.array([sample.last_place(name) for name in names])
+        return cls(list(names), values.reshape(len(names), sample.used.sum()), places)
+
+    def logarithms(self) -> "Columns":
+        """The positive columns, to be taken on the scale of logarithms."""
+        positive = np.flatnonzero((self.values > 0).all(axis=1))
+        return Columns([self.names[i] for i in positive], self.values[positive], self.places[positive], True)
+
+    @property
+    def scaled(self) -> Floats:
+        return np.log(self.values) if self.logged else self.values
+
+    def rounding(self, column: int, *, whole_is_exact: bool) -> Floats:
+        """The bound for each row of one column. Whole numbers are often counts, which are not rounded."""
+        values, place = self.values[column], self.places[column]
+        if place == 1 and (whole_is_exact or len(np.unique(values)) < 20):
+            place = 0.0
+        bound = np.maximum(place / 2, SEVEN_DIGITS * np.abs(values))
+        return bound / values if self.logged else bound
+
+    def label(self, column: int) -> Name:
+        return f"log({self.names[column]})" if self.logged else self.names[column]
+
+
+class Identity(NamedTuple):
+    """A column as a combination of its `parts`."""
+
+    parts: list[Name]
+    coefficients: Floats
+    equation: str
+    how: str  # how well it holds, such as "to rounding"
+
+
+def holds_to_rounding(result: Columns, others: Columns) -> Identity | None:
+    """Find the one column of `result` as a combination of `others` that is exact to the printed decimals."""
+    if not result.names or not others.names:
+        return None
+    y, x = result.scaled[0], others.scaled
+    chosen, fitted = _select(y, x)
+    if not len(chosen):
+        return None
+    own = result.rounding(0, whole_is_exact=False)
+    roundings = [(chosen, each) for each in (np.round(fitted), np.round(fitted, 2), fitted)]
+    for parts, coefficients in [*_whole_combinations(y, x, chosen, fitted), *roundings]:
+        remainder = y - coefficients @ x[parts]
+        if not coefficients.all() or remainder.var() > ROUNDING_SHARE * y.var():
+            continue
+        bound = own.copy()
+        for part, size in zip(parts, np.abs(coefficients), strict=True):
+            carried = size * others.rounding(part, whole_is_exact=result.places[0] != 1)
+            # A large coefficient on a coarse column would excuse any noise.
+            bound += carried if size in (1, 2) else np.minimum(carried, 5 * own)
+        constant = float(np.median(remainder))
+        within = np.abs(remainder - constant) <= 1.1 * bound
+        if within.mean() < NEARLY_ALL:
+            continue
+        # Errors of rounding are uniform, with a third of the squared bound as their variance.
+        is_flat = np.mean(np.square((remainder - constant) / (bound + 1e-300))[within]) <= 0.4
+        if is_flat:
+            constant = 0.0 if abs(constant) <= np.median(bound) / 2 else constant
+            return _identity(result, others, parts, coefficients, constant, "to rounding")
+    return None
+
+
+def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | None:
+    """Find the one column of `result` as a sum of `others` and of something small that is no noise."""
+    if len(others.names) < 2:
+        return None
+    y, x = result.values[0], others.values
+    for parts, coefficients in _whole_combinations(y, x, *_select(y, x)):
+        total = coefficients @ x[parts]
+        remainder, slack = y - total, 1e-9 * np.abs(y).max()
+        share = remainder.var() / y.var()
+        # Rows in which every part is zero would agree with any sum.
+        agrees = np.abs(remainder[np.abs(x[parts]).sum(axis=0) > 0]) <= slack
+        if share <= SMALL_SHARE and agrees.mean() > 0.5:
+            return _identity(result, others, parts, coefficients, 0.0, f"in {agrees.mean():.0%} of the rows")
+        # A fee or an absent part is never negative, and is small beside the parts.
+        adds_up = (coefficients == 1).all() and (x[parts] >= 0).mean() >= NEARLY_ALL
+        is_extra = (remainder >= -slack).mean() >= NEARLY_ALL and remainder.mean() <= y.mean() / 3
+        if len(parts) >= MANY_PARTS:
+            is_telling = share <= ABSENT_PART_SHARE
+        else:
+            is_telling = share <= SMALL_SHARE and _jarque_bera(remainder) > NOT_NORMAL
+        if adds_up and is_extra and is_telling:
+            constant = float(remainder.mean())
+            return _identity(result, others, parts, coefficients, constant, "but for a small remainder")
+    return None
+
+
+def _identity(
+    result: Columns, others: Columns, parts: Ints, coefficients: Floats, constant: float, how: str
+) -> Identity:
+    labels = [result.label(0), *(others.label(part) for part in parts)]
+    equation = Equation(0, np.arange(1, len(labels)), coefficients, False, constant)
+    text = equation.text(labels, 10)
+    for label in labels if result.logged or others.logged else ():
+        text = text.replace(f"`{label}`", str(label))
+    return Identity([others.names[part] for part in parts], coefficients, text, how)
+
+
+def _select(y: Floats, x: Floats) -> tuple[Ints, Floats]:
+    """Choose the columns of x that y needs, forward and then backward, and return their coefficients."""
+    rows = len(y)
+    centred = np.vstack([x, y]) - np.append(x.mean(axis=1), y.mean())[:, None]
+    lengths = np.linalg.norm(centred, axis=1)
+    centred /= np.where(lengths > 0, lengths, np.inf)[:, None]
+
+    chosen: list[int] = []
+    left, factors = np.ones(len(centred)), np.zeros((0, len(centred)))  # a pivoted Cholesky decomposition
+    inner = centred @ centred[-1]
+    while len(chosen) < min(MOST_PARTS, rows - SPARE_ROWS, rows // 2) and inner[-1] > 1e-14:
+        gains = np.where(left > 1e-10, np.square(inner) / np.maximum(left, 1e-10), 0.0)[:-1]
+        best = int(gains.argmax())
+        if gains[best] * rows < 4 * inner[-1]:  # a t value under 2
+            break
+        step = (centred @ centred[best] - factors[:, best] @ factors) / np.sqrt(left[best])
+        factors, left, inner = np.vstack([factors, step]), left - step**2, inner - step * step[-1]
+        chosen.append(best)
+
+    while chosen:
+        inverse = np.linalg.pinv(centred[chosen] @ centred[chosen].T, hermitian=True)
+        slopes = inverse @ (centred[chosen] @ centred[-1])
+        rss = max(float(np.square(centred[-1] - slopes @ centred[chosen]).sum()), 1e-16)
+        t = np.abs(slopes) / np.sqrt(inverse.diagonal() * rss / (rows - len(chosen) - 1))
+        if t.min() >= PART_T:
+            order = np.argsort(chosen)
+            return np.array(chosen)[order], (slopes * lengths[-1] / lengths[chosen])[order]
+        chosen.pop(int(t.argmin()))
+    return np.zeros(0, dtype=int), np.zeros(0)
+
+
+def _whole_combinations(y: Floats, x: Floats, parts: Ints, fitted: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Round the fit to whole coefficients: first to ±1 alone, then to any that it is close to."""
+    whole = np.round(fitted)
+    is_close = (np.abs(fitted - whole) < 0.1) & (np.abs(whole) <= 10)
+    for keeps in (np.abs(whole) == 1, (np.abs(whole) == 1) | is_close):
+        coefficients = np.where(keeps, whole, 0.0)
+        remainder = y - coefficients @ x[parts]
+        for i in np.flatnonzero(coefficients):  # a column can have come close to 1 by chance
+            if (back := remainder + coefficients[i] * x[parts[i]]).var() < remainder.var():
+                remainder, coefficients[i] = back, 0.0
+        if np.count_nonzero(coefficients) >= 2:
+            yield parts[coefficients != 0], coefficients[coefficients != 0]
+
+
+def _jarque_bera(values: Floats) -> float:
+    z = (values - values.mean()) / (values.std() or 1.0)
+    return float(len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4))

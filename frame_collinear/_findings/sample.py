@@ -1,0 +1,155 @@
+"""Some of the frame's rows on the host, for the questions that sums of products cannot answer.
+
+A frame of ordinary size is taken whole. Of a larger one the sample holds runs of neighbouring rows, spread
+evenly, so that it shows both the whole range of each column and how one row follows another.
+"""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._blocks.arrays import to_host
+from .._blocks.coded import dense
+from .._design.design import Design
+from .._engine.reading import Reading
+from .._frames.kinds import Role
+from .._sources.base import Partition
+from .._types import Bools, Floats, Ints, Name
+
+# These bounds keep the work on a sample to some hundredths of a second, and its memory to 32 MB.
+MOST_ROWS, MOST_CELLS, LEAST_ROWS = 8_192, 4_000_000, 256
+RUN = 128  # neighbouring rows
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Every array has one entry for each sampled row, in the order of the frame."""
+
+    frame_rows: int
+    follows: Bools  # whether the row comes directly after the previous sampled one
+    numbers: dict[Name, Floats]  # a gap is NaN
+    codes: dict[Name, Ints]  # of categoricals and keys; a gap is a level like any other
+    dates: dict[Name, Floats]  # as numbers in the same order; a gap is NaN
+    used: Bools  # whether the model uses the row
+    terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
+    _decimals: dict[Name, float] = field(default_factory=dict)
+
+    def last_place(self, name: Name) -> float:
+        """The `last_place` of a numeric column."""
+        if name not in self._decimals:
+            self._decimals[name] = last_place(self.numbers[name])
+        return self._decimals[name]
+
+
+def last_place(values: Floats) -> float:
+    """The unit of the last decimal that some values show, such as 0.01; zero if they are not rounded."""
+    values = values[np.isfinite(values)]
+    slack = 2e-7 * np.abs(values)  # many files hold decimals that went through float32
+    for decimals in range(9):
+        unit = 10.0**-decimals
+        if unit < 10 * slack.max(initial=0.0) and decimals:
+            break
+        if all((np.abs(values[:n] - np.round(values[:n], decimals)) <= slack[:n]).all() for n in (16, None)):
+            return unit
+    return 0.0
+
+
+class _Wanted(NamedTuple):
+    """What to take from each partition."""
+
+    share: float  # of the rows
+    numbers: list[Name]
+    labels: list[Name]
+    dates: list[Name]
+    design: Design | None
+
+
+class _Labels(NamedTuple):
+    """A categorical in one partition: the labels that were sampled, and each row's place among them."""
+
+    values: list[Any]
+    places: Ints
+
+
+class _Piece(NamedTuple):
+    """What one partition gave."""
+
+    follows: Bools
+    numbers: Floats
+    labels: list[_Labels]
+    dates: list[Floats]
+    block: Floats
+
+
+def take_sample(reading: Reading, others: Sequence[Name] = (), *, with_terms: bool = True) -> Sample:
+    """Sample the predictors and keys of a reading, and some `others` of the frame's columns."""
+    source, design = reading.source, reading.design
+    selection, frame = design.selection, source.frame
+    times = [] if selection.time is None else [selection.time]
+    names = list(dict.fromkeys([*selection.predictors, *selection.keys, *times, *others]))
+    kinds = dict(zip(names, frame.kinds(names), strict=True)) | selection.kinds
+    dates = [
+        name for name in names if kinds[name].role is Role.DATE or (name in times and not kinds[name].numeric)
+    ]
+    numbers = [name for name in names if kinds[name].numeric]
+    labels = [name for name in names if name in selection.keys or not (kinds[name].numeric or name in dates)]
+
+    rows = source.count()
+    width = len(names) + (len(design.labels) if with_terms else 0)
+    size = np.clip(MOST_CELLS // width, LEAST_ROWS, MOST_ROWS)
+    wanted = _Wanted(size / max(rows, 1), numbers, labels, dates, design if with_terms else None)
+    read = list(dict.fromkeys([*design.names, *names]))
+    pieces: list[_Piece] = source.reduce(read, partial(_take, wanted), operator.add) or []
+
+    block = np.hstack([piece.block for piece in pieces])
+    return Sample(
+        rows,
+        np.concatenate([piece.follows for piece in pieces]),
+        dict(zip(numbers, np.hstack([piece.numbers for piece in pieces]), strict=True)),
+        {name: _encode([piece.labels[i] for piece in pieces]) for i, name in enumerate(labels)},
+        {name: np.concatenate([piece.dates[i] for piece in pieces]) for i, name in enumerate(dates)},
+        block[0] > 0,
+        block[1:],
+    )
+
+
+def _positions(rows: int, share: float) -> Ints:
+    """Evenly spaced runs that hold about this share of a partition's rows."""
+    runs = max(round(rows * share / RUN), 1)
+    if share >= 1 or runs * RUN >= rows:
+        return np.arange(rows)
+    return (np.linspace(0, rows - RUN, runs).astype(int)[:, None] + np.arange(RUN)).ravel()
+
+
+def _take(wanted: _Wanted, partition: Partition) -> list[_Piece]:
+    frame = partition.frame
+    positions = _positions(len(frame), wanted.share)
+    span: Any = slice(0, len(frame), 1) if len(positions) == len(frame) else frame.xp.asarray(positions)
+
+    labels = []
+    for name in wanted.labels:
+        values = [*frame.labels(name), None]  # the code of a gap is -1
+        codes, places = np.unique(to_host(frame.coded(name).codes[span]), return_inverse=True)
+        labels.append(_Labels([values[code] for code in codes.tolist()], places))
+    dates = []
+    for name in wanted.dates:
+        known = frame.times(name)
+        own = np.full(len(positions), np.nan) if known is None else to_host(known[span])
+        dates.append(np.where(own == np.iinfo(np.int64).min, np.nan, own))
+    block = np.ones((1, len(positions)))
+    if wanted.design is not None:
+        rows = wanted.design.rows(partition)
+        block = to_host(dense(rows.load(span, np.zeros(rows.width - 1), scaled=False).values))
+    numbers = to_host(frame.values(wanted.numbers, span)) if wanted.numbers else block[:0]
+    return [_Piece(np.diff(positions, prepend=-1) == 1, numbers, labels, dates, block)]
+
+
+def _encode(pieces: list[_Labels]) -> Ints:
+    """Number the labels of all partitions alike."""
+    codes: dict[Any, int] = {}
+    tables = [np.array([codes.setdefault(label, len(codes)) for label in piece.values]) for piece in pieces]
+    return np.concatenate([table[piece.places] for table, piece in zip(tables, pieces, strict=True)])

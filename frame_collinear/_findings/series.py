@@ -1,0 +1,312 @@
+"""Rows in time order: errors that neighbours share, and columns that only drift together.
+
+The order is that of `time=`, else of a column or index of dates, else of the rows. A frame that is merely
+sorted also has like errors in neighbouring rows, so the order of the rows alone needs further evidence.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from .._diagnostics.near_groups import crowded
+from .._types import Bools, Floats, Ints, Name
+from .._wording import figure, names
+from .finding import Evidence, Finding
+from .identifiers import is_named_like_time
+from .sample import Sample
+
+LEAST_PAIRS = 15  # of neighbouring rows
+# The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
+# the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
+SERIAL, SIGNIFICANT = 0.25, 3.1
+DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
+# The differences of independent noise have an autocorrelation of -0.5, and those of a random walk of 0.
+WANDERS = -0.25
+SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
+LEAST_TIMES = 6
+MOST_COLUMNS = 200
+
+
+class Order(NamedTuple):
+    """Which rows of the sample are neighbours in time."""
+
+    earlier: Ints
+    later: Ints
+    time: Name = None  # the column that gives the order; None for the order of the rows
+    unit: Name = None  # in a panel, the column that tells whose series a row belongs to
+    units: Ints | None = None  # its level in each row of the sample
+
+    def describe(self) -> str:
+        if self.time is None:
+            return "in the order of the rows"
+        within = "" if self.unit is None else f" within {self.unit}"
+        return f"in the order of {self.time}{within}"
+
+    def within(self, values: Floats) -> Floats:
+        """In a panel, take out each unit's mean: that units differ is no drift."""
+        if self.units is None:
+            return values
+        known = np.isfinite(values) & np.isin(np.arange(len(values)), [self.earlier, self.later])
+        sums, counts = (np.bincount(self.units, each) for each in (np.where(known, values, 0.0), known))
+        return values - (sums / np.maximum(counts, 1))[self.units]
+
+    def autocorrelation(self, values: Floats) -> float:
+        before, after = (values[rows] - values[rows].mean() for rows in (self.earlier, self.later))
+        return float(np.nan_to_num(before @ after / np.sqrt((before @ before) * (after @ after))))
+
+    def differences(self, values: Floats) -> Floats:
+        return values[..., self.later] - values[..., self.earlier]
+
+
+class Series(NamedTuple):
+    """What was found about the order of the rows."""
+
+    order: Order
+    autocorrelation: float  # of the residuals; zero if it is not worth reporting
+    drifting: list[Name]  # the numeric predictors whose level carries over
+    grouping: Name = None  # if the rows are in no time order, but come in runs of this column
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether held-out errors have to be measured forward."""
+        return bool(self.autocorrelation) and self.grouping is None
+
+
+def find_series(evidence: Evidence) -> Series | None:
+    """Find whether the rows are a series, or come in groups with like errors."""
+    problem, sample = evidence.problem, evidence.sample
+    order = _order(evidence)
+    if len(order.later) < LEAST_PAIRS or crowded(problem):
+        return None
+    numeric = evidence.numeric[:MOST_COLUMNS]
+    drifting = [
+        name for name in numeric if order.autocorrelation(order.within(sample.numbers[name])) >= DRIFTS
+    ]
+
+    autocorrelation = 0.0
+    if problem.target is not None and problem.y.varies:
+        autocorrelation = order.autocorrelation(_residuals(evidence))
+        # A fit of k terms lowers the autocorrelation by about k / n, so this test errs on the safe side.
+        if autocorrelation < max(SERIAL, SIGNIFICANT / np.sqrt(len(order.later))):
+            autocorrelation = 0.0
+    if not autocorrelation and not drifting:
+        return None
+    series = Series(order, autocorrelation, drifting)
+    if order.time is not None or _has_wandering_columns(evidence, order, drifting):
+        return series
+    if not autocorrelation or _is_sorted(evidence):
+        return None
+    return series._replace(drifting=[], grouping=_grouping(sample))
+
+
+def serial(evidence: Evidence) -> Iterator[Finding]:
+    """Report that neighbouring rows have like errors."""
+    series, setting = evidence.once(find_series), evidence.problem.setting
+    if series is None or not series.autocorrelation:
+        return
+    order, size = series.order, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
+    if series.grouping is not None:
+        if setting.folds is None:
+            headline = (
+                f"The rows come in runs of {series.grouping}, and neighbours have like errors ({size})."
+            )
+            detail = (
+                f"If new rows will come from new groups, pass groups={series.grouping!r}, and cluster on it."
+            )
+            yield Finding("serial", False, [series.grouping], headline, detail)
+        return
+    headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
+    errors = "cov='hac'" if order.unit is None else f"cluster={order.unit!r} or cov='hac'"
+    is_held_out_wrongly = setting.time is None and setting.folds is None
+    too_good = "Leave-one-out errors and p-values" if is_held_out_wrongly else "Ordinary p-values"
+    detail = f"{too_good} are then too good. For tests, use {errors}."
+    brief = f"neighbouring rows have like errors, so {too_good.lower()} are too good"
+    columns = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
+    yield Finding("serial", True, columns, headline, detail, brief=brief)
+
+
+def trend(evidence: Evidence) -> Iterator[Finding]:
+    """Report columns that depend on one another, or explain the target, only because all drift."""
+    series, problem, sample = evidence.once(find_series), evidence.problem, evidence.sample
+    if series is None:
+        return
+    order, limit = series.order, evidence.thresholds.max_vif
+    # The time itself, like any straight line, has constant differences.
+    columns = [name for name in series.drifting if _varies(order.differences(sample.numbers[name]))]
+    if not columns or len(order.later) < 3 * len(columns):
+        return
+    x = np.array([order.within(sample.numbers[name]) for name in columns])
+    in_levels, in_differences = _largest_vif(x[:, order.later]), _largest_vif(order.differences(x))
+    are_tied = limit < in_levels < 1e12 and in_differences < max(in_levels / 10, min(limit, in_levels / 2))
+
+    explains = ""
+    if series.autocorrelation and problem.target is not None:
+        y = order.within(sample.terms[problem.target])
+        level_fit, p_value = _fit(x[:, order.later], y[order.later])
+        change_fit, _ = _fit(order.differences(x), order.differences(y))
+        if order.autocorrelation(y) >= DRIFTS and p_value < 0.05 and change_fit < level_fit / 2:
+            explains = (
+                f" They explain {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
+                f"{max(change_fit, 0):.0%} of its changes."
+            )
+    if are_tied or explains:
+        headline = f"{names(columns, 6)} {'drifts' if len(columns) == 1 else 'drift'} with time."
+        detail = f"Among their differences the largest VIF is {figure(in_differences)}."
+        if explains:
+            brief = "much of the fit comes from drift alone"
+        else:
+            brief = "columns are tied mainly because they drift with time"
+        advice = " Drift makes unrelated series look related, so consider a model of the differences."
+        yield Finding("trend", True, columns, headline, detail + explains + advice, brief=brief)
+
+
+def _order(evidence: Evidence) -> Order:
+    sample, time = evidence.sample, evidence.problem.setting.time
+    if time is not None:
+        candidates = {time.column: sample.dates.get(time.column, sample.numbers.get(time.column))}
+    else:
+        named = {name: values for name, values in sample.numbers.items() if is_named_like_time(name)}
+        candidates = {**sample.dates, **named}
+    for name, values in candidates.items():
+        if values is None or not np.isfinite(values).all() or len(np.unique(values)) < LEAST_TIMES:
+            continue
+        repeats = len(np.unique(values)) < len(values)
+        unit = _panel_unit(sample, values) if repeats else None
+        is_certain = time is not None or name in sample.dates
+        # A number called "hours" or "time" is often a duration. As the time it has to order the rows.
+        steps = np.diff(values)
+        is_even = not repeats and np.ptp(np.diff(np.sort(values))) == 0
+        if (
+            unit is not None
+            or is_certain
+            or is_even
+            or ((steps >= 0).all() and len(np.unique(np.round(steps, 2))) < 6)
+        ):
+            keys = np.zeros(len(values), dtype=int) if unit is None else _keys(sample)[unit]
+            rows = np.lexsort([values, keys])
+            rows = rows[sample.used[rows]]
+            same = keys[rows[:-1]] == keys[rows[1:]]
+            return Order(rows[:-1][same], rows[1:][same], name, unit, None if unit is None else keys)
+    later = 1 + np.flatnonzero(sample.follows[1:] & sample.used[1:] & sample.used[:-1])
+    return Order(later - 1, later)
+
+
+def _keys(sample: Sample) -> dict[Name, Ints]:
+    """The columns that could name a group: categoricals, and whole numbers."""
+    whole = {
+        name: np.unique(values, return_inverse=True)[1]
+        for name, values in list(sample.numbers.items())[:MOST_COLUMNS]
+        if sample.last_place(name) == 1
+    }
+    return whole | sample.codes
+
+
+def _panel_unit(sample: Sample, times: Floats) -> Name:
+    """The column whose every level has at most one row at a time, and is followed over several times."""
+    ranks = np.unique(times, return_inverse=True)[1]
+    rows_a_time, best = np.bincount(ranks).max(), None
+    for name, codes in sorted(_keys(sample).items(), key=lambda item: -item[1].max()):
+        units = codes.max() + 1
+        is_filled = 3 * units <= len(times) and units <= 10 * rows_a_time
+        if is_filled and len(np.unique(codes * (ranks.max() + 1) + ranks)) >= 0.99 * len(times):
+            best = name
+    return best
+
+
+def _residuals(evidence: Evidence) -> Floats:
+    """The least-squares residuals on the sample, within any fixed effects."""
+    problem, sample = evidence.problem, evidence.sample
+    slots = [*problem.x.slots, problem.target]
+    if problem.setting.offset is not None:
+        slots.insert(0, problem.setting.offset)
+    values = sample.terms[slots][:, sample.used]
+    values -= values.mean(axis=1, keepdims=True)
+    effects = [sample.codes[name][sample.used] for name in problem.transform.absorbed if name in sample.codes]
+    for codes in effects * (1 if len(effects) == 1 else 5):  # five sweeps are enough for a correlation
+        values -= np.array([np.bincount(codes, own) / np.maximum(np.bincount(codes), 1) for own in values])[
+            :, codes
+        ]
+    residuals = np.zeros(len(sample.used))
+    own = values[-1] - _slopes(values[:-1], values[-1]) @ values[:-1]
+    if own @ own > 1e-12 * (values[-1] @ values[-1]):  # an exact fit leaves nothing but rounding
+        residuals[sample.used] = own
+    return residuals
+
+
+def _slopes(x: Floats, y: Floats) -> Floats:
+    """Least squares on centred columns. A trace of ridge deals with exact dependencies."""
+    gram = x @ x.T
+    lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    scaled = gram / np.outer(lengths, lengths) + 1e-11 * np.eye(len(x))
+    return linalg.lu_solve(linalg.lu_factor(scaled), x @ y / lengths) / lengths
+
+
+def _fit(x: Floats, y: Floats) -> tuple[float, float]:
+    """The adjusted R² of y on x, and the ordinary p-value of that fit."""
+    x, y = x - x.mean(axis=1, keepdims=True), y - y.mean()
+    left, df = np.square(y - _slopes(x, y) @ x).sum() / (y @ y), len(y) - len(x) - 1
+    return float(1 - left * (len(y) - 1) / df), float(special.betainc(df / 2, len(x) / 2, min(left, 1.0)))
+
+
+def _largest_vif(x: Floats) -> float:
+    correlations = np.atleast_2d(np.corrcoef(x)) + 1e-13 * np.eye(len(x))
+    return float(np.linalg.inv(correlations).diagonal().max())
+
+
+def _varies(values: Floats) -> bool:
+    """Whether differences vary in more than a few rows. A step, such as "after the reform", does not."""
+    return bool((np.abs(values - np.median(values)) > 1e-6 * np.abs(values).max()).mean() > 0.25)
+
+
+def _has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]) -> bool:
+    """Whether some column moves like a random walk: up and down, each step building on the last.
+
+    A sorted column never turns, and a column that depends on a sorted one is a curve plus independent noise.
+    """
+    sample, slot = evidence.sample, evidence.problem.target
+    columns = [sample.numbers[name] for name in drifting]
+    if slot is not None and order.autocorrelation(sample.terms[slot]) >= DRIFTS:
+        columns.append(sample.terms[slot])
+    wandering = 0
+    for values in columns:
+        steps = order.differences(values)
+        turns = np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]) < 0)
+        carried = np.corrcoef(steps[1:], steps[:-1])[0, 1]
+        # Rows that are sorted within groups jump back at each new group, which gives a few huge steps.
+        is_steady = np.abs(steps).mean() > 0.5 * np.sqrt(np.square(steps).mean())
+        wandering += turns > 0.1 and carried > WANDERS and is_steady
+    return wandering >= min(2, max(len(columns), 1))
+
+
+def _is_sorted(evidence: Evidence) -> bool:
+    """Whether the rows are sorted by the target or by a measured predictor, as a whole or within groups."""
+    sample, slot = evidence.sample, evidence.problem.target
+    columns = [
+        sample.terms[slot],
+        *(sample.numbers[name] for name in evidence.columns if name in sample.numbers),
+    ]
+    for i, values in enumerate(columns[:MOST_COLUMNS]):
+        own = values[sample.used]
+        steps = np.sign(np.diff(own))
+        if i and (steps != 0).sum() < LEAST_TIMES:  # a few runs are groups
+            continue
+        ranks = np.argsort(np.argsort(own, kind="stable"))
+        is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < (0.1 if not i else 0.02)
+        if is_one_way or abs(np.corrcoef(ranks, np.arange(len(own)))[0, 1]) > SORTED:
+            return True
+    return False
+
+
+def _grouping(sample: Sample) -> Name:
+    """The finest column whose levels come in runs of several rows, or None."""
+    best, most = None, 1
+    for name, codes in _keys(sample).items():
+        changes: Bools = np.diff(codes) != 0
+        levels = codes.max() + 1
+        # In a random order the level would change this often.
+        by_chance = 1 - np.square(np.bincount(codes) / len(codes)).sum()
+        if levels > most and changes.mean() < by_chance / 2 + 1e-9 and changes.sum() < 3 * levels:
+            best, most = name, levels
+    return best

@@ -1,0 +1,102 @@
+"""The last steps, which choose how the model is fitted and leave the frame alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._diagnostics.near_groups import crowded
+from .._findings.target import is_two_valued
+from .._regression.path import Point
+from .._wording import figure
+from .candidate import Candidate
+from .step import Allowance, Step
+
+# Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
+# Where no VIF is over the limit it has to save a fifth, since it is then no remedy for collinearity.
+TUNING, WITHOUT_DEPENDENCE = 2.0, 0.2
+
+
+def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
+    """Whether ridge is measurably better than the candidate's own fit."""
+    if not candidate.target or candidate.baseline.lam != 0:
+        return False
+    is_dependent = candidate.max_vif > candidate.brief.thresholds.max_vif or crowded(candidate.problem)
+    needed = TUNING * allowance.margin
+    if not is_dependent and not allowance.is_dependent:
+        needed = max(needed, WITHOUT_DEPENDENCE)
+        # To first order ridge can save no more than the variance of the coefficients, which is p / n.
+        if candidate.terms < needed * candidate.rows / 4 and candidate.spec.time is None:
+            return False
+    return candidate.most_that_ridge_gains() > needed and bool(np.isfinite(candidate.best.lam))
+
+
+def outcome(candidate: Candidate, allowance: Allowance) -> float:
+    """The error that the recipe would end with, if it dropped nothing more."""
+    return (candidate.best if ridge_helps(candidate, allowance) else candidate.baseline).error
+
+
+def ridge_vif(candidate: Candidate, lam: float) -> float:
+    """The largest of Marquardt's VIFs, which tell how uncertain the ridge coefficients are."""
+    table = candidate.on_path(lambda path: path.coefficient_table(lam))
+    return float(np.nanmax(np.append(0.0, table["vif"])))
+
+
+def ridge(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Use ridge, if that measurably helps."""
+    if ridge_helps(before, allowance):
+        yield _ridge_step(before, before.best)
+
+
+def _ridge_step(candidate: Candidate, point: Point) -> Step:
+    text = f"Use ridge at lam = {figure(point.lam)}, which shrinks the uncertain coefficients."
+    return Step(
+        "ridge", [], text, "use ridge", candidate, point=point, max_vif=ridge_vif(candidate, point.lam)
+    )
+
+
+def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
+    """Fit a two-valued target by logistic regression, with ridge if that helps. Errors stay squared."""
+    design, problem = before.reading.design, before.problem
+    selection = design.selection
+    if before.spec.family or selection.absorb or selection.offset or not is_two_valued(before.evidence):
+        return
+    if before.baseline.error <= allowance.rounding:  # least squares already gets every row right
+        return
+    sample = before.sample
+    low, high = np.unique(sample.terms[problem.target][sample.used]).tolist()
+    # The sample may have missed a third value, but then the variance of all rows is another.
+    variance = (problem.y.mean - low) * (high - problem.y.mean)
+    if problem.intercept and not np.isclose(problem.y.norm**2 / problem.weight, variance, rtol=1e-6):
+        return
+    event = before.spec.event
+    if event is None and design.target_levels:
+        (event,) = (labels[1] for labels in design.target_levels.values())
+    elif event is None and (low, high) != (0, 1):
+        event = int(high) if high % 1 == 0 else high
+    after = before.after([], family="binomial", event=event)
+
+    def squared(point: Point) -> Point:
+        table = after.on_path(lambda path: path.curve(np.array([point.lam])))
+        return Point(point.lam, float(table["mse"][0]), np.nan)
+
+    if not np.isfinite(after.baseline.lam):
+        return
+    plain = squared(after.baseline)
+    text = "Fit a logistic model, whose predictions are probabilities"
+    text += "." if event is None else f" of {event!r}."
+    if plain.lam > 0:
+        why = "some rows are predicted without error" if after.separating else "some rows alone decide a term"
+        text += f" It needs ridge, at lam = {figure(plain.lam)}, since {why}."
+    command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"
+    steps = [Step("logistic", [], text, command, after, point=plain)]
+    # The errors so far are in the units of the target, whose two values may be far from 1 apart.
+    unit = (high - low) ** 2
+    if plain.lam == 0 and np.isfinite(after.best.lam) and after.best.lam > 0:
+        tuned = squared(after.best)
+        is_needed = not allowance.permits(plain.error * unit)
+        if is_needed or (
+            allowance.is_dependent and tuned.error < plain.error * (1 - TUNING * allowance.margin)
+        ):
+            steps.append(_ridge_step(after, tuned))
+    if np.isfinite(steps[-1].measured.lam) and allowance.permits(steps[-1].measured.error * unit):
+        yield steps

@@ -1,0 +1,212 @@
+"""The model that a report is about: the user's arguments, with the choices that they leave open made.
+
+Without `columns=` or a formula it has every usable column, text too, with a gap as a level. It has no
+identifier, and no text column with more levels than the rows can support.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blocks.rows import add_each
+from .._core.terms import MISSING
+from .._design import messages
+from .._design.formulas import is_formula
+from .._design.levels import survey_levels
+from .._design.messages import Reason
+from .._design.names import is_label, name_list
+from .._design.select import select
+from .._design.selection import Selection
+from .._design.spec import Spec
+from .._engine.reading import Reading
+from .._findings.finding import Finding, LeftOut, Marked, Thresholds
+from .._findings.identifiers import find_identifiers
+from .._findings.nesting import MANY_LEVELS
+from .._findings.sample import Sample, take_sample
+from .._frames.kinds import Role
+from .._sources.base import Partition, Source
+from .._types import Floats, Ints, Name
+from .candidate import Brief, Candidate
+
+ROWS_A_LEVEL = 3  # with fewer on average, most levels of a many-levelled column cannot be held out
+# Text columns may bring this many terms for each row. Beyond 500 terms a report takes over a second, so a
+# table needs ten rows a term for more, and 2,000 is the most.
+TERMS_A_ROW, USUAL_TERMS, ROWS_FOR_MORE, MOST_TERMS = 0.5, 500, 10, 2_000
+NAMESAKES = 0.7  # two columns name the same things if each tells the other in this share of the rows
+_IDENTIFIER = Reason("identifier", "It looks like an identifier.")
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The first candidate, and what it leaves out."""
+
+    candidate: Candidate
+    left_out: LeftOut
+    findings: list[Finding]  # about the target, if that had to be left out
+    about_roles: list[str]  # warnings on the columns behind values that were given for an argument
+
+    def warnings(self, model: Candidate) -> list[str]:
+        """The warnings that any other method would give, for the model that the report is about."""
+        notes = [note for topic in model.reading.notes.values() for note in topic]
+        return [*self.about_roles, *notes]
+
+
+def open_model(
+    frame: Any, source: Source, spec: Spec, thresholds: Thresholds, keep: Any, *, gaps_were_chosen: bool
+) -> Opening:
+    """Choose the model. `gaps_were_chosen` says that the user has passed `missing=`."""
+    keep = name_list(source, keep, "keep")
+    spec, unused_target, findings = _without_a_many_labelled_target(source, spec)
+    is_open = spec.columns is None and not is_formula(source.frame, spec.y)
+    if is_open:
+        spec = replace(spec, with_text=True, missing=spec.missing if gaps_were_chosen else "level")
+    about_roles: list[str] = []
+    reading = Reading(source, spec, True, select(source, spec, True, about_roles.append))
+    selection, namesakes = reading.design.selection, list[list[Name]]()
+
+    reasons: dict[Name, Reason] = {}
+    if is_open:
+        reasons, namesakes = _unwanted(reading, [*keep, *unused_target])
+    if gone := [name for name in [*reasons, *unused_target] if name in selection.predictors]:
+        if len(gone) < len(selection.predictors):
+            reading = Reading(source, spec, True, selection.without(gone))
+        else:
+            reasons, namesakes = {}, []
+    _ = reading.found  # which leaves out any column that proves to be empty
+    selection = reading.design.selection
+    reasons = {name: why for name, why in (selection.left_out | reasons).items() if name not in unused_target}
+
+    if not is_formula(source.frame, spec.y):
+        has_gap_level = any(MISSING in levels for levels in reading.design.terms.levels.values())
+        missing = spec.missing if has_gap_level or gaps_were_chosen else "drop"
+        spec = replace(spec, columns=list(selection.predictors), with_text=False, missing=missing)
+    brief = Brief(thresholds, keep, _bystanders(source, selection, reasons))
+    left_out = LeftOut(reasons, namesakes, _count_marks(source, reasons))
+    return Opening(Candidate(frame, spec, brief, source, reading), left_out, findings, about_roles)
+
+
+def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, list[Name], list[Finding]]:
+    """Take out a target of more than two labels, so that the predictors can still be examined."""
+    frame, name, rest = source.frame, spec.y, None
+    if is_formula(frame, name):
+        left, tilde, right = name.partition("~")
+        name, rest = left.strip().strip("`"), tilde + right
+    if not is_label(name) or name not in frame.places:
+        return spec, [], []
+    if frame.kinds([name])[0].role not in (Role.TEXT, Role.CATEGORY):
+        return spec, [], []
+    levels = survey_levels(source, {name: np.inf})[name]
+    # Numbers that were read as text are better refused, with the advice to convert them.
+    labels = [str(label) for label in list(levels.counts)[:200]]
+    is_text = frame.kinds([name])[0].role is Role.TEXT
+    if levels.distinct <= 2 or (is_text and messages.disguised(name, labels, frame.phrases)):
+        return spec, [], []
+    if rest is not None and "." in rest:
+        rest = rest.replace("|", f"- `{name}` |", 1) if "|" in rest else f"{rest} - `{name}`"
+    columns = spec.columns
+    if columns is not None:
+        columns = [each for each in name_list(source, columns, "columns") if each != name]
+    headline = f"The target {name} has {levels.distinct:,} labels, and was left out."
+    detail = "Only a numeric or two-valued target can be fitted. The predictors were examined without it."
+    brief = f"nothing was fitted, since {name} has {levels.distinct:,} labels"
+    finding = Finding("not_checked", False, [name], headline, detail, brief=brief)
+    return replace(spec, y=rest, columns=columns, family=None, event=None), [name], [finding]
+
+
+def _unwanted(reading: Reading, spared: Sequence[Name]) -> tuple[dict[Name, Reason], list[list[Name]]]:
+    """Find the identifiers and the text columns of too many levels, and the namesakes among the latter."""
+    selection, levels = reading.design.selection, reading.design.terms.levels
+    target = next((each.expression[1] for each in selection.targets if each.expression[0] == "column"), None)
+    sample = take_sample(reading, [] if target is None else [target], with_terms=False)
+    numbers = [name for name in selection.predictors if name not in levels and name not in spared]
+    y = sample.numbers.get(target, sample.codes.get(target))
+    reasons = dict.fromkeys(find_identifiers(sample, numbers, y), _IDENTIFIER)
+
+    widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
+    fine = sorted((name for name in widths if widths[name] + 1 >= MANY_LEVELS), key=widths.__getitem__)
+    room = min(
+        TERMS_A_ROW * sample.frame_rows, np.clip(sample.frame_rows / ROWS_FOR_MORE, USUAL_TERMS, MOST_TERMS)
+    )
+    thin = [name for name in fine if ROWS_A_LEVEL * widths[name] > sample.frame_rows]
+    namesakes = []
+    if sum(width for name, width in widths.items() if name not in thin) > room:
+        namesakes = _namesakes(sample, [name for name in fine if name not in thin])
+    for first, *others in namesakes:
+        reasons |= dict.fromkeys(others, Reason("namesake", f"It nearly repeats {first!r}."))
+    for name in sorted(widths, key=lambda name: -widths[name]):
+        excess = sum(width for other, width in widths.items() if other not in reasons) > room
+        if name not in reasons and (excess or name in thin):
+            reasons[name] = Reason(
+                "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
+            )
+    return reasons, [columns for columns in namesakes if columns[0] not in reasons]
+
+
+def _namesakes(sample: Sample, columns: list[Name]) -> list[list[Name]]:
+    """Sort many-levelled columns into sets that name nearly the same things, the one to keep first."""
+    sets: list[list[Name]] = []
+    for name in columns:
+        codes = sample.codes[name]
+        for members in sets:
+            others = (sample.codes[other] for other in members)
+            if any(min(_told(codes, other), _told(other, codes)) >= NAMESAKES for other in others):
+                members.append(name)
+                break
+        else:
+            sets.append([name])
+    # A column with many gaps has few levels too, so the one that tells most about the others comes first.
+    for members in sets:
+        told = {a: sum(_told(sample.codes[a], sample.codes[b]) for b in members) for a in members}
+        members.sort(key=lambda name: told[name] < 0.9 * max(told.values()))
+    return [members for members in sets if len(members) > 1]
+
+
+def _told(given: Ints, wanted: Ints) -> float:
+    """The share of the entropy of one column that knowing another removes."""
+
+    def entropy(codes: Ints) -> float:
+        shares = np.unique(codes, return_counts=True)[1] / len(codes)
+        return float(-shares @ np.log(shares))
+
+    both = entropy(given * (wanted.max() + 1) + wanted)
+    return 1 - (both - entropy(given)) / entropy(wanted)
+
+
+def _bystanders(source: Source, selection: Selection, reasons: dict[Name, Reason]) -> list[Name]:
+    """The columns outside the model that may give the order of the rows, or the unit of a panel."""
+    frame = source.frame
+    outside = [
+        name for name in [*frame.names, *frame.index_names] if name not in selection.kinds or name in reasons
+    ]
+    outside = [name for name in outside if frame.names.count(name) <= 1][:200]
+    return [
+        name
+        for name, kind in zip(outside, frame.kinds(outside), strict=True)
+        if kind.role is Role.DATE
+        or reasons.get(name) is _IDENTIFIER
+        or reasons.get(name, _IDENTIFIER).kind == "levels"
+    ]
+
+
+def _count_marks(source: Source, reasons: dict[Name, Reason]) -> Marked | None:
+    names = [name for name, reason in reasons.items() if reason.marker is not None]
+    counts = source.reduce(names, partial(_marks_in, names), add_each) if names else None
+    if not counts:
+        return None
+    marks, complete, rows = counts
+    return Marked(int((marks > rows / 4).sum()), int(complete), int(rows))
+
+
+def _marks_in(names: Sequence[Name], partition: Partition) -> tuple[Floats, int, int]:
+    """Count the marks for gaps in each column, the rows without any, and all rows."""
+    frame = partition.frame
+    counts, lost = [], frame.xp.zeros(len(frame), dtype=bool)
+    for name in names:
+        table = np.array([*(messages.is_placeholder(str(value)) for value in frame.labels(name)), True])
+        marks = frame.xp.asarray(table)[frame.coded(name).codes]
+        counts.append(int(marks.sum()))
+        lost |= marks
+    return np.array(counts), len(frame) - int(lost.sum()), len(frame)

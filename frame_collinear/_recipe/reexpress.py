@@ -1,0 +1,168 @@
+"""The steps that keep the same information with less dependence. The fitted values do not change."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from .._blocks.expressions import Expression, walk
+from .._core.problem import Problem
+from .._diagnostics.units import zero_one
+from .._diagnostics.vif import adjusted_vifs
+from .._findings.derived import Derived, bases_in_use, find_derived
+from .._findings.finding import without
+from .._findings.near import inflated_without_nesting
+from .._types import Name
+from .._wording import figure, names
+from .candidate import Candidate, gcv
+from .edits import Compute, Drop, Edit
+from .step import Allowance, Step
+
+OFF_CENTRE = 0.2  # in standard deviations; nearer to zero, centring changes little
+NEAR_COPY, RELATED = 0.9, 0.8  # squared correlations: within a pair, and of any third column with it
+WORTHWHILE = 1.5  # the least factor by which a step has to lower the VIFs that it is about
+
+
+def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Centre the columns that stand under an inflated square or product."""
+    evidence = before.evidence
+    problem, terms = evidence.problem, evidence.problem.terms
+    if not problem.x.centred:
+        return
+    inflated = evidence.once(inflated_without_nesting)
+    derived = {name: each for name, each in evidence.once(find_derived).items() if not each.is_logarithm}
+    # Each inflated power or product, of the frame or of the formula, with the columns under it.
+    above = {name: set(each.bases) for name, each in derived.items()}
+    above |= {name: set(terms.sources(name)) for name in terms.columns if not terms.is_column(name)}
+    bases = {base for name, own in above.items() if not inflated.isdisjoint({name, *own}) for base in own}
+    means = {
+        name: mean for name in evidence.numeric if name in bases and (mean := _mean(before, name, derived))
+    }
+    rebuilt = {name: each for name, each in derived.items() if not means.keys().isdisjoint(each.bases)}
+    if not means or not all(_can_change(before, name) for name in rebuilt):
+        return
+
+    edits: list[Edit] = [shifted(name, mean) for name, mean in means.items()]
+    edits += [Compute(str(name), _product(each)) for name, each in rebuilt.items()]
+    after = before.after(edits)
+    concerned = [*means, *(name for name, own in above.items() if not own.isdisjoint(means))]
+    # Where a lower power is absent, centring would change the model and not only its coding.
+    is_same_fit = problem.target is None or np.isclose(
+        gcv(after.problem.conventional), gcv(problem), rtol=1e-3
+    )
+    if is_same_fit and _lowers_vifs(problem, concerned, after.problem.conventional, concerned):
+        at = names((f"{name} at {figure(mean, 4)}" for name, mean in means.items()), 4)
+        again = f", and compute {names(rebuilt, 3)} from that" if rebuilt else ""
+        text = f"Centre {at}{again}. The fit is the same, and the plain slopes are now those at that point."
+        yield Step("reexpress", [*means, *rebuilt], text, f"centre {names(means, 3)}", after, edits)
+
+
+def shifted(name: Name, mean: float) -> Compute:
+    """The edit that subtracts a number from a column."""
+    return Compute(str(name), ("-" if mean > 0 else "+", ("column", name), ("number", abs(mean))))
+
+
+def round_mean(problem: Problem, name: Name) -> float:
+    """A column's mean, to about a tenth of its standard deviation, so that it reads well in a script."""
+    factor, terms = problem.total_factor, problem.terms
+    slot = problem.x.slots[terms.starts[terms.columns.index(name)]]
+    spread = np.linalg.norm(factor.root[:, slot]) / np.sqrt(factor.weight)
+    if not abs(factor.shift[slot]) > OFF_CENTRE * spread > 0:
+        return 0.0
+    return round(float(factor.shift[slot]), 1 - int(np.floor(np.log10(spread))))
+
+
+def _mean(before: Candidate, name: Name, derived: dict[Name, Derived]) -> float:
+    """The number to subtract from a column, or zero if it cannot or need not be centred."""
+    problem = before.evidence.problem
+    terms = problem.terms
+    if name in derived or not _can_change(before, name):
+        return 0.0
+    if zero_one(problem)[terms.starts[terms.columns.index(name)]]:
+        return 0.0
+    for variable in terms.variables(*terms.products):
+        nodes = list(walk(variable.expression))
+        if ("column", name) in nodes and any(
+            node[0] not in ("column", "number", "*", "**", "poly") for node in nodes
+        ):
+            return 0.0  # such as a logarithm, which would not survive
+    # A cube needs its square beside it.
+    powers = Counter(len(each.bases) for each in derived.values() if set(each.bases) == {name})
+    return 0.0 if powers[3] and not powers[2] else round_mean(problem, name)
+
+
+def _can_change(before: Candidate, name: Name) -> bool:
+    has_role = name in before.fixed and name not in before.brief.keep
+    return before.spelling.can_edit(name) and not has_role
+
+
+def _product(derived: Derived) -> Expression:
+    columns: list[Expression] = [("column", base) for base in derived.bases]
+    product = reduce(lambda left, right: ("*", left, right), columns)
+    if len(set(derived.bases)) == 1:
+        product = ("**", columns[0], ("number", len(columns)))
+    return product if derived.scale == 1 else ("*", ("number", derived.scale), product)
+
+
+def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Replace one of two near-copies by their difference, where the target needs both."""
+    evidence = before.evidence
+    problem, inflated = evidence.problem, evidence.once(inflated_without_nesting)
+    numeric, terms = evidence.numeric, evidence.problem.terms
+    if problem.target is None or before.is_formula or len(inflated) < 2:
+        return
+    places = terms.starts[[terms.columns.index(name) for name in numeric]]
+    correlations = problem.x.unit[:, places].T @ problem.x.unit[:, places]
+    is_alone = (np.square(correlations) >= RELATED).sum(axis=1) == 2
+    involved = {*evidence.once(find_derived), *evidence.once(bases_in_use)}
+    for pair in np.argwhere(np.triu(correlations >= np.sqrt(NEAR_COPY), 1) & np.outer(is_alone, is_alone)):
+        # The larger one is replaced, so that the difference is mostly positive.
+        small, large = sorted(
+            pair.tolist(), key=lambda i: (numeric[i] not in before.fixed, problem.x.means[places[i]])
+        )
+        kept, replaced = numeric[small], numeric[large]
+        new = f"{str(replaced).strip()}_minus_{str(kept).strip()}"
+        is_free = (
+            replaced not in before.fixed
+            and involved.isdisjoint([kept, replaced])
+            and inflated.issuperset([kept, replaced])
+        )
+        is_spellable = new not in before.source.frame.places and all(
+            map(before.spelling.can_edit, (kept, replaced, new))
+        )
+        is_same_unit = 1 / 2 < problem.x.norms[places[small]] / problem.x.norms[places[large]] < 2
+        if not (is_free and is_spellable and is_same_unit):
+            continue
+        if min(gcv(without(problem, [name])) for name in (kept, replaced)) <= gcv(problem) * (
+            1 + allowance.margin
+        ):
+            continue  # one of them can simply go
+        subtracted: Expression = ("column", kept)
+        if before.reading.design.selection.kinds[kept].storage == "exact":  # unsigned integers would wrap
+            subtracted = ("*", ("number", 1.0), subtracted)
+        edits: list[Edit] = [Compute(new, ("-", ("column", replaced), subtracted)), Drop((replaced,))]
+        after = before.after(
+            edits, columns=[new if name == replaced else name for name in before.spec.columns]
+        )
+        if _lowers_vifs(problem, [kept, replaced], after.problem.conventional, [kept, new]):
+            text = (
+                f"Replace {replaced} by its difference from {kept}, since {before.target} depends on that "
+                f"difference. The fit is the same, and the slope of {kept} is now that of both rising."
+            )
+            yield Step(
+                "reexpress",
+                [replaced, kept],
+                text,
+                f"replace {replaced} by its difference from {kept}",
+                after,
+                edits,
+            )
+
+
+def _lowers_vifs(before: Problem, old: list[Name], after: Problem, new: list[Name]) -> bool:
+    def largest(problem: Problem, columns: list[Name]) -> float:
+        vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
+        return max((vifs[name] for name in columns if np.isfinite(vifs.get(name, np.inf))), default=np.nan)
+
+    return bool(WORTHWHILE * largest(after, new) <= largest(before, old))

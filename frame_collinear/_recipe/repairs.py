@@ -1,0 +1,157 @@
+"""The steps that make a held-out error honest. They may raise it, since the old one was false.
+
+Each function looks at a candidate and yields the step that it calls for, if any.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._design.rewrite import formula_without
+from .._findings.identifiers import identifiers_in_model
+from .._findings.series import find_series
+from .._findings.target import find_leak
+from .._types import Name
+from .._wording import names, verb
+from .candidate import DATE_INDEX, Candidate
+from .edits import DropTotals
+from .step import Step, dropping
+
+SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
+# Without a column of times, the order of the rows is taken for time only on strong evidence.
+STRONG_AUTOCORRELATION = 0.5
+
+
+def totals(before: Candidate) -> Iterator[Step]:
+    """Drop a row of totals, by its value in the column where that stands out most."""
+    if before.rows < 2 or not before.reading.totals:
+        return
+    problem, evidence = before.problem, before.evidence
+    terms, factor = problem.terms, problem.total_factor
+    (values, *_) = before.reading.totals.values()
+    slots = {name: problem.x.slots[terms.starts[terms.columns.index(name)]] for name in evidence.numeric}
+    for target in before.reading.design.selection.targets:
+        if target.expression[0] == "column" and target.coding == "number" and problem.target is not None:
+            slots[target.expression[1]] = problem.target
+    spreads = np.linalg.norm(factor.root, axis=0)
+    usable = [name for name in slots if before.spelling.can_edit(name) and spreads[slots[name]]]
+    for name in sorted(usable, key=lambda name: -abs(values[slots[name]]) / spreads[slots[name]])[:3]:
+        edits = [DropTotals(str(name), float(f"{0.9 * values[slots[name]]:.3g}"))]
+        after = before.after(edits)
+        if before.rows - after.rows == len(evidence.totals):
+            text = (
+                f"Drop the row of totals, {names(evidence.totals)}. The error is then that of the real rows."
+            )
+            yield Step("totals", [], text, "drop the row of totals", after, edits)
+
+
+def leaves_nothing(before: Candidate) -> bool:
+    """Whether every predictor is part of a leak, so that there is nothing to model."""
+    found = before.evidence.once(find_leak) if before.rows >= 2 else None
+    if found is None or not set(before.brief.keep).isdisjoint(found.columns):
+        return False
+    varying = before.evidence.problem.terms.owners[~before.evidence.problem.x.constant]
+    terms = before.evidence.problem.terms
+    return all(not set(found.columns).isdisjoint(terms.sources(terms.columns[i])) for i in set(varying))
+
+
+def leak(before: Candidate) -> Iterator[Step]:
+    """Drop the columns that give the target away."""
+    found = before.evidence.once(find_leak) if before.rows >= 2 else None
+    if found is None or leaves_nothing(before):
+        return
+    if columns := _free(before, found.columns):
+        who = names(columns, 4)
+        text = (
+            f"Drop {who}, which {verb(columns, 'gives', 'give')} {before.target} away. The error rises, "
+            "since the old one was false."
+        )
+        yield dropping("leak", before, columns, text, f"drop {who}")
+
+
+def identifier(before: Candidate) -> Iterator[Step]:
+    """Drop the identifiers that `columns=` or a formula has made predictors."""
+    if before.rows >= 2 and (columns := _free(before, before.evidence.once(identifiers_in_model))):
+        who = names(columns, 4)
+        text = (
+            f"Drop {who}, which only {verb(columns, 'names', 'name')} the rows. Whatever "
+            f"{verb(columns, 'it', 'they')} took off the error was false for new rows."
+        )
+        yield dropping("identifier", before, columns, text, f"drop {who}")
+
+
+def sparse_columns(before: Candidate, least: float) -> list[Name]:
+    """The predictors that have gaps in at least this share of the rows, the worst first."""
+    audit = before.reading.found.grouped.audit
+    own = {name: count for name, count in before.gaps.items() if name in before.predictors}
+    sparse = [name for name, count in own.items() if count >= least * (audit.used + audit.dropped)]
+    return _free(before, sorted(sparse, key=lambda name: -own[name]))
+
+
+def sparse(before: Candidate) -> Iterator[Step]:
+    """Drop the sparse columns, if gaps cost over half of the rows and that brings many of them back."""
+    audit, gaps = before.reading.found.grouped.audit, before.gaps
+    # A row without a target is lost whatever is dropped.
+    unavoidable = max((count for name, count in gaps.items() if name not in before.predictors), default=0)
+    if audit.dropped - unavoidable <= audit.used:
+        return
+    worst = max((gaps.get(name, 0) for name in before.predictors), default=0) / (audit.used + audit.dropped)
+    everything = sparse_columns(before, SPARSE)
+    # If every column is sparse, as with two that are never filled together, the fullest ones stay.
+    options = [everything, sparse_columns(before, 0.8 * worst) if everything else [], everything[:-1]]
+    for columns in options:
+        if not columns or len(columns) == len(before.predictors):
+            continue
+        step = dropping("sparse", before, columns, "", f"drop {names(columns, 4)}")
+        if (gained := step.after.rows - before.rows) >= max(before.rows / 2, 2):
+            text = f"Drop {names(columns, 4)}, to get {gained:,} rows back."
+            if before.target and before.rows >= 2:
+                text += " The error is then that of other rows, and cannot be compared."
+            yield Step("sparse", step.columns, text, step.command, step.after, step.edits)
+
+
+def time(before: Candidate) -> Iterator[Step]:
+    """Validate forward, if the rows are a series whose neighbours have like errors."""
+    selection = before.reading.design.selection
+    if before.rows < 2 or selection.time is not None or selection.groups is not None or selection.absorb:
+        return
+    series = before.evidence.once(find_series)
+    if series is None or not series.is_serial:
+        return
+    column, arguments = series.order.time, {}
+    if column is None:
+        if not series.drifting and series.autocorrelation < STRONG_AUTOCORRELATION:
+            return
+        column = _row_counter(before)
+    if column is None:
+        value, arguments = np.arange(before.source.count()), {"time": before.spelling.row_numbers("clean")}
+    elif column == DATE_INDEX:
+        value, arguments = before.frame.index, {"time": "clean.index"}
+    else:
+        value = column
+
+    changes = {"time": value}
+    if before.is_formula and "." in before.spec.y:  # the dot would leave out the time, which has a role
+        changes["y"] = formula_without(selection, before.spec.y, [])
+    order = series.order._replace(unit=None).describe()
+    text = (
+        f"Predict each stretch of rows from the earlier ones only, {order}. The old error let each row's "
+        "neighbours give it away."
+    )
+    columns = [] if arguments else [column]
+    yield Step(
+        "time", columns, text, "validate forward in time", before.after([], **changes), arguments=arguments
+    )
+
+
+def _row_counter(before: Candidate) -> Name:
+    """An identifier that rises from each row to the next, or None."""
+    numbers = before.sample.numbers
+    rising = (
+        name for name in before.brief.bystanders if name in numbers and (np.diff(numbers[name]) > 0).all()
+    )
+    return next(rising, None)
+
+
+def _free(before: Candidate, columns: list[Name]) -> list[Name]:
+    return [name for name in columns if name not in before.fixed]
