@@ -15,6 +15,8 @@ from .sample import last_place
 
 LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
+MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
+TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 # Neighbouring values of a continuous column lie this many usual spacings apart once in 3,000 times.
 TIGHT_CUT = 8.0
@@ -118,7 +120,7 @@ def _restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
             found[name] = sample.numbers[name][sample.used]
 
     # Series that all rise with time are in step too, and so is a step at some time. Neither is a leak.
-    rises_by_row = y_ranks.max() > 1 and ((np.diff(y) >= 0).all() or (np.diff(y) <= 0).all())
+    rises_by_row = y_ranks.max() > 1 and abs(np.corrcoef(y_ranks, np.arange(len(y)))[0, 1]) > TRENDING
     return [
         name
         for name, x in found.items()
@@ -164,13 +166,19 @@ def _in_step(x: Floats, y: Floats, luck: float = 0.0, possible: bool = True) -> 
     if -counts @ np.log(counts / len(y)) < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
         return False
     if len(counts) >= 10:
-        return True
+        return len(y) >= MANY_ROWS or _is_smooth(low, y_values)
     is_function = (low == high).all() if x_is_coarser else (high[:-1] < low[1:]).all()
     if not is_function or len(x_values) == len(y_values):
         return bool(is_function)
     return (
         _is_cut(y, x) if x_is_coarser else _is_cut(*(each[np.argsort(x, kind="stable")] for each in (x, y)))
     )
+
+
+def _is_smooth(x: Floats, y: Floats) -> bool:
+    """Whether the slope between neighbouring points changes little, as a function's does and noise's not."""
+    slopes = np.diff(x) / np.diff(y)
+    return bool(np.median(np.abs(np.diff(slopes)) / (slopes[1:] + slopes[:-1] + 1e-300)) < 0.1)
 
 
 def _is_cut(fine: Floats, coarse: Floats) -> bool:
