@@ -55,7 +55,7 @@ def influence(problem: Problem, top: int | None, dfbetas: bool) -> Steps[PerRow]
             names += [f"dfbetas_{name}" for name in problem.labels]
     kernel = partial(kernels.row_measures, condition=notable.condition if top is None else None, fit=fit)
     basis, design = problem.lift.ols_scores(), problem.raw.design[0]
-    write = row_writer(kernel, basis, design, directions, **problem.reading)
+    write = row_writer(kernel, basis, design, directions, **problem.block_options)
     return PerRow(names, write, {"effect": EFFECTS}, (notable.positions, notable.values))
 
 
@@ -72,7 +72,7 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
     levels = list(problem.transform.absorbed.values())
     count = max(top or 0, len(basis.matrix) + sum(levels[1:])) + SPARE_ROWS
     key = partial(kernels.notability, fit=fit, floor=floor)
-    picked = yield pick_rows(key, basis, count=count, **problem.reading)
+    picked = yield pick_rows(key, basis, count=count, **problem.block_options)
 
     rows = basis.scores(picked.values)
     leverage = np.minimum(rows.squares[:-1].sum(axis=0), 1.0)

@@ -42,7 +42,9 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
         kernel = partial(largest_elasticity, first=int(problem.intercept))
         # This matrix takes a block to the columns of the design, by way of the rows' scores.
         columns = design.T @ problem.lift.ols_scores().matrix[-1 - len(design) : -1]
-        largest = yield block_pass(kernel, columns, inverse @ inverse.T, merge=maximum, **problem.reading)
+        largest = yield block_pass(
+            kernel, columns, inverse @ inverse.T, merge=maximum, **problem.block_options
+        )
     bound = 2 * condition(design) if len(design) else np.nan
     table: dict[Name, Floats] = {
         "max_elasticity": by_label(largest),
