@@ -4,10 +4,13 @@ Where the blocks are transformed row by row, one pass serves all of them: each r
 Fixed effects have to be estimated again for each, in several passes, so there the work is bounded.
 """
 
+import operator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks.rows import Rows
 from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
 from .._kernels.picking import without_positions
@@ -32,31 +35,37 @@ class LeftOutEach(NamedTuple):
 
     refits: dict[int, LeftOut]  # by the row's place among those that were asked for
     undetermined: Bools  # whether each has leverage 1, so that the other rows cannot predict it
+    rest: Problem | None = None  # the fit without all of the rows, where one was made by merging
 
 
-def leave_out_each(
-    problem: Problem, positions: Ints, values: Floats, complements: Floats
-) -> Steps[LeftOutEach]:
-    """Refit without each of some rows, given as a block, with one less their leverages as computed."""
+def leave_out_each(problem: Problem, positions: Ints, complements: Floats) -> Steps[LeftOutEach]:
+    """Refit without each of some rows. `complements` are one less their leverages, as computed."""
     if not len(positions) or not problem.residual_df:
         return LeftOutEach({}, np.ones(len(positions), dtype=bool))
     if problem.transform.refit is not None:
         return (yield from _by_estimating_again(problem, positions, complements))
-    refits = yield from _by_merging(problem, positions, values)
-    return LeftOutEach(refits, ~np.isin(np.arange(len(positions)), list(refits)))
+    return (yield from _by_merging(problem, positions))
 
 
-def _by_merging(problem: Problem, positions: Ints, values: Floats) -> Steps[dict[int, LeftOut]]:
-    rest = yield Pass(lambda rows: factorize(without_positions(rows, positions)), positional=True)
-    if problem.on(rest).parameters + len(positions) <= problem.parameters:  # each had a parameter to itself
-        return {}
-    alone, refits = [Factor.of_row(row, problem.factor.shift, rest.audit) for row in values.T], {}
-    for i, row in enumerate(values.T):
-        other = problem.on(merge_factors([rest, *alone[:i], *alone[i + 1 :]]))
-        if other.parameters >= problem.parameters:
-            moved = row + row[0] * np.append(0.0, problem.factor.shift - other.factor.shift)
-            refits[i] = LeftOut(other, moved, alone[i])
-    return refits
+def _by_merging(problem: Problem, positions: Ints) -> Steps[LeftOutEach]:
+    factor = yield Pass(lambda rows: factorize(without_positions(rows, positions)), positional=True)
+    rest, refits = problem.on(factor), dict[int, LeftOut]()
+    if rest.parameters + len(positions) > problem.parameters:  # otherwise each had a parameter to itself
+        # The rows are read again, unshifted. Rounding would give a false direction to a column of zeros.
+        found = yield Pass(partial(_factorize_each, positions.tolist()), operator.or_, positional=True)
+        alone = [found[position] for position in positions.tolist()]
+        for i, own in enumerate(alone):
+            other = problem.on(merge_factors([factor, *alone[:i], *alone[i + 1 :]]))
+            if other.parameters >= problem.parameters:
+                values = np.sqrt(own.weight) * np.append(1.0, (own.shift - other.factor.shift) + own.offset)
+                refits[i] = LeftOut(other, values, own)
+    return LeftOutEach(refits, ~np.isin(np.arange(len(positions)), list(refits)), rest)
+
+
+def _factorize_each(positions: list[int], rows: Rows) -> dict[int, Factor]:
+    """The factor of each single row that lies in this partition, by its position."""
+    here = (position for position in positions if rows.start <= position < rows.start + rows.size)
+    return {at: factorize(rows.subset(rows.xp.arange(at - rows.start, at - rows.start + 1))) for at in here}
 
 
 def _by_estimating_again(problem: Problem, positions: Ints, complements: Floats) -> Steps[LeftOutEach]:

@@ -8,7 +8,7 @@ from frame_collinear import CollinError, CollinWarning
 from frame_collinear._kernels import factorize
 from tests import oracles
 from tests.data import correlated, independent, split
-from tests.libraries import Library
+from tests.libraries import Library, warnings_of
 from tests.oracles import close, near
 
 
@@ -220,3 +220,37 @@ def test_smooth_curves_whose_rank_fades_out(lib, rows, columns):
         close(lib(frame).loocv("y", 1e-3, groups, scale=None)["mse"], [refits])
     coef = oracles.exact_ridge(*split(frame), 1e-3)
     near(lib(frame).residuals("y", 1e-3, scale=None)["resid"], frame["y"] - coef[0] - x @ coef[1:])
+
+
+@pytest.mark.parametrize(
+    ("case", "one_pass"),
+    [
+        ("plain", True),
+        ("gaps and weights", True),
+        ("unlike units", True),
+        ("outlier", False),
+        ("exact", False),
+    ],
+)
+def test_many_ill_conditioned_rows_take_one_pass(case, one_pass, careful_passes, monkeypatch):
+    monkeypatch.setattr(factorize, "LEAST_ROWS_PER_SAMPLED", 2)
+    frame = conditioned(1e6, 401, 4).assign(w=1.0)
+    if case == "gaps and weights":
+        frame["w"] = 4.0 ** (frame.index % 3)
+        frame.loc[[0, 200], "x1"] = np.nan
+    elif case == "unlike units":
+        frame *= [2.0**-200, 1, 2.0**130, 8, 1]
+    elif case == "outlier":  # the sample does not have it
+        frame.loc[1, "x2"] = 1e4
+    elif case == "exact":
+        frame["x3"] = 2 * frame["x0"]
+    with warnings_of():
+        vifs = frame.collin.vif(weights="w")["vif"].to_numpy()
+    assert bool(careful_passes) != one_pass
+    used = frame.dropna()
+    repeated = used.loc[used.index.repeat(used["w"])].drop(columns="w").to_numpy()
+    repeated = np.ldexp(repeated, -np.frexp(np.abs(repeated).max(axis=0))[1])
+    if case == "exact":
+        close(vifs, [np.inf, *oracles.exact_vifs(repeated[:, :3])[1:], np.inf], 1e-8)
+    else:
+        close(vifs, oracles.exact_vifs(repeated), 2e-9)
