@@ -4,6 +4,8 @@ An estimate that is linear in y is a weighted sum of the rows' targets. The weig
 on that estimate, and a_i e_i, with e_i its residual, is its *score*. Robust variances are sums of squared
 scores. Clustered and HAC variances first add the scores up within each *cell*: a cluster, a pair of clusters,
 or a time.
+
+The `Scores` and `Scoring` of `leverage` are another thing: a row's coordinates, from which its pulls follow.
 """
 
 from collections.abc import Callable, Sequence
@@ -273,11 +275,14 @@ def used_cells(rows: Rows, keys: Sequence[tuple[Name, int]], **options: Any) -> 
     """The combinations of levels that have a used row. Each key comes with its number of levels."""
     cells, places = _cells(rows, [CellKey(*key) for key in keys])
 
-    def kernel(block: Block) -> list[Array]:
-        return [block.xp.where(ones(block.values) > 0, places(block.span), len(cells))]
+    seen = rows.xp.zeros(len(cells) + 1)  # rows that are not used mark the last entry
 
-    seen = rows.xp.concatenate(rows.reduce(kernel, **options))
-    return cells[to_host(rows.xp.unique(seen[seen < len(cells)]))]
+    def mark(block: Block) -> int:
+        seen[block.xp.where(ones(block.values) > 0, places(block.span), len(cells))] = 1.0
+        return 0
+
+    replace(rows, needs_leverage=False).reduce(mark, **options)
+    return cells[to_host(seen)[:-1] > 0]
 
 
 def _cells(

@@ -66,7 +66,7 @@ class Reader:
         self.by_row, self.extreme = 0.0, 0
         for window in windows:
             run = partial(
-                cell_totals, groupings=groupings, window=window, maps=self.maps, **self.problem.reading
+                cell_totals, groupings=groupings, window=window, maps=self.maps, **self.problem.block_options
             )
             *totals, squares, extreme = yield Pass(run, add_each)
             for keys, take in zip(groupings, takers, strict=True):
@@ -134,7 +134,7 @@ def _nested_rank(problem: Problem, clusters: dict[Name, KeySums]) -> Steps[int]:
         for cluster, sums in clusters.items():
             if not inside and sums.count <= levels:
                 pair = [(name, len(keys[name])), (cluster, len(keys[cluster]))]
-                cells = yield Pass(partial(used_cells, keys=pair, **problem.reading), np.union1d)
+                cells = yield Pass(partial(used_cells, keys=pair, **problem.block_options), np.union1d)
                 inside = len(cells) == levels
         if inside:
             nested.append(levels - 1)

@@ -70,10 +70,8 @@ def estimate(
 
     A combination that an exact dependency leaves open is missing. So is a standard error that the rows cannot
     give, after a warning that names its label; `warns=False` silences these. `full=True` also gives the
-    covariance matrix. Classical errors read no rows.
+    covariance matrix. Classical errors read no rows, except once to look at the weights of a family.
     """
-    if problem.setting.family and covariance.classical:
-        yield from warn_of_survey_weights(problem)
     fit = LinearFit.least_squares(problem)
     loadings = fit.loadings(combinations)
     known = _estimable(problem, combinations, row_lengths(loadings))
@@ -128,34 +126,35 @@ def _estimable(problem: Problem, combinations: Floats, spread: Floats) -> Bools:
 
 def _with_errors(request: Request, values: Floats) -> Steps[Estimates]:
     """The estimates with their standard errors, which are missing where the value is."""
-    problem, classical = request.problem, request.covariance.classical
-    spread = row_lengths(request.loadings)
+    problem, spread = request.problem, row_lengths(request.loadings)
     # Rows of length one keep the squares in range, whatever the units of the columns are.
     request = replace(request, loadings=request.loadings / nonzero(spread)[:, None])
-    known_variance = problem.setting.family is not None
-    rss, df = problem.y.projection[1], problem.residual_df
-    if known_variance and classical:
-        sigma = 1.0
-    elif rss and not classical:
+    has_residuals = bool(problem.y.projection[1])
+    if has_residuals and not request.covariance.classical:
+        variances, df = yield from sandwich_variances(request)
         sigma = problem.y.norm
     else:
-        sigma = _residual_deviation(problem, known_variance)
-    if rss and not classical:
-        variances, df = yield from sandwich_variances(request)
-    elif request.full:
-        variances = request.loadings @ request.loadings.T
-    else:
-        variances = np.ones(len(values))
+        variances = request.loadings @ request.loadings.T if request.full else np.ones(len(values))
+        df = problem.residual_df
+        sigma = yield from _classical_deviation(request)
     scale = np.where(np.isnan(values), np.nan, spread * sigma)
-    se = scale * np.sqrt(variances.diagonal() if request.full else variances)
-    matrix = variances * np.outer(scale, scale) if request.full else None
-    return Estimates(values, se, None if known_variance else df or np.nan, ~np.isnan(values), matrix)
+    return Estimates(
+        values,
+        se=scale * np.sqrt(variances.diagonal() if request.full else variances),
+        df=None if problem.setting.family else df or np.nan,
+        estimable=~np.isnan(values),
+        covariance=variances * np.outer(scale, scale) if request.full else None,
+    )
 
 
-def _residual_deviation(problem: Problem, known_variance: bool) -> float:
-    """The classical estimate of the errors' standard deviation, with a warning if there are no residuals."""
+def _classical_deviation(request: Request) -> Steps[float]:
+    """The standard deviation of the errors. Robust errors come here only if there are no residuals."""
+    problem = request.problem
     rss, df = problem.y.projection[1], problem.residual_df
-    if known_variance:
+    if problem.setting.family:
+        if request.covariance.classical:
+            yield from warn_of_survey_weights(problem)
+            return 1.0
         problem.warn(
             "The model fits every row exactly, so there are no residuals for robust standard errors, and se "
             "is missing. Leave out cov= and cluster=."

@@ -10,7 +10,6 @@ from .._core.problem import Problem
 from .._core.stacked import Stacked
 from .._diagnostics.vif import basis_vifs, term_vifs
 from .._errors import CollinError, listing
-from .._likelihood.target import warn_of_survey_weights
 from .._passes import Steps
 from .._table import Many, Table, Texts
 from .._types import Name
@@ -33,21 +32,9 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance = 
     return _table(problem, equations, found.columns(level))
 
 
-def glm(problem: Problem, level: float, covariance: Covariance | None = None) -> Any:
+def glm(problem: Problem, level: float, covariance: Covariance = CLASSICAL) -> Steps[Table]:
     """The result of `glm`, from the last step of Newton's method."""
-    steps = _glm(problem, level, covariance or CLASSICAL, covariance is not None)
-    if covariance is not None:
-        return steps
-    try:
-        next(steps)
-    except StopIteration as stop:
-        return stop.value
-
-
-def _glm(problem: Problem, level: float, covariance: Covariance, reads: bool) -> Steps[Table]:
     equations = _dependencies(problem, "drop")
-    if reads and covariance.classical:
-        yield from warn_of_survey_weights(problem)
     found = yield from estimate_terms(problem, covariance)
     return _table(problem, equations, found.columns(level))
 

@@ -42,7 +42,7 @@ def refined(problem: Problem, coefficients: Floats) -> Steps[Floats]:
     x, factor = problem.x, problem.factor
     unshifted = np.zeros(len(factor.shift))
     unshifted[x.slots] = -x.bias
-    options: dict[str, Any] = {**problem.reading, "shift": unshifted, "scaled": False}
+    options: dict[str, Any] = {**problem.block_options, "shift": unshifted, "scaled": False}
 
     def gradient(residual: Floats) -> Pass:
         return block_pass(_block_gradient, residual, merge=compensated.add, **options)

@@ -110,7 +110,7 @@ def _by_row(request: Request) -> Steps[Floats]:
         power=power,
         floor=leverage_floor(problem),
         full=request.full,
-        **problem.reading,
+        **problem.block_options,
     )
     sums, extreme = yield Pass(run, add_each)
     variances, exact = _Variances(request, sums), np.zeros(len(sums), dtype=bool)

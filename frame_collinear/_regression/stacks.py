@@ -28,14 +28,14 @@ LEVERAGE_MARGIN = 6.0
 CLEAR = 1e-8  # an error of a curve under this share of the depth of its minimum leaves lambda six digits
 
 
-def ridge(stacked: Stacked, family: Ridge, lam: float | str) -> Steps[Many | None]:
+def ridge(stacked: Stacked, options: Ridge, lam: float | str) -> Steps[Many | None]:
     """The tables of `ridge`, or None for options that need each group's own spectrum."""
-    plain = family.penalty is None and family.scale in ("std", "unit")
+    plain = options.penalty is None and options.scale in ("std", "unit")
     by_row = lam == "loocv" and stacked.setting.time is None
     if not plain or (isinstance(lam, str) and not by_row) or not len(stacked.groups):
         return None
     weight = stacked.stack.weight[:, None]
-    squared_length = weight if family.scale == "std" else np.ones_like(weight)
+    squared_length = weight if options.scale == "std" else np.ones_like(weight)
     if isinstance(lam, str):
         added, done = yield from _search(stacked)
         lams = added * squared_length
