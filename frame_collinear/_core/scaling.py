@@ -1,4 +1,4 @@
-"""The divisor of each term for a `scale` argument."""
+"""What each term is divided by, for each choice of the `scale` argument."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ SCALES = ("std", "unit", "minmax", None)
 
 
 def divisors(problem: Problem, scale: str | None, lengths: Floats | None = None) -> Steps[Floats]:
-    """A positive divisor for each term. `lengths` replaces the problem's own. Only "minmax" reads rows."""
+    """A positive divisor for each term: its standard deviation, its length or its range; one for a constant.
+
+    `lengths` replaces the lengths of the problem's own terms. Only "minmax" has to read the rows.
+    """
     if scale is None:
         return np.ones(problem.size)
     if scale == "minmax":
@@ -26,5 +29,6 @@ def divisors(problem: Problem, scale: str | None, lengths: Floats | None = None)
 
 
 def _extremes(block: Block) -> Array:
+    """Each column's largest value, and its least one negated, so that both merge by taking the maximum."""
     xp, used, values = block.xp, ones(block.values) > 0, dense(block.values)[1:]
     return xp.stack([xp.where(used, signed, -np.inf).max(axis=1) for signed in (values, -values)])

@@ -1,8 +1,9 @@
-"""Kernels on scores: a row's coordinates in an orthonormal basis of the fit, then its OLS residual.
+"""Kernels for leverages and leave-one-out errors.
 
-A row's *complement* is one less its leverage at lambda 0. A complement found by subtraction has few digits
-when it is tiny, so a row with complement under `floor` is *extreme*: kernels pass over it, and the host
-computes it from a real deletion.
+A row's *scores* are its coordinates along orthonormal components of the fit, followed by its least-squares
+residual. Its leverage at lambda 0 is the sum of the squared coordinates, and its *complement* is one less
+that. A complement found by subtraction has few digits when it is tiny. So a row whose complement is under a
+`floor` is *extreme*: the kernels skip it, and the host computes it from a real refit.
 """
 
 from collections.abc import Callable
@@ -17,14 +18,18 @@ from .._passes import Pass
 from .._types import Array, Floats
 from .forms import Forms
 
+# Above this, one less a leverage keeps about eleven digits when it is found by subtraction.
 SAFE_COMPLEMENT = 1e-5
-ROUNDED_SQUARE = 1e-20  # a squared score that can only be rounding
-TILE_CELLS = 160_000  # smaller tiles suit the cache, but their many short calls wait for the GIL
-TILE_OUTPUTS = 20  # a shallow product with more outputs runs at half the speed on some processors
+# A squared score under this can only be rounding.
+ROUNDED_SQUARE = 1e-20
+# A block is worked through in tiles. Smaller ones suit the cache, but their short calls wait for the GIL.
+TILE_CELLS = 160_000
+# With few components, a product with more outputs than this runs at half the speed on some processors.
+TILE_OUTPUTS = 20
 
 
 class Scores(NamedTuple):
-    """Some rows in the basis of the fit."""
+    """The scores of some rows."""
 
     values: Array  # components by rows, with the OLS residual last
     squares: Array  # the squared components, with the complement last
@@ -38,40 +43,44 @@ class Scoring(NamedTuple):
     target: Array  # the target's coordinates in the components
 
     def apply(self, values: Values) -> Array:
-        """The residual is taken from the computed components, so that the rounding of a weak one cancels
-        when a lambda gives its share back.
+        """The scores of a block, as an array of components by rows with the residual last.
+
+        The residual is taken from the computed components. So when a lambda shrinks a weak component and
+        adds it back to the residual, its rounding cancels.
         """
         projected = project(self.matrix, values)
         projected[-1] -= self.target @ projected[:-1]
         return projected
 
     def combined(self, mix: Floats) -> Floats:
-        """The matrix that takes a block to some combinations (rows) of its scores."""
+        """The matrix that takes a block straight to `mix @ scores`."""
         return np.column_stack([mix[:, :-1] - mix[:, -1:] * self.target, mix[:, -1]]) @ self.matrix
 
     def scores(self, values: Values) -> Scores:
+        """The scores of a block, with their squares."""
         return squared(self.apply(values), ones(values))
 
 
 def squared(projected: Array, root_weights: Array) -> Scores:
-    """Scores, from the result of `Scoring.apply`."""
+    """Add the squares and the complements to the result of `Scoring.apply`."""
     squares = projected * projected
     squares[-1] = 1.0 - squares[:-1].sum(axis=0)
     return Scores(projected, squares, root_weights)
 
 
 def interpolated(rows: Scores) -> Scores:
-    """The same rows, with the residual and the complement of each used one set to exactly zero."""
+    """The same rows as ones of leverage 1: each used one gets a residual and a complement of exactly zero."""
     values, squares = rows.values * 1.0, rows.squares * 1.0
     values[-1], squares[-1] = 0.0, rows.root_weights == 0
     return Scores(values, squares, rows.root_weights)
 
 
 def prefer_known(function: Callable[..., Array], computed: Scores, known: Scores, *operands: Array) -> Array:
-    """`function` of rows whose complement and residual are known better than they were computed.
+    """Apply `function` to extreme rows, whose complement and residual are known better than computed.
 
-    The known ones count only where one less the leverage is tiny: elsewhere subtraction does no harm,
-    and the computed ones cancel the rounding of weak components. The last operand gives 1 - leverage.
+    The known values are used only for lambdas at which one less the leverage is tiny. Elsewhere subtraction
+    does no harm, and the computed values have the merit that `Scoring.apply` describes. The last operand has
+    to be the matrix that takes squared scores to one less the leverage.
     """
     ample = operands[-1] @ known.squares > SAFE_COMPLEMENT
     return namespace(ample).where(ample, function(computed, *operands), function(known, *operands))
@@ -85,7 +94,10 @@ def ridge_errors(rows: Scores, residual: Array, complement: Array) -> Array:
 
 
 def column_errors(rows: Scores, loadings: Array, gain: Array, complement: Array) -> Array:
-    """Leave-one-out residuals of each column predicted from the others, columns by rows."""
+    """Leave-one-out residuals of each column predicted from the others, columns by rows.
+
+    `redundancy._loadings` derives the operands. A row that the others cannot predict gives NaN.
+    """
     residuals = loadings @ rows.values[:-1]
     whole = complement @ rows.squares
     own = whole + gain[:, None] * residuals * residuals
@@ -93,7 +105,11 @@ def column_errors(rows: Scores, loadings: Array, gain: Array, complement: Array)
 
 
 def error_sums(errors: Array, weights: Array, uniform: bool = False) -> Array:
-    """With s the weighted squared errors: the sums of s, w s, s**2 and w**2. Overwrites `errors`."""
+    """The four sums over units from which `Errors.from_sums` finds a mean and its standard error.
+
+    `errors` (lambdas by units) is overwritten. With s its squares and w the `weights`, the sums are those of
+    s, w s, s**2 and w**2. `uniform` promises that all weights are equal, which saves a product.
+    """
     xp = namespace(errors)
     errors *= errors
     sums = xp.empty((4, len(errors)))
@@ -104,18 +120,26 @@ def error_sums(errors: Array, weights: Array, uniform: bool = False) -> Array:
     return sums
 
 
+class BlockSums(NamedTuple):
+    """What a leave-one-out kernel finds in one block."""
+
+    sums: Array  # `error_sums` over the rows that are not extreme, and a fifth row that counts the others
+    complements: Array  # of each row
+    # The largest leverage per unit of weight at the first lambda; NaN if the kernel does not find it.
+    largest_leverage: float = np.nan
+
+
 def sum_errors(
     block: Block,
-    basis: Scoring,
+    scoring: Scoring,
     *operands: Array,
     errors: Callable[..., Array],
     floor: float,
     total_weight: float,
-) -> tuple[Array, Array]:
-    """`error_sums` over the rows that are not extreme, with a fifth row that counts those; and each
-    complement.
+) -> BlockSums:
+    """Sum the squares of `errors(scores, *operands)`, which gives held-out residuals as outputs by rows.
 
-    An operand has a row for each output, or one for all. The host works in tiles of outputs by rows.
+    An operand has a row for each output, or one row for all. The host works in tiles of outputs by rows.
     """
     xp, (width, count), (outputs, depth) = block.xp, block.values.shape, operands[0].shape
     most_outputs, most_rows = outputs, count
@@ -128,7 +152,7 @@ def sum_errors(
     sums, all_weights = xp.zeros((5, outputs)), ones(block.values) ** 2 / total_weight
     uniform, complements = xp is np and all_weights.min() == all_weights.max() > 0, xp.empty(count)
     for window in _evenly(count, most_rows):
-        rows, weights = basis.scores(part(block.values, window)), all_weights[window]
+        rows, weights = scoring.scores(part(block.values, window)), all_weights[window]
         complements[window] = rows.squares[-1]
         if xp is not np or rows.squares[-1].min() < floor:
             extreme, uniform = rows.squares[-1] < floor, False
@@ -137,30 +161,38 @@ def sum_errors(
                 xp.copyto(array, harmless, where=extreme)
         for some, own in parts:
             sums[:4, some] += error_sums(errors(rows, *own), weights, uniform)
-    return sums, complements
+    return BlockSums(sums, complements)
 
 
 def sum_ridge_errors(
     block: Block, matrix: Floats, kept: Floats, *, forms: Forms | None, floor: float, total_weight: float
-) -> tuple[Floats, Floats]:
-    """`sum_errors` of ridge for a well-conditioned design on the host, in fewer steps.
+) -> BlockSums:
+    """Do what `sum_errors` does for ridge, in fewer steps. This is for the host only.
 
-    `matrix` takes a block to its residual at each lambda and then, without `forms`, to its components. `kept`
-    has lambda 0 once more, last.
+    `matrix` takes a block to its residuals at each lambda and then, unless `forms` give the leverages, to
+    its components. `kept` has a row for each lambda, and a last one for lambda 0.
     """
-    count, outputs, weights = block.values.shape[1], len(kept) - 1, ones(block.values) ** 2 / total_weight
-    sums, complements, uniform = np.zeros((5, outputs)), np.empty(count), weights.min() == weights.max() > 0
-    for window in _evenly(count, 4 * TILE_ROWS if forms else max(TILE_CELLS // len(matrix), 2 * TILE_ROWS)):
+    count, outputs = block.values.shape[1], len(kept) - 1
+    row_weights = ones(block.values) ** 2
+    weights = row_weights / total_weight
+    uniform = weights.min() == weights.max() > 0
+    sums, complements, first_leverages = np.zeros((5, outputs)), np.empty(count), np.empty(count)
+    tile_rows = 4 * TILE_ROWS if forms else max(TILE_CELLS // len(matrix), 2 * TILE_ROWS)
+    for window in _evenly(count, tile_rows):
         values = part(block.values, window)
-        errors, scores = np.split(project(matrix, values), [outputs])
-        left = forms.leverages(values) if forms else kept @ np.square(scores, out=scores)
-        errors /= np.subtract(1.0, left, out=left)[:-1]
-        complements[window] = left[-1]
-        if (extreme := left[-1] < floor).any():
+        projected = project(matrix, values)
+        errors, scores = projected[:outputs], projected[outputs:]
+        leverages = forms.leverages(values) if forms else kept @ np.square(scores, out=scores)
+        first_leverages[window] = leverages[0]
+        remainders = np.subtract(1.0, leverages, out=leverages)
+        errors /= remainders[:-1]
+        complements[window] = remainders[-1]
+        if (extreme := remainders[-1] < floor).any():
             sums[4] += extreme.sum()
             errors[:, extreme], weights[window][extreme], uniform = 0.0, 0.0, False
         sums[:4] += error_sums(np.ascontiguousarray(errors), weights[window], uniform)
-    return sums, complements
+    largest = np.max(first_leverages / row_weights, where=row_weights > 0, initial=0.0)
+    return BlockSums(sums, complements, float(largest))
 
 
 def _evenly(count: int, most: int) -> list[slice]:
@@ -169,20 +201,20 @@ def _evenly(count: int, most: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def all_scores(basis: Scoring, **options: Any) -> Pass:
+def all_scores(scoring: Scoring, **options: Any) -> Pass:
     """The pass that fetches each used row's position, root weight and scores. Only for wide designs."""
 
     def run(rows: Rows) -> list[Floats]:
-        def kernel(block: Block, basis: Scoring) -> list[Array]:
+        def kernel(block: Block, scoring: Scoring) -> list[Array]:
             positions = rows.positions(block.span)[None] + float(rows.start)
-            return [block.xp.concatenate([positions, ones(block.values)[None], basis.apply(block.values)])]
+            return [block.xp.concatenate([positions, ones(block.values)[None], scoring.apply(block.values)])]
 
-        table = to_host(rows.xp.concatenate(rows.reduce(kernel, basis, **options), axis=1))
+        table = to_host(rows.xp.concatenate(rows.reduce(kernel, scoring, **options), axis=1))
         return [table[:, table[1] > 0]]
 
     return Pass(run)
 
 
-def leverage(block: Block, basis: Scoring) -> Array:
+def leverage(block: Block, scoring: Scoring) -> Array:
     """Each row's leverage at lambda 0."""
-    return 1.0 - basis.scores(block.values).squares[-1]
+    return 1.0 - scoring.scores(block.values).squares[-1]

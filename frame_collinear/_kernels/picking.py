@@ -1,4 +1,4 @@
-"""Fetch the few rows with the largest values of a key, and keep no others."""
+"""Fetch the few rows that have the largest values of a key, such as leverage, without keeping the others."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,25 +11,27 @@ from .._blocks.rows import Block, Rows
 from .._passes import Pass
 from .._types import Array
 
-STEPS = 2.0**40  # rounding makes equal keys tie, so that the earlier row wins under any partitioning
+# Keys are rounded to multiples of one over this. Keys that differ only by rounding then tie, and the earlier
+# row wins, however the rows are partitioned.
+STEPS = 2.0**40
 
 
 class Picked(NamedTuple):
     """A few rows, best first."""
 
-    keys: Array
+    keys: Array  # in units of 1 / STEPS
     positions: Array  # in the whole source
-    values: Array  # as in a block
+    values: Array  # columns by rows, as in a block
 
 
 class Picker(NamedTuple):
-    """For the `number` used rows with the largest keys, from `least` up."""
+    """Picks the `number` used rows with the largest keys, among those whose key is at least `least`."""
 
     number: int
     least: float = 0.0
 
     def pick(self, rows: Rows, block: Block, keys: Array) -> Picked:
-        """Those of one block."""
+        """Pick from one block. A device always keeps `number` rows, since choosing would make it wait."""
         keys = block.xp.where(ones(block.values) > 0, block.xp.rint(keys * STEPS), -1.0)
         order = _largest(keys, self.number)
         if block.xp is np:
@@ -39,13 +41,14 @@ class Picker(NamedTuple):
         )
 
     def merge(self, left: Picked, right: Picked) -> Picked:
+        """Pick from the rows of two blocks or partitions."""
         xp = namespace(left.keys)
         keys, positions, values = (xp.concatenate(pair, axis=-1) for pair in zip(left, right, strict=True))
         order = _largest(keys, self.number)
         return Picked(keys[order], positions[order], values[:, order])
 
     def fetched(self, picked: Picked) -> Picked:
-        """On the host, and without those that only filled up the number."""
+        """Bring the rows to the host, without those that a device kept only to fill up the number."""
         keys, positions, values = map(to_host, picked)
         wanted = keys >= self.least * STEPS
         return Picked(keys[wanted], positions[wanted], values[:, wanted])
@@ -54,7 +57,7 @@ class Picker(NamedTuple):
 def pick_rows(
     key: Callable[..., Array], *operands: Any, count: int, least: float = 0.0, **options: Any
 ) -> Pass:
-    """The pass of a `Picker` on `key(block, *operands)`."""
+    """The pass that picks `count` rows by `key(block, *operands)`, which gives a number for each row."""
     picker = Picker(count, least)
 
     def run(rows: Rows) -> Picked:
@@ -67,7 +70,7 @@ def pick_rows(
 
 
 def _largest(keys: Array, count: int) -> Array:
-    """The places of the largest keys, best first, and of equal ones the earlier."""
+    """The places of the `count` largest keys, largest first. Of equal keys the earlier comes first."""
     xp = namespace(keys)
     if xp is not np or len(keys) <= 4 * count:
         return xp.argsort(-keys, kind="stable")[:count]
@@ -76,7 +79,7 @@ def _largest(keys: Array, count: int) -> Array:
 
 
 def without_positions(rows: Rows, positions: Array) -> Rows:
-    """The same rows, with those at these positions of the whole source not used."""
+    """The same rows, except that those at these positions of the whole source are not used."""
     mask = rows.xp.zeros(rows.size, dtype=bool)
     here = positions[(positions >= rows.start) & (positions < rows.start + rows.size)]
     mask[rows.xp.asarray(here - rows.start)] = True

@@ -38,7 +38,8 @@ from .spectrum import Spectrum
 class _Sums(NamedTuple):
     """What a pass finds in some rows."""
 
-    sums: Array  # see `sum_errors`
+    sums: Array  # see `BlockSums`
+    largest_leverage: float
     picked: Picked | None  # the rows of highest leverage, if they are wanted
 
 
@@ -79,6 +80,8 @@ class ByRow(Holdout):
         if not self._fits_every_row:
             found = yield self._summing_pass(errors, operands, lams)
             sums, self.leading = found.sums, found.picked or self.leading
+            if lams is not None and np.isfinite(found.largest_leverage):
+                self.largest_leverage[float(lams[0])] = found.largest_leverage
         if self._fits_every_row or sums[4].any():
             extreme = yield from self._extreme_rows()
             held_out = prefer_known(errors, extreme.computed, extreme.scores, *operands)
@@ -100,9 +103,10 @@ class ByRow(Holdout):
             forms = forms_of(problem, scoring, kept)
 
         def merge(left: _Sums, right: _Sums) -> _Sums:
-            if picker is None or left.picked is None or right.picked is None:
-                return _Sums(left.sums + right.sums, None)
-            return _Sums(left.sums + right.sums, picker.merge(left.picked, right.picked))
+            picked = None
+            if picker and left.picked and right.picked:
+                picked = picker.merge(left.picked, right.picked)
+            return _Sums(left.sums + right.sums, max(left.largest_leverage, right.largest_leverage), picked)
 
         def run(rows: Rows) -> _Sums:
             by_forms = forms is not None and forms.suits(rows)
@@ -117,13 +121,13 @@ class ByRow(Holdout):
                 arrays = [np.asfortranarray(matrix), kept]
 
             def kernel(block: Block, *arrays: Any) -> _Sums:
-                sums, complements = summed(block, *arrays, **limits)
-                return _Sums(sums, picker.pick(rows, block, 1.0 - complements) if picker else None)
+                sums, complements, largest = summed(block, *arrays, **limits)
+                return _Sums(sums, largest, picker.pick(rows, block, 1.0 - complements) if picker else None)
 
-            sums, picked = rows.reduce(
+            sums, largest, picked = rows.reduce(
                 kernel, *arrays, merge=merge, outputs=len(operands[0]), keeps_codes=by_forms, **options
             )
-            return _Sums(to_host(sums), picker.fetched(picked) if picker and picked else None)
+            return _Sums(to_host(sums), largest, picker.fetched(picked) if picker and picked else None)
 
         return Pass(run, merge, positional=picker is not None)
 

@@ -36,6 +36,8 @@ class Holdout(ABC):
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum, self.problem = spectrum, spectrum.problem
+        # By lambda, the largest leverage per unit of weight, where a pass has found it on the way.
+        self.largest_leverage: dict[float, float] = {}
 
     @property
     def small_units(self) -> int:

@@ -1,4 +1,4 @@
-"""Each numeric column predicted from all the others, out of sample."""
+"""`loocv` without a target: how well the other columns predict each numeric one, on held-out rows."""
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
 
 
 def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Floats]:
-    """One column as an ordinary target."""
+    """Treat one column as an ordinary target. Returns df, the error, its standard error and GCV."""
     others = [i for i in range(len(problem.terms.columns)) if i != column]
     if not others:
         raise CollinError(f"{problem.terms.columns[column]!r} is the only column. Give another, or pass y=.")
@@ -55,7 +55,7 @@ def _one(problem: Problem, ridge: Ridge, lam: float, column: int) -> Steps[Float
 
 
 def _all_at_once(holdout: ByRow, lam: float) -> Steps[Floats]:
-    """Every term as a target, from one decomposition and one pass."""
+    """What `_one` gives, for every term, from one decomposition and one pass. It needs plain ridge."""
     spectrum, problem, lams = holdout.spectrum, holdout.problem, np.array([lam])
     loadings, gain = _loadings(spectrum, lam)
 
@@ -71,29 +71,26 @@ def _all_at_once(holdout: ByRow, lam: float) -> Steps[Floats]:
 
 
 def _loadings(spectrum: Spectrum, lam: float) -> tuple[Floats, Floats]:
-    """The matrix that takes scores to each term's residual, and the gain in complement for a squared
-    residual.
+    """The operands of `column_errors`, which turn the scores of all terms into each term's held-out residual.
 
-    With Q the inverse of X'X + lam I and T = X Q, column j's residual is T[:, j] / Q[j, j].
-    Its leverage is that of the whole design less T[:, j]**2 / Q[j, j]. Above zero, Q is carried
-    times lambda, which keeps it finite at infinity and in the null space.
+    Let Q be the inverse of X'X + lam I, and T = X Q. When term j is predicted from the others, its residual
+    is T[:, j] / Q[j, j], and the rows' leverages are those of the whole design less T[:, j]**2 / Q[j, j].
+    So the *loadings* take scores to the residuals, and the *gain* times a squared residual is what one less
+    the leverage gains.
     """
-    problem, lams = spectrum.problem, np.array([lam])
-    first = spectrum.lead
+    problem, first = spectrum.problem, spectrum.lead
+    involved = False if problem.full_rank else problem.x.basis.involved  # in an exact dependency
     d = spectrum.singular[first:, None]
-    axes = spectrum.directions() * spectrum.scales * d
+    axes = spectrum.directions() * spectrum.scales * d  # the right singular vectors
     sizes = problem.x.norms / spectrum.scales
     if lam:
-        shrunk = spectrum.shrunk(lams)[0, first:, None]
-        outside = (
-            0.0
-            if problem.full_rank
-            else np.maximum(1.0 - (axes**2).sum(axis=0), 0.0) * problem.x.basis.involved
-        )
-        q = (shrunk * axes**2).sum(axis=0) + outside
-        loadings, gain = axes * d * shrunk / (q * sizes), q * sizes**2 / lam
-    else:
+        # This is the diagonal of lam Q, which stays finite at lambda inf and along exact dependencies.
+        shrunk = spectrum.shrunk(np.array([lam]))[0, first:, None]
+        in_null_space = np.maximum(1.0 - (axes**2).sum(axis=0), 0.0) * involved
+        diagonal = (shrunk * axes**2).sum(axis=0) + in_null_space
+        loadings, gain = axes * d * shrunk / (diagonal * sizes), diagonal * sizes**2 / lam
+    else:  # a term of an exact dependency is predicted without error
         scaled = axes / d * sizes
-        gain = np.where(problem.x.basis.involved, 0.0, (scaled**2).sum(axis=0))
-        loadings = np.where(problem.x.basis.involved, 0.0, scaled / gain)
+        gain = np.where(involved, 0.0, (scaled**2).sum(axis=0))
+        loadings = np.where(involved, 0.0, scaled / gain)
     return np.column_stack([np.zeros((problem.size, first)), loadings.T]), gain

@@ -1,10 +1,12 @@
-"""Tables of a ridge fit: coefficients, their path, shrinkage, residuals and statistics."""
+"""The tables that describe ridge fits: coefficients, their path, the shrinkage, and a fit's statistics."""
 
 from typing import Any
 
 import numpy as np
 
 from .._core.equations import describe, exact_equations, involved_labels
+from .._core.problem import Problem
+from .._errors import listing
 from .._passes import Steps
 from .._table import Table, Texts, statistics
 from .._types import Floats, Name
@@ -14,7 +16,7 @@ from .spectrum import Spectrum
 
 
 def sigma(spectrum: Spectrum, lam: float) -> float:
-    """The error's standard deviation: that of OLS where it has one, else from this fit's residuals."""
+    """Estimate the errors' standard deviation: from least squares if that leaves residuals, else this fit."""
     problem, lams = spectrum.problem, np.array([lam])
     if problem.residual_df:
         return problem.y.norm * np.sqrt(spectrum.rss / problem.residual_df)
@@ -22,16 +24,11 @@ def sigma(spectrum: Spectrum, lam: float) -> float:
 
 
 def coefficient_table(spectrum: Spectrum, lam: float, deviation: float | None = None) -> Table:
-    """The result of `ridge`."""
+    """The result of `ridge`. `deviation` is that of the errors, if it is known and need not be estimated."""
     problem, first = spectrum.problem, int(spectrum.problem.intercept)
     coef, spread = spectrum.coefficients(np.array([lam]))[0], spectrum.spread(lam)
-    if deviation is None:
-        deviation = sigma(spectrum, lam)
-    se, vif = spread * deviation, np.square(spread[first:] * problem.x.norms) * ~problem.x.constant
-    if (usual := problem.conventional) is not problem:  # the levels stand in for the intercept
-        centred = dict(zip(usual.terms.names, usual.x.norms * ~usual.x.constant, strict=True))
-        vif = np.square(spread * [centred.get(name, np.nan) for name in problem.terms.names])
-        vif[problem.terms.of(problem.terms.columns.index(problem.setting.full))] = np.nan
+    se = spread * (sigma(spectrum, lam) if deviation is None else deviation)
+    vif = _marquardt_vifs(problem, spread[first:])
     if lam == 0 and not problem.full_rank:
         equations = exact_equations(problem)
         involved = involved_labels(problem, equations)
@@ -41,14 +38,39 @@ def coefficient_table(spectrum: Spectrum, lam: float, deviation: float | None = 
             "terms that are not estimable depend on that choice. Drop a column of each dependency, as "
             "prune(max_vif=inf) does, or use lam > 0."
         )
+    elif problem.transform.absorbed and problem.x.constant.any():
+        # The formulas give zero for these terms, which would pass for a coefficient that is known exactly.
+        explained = np.flatnonzero(problem.x.constant)
+        se[first + explained], vif[explained] = np.nan, np.nan
+        problem.warn(
+            f"The fixed effects {listing(problem.transform.absorbed)} explain "
+            f"{listing(problem.terms.names[i] for i in explained)} completely. Only the penalty sets such a "
+            "coefficient, so its se and vif are missing. Leave it out of the model."
+        )
     columns = coefficient_columns(coef, se, vif, spectrum.scales, problem.y.mean, lam)
     return Table({"term": Texts(problem.labels)}, columns)
+
+
+def _marquardt_vifs(problem: Problem, spread: Floats) -> Floats:
+    """Each slope's variance, over the variance that it would have in least squares if it were alone."""
+    usual = problem.conventional
+    lengths = usual.x.norms * ~usual.x.constant
+    if usual is problem:
+        return np.square(spread * lengths)
+    # The levels of a categorical stand in for the intercept. They have no VIF, and they centre the others.
+    centred = dict(zip(usual.terms.names, lengths, strict=True))
+    vif = np.square(spread * [centred.get(name, np.nan) for name in problem.terms.names])
+    vif[problem.terms.of(problem.terms.columns.index(problem.setting.full))] = np.nan
+    return vif
 
 
 def coefficient_columns(
     coef: Floats, se: Floats, vif: Floats, scales: Floats, mean: Any, lam: Any
 ) -> dict[Name, Any]:
-    """The columns of `ridge`, with the terms on the last axis. `vif` and `scales` have no intercept."""
+    """The columns of `ridge`, for one group or a stack of them. The terms are on the last axis.
+
+    `vif` and `scales` have no entry for the intercept. On centred columns, that is the target's `mean`.
+    """
     first = coef.shape[-1] - vif.shape[-1]
     scaled, vifs = coef.copy(), np.full(coef.shape, np.nan)
     scaled[..., :first], vifs[..., first:] = mean, vif
@@ -63,30 +85,32 @@ def path(spectrum: Spectrum, lams: Floats | None) -> Table:
 
 
 def shrinkage(spectrum: Spectrum, lam: float) -> Table:
-    """The result of `shrinkage`. Each exact dependency of a tall design is a component of size zero."""
+    """The result of `shrinkage`. An exact dependency of a tall design is a component of size zero."""
     problem, first = spectrum.problem, spectrum.lead
-    null = np.zeros(max(min(problem.size, problem.rows - problem.unpenalised) - problem.x.rank.value, 0))
-    d = np.append(spectrum.singular[first:], null)
-    finite = np.isfinite(d)
-    squares = np.square(d / d[finite].max(initial=0.0))
+    most_components = min(problem.size, problem.rows - problem.unpenalised)
+    zeros = np.zeros(max(most_components - problem.x.rank.value, 0))
+    singular = np.append(spectrum.singular[first:], zeros)
+    finite = np.isfinite(singular)
+    squares = np.square(singular / singular[finite].max(initial=0.0))
     return Table(
-        {"component": np.arange(1, len(d) + 1)},
+        {"component": np.arange(1, len(singular) + 1)},
         {
-            "singular_value": d,
+            "singular_value": singular,
             "variance_share": np.where(finite, squares / squares[finite].sum(), np.nan),
-            "factor": np.append(spectrum.kept(np.array([lam]))[0, first:], null),
+            "factor": np.append(spectrum.kept(np.array([lam]))[0, first:], zeros),
         },
     )
 
 
 def fit_statistics(holdout: Holdout, lam: float) -> Steps[Table]:
-    """The `stats` of a `Fit`."""
-    spectrum, problem, lams = holdout.spectrum, holdout.spectrum.problem, np.array([lam])
-    df, left, rss = spectrum.df(lams)[0], spectrum.residual_df(lams)[0], spectrum.residual_ss(lams)[0]
-    usual = problem.conventional
-    unexplained, free = rss * problem.about_mean if usual.y.varies else np.nan, usual.unpenalised
-    loo = (yield from holdout.errors(lams)).mean[0] * spectrum.mean_square
-    if np.isnan(loo):
+    """The `stats` of a `Fit`. R² and F compare it with the intercept or the fixed effects alone."""
+    spectrum, problem, lams = holdout.spectrum, holdout.problem, np.array([lam])
+    df, residual_df, rss = spectrum.df(lams)[0], spectrum.residual_df(lams)[0], spectrum.residual_ss(lams)[0]
+    null_df = problem.conventional.unpenalised
+    unexplained = rss * problem.about_mean if problem.conventional.y.varies else np.nan
+    f = (1.0 - unexplained) / (df - null_df) / (unexplained / residual_df) if df > null_df else np.nan
+    held_out = (yield from holdout.errors(lams)).mean[0] * spectrum.mean_square
+    if np.isnan(held_out):
         problem.warn(f"{holdout.why_missing()}. So loo_mse is missing. Use lam > 0, or penalise every term.")
     return statistics(
         {
@@ -94,10 +118,10 @@ def fit_statistics(holdout: Holdout, lam: float) -> Steps[Table]:
             "rank": problem.parameters,
             "df": df,
             "lam": lam,
-            "sigma": problem.y.norm * np.sqrt(rss / left),
+            "sigma": problem.y.norm * np.sqrt(rss / residual_df),
             "r2": 1.0 - unexplained,
-            "r2_adjusted": 1.0 - unexplained * (problem.rows - free) / left,
-            "f": (1.0 - unexplained) / (df - free) / (unexplained / left) if df > free else np.nan,
-            "loo_mse": loo,
+            "r2_adjusted": 1.0 - unexplained * (problem.rows - null_df) / residual_df,
+            "f": f,
+            "loo_mse": held_out,
         }
     )

@@ -1,32 +1,39 @@
-"""The data and the penalty diagonalised together, after which a lambda costs one vector of factors.
+"""Diagonalise the data and the penalty together, after which a ridge fit at any lambda is nearly free.
 
-A *component* is a combination of the terms; their columns are orthonormal. A lambda keeps the share
-d**2 / (d**2 + lam) of each. The intercept and whatever the penalty leaves free come first, with d = inf.
+The result is a set of *components*: combinations of the terms whose columns are orthonormal. Each has a
+singular value d, and the fit at lambda keeps the share d**2 / (d**2 + lam) of the target's coordinate along
+it. The intercept and whatever the penalty leaves free come first, and have d = inf. For plain ridge the
+others are the principal components of the scaled columns.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._blocks.strips import strips
 from .._cached import cached_property
 from .._core.linalg import RowSpectrum, lengths, svd
+from .._core.linear import LinearFit
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
-from .._kernels.factor import Factor
+from .._kernels.factor import EPSILON, Factor
 from .._kernels.leverage import Scoring
 from .._passes import Steps
 from .._types import Floats
 from .penalty import Penalty, StandardForm, standard_form
 
+# A penalty may cost a component six more digits than the design's own conditioning does. It is refused
+# beyond that, though never while six digits are left, and always once fewer than three are.
+PENALTY_LOSS, LEAST_ALLOWED, MOST_ALLOWED = 1e6, 1e-6, 1e-3
+
 
 @dataclass(frozen=True)
 class Ridge:
-    """The choices that define a family of ridge fits."""
+    """The user's choices that define a path of ridge fits, apart from lambda."""
 
     penalty: Penalty
     scale: str | None
@@ -37,30 +44,36 @@ PLAIN_RIDGE = Ridge(None, "std")
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The target has length one here, and the intercept is no component of `directions`."""
+    """The components of one problem under one penalty.
+
+    The target is scaled to length one here, so its sums of squares are shares. A method that takes `lams`
+    gives a row or a value for each lambda.
+    """
 
     problem: Problem
     penalty: Penalty
-    scales: Floats
+    scales: Floats  # what each term is divided by before it is penalised
     singular: Floats  # d, of every component
-    directions: Callable[[], Floats]  # the coefficients of each component in the user's units, on demand
-    axes: Floats  # the components, in the basis or, where the terms span the rows, in the rows of the root
-    spans_rows: bool
+    # The coefficients of each component but the intercept, in the user's units. For a wide design this is as
+    # large as the frame, and often not needed, so it is computed on demand.
+    directions: Callable[[], Floats]
+    axes: Floats  # those components as columns: in the problem's basis or, if `spans_rows`, in its root
+    spans_rows: bool  # whether there are more terms than rows, and they can fit any target
 
     @property
     def lead(self) -> int:
-        """One if the first component stands for the intercept, or for all the fixed effects."""
+        """One if the first component stands for the intercept, or for all the fixed effects; else zero."""
         return int(self.problem.x.centred)
 
     @cached_property
     def target(self) -> Floats:
-        """y in every component."""
+        """The coordinate of y along every component. That along the intercept is zero, as y is centred."""
         y = self.problem.y
         return np.append(np.zeros(self.lead), (y.unit if self.spans_rows else y.projection[0]) @ self.axes)
 
     @property
     def rss(self) -> float:
-        """At lambda 0."""
+        """The residual sum of squares at lambda 0."""
         return 0.0 if self.spans_rows else self.problem.y.projection[1]
 
     @property
@@ -75,13 +88,13 @@ class Spectrum:
 
     @cached_property
     def scores(self) -> Scoring:
-        """The `basis` for the leverage kernels."""
+        """The map from a block to its rows' coordinates along the components, and their OLS residuals."""
         problem = self.problem
         components = self.directions() if self.spans_rows else problem.x.components(self.axes)
         return problem.lift.scoring(components, self.target[self.lead :] if self.rss else None)
 
     def row_scores(self) -> Floats | None:
-        """The scores of all rows without reading them, if the factor is only a reflection of those rows."""
+        """The scores of all rows without reading them. None unless a wide factor still holds those rows."""
         reflection = self.problem.factor.reflection
         if reflection is None or not self.spans_rows:
             return None
@@ -93,11 +106,11 @@ class Spectrum:
         return shares_kept(self.singular, lams)
 
     def shrunk(self, lams: Floats) -> Floats:
-        """One less `kept`, without the subtraction."""
+        """One less `kept`, computed without a subtraction that would lose the digits of a small share."""
         return 1.0 / (1.0 + 1.0 / _ratios(self.singular, lams))
 
     def df(self, lams: Floats) -> Floats:
-        """The trace of the hat matrix."""
+        """The effective degrees of freedom: the trace of the hat matrix."""
         return self.kept(lams).sum(axis=1) + (self.problem.unpenalised - self.lead)
 
     def residual_df(self, lams: Floats) -> Floats:
@@ -105,11 +118,11 @@ class Spectrum:
         return self.problem.residual_df + self.shrunk(lams).sum(axis=1)
 
     def residual_ss(self, lams: Floats) -> Floats:
-        """The in-sample sum of squares."""
+        """The residual sum of squares in sample."""
         return self.rss + np.square(self.shrunk(lams) * self.target).sum(axis=1)
 
     def gcv(self, lams: Floats) -> Floats:
-        """Generalised cross-validation, as a share of the target's mean square."""
+        """Generalised cross-validation: leave-one-out as if every row had the mean leverage."""
         return self.residual_ss(lams) / np.square(self.residual_df(lams) / self.problem.rows)
 
     def loo_matrices(self, lams: Floats) -> tuple[Floats, Floats]:
@@ -118,28 +131,19 @@ class Spectrum:
         return np.column_stack([shrunk * self.target, ones]), np.column_stack([shrunk, ones])
 
     def slopes(self, lams: Floats) -> Floats:
-        """The coefficients of the terms, lambdas by terms."""
-        weights = (self.kept(lams) * self.target)[:, self.lead :]
-        return weights @ self.directions() * self.problem.y.norm
+        """The coefficients of the terms, in the user's units."""
+        return self.coefficients(lams)[:, int(self.problem.intercept) :]
 
     def coefficients(self, lams: Floats) -> Floats:
-        """`slopes`, behind the intercept if there is one."""
-        problem, slopes = self.problem, self.slopes(lams)
-        if not problem.intercept:
-            return slopes
-        return np.column_stack([problem.y.mean - slopes @ problem.x.means, slopes])
+        """The intercept, if there is one, and then the slopes."""
+        return self._fit(self.kept(lams)).coefficients()
 
     def spread(self, lam: float) -> Floats:
-        """The standard deviation of each coefficient, for errors of variance one."""
-        problem = self.problem
-        kept, directions = self.kept(np.array([lam]))[0, self.lead :], self.directions()
-        slopes = np.concatenate(
-            [lengths(kept[:, None] * directions[:, at]) for at in strips(*directions.shape)]
-        )
-        if not problem.intercept:
-            return slopes
-        through_means = np.linalg.norm(kept * (directions @ problem.x.means))
-        return np.append(np.hypot(problem.weight**-0.5, through_means), slopes)
+        """The standard deviation of each coefficient, if the errors have variance one."""
+        return self._fit(self.kept(np.array([lam]))[0]).spread()
+
+    def _fit(self, kept: Floats) -> LinearFit:
+        return LinearFit.of(self.problem, self.directions(), self.target[self.lead :], kept[..., self.lead :])
 
 
 def shares_kept(singular: Floats, lams: Floats) -> Floats:
@@ -148,16 +152,16 @@ def shares_kept(singular: Floats, lams: Floats) -> Floats:
 
 
 def _ratios(singular: Floats, lams: Floats) -> Floats:
-    """lam / d**2, which is zero for a free component even at lambda inf. No square can overflow."""
+    """lam / d**2, which is zero for a free component even at lambda inf. d**2 itself might overflow."""
     ratios = np.square(np.sqrt(lams)[:, None] / singular)
     ratios[:, np.isinf(singular)] = 0.0
     return ratios
 
 
 def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
-    """The spectrum of a problem under a penalty."""
+    """The spectrum of a problem under a penalty. Only the scale "minmax" reads rows."""
     named = ridge.penalty is None or isinstance(ridge.penalty, str)
-    if named and ridge in problem.x.memo:  # another target, or an earlier call of a model
+    if named and ridge in problem.x.memo:  # from another target, or from an earlier call of a model
         return Spectrum(problem, *problem.x.memo[ridge])
     form = standard_form(ridge.penalty, problem)
     scales = yield from divisors(problem, ridge.scale)
@@ -165,9 +169,8 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
         scales = np.where(form.unscaled, 1.0, scales)
     known = problem.x.rank.row_spectrum
     if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
-        spectrum = _from_rank(
-            problem, scales, np.sqrt(problem.weight) if ridge.scale == "std" else 1.0, known
-        )
+        length = np.sqrt(problem.weight) if ridge.scale == "std" else 1.0
+        spectrum = _from_rank(problem, scales, length, known)
     else:
         spectrum = _diagonalise(problem, ridge.penalty, form, scales)
     if named:
@@ -186,7 +189,10 @@ def with_scales(problem: Problem, penalty: Penalty, scales: Floats) -> Spectrum:
 
 
 def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectrum) -> Spectrum:
-    """Where all scaled columns of a wide design have one `length`, the decision on rank has done the work."""
+    """Plain ridge on a wide design whose scaled columns all have one `length`.
+
+    Finding the rank has already decomposed the columns of length one, so that only needs rescaling.
+    """
     norms = problem.x.norms
 
     @cache
@@ -195,75 +201,83 @@ def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectr
         rows /= norms
         return rows
 
-    singular = np.append([np.inf] * problem.x.centred, known.singular * length)
+    singular = np.append(np.full(int(problem.x.centred), np.inf), known.singular * length)
     return Spectrum(problem, None, scales, singular, directions, known.left, True)
 
 
 def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales: Floats) -> Spectrum:
-    first, sizes = int(problem.x.centred), problem.x.norms / scales
-    # The scaled design is left @ right, where right holds the exact dependencies with their zeros.
-    right = None
-    spans_rows = problem.x.rank.value == len(problem.x.unit) < problem.size and not problem.residual_df
+    """Take out what the penalty leaves free, and then the SVD of the rest in the penalty's standard form."""
+    x = problem.x
+    sizes = x.norms / scales  # the length of each scaled term
+    spans_rows = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
+    # A root of the scaled design is `independent @ expansion`. Keeping the exact dependencies apart, in
+    # `expansion`, keeps their zeros exact.
+    expansion = None
     if spans_rows:
-        left = problem.x.unit * sizes
+        independent = x.unit * sizes
     else:
-        basis = problem.x.basis
-        left = basis.triangle * sizes[basis.independent]
+        independent = x.basis.triangle * sizes[x.basis.independent]
         if not problem.full_rank:
-            right = basis.expansion() * sizes / sizes[basis.independent, None]
-    design = left if right is None else left @ right
+            expansion = x.basis.expansion() * sizes / sizes[x.basis.independent, None]
+    design = independent if expansion is None else independent @ expansion
 
-    free_axes, other_axes, free, unseen = _free_part(design, form, problem.x.tolerance * sizes)
-    reduced = left if other_axes is None else other_axes.T @ left
-    if right is None:
-        axes, singular, turn = svd(form.forward(reduced))
+    free = _free_part(design, form, x.tolerance * sizes)
+    penalised = independent if free is None else free.other_axes.T @ independent
+    if expansion is None:
+        axes, singular, right = svd(form.forward(penalised))
     else:
-        span, triangle = np.linalg.qr(form.forward(right).T)
-        axes, singular, turn = svd(reduced @ triangle.T)
-        turn = turn @ span.T
-    directions = form.back(turn.T / singular)
-    if other_axes is not None:
-        directions = np.hstack([free, directions - free @ (free_axes.T @ design @ directions)])
-        directions -= unseen @ (unseen.T @ directions)
-        axes = np.hstack([free_axes, other_axes @ axes])
+        span, triangle = np.linalg.qr(form.forward(expansion).T)
+        axes, singular, right = svd(penalised @ triangle.T)
+        right = right @ span.T
+    directions = form.back(right.T / singular)
+    if free is not None:
+        # Make the penalised components orthogonal to the free ones, and put those first.
+        directions = directions - free.directions @ (free.axes.T @ design @ directions)
+        directions = np.hstack([free.directions, directions])
+        directions -= free.undetermined @ (free.undetermined.T @ directions)
+        axes = np.hstack([free.axes, free.other_axes @ axes])
+        singular = np.append(np.full(free.axes.shape[1], np.inf), singular)
     if penalty is not None:
-        _check(problem, design @ directions, axes, sizes)
+        _check_digits(problem, design @ directions, axes, sizes)
 
     in_units = directions.T / scales
-    return Spectrum(
-        problem,
-        penalty,
-        scales,
-        np.append(np.full(first + free.shape[1], np.inf), singular),
-        lambda: in_units,
-        axes,
-        spans_rows,
-    )
+    singular = np.append(np.full(int(x.centred), np.inf), singular)
+    return Spectrum(problem, penalty, scales, singular, lambda: in_units, axes, spans_rows)
 
 
-def _free_part(
-    design: Floats, form: StandardForm, noise: Floats
-) -> tuple[Floats, Floats | None, Floats, Floats]:
-    """Split off what the penalty leaves free.
+class _FreePart(NamedTuple):
+    """What a penalty leaves free. Each field has a column for each component."""
 
-    Returns orthonormal axes of the fit that the free coefficients reach, the other axes, the
-    coefficients that give the first, and the free coefficients that the data do not see either.
-    """
+    axes: Floats  # orthonormal, spanning the fits that the free coefficients can make
+    other_axes: Floats  # orthonormal, spanning the rest
+    directions: Floats  # the coefficients that give `axes`
+    undetermined: Floats  # orthonormal coefficients that change neither the penalty nor the fit
+
+
+def _free_part(design: Floats, form: StandardForm, noise: Floats) -> _FreePart | None:
+    """Split off what the penalty leaves free, if anything. `noise` is the rounding in each column."""
     if not form.null.shape[1]:
-        return np.zeros((len(design), 0)), None, form.null, form.null
-    null = form.null / lengths(noise[:, None] * form.null)
-    axes, singular, turn = np.linalg.svd(design @ null)
-    seen = int((singular > 1).sum())
-    unseen = np.linalg.qr(null @ turn[seen:].T)[0]
-    return axes[:, :seen], axes[:, seen:], null @ turn[:seen].T / singular[:seen], unseen
+        return None
+    null = form.null / lengths(noise[:, None] * form.null)  # so that a singular value up to one is rounding
+    axes, singular, right = np.linalg.svd(design @ null)
+    rank = int((singular > 1).sum())
+    undetermined = np.linalg.qr(null @ right[rank:].T)[0]
+    return _FreePart(axes[:, :rank], axes[:, rank:], null @ right[:rank].T / singular[:rank], undetermined)
 
 
-def _check(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
-    """A penalty that mixes columns of very unlike size loses the small ones to rounding."""
-    allowed = 1e-6 if not problem.residual_df else max(1e-6, 100 * problem.x.accuracy)
-    if fitted.shape != axes.shape or not np.abs(fitted - axes).max(initial=0.0) <= allowed:
-        names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
-        raise CollinError(
-            "This penalty ties together columns that float64 cannot hold side by side, such as "
-            f"{listing(names)}. Bring them to like units, or pass scale='std'."
-        )
+def _check_digits(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
+    """Refuse a penalty that mixes columns of such unlike size that the small ones are lost to rounding.
+
+    That shows when the directions, applied to the design, fail to give the axes that they should.
+    """
+    error = np.abs(fitted - axes).max(initial=0.0) if fitted.shape == axes.shape else np.inf
+    if error <= LEAST_ALLOWED:
+        return
+    own_error = EPSILON * np.linalg.norm(problem.x.basis.inverse)
+    if error <= max(min(PENALTY_LOSS * own_error, MOST_ALLOWED), 100 * own_error):
+        return
+    names = dict.fromkeys(problem.terms.names[i] for i in (sizes.argmax(), sizes.argmin()))
+    raise CollinError(
+        "This penalty ties together columns that float64 cannot hold side by side, such as "
+        f"{listing(names)}. Bring them to like units, or pass scale='std'."
+    )
