@@ -165,24 +165,34 @@ def sum_errors(
 
 
 def sum_ridge_errors(
-    block: Block, matrix: Floats, kept: Floats, *, forms: Forms | None, floor: float, total_weight: float
+    block: Block,
+    scoring: Scoring,
+    residual: Floats,
+    kept: Floats,
+    *,
+    forms: Forms | None,
+    floor: float,
+    total_weight: float,
 ) -> BlockSums:
     """Do what `sum_errors` does for ridge, in fewer steps. This is for the host only.
 
-    `matrix` takes a block to its residuals at each lambda and then, unless `forms` give the leverages, to
-    its components. `kept` has a row for each lambda, and a last one for lambda 0.
+    `residual` takes the scores to the residuals at each lambda. If `forms` give the leverages, no scores are
+    computed, and it takes the block itself there. `kept` has a row for each lambda, and a last one for 0.
     """
     count, outputs = block.values.shape[1], len(kept) - 1
     row_weights = ones(block.values) ** 2
     weights = row_weights / total_weight
     uniform = weights.min() == weights.max() > 0
     sums, complements, first_leverages = np.zeros((5, outputs)), np.empty(count), np.empty(count)
-    tile_rows = 4 * TILE_ROWS if forms else max(TILE_CELLS // len(matrix), 2 * TILE_ROWS)
+    tile_rows = 4 * TILE_ROWS if forms else max(TILE_CELLS // (len(scoring.matrix) + outputs), 2 * TILE_ROWS)
     for window in _evenly(count, tile_rows):
         values = part(block.values, window)
-        projected = project(matrix, values)
-        errors, scores = projected[:outputs], projected[outputs:]
-        leverages = forms.leverages(values) if forms else kept @ np.square(scores, out=scores)
+        if forms:
+            errors, leverages = project(residual, values), forms.leverages(values)
+        else:
+            scores = scoring.apply(values)
+            errors = residual @ scores
+            leverages = kept @ np.square(scores, out=scores)[:-1]
         first_leverages[window] = leverages[0]
         remainders = np.subtract(1.0, leverages, out=leverages)
         errors /= remainders[:-1]

@@ -29,6 +29,7 @@ from .._kernels.picking import Picked, Picker
 from .._passes import Pass, PerRow, Steps
 from .._types import Array, Floats
 from .holdout import Holdout, warn_of_centring
+from .own_terms import correct_weak_scores
 from .path import Errors
 from .refits import Refit, row_refits
 from .residuals import RowFits, warn_of_missing
@@ -114,11 +115,9 @@ class ByRow(Holdout):
             if kept is None or rows.xp is not np:
                 summed, arrays = partial(sum_errors, errors=errors), [scoring, *operands]
             else:
-                matrix = scoring.combined(operands[0])
-                if not by_forms:
-                    matrix = np.vstack([matrix, scoring.matrix[:-1]])
+                residual = np.asfortranarray(scoring.combined(operands[0])) if by_forms else operands[0]
                 summed = partial(sum_ridge_errors, forms=forms if by_forms else None)
-                arrays = [np.asfortranarray(matrix), kept]
+                arrays = [scoring, residual, kept]
 
             def kernel(block: Block, *arrays: Any) -> _Sums:
                 sums, complements, largest = summed(block, *arrays, **limits)
@@ -145,6 +144,7 @@ class ByRow(Holdout):
         # to zero, they make its error 0 / 0 at every lambda, and not a ratio of two roundings.
         rows = extreme.scores
         unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
+        correct_weak_scores(spectrum, extreme)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         self._extreme, self._refits = extreme, row_refits(spectrum, extreme)
         return extreme
@@ -157,7 +157,10 @@ class ByRow(Holdout):
         else:
             table = np.hstack((yield all_scores(self.spectrum.scores, **self.problem.reading)))
         computed = squared(table[2:], table[1])
-        return Deleted(table[0].astype(int), computed, interpolated(computed), [None] * self.problem.rows)
+        positions, count = table[0].astype(int), self.problem.rows
+        return Deleted(
+            positions, computed, interpolated(computed), [None] * count, np.ones(count, dtype=bool)
+        )
 
     def why_missing(self) -> str:
         if self._fits_every_row:
@@ -173,7 +176,7 @@ class ByRow(Holdout):
         for i, refit in self._refits.items():
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
             target = patch[0, i] + patch[1, i]
-            if problem.transform.row_by_row:  # the row's own value has none of the fit's rounding
+            if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
                 target = refit.group.shift[problem.target]
             patch[-2:, i] = target - held_out, held_out
         if np.isnan(patch).any():

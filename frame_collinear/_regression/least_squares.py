@@ -10,7 +10,7 @@ from .._passes import PerRow, Steps, finished
 from .._table import Table
 from .._types import Floats
 from . import loocv, ridge, rules
-from .frozen import freeze
+from .frozen import frozen_fit
 from .holdouts import holdout_for
 from .path import Errors, Path, Point, Trace
 from .search import default_grid
@@ -80,7 +80,10 @@ class LeastSquaresPath(Path):
 
     def frozen(self, lam: float) -> Steps[dict[str, Any]]:
         coef = ridge.coefficient_table(self.spectrum, lam)
-        return freeze(self.problem, coef, (yield from self.statistics(lam)))
+        stats = yield from self.statistics(lam)
+        return (
+            yield from frozen_fit(self.spectrum, lam, coef, stats, self.holdout.largest_leverage.get(lam))
+        )
 
     def trace(self, lams: Floats | None, chosen: float) -> Steps[Trace]:
         spectrum = self.spectrum

@@ -13,7 +13,7 @@ from .._core.deletion import Deleted
 from .._core.problem import Problem
 from .._kernels.factor import Factor
 from .._types import Floats
-from .spectrum import Spectrum, refit
+from .spectrum import Spectrum, with_scales
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:
 def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:
     """A refit for each of the deleted rows that the others can predict, by its place among them."""
     return {
-        i: Refit(spectrum, refit(spectrum, other.factor), deleted.alone[i])
+        i: Refit(spectrum, with_scales(other, spectrum.penalty, spectrum.scales), deleted.alone[i])
         for i, other in enumerate(deleted.without)
         if other is not None
     }

@@ -240,6 +240,8 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
     if penalty is not None:
         _check_digits(problem, design @ directions, axes, sizes)
 
+    if penalty is None or isinstance(penalty, dict):  # nothing ties a constant term to the others
+        directions[x.constant] = 0.0
     in_units = directions.T / scales
     singular = np.append(np.full(int(x.centred), np.inf), singular)
     return Spectrum(problem, penalty, scales, singular, lambda: in_units, axes, spans_rows)
