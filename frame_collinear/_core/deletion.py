@@ -54,7 +54,7 @@ def forms_of(problem: Problem, scoring: Scoring, kept: Floats) -> Forms | None:
 
 def highest_leverage(problem: Problem, scoring: Scoring, count: int, least: float) -> Pass:
     """The pass that picks up to `count` rows by their leverage at lambda 0, from `least` up."""
-    options = {"count": count, "least": least, **problem.reading}
+    options = {"count": count, "least": least, **problem.block_options}
     forms = forms_of(problem, scoring, np.ones((1, len(scoring.target))))
     by_scores = pick_rows(leverage, scoring, **options)
 
@@ -95,4 +95,6 @@ def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> 
         fits_perfectly = not problem.y.projection[1]
         rows.values[-1, i] = 0.0 if fits_perfectly else complement * error * other.y.norm / problem.y.norm
     alone = {i: refit.factor for i, refit in found.refits.items()}
-    return Deleted(positions, computed, rows, without, found.undetermined, alone, values, found.rest)
+    return Deleted(
+        positions, computed, rows, without, found.undetermined, alone, values, getattr(found, "rest", None)
+    )

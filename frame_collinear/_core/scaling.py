@@ -21,7 +21,9 @@ def divisors(problem: Problem, scale: str | None, lengths: Floats | None = None)
     if scale is None:
         return np.ones(problem.size)
     if scale == "minmax":
-        highest, negated_lowest = yield block_pass(_extremes, merge=maximum, scaled=False, **problem.reading)
+        highest, negated_lowest = yield block_pass(
+            _extremes, merge=maximum, scaled=False, **problem.block_options
+        )
         return np.where(problem.x.constant, 1.0, nonzero((highest + negated_lowest)[problem.x.slots]))
     if lengths is None:
         lengths = np.where(problem.x.constant, 0.0, problem.x.norms)

@@ -98,7 +98,13 @@ class ByGroup(Holdout):
         spectrum, problem = self.spectrum, self.problem
         large = np.fromiter(self._sizes.values(), dtype=int) > problem.parameters + 1
         scores = yield Pass(
-            partial(read_group_scores, key=self._key, scoring=spectrum.scores, large=large, **problem.reading)
+            partial(
+                read_group_scores,
+                key=self._key,
+                scoring=spectrum.scores,
+                large=large,
+                **problem.block_options,
+            )
         )
         # Under this, one less a leverage is rounding. Where the terms fit every row, each is zero or one.
         floor = float(np.clip(100 * problem.x.accuracy, 1e-12, 1e-4)) if problem.residual_df else 0.5
@@ -135,7 +141,7 @@ class ByGroup(Holdout):
             return owners
         matrix = directions @ spectrum.scores.matrix[:-1]
         squares = yield Pass(
-            partial(squares_elsewhere, key=self._key, matrix=matrix, owners=owners, **problem.reading)
+            partial(squares_elsewhere, key=self._key, matrix=matrix, owners=owners, **problem.block_options)
         )
         return owners[squares > np.square(100 * problem.x.accuracy)]
 

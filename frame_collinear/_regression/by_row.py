@@ -95,7 +95,7 @@ class ByRow(Holdout):
         self, errors: Callable[..., Array], operands: tuple[Floats, ...], lams: Floats | None
     ) -> Pass:
         """The pass that gives the `_Sums` of the rows that are not extreme."""
-        problem, scoring, options = self.problem, self.spectrum.scores, self.problem.reading
+        problem, scoring, options = self.problem, self.spectrum.scores, self.problem.block_options
         limits: dict[str, Any] = {"floor": leverage_floor(problem), "total_weight": problem.weight}
         picker = Picker(self.top) if self.top and self.leading is None else None
         kept = forms = None
@@ -155,7 +155,7 @@ class ByRow(Holdout):
         if reflection is not None and known is not None:
             table = np.vstack([reflection.positions, reflection.root_weights, known])
         else:
-            table = np.hstack((yield all_scores(self.spectrum.scores, **self.problem.reading)))
+            table = np.hstack((yield all_scores(self.spectrum.scores, **self.problem.block_options)))
         computed = squared(table[2:], table[1])
         positions, count = table[0].astype(int), self.problem.rows
         return Deleted(

@@ -148,7 +148,7 @@ def _nested_errors(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[
 
     training = {fold: train(fold) for fold in range(folds.count)}
     maps = np.array(list((yield from all_of(training, folds.training)).values())) / problem.y.norm
-    sums = yield Pass(partial(_sum_squares, folds, maps, problem.reading), positional=True)
+    sums = yield Pass(partial(_sum_squares, folds, maps, problem.block_options), positional=True)
     if sums.by_unit:
         totals, products = sums.values.sum(axis=0), sums.values.T @ sums.values
     else:

@@ -53,7 +53,7 @@ class FoldReader:
             _, singular, axes = np.linalg.svd(factor.root / sizes)
             if np.sum(singular**-2.0) > ROTATE_FROM:
                 rotation = block_diag(1.0, axes / sizes), axes * sizes
-        return cls(count, problem.reading, factor.audit, one_pass, rotation)
+        return cls(count, problem.block_options, factor.audit, one_pass, rotation)
 
     def factors(self, rows: Rows, fold_of: Callable[[Span], Array], stretch: int) -> dict[int, Factor]:
         """The factor of each fold that has rows here. Positions are held for `stretch` rows at a time."""

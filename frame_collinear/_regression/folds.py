@@ -196,11 +196,11 @@ def nested_folds(problem: Problem) -> Steps[Folds]:
                 "needs 3."
             )
         return GroupFolds.of_codes(problem, codes, len(codes) if few_rows else min(len(codes), FOLDS))
-    used = yield Pass(partial(_count_used, problem.reading), operator.or_)
+    used = yield Pass(partial(_count_used, problem.block_options), operator.or_)
     parts = sorted(used)
     starts = np.cumsum([0] + [used[part] for part in parts[:-1]]).tolist()
     count = problem.rows if few_rows else FOLDS
-    return RowFolds(count, problem.rows, problem.reading, dict(zip(parts, starts, strict=True)))
+    return RowFolds(count, problem.rows, problem.block_options, dict(zip(parts, starts, strict=True)))
 
 
 def too_few_groups(key: Name) -> CollinError:
@@ -220,7 +220,7 @@ def _too_few_times(problem: Problem, count: int, need: str) -> CollinError:
 def _used_groups(problem: Problem) -> Steps[Ints]:
     """The codes of the groups that have a used row."""
     keys = [(problem.setting.folds, len(problem.setting.fold_sizes))]
-    return (yield Pass(partial(used_cells, keys=keys, **problem.reading), np.union1d))
+    return (yield Pass(partial(used_cells, keys=keys, **problem.block_options), np.union1d))
 
 
 def _count_used(options: dict[str, Any], rows: Rows) -> dict[int, int]:

@@ -39,7 +39,7 @@ class RowFits:
     def per_row(self) -> PerRow:
         """The columns for all rows, with each row left out by itself."""
         kernel, spectrum = partial(_of_block, self.of_scores), self._spectrum
-        write = row_writer(kernel, spectrum.scores, *self.operands, **spectrum.problem.reading)
+        write = row_writer(kernel, spectrum.scores, *self.operands, **spectrum.problem.block_options)
         return PerRow(NAMES, write, levelled=("fitted", "loo_fitted"))
 
     def per_row_by_fold(self, folds: Callable[[Rows], FoldOf], maps: Floats, shift: Floats) -> PerRow:

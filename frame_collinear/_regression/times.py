@@ -22,7 +22,7 @@ def distinct_times(problem: Problem) -> Steps[Any]:
     """The sorted distinct values of `time=` among the used rows, as a NumPy array. They are read once."""
     time, memo = problem.setting.time, problem.factor.memo
     if ("times", time) not in memo:
-        runs = yield Pass(partial(_of_partition, time, problem.reading), _merge)
+        runs = yield Pass(partial(_of_partition, time, problem.block_options), _merge)
         memo["times", time] = _union(runs)
     return memo["times", time]
 

@@ -61,7 +61,9 @@ def read_moments(problem: Problem, folds: Folds) -> Steps[Moments | None]:
     mean_leverage = problem.parameters / problem.rows
     if problem.rows < LEAST_ROWS or mean_leverage**2 > TINY_SQUARE or not problem.y.projection[1]:
         return None
-    found = yield Pass(partial(_read, folds, problem.lift.ols_scores(), problem.reading), add_each, True)
+    found = yield Pass(
+        partial(_read, folds, problem.lift.ols_scores(), problem.block_options), add_each, True
+    )
     grams, (plain, weighted) = found
     # Both the plain mean of h**2 and the one weighted by the squared residuals have to be small.
     if not max(plain / problem.rows, weighted / problem.y.projection[1]) <= TINY_SQUARE:

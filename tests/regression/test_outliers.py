@@ -86,3 +86,31 @@ def test_a_far_outlier_among_many_groups_with_their_own_levels(each, intercept):
         q, r = np.linalg.qr(stacked)
         errors[out] = y[out] - design[out] @ np.linalg.solve(r, q[:160].T @ (y * np.sqrt(w * ~out)))
     close(table["mse"], [np.nan, np.average(errors**2, weights=w)])
+
+
+@pytest.mark.parametrize("outlier", [9_999_999.0, 1e15])
+def test_a_far_outlier_within_fixed_effects_is_refitted(each, outlier):
+    frame = correlated(60, 2).assign(f=np.arange(60) % 4)
+    frame.loc[0, "x0"] = outlier
+    absorbed, dummies = each(frame), frame.collin.model("y ~ x0 + x1 + C(f)")
+    options = {"scale": None, "penalty": {"f": 0}}
+    table = absorbed.loocv("y ~ x0 + x1 | f", [0, 1], scale=None)
+    close(table["mse"], dummies.loocv(lams=[0, 1], **options)["mse"])
+    row = absorbed.residuals("y ~ x0 + x1 | f", 1, scale=None).iloc[0]
+    close(row["loo_resid"], dummies.residuals(lam=1, **options)["loo_resid"].iloc[0])
+
+
+def test_a_term_that_the_effects_explain_has_no_se_and_no_vif(each):
+    frame = correlated(60, 1).assign(i=np.arange(60) // 6, t=np.arange(60) % 6)
+    frame["age"] = frame["i"] ** 2 + frame["t"]
+    with pytest.warns(CollinWarning, match="explain 'age' completely"):
+        table = each(frame).ridge("y ~ x0 + age | i + t", 1)
+    close(table.loc["age", ["coef", "se", "vif"]], [0, np.nan, np.nan])
+    close(table.loc["x0"], frame.collin.ridge("y ~ x0 | i + t", 1).loc["x0"])
+
+
+def test_a_held_out_group_keeps_its_digits_beside_a_far_outlier(each):
+    frame, groups = correlated(24, 3), np.arange(24) // 4
+    frame.loc[5, "x1"] = 1e15
+    rows = each(frame).residuals("y", 1, groups=groups, scale=None)
+    close(rows["loo_resid"][4:8], exact_held_out(*split(frame), 1, groups)[4:8])
