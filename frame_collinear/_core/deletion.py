@@ -82,7 +82,7 @@ def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> 
     """
     positions, values = picked.positions[which], picked.values[:, which]
     computed = scoring.scores(values)
-    found = yield from leave_out_each(problem, positions, values, computed.squares[-1])
+    found = yield from leave_out_each(problem, positions, computed.squares[-1])
     rows, determined = interpolated(computed), ~found.undetermined
     rows.values[:, determined] = computed.values[:, determined]
     rows.squares[:, determined] = computed.squares[:, determined]
@@ -95,6 +95,4 @@ def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> 
         fits_perfectly = not problem.y.projection[1]
         rows.values[-1, i] = 0.0 if fits_perfectly else complement * error * other.y.norm / problem.y.norm
     alone = {i: refit.factor for i, refit in found.refits.items()}
-    return Deleted(
-        positions, computed, rows, without, found.undetermined, alone, values, getattr(found, "rest", None)
-    )
+    return Deleted(positions, computed, rows, without, found.undetermined, alone, values, found.rest)

@@ -20,7 +20,7 @@ from .._kernels.factor import Factor, merge_factors
 from .._kernels.factorize import factorize
 from .._passes import Pass, Steps, all_of
 from .._table import Table, Texts
-from .._types import Array, Floats, Name
+from .._types import Array, Bools, Floats, Name
 from .folds import MOST_TIME_BLOCKS, Folds, RowFolds, nested_folds
 from .holdout import Holdout
 from .holdouts import holdout_for
@@ -67,22 +67,27 @@ def compare(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[Table]:
         )
         nested, judged, difference_se = np.full(len(MODELS), np.nan), mse, np.zeros((len(MODELS),) * 2)
     if np.isnan(judged).all():
-        raise CollinError(
-            f"No model has a held-out error, so none can be compared. {models[0].holdout.why_missing()}. "
-            "Drop those rows."
-        )
-    if missing := np.flatnonzero(np.isnan(mse + judged)).tolist():
+        problem.warn(f"{models[0].holdout.why_missing()}. So no model has an error, and none is marked best.")
+    elif missing := np.flatnonzero(np.isnan(mse + judged)).tolist():
         problem.warn(
             f"Errors are missing for {listing(MODELS[i] for i in missing)}: some rows cannot be predicted "
             "from the others without a penalty. The remaining models are compared."
         )
-    # Of equal errors the simplest model wins: a tuned one that chose lambda 0 or inf has earned nothing.
-    best, places = np.argmax(judged <= np.nanmin(judged) * (1 + FLAT)), np.arange(len(MODELS))
-    close = judged <= judged[best] * (1 + FLAT) + difference_se[best]
-    simplest = np.argmin(np.where(close & ~np.isnan(df), np.round(df, 9), np.inf))
     columns: dict[Name, Any] = {"lam": lam, "df": df, "mse": mse, "mse_se": se, "mse_nested": nested}
-    columns |= {"best": places == best, "best_1se": places == simplest}
+    columns["best"], columns["best_1se"] = _winners(judged, difference_se, df)
     return Table({"model": Texts(MODELS)}, columns)
+
+
+def _winners(errors: Floats, difference_se: Floats, df: Floats) -> tuple[Bools, Bools]:
+    """Mark the model of least error, and the simplest one within one standard error of that."""
+    places = np.arange(len(errors))
+    if np.isnan(errors).all():
+        return places < 0, places < 0
+    # Of equal errors the earlier model wins: a tuned one that chose lambda 0 or inf has earned nothing.
+    best = np.argmax(errors <= np.nanmin(errors) * (1 + FLAT))
+    close = errors <= errors[best] * (1 + FLAT) + difference_se[best]
+    simplest = np.argmin(np.where(close & ~np.isnan(df), np.round(df, 9), np.inf))
+    return places == best, places == simplest
 
 
 def _models(

@@ -185,3 +185,15 @@ def test_a_curve_that_is_flat_by_construction_gives_infinity(each):
     frames = [correlated(3, 4, seed, noise=0.02) for seed in range(30)]
     stacked = pd.concat([frame.assign(seed=seed) for seed, frame in enumerate(frames)], ignore_index=True)
     assert (each(stacked).ridge("y", penalty="equal", by="seed")["lam"] == np.inf).all()
+
+
+def test_compare_marks_no_model_when_none_has_an_error():
+    """Row 8 is the only link between two blocks of the effects, so they give it leverage 1."""
+    frame = correlated(17, 1).assign(
+        i=[0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3],
+        t=[0, 1, 0, 1, 0, 1, 0, 1, 2, 2, 3, 2, 3, 2, 3, 2, 3],
+    )
+    with pytest.warns(CollinWarning) as caught:
+        table = frame.collin.compare("y ~ x0 | i + t")
+    assert "Leverage is 1 in row 8. So no model has an error" in str(caught[-1].message)
+    assert not table[["best", "best_1se"]].any(axis=None)

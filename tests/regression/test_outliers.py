@@ -114,3 +114,21 @@ def test_a_held_out_group_keeps_its_digits_beside_a_far_outlier(each):
     frame.loc[5, "x1"] = 1e15
     rows = each(frame).residuals("y", 1, groups=groups, scale=None)
     close(rows["loo_resid"][4:8], exact_held_out(*split(frame), 1, groups)[4:8])
+
+
+@pytest.mark.parametrize("penalty", [None, {"own": 3.0}, "equal", "difference", np.diag([1.0, 2, 3, 4])])
+def test_a_row_with_a_term_of_its_own_beside_a_weak_component(penalty):
+    frame = correlated(14, 2)
+    frame.insert(2, "twin", frame["x0"] + 1e-6 * np.random.default_rng(5).normal(size=14))
+    frame.insert(3, "own", (frame.index == 3) * 1.0)
+    x, y = split(frame)
+    # Without row 3 the term `own` is zero, so the penalty alone sets its coefficient. Put that in its place.
+    if isinstance(penalty, str):
+        differences = np.diff(np.eye(4), axis=0)
+        matrix = (np.eye(4) - 1 / 4) / 4 if penalty == "equal" else differences.T @ differences
+    else:
+        matrix = np.eye(4)  # a diagonal penalty sets it to zero
+    slopes = oracles.exact_ridge(np.delete(x[:, :3], 3, 0), np.delete(y, 3))
+    expected = y[3] - slopes[0] - (x[3, :3] - matrix[3, :3] / matrix[3, 3]) @ slopes[1:]
+    found = frame.collin.residuals("y", 1e-24, penalty=penalty, scale=None)["loo_resid"].iloc[3]
+    close(found, expected, 1e-6)
