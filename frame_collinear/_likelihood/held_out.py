@@ -111,10 +111,15 @@ class FoldValidation:
     def __init__(self, solver: Solver, count: int, forward: bool) -> None:
         self.solver, self.count, self.forward = solver, count, forward
         self._earlier: tuple[float, Floats] | None = None
+        self._penalised_fits_exist = not solver.has_free_terms
 
     def totals(self, fit: Solution) -> Steps[Totals]:
         """The held-out losses at the lambda of a fit on all rows."""
-        refits = Refits(self.solver, fit, FOLD_ACCURACY, self.forward)
+        # If only rows that the full fit predicts perfectly tie down some direction of a refit, then the refit
+        # may be separated without a sign of it in the gradient. That takes a small table.
+        in_doubt = fit.lam == 0 or not self._penalised_fits_exist
+        certify = in_doubt and self.solver.observations.held is not None
+        refits = Refits(self.solver, fit, FOLD_ACCURACY, self.forward, certify)
         cells = self.count * self.solver.observations.problem.rows
         if self.count > FEW_FOLDS and cells > FEW_CELLS and not self.forward:
             groups = yield from self._approximate(fit)
@@ -128,8 +133,8 @@ class FoldValidation:
             starts = fit.coef + self._earlier[1]
         units = np.arange(self.count)
         found = yield from refits.without(units, starts)
-        if 0 < fit.lam < np.inf and np.isfinite(found.deviance).all():
-            self._earlier = fit.lam, found.coef - fit.coef
+        if fit.lam > 0 and np.isfinite(found.deviance).all():
+            self._earlier, self._penalised_fits_exist = (fit.lam, found.coef - fit.coef), True
         nothing = np.zeros(self.count)
         return Totals(
             *Losses(units, found.weight, found.deviance, found.squared_error, nothing, nothing).sums()

@@ -2,7 +2,7 @@
 
 It minimises deviance + lam * sum((coef / d)**2) over the coefficients of the components (see `observations`),
 where d is a component's singular value, and infinite if the penalty leaves it free. Gradients and Hessians
-here are those of half this objective. A step that raises the objective is shortened.
+here are those of half this objective. A step is kept within a radius that it can be trusted for.
 
 Near a minimum the steps shrink quadratically. Under *separation* there is no minimum: some combination of the
 free terms predicts some rows perfectly, and each step moves those rows by about 1 in eta, for ever.
@@ -31,6 +31,12 @@ from .working import plain_problem
 MOST_STEPS = 200
 # A last step of this size in eta leaves an error of about its square.
 LAST_STEP = 1e-6
+# A step may be this many times as long as the coefficients, and a failed one is cut by as much.
+GROWTH = 4.0
+# So many cuts leave only rounding of a step.
+MOST_CUTS = 30
+# A step must bring this share of the fall that it promised.
+ENOUGH = 0.1
 # A Hessian that is wrong by this share makes each step gain four digits, which is enough.
 HESSIAN_ACCURACY = 1e-4
 # Each pass that measures the Hessian again gains about eight digits in the directions that were lost.
@@ -106,8 +112,9 @@ class Solver:
                 self._check_information(whitener, penalties)
                 self.expansion = here
                 deviance = here.deviance + step @ (2 * here.gradient + here.information @ step)
-                return Solution(lam, here.coef + step, max(deviance, 0.0), penalties, whitener, last_step)
-            here = yield from self._descend(here, step, gain, penalties, tolerance)
+                deviance = max(float(deviance), 0.0)
+                return Solution(lam, here.coef + step, deviance, penalties, whitener, last_step)
+            here = yield from self._descend(here, whitener, penalties, tolerance)
         raise self._no_convergence(step)
 
     def _start(self, start: Floats | None, movable: Array) -> Steps[Expansion]:
@@ -152,21 +159,35 @@ class Solver:
         )
 
     def _descend(
-        self, here: Expansion, step: Floats, gain: float, penalties: Floats, tolerance: float
+        self, here: Expansion, whitener: Floats, penalties: Floats, tolerance: float
     ) -> Steps[Expansion]:
-        """Take the step, or as much of it as lowers the objective."""
+        """Take the best step within a radius, which shrinks until the objective falls as it should.
+
+        Cutting Newton's step short would not do. Where the link is flat that step is astronomical, and a
+        short piece of it makes no progress in any other direction.
+        """
         before = here.deviance + penalties @ np.square(here.coef)
-        length, cut = 1.0, 1.0
-        while length:
-            there = yield from self._expand(here.coef + length * step)
-            after = there.deviance + penalties @ np.square(there.coef)
-            # Rounding can hide a small gain in the objective, but the slope along the step still shows it.
+        gradient = here.gradient + penalties * here.coef
+        step = -(whitener @ gradient) @ whitener
+        radius = GROWTH * (np.linalg.norm(here.coef) + np.sqrt(self.observations.problem.weight))
+        for _ in range(MOST_CUTS):
+            if not np.linalg.norm(step) <= radius:
+                step = _step_within(radius, whitener, gradient)
+            there = yield from self._expand(here.coef + step)
+            fall = before - there.deviance - penalties @ np.square(there.coef)
+            promised = -gradient @ step
+            # Rounding can hide a small fall of the objective, but the slope along the step still shows it.
+            hidden = abs(fall) + promised <= max(tolerance, LAST_STEP) * (abs(before) + self.unit)
             slope = (there.gradient + penalties * there.coef) @ step
-            if after <= before or (after <= before + tolerance * (abs(before) + self.unit) and slope <= gain):
+            if fall >= ENOUGH * promised or (hidden and slope <= promised):
                 return there
-            cut /= 2  # ever deeper cuts, since a step from the flat end of the link can be astronomical
-            length *= cut
+            radius = np.linalg.norm(step) / GROWTH
         raise self._no_convergence(step)
+
+    @property
+    def has_free_terms(self) -> bool:
+        """Whether the penalty leaves more free than the intercept."""
+        return bool(np.isinf(self.singular[int(self.observations.problem.intercept) :]).any())
 
     @property
     def unit(self) -> float:
@@ -181,7 +202,8 @@ class Solver:
         or beside a far row of no weight. The Hessian is then measured again on rows that have been
         rotated and stretched by what is known of it, in which those directions are as long as any other.
         """
-        observations, axes = self.observations, np.eye(len(movable))[movable]
+        observations = self.observations
+        axes: Floats = np.eye(len(movable))[movable]
         hessian = here.information[np.ix_(movable, movable)] + np.diag(penalties[movable])
         whitener = np.zeros_like(axes)
         whitener[:, movable], _ = _inverse_root(hessian)
@@ -234,7 +256,7 @@ class Solver:
         if of_ordinary > np.sqrt(tolerance):
             return False
         if of_perfect > 0.1 and of_ordinary <= tolerance and _is_free(step, penalties):
-            raise self._separation(step, penalties)
+            raise self._separation(step)
         return of_perfect <= np.sqrt(tolerance) and of_ordinary <= max(tolerance, 100 * typical)
 
     def _check_information(self, whitener: Floats, penalties: Floats) -> None:
@@ -243,14 +265,14 @@ class Solver:
         if variances.max(initial=0.0) * self.observations.usual_variance * NO_INFORMATION > 1:
             direction = whitener[variances.argmax()]
             raise (
-                self._separation(direction, penalties)
+                self._separation(direction)
                 if _is_free(direction, penalties)
                 else self._no_convergence(direction)
             )
 
-    def _separation(self, step: Floats, penalties: Floats) -> SeparationError:
+    def _separation(self, step: Floats) -> SeparationError:
         columns, target = self._movers(step), target_name(self.observations.problem)
-        if np.isinf(self.singular[int(self.observations.problem.intercept) :]).any() or penalties.any():
+        if self.has_free_terms:
             remedy = "Use ridge() with a penalty on every term"
         else:
             remedy = "Use ridge(), whose penalty keeps it finite"
@@ -296,6 +318,16 @@ def separating_columns(problem: Problem) -> Steps[tuple[Name, ...]]:
 def _is_free(step: Floats, penalties: Floats) -> bool:
     """Whether a step leaves the penalised coefficients alone, so that no penalty will ever stop it."""
     return bool(np.linalg.norm(step[penalties > 0]) <= LAST_STEP * np.linalg.norm(step))
+
+
+def _step_within(radius: float, whitener: Floats, gradient: Floats) -> Floats:
+    """The step -(H + t I)^-1 g of Levenberg and Marquardt, with about the least t that fits the radius."""
+    _, deviations, axes = np.linalg.svd(np.nan_to_num(whitener), full_matrices=False)
+    along, damping = axes @ gradient, np.linalg.norm(gradient) / radius  # this much is always enough
+    dampings = damping * 0.5 ** np.arange(120)  # down to where rounding alone decides the step
+    steps = along / (deviations**-2.0 + dampings[:, None])
+    least = np.flatnonzero(np.linalg.norm(steps, axis=1) <= radius).max(initial=0)
+    return -steps[least] @ axes
 
 
 def _inverse_root(matrix: Floats) -> tuple[Floats, float]:
@@ -351,9 +383,12 @@ def _rotated_information(family: Family, chunk: Chunk, predictor: Array, axes: A
 
 
 def _largest_moves(family: Family, chunk: Chunk, predictor: Array, step: Array, faint: float) -> tuple[Array]:
-    """How far a step moves any ordinary row, and any that is predicted perfectly but still has weight."""
+    """How far a step moves any ordinary row, and any that is predicted perfectly."""
     xp = chunk.xp
-    variance = family.fitted(xp, chunk.y, chunk.eta(predictor)[0]).variance
-    moves = xp.where((chunk.weights > 0) & (variance > 0), xp.abs(project(step, chunk.values)[0]), 0.0)
+    eta, moves = chunk.eta(predictor)[0], xp.abs(project(step, chunk.values)[0])
+    variance = family.fitted(xp, chunk.y, eta).variance
+    # A row so far out that its variance is zero may move as it likes, as long as it stays far out.
+    matters = (chunk.weights > 0) & ((variance > 0) | (moves > xp.abs(eta) / 2))
+    moves = xp.where(matters, moves, 0.0)
     perfect = (variance < faint) & ((chunk.y == 0) | (chunk.y == family.highest))
     return (xp.stack([xp.where(perfect, 0.0, moves).max(), xp.where(perfect, moves, 0.0).max()]),)

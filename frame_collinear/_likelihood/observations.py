@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._blocks.arrays import to_host
-from .._blocks.coded import Values, column, ones, project
+from .._blocks.coded import Values, column, ones, part, project
 from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows, add_each
 from .._core.problem import Problem
@@ -90,7 +90,7 @@ class Observations:
     def reduce(
         self,
         kernel: Callable[..., tuple[Array, ...]],
-        *operands: Floats,
+        *operands: Array,
         merge: Callable[[Any, Any], Any] = add_each,
         finish: Callable[..., tuple[Floats, ...]] | None = None,
         outputs: int = 1,
@@ -122,7 +122,7 @@ class Observations:
         problem = self.problem
         assert problem.target is not None
         units = (self.folds or _positions) if with_units else None
-        return _Reader(problem.reading, problem.target, problem.setting.offset, units)
+        return _Reader(problem.block_options, problem.target, problem.setting.offset, units)
 
 
 def observe(problem: Problem, components: Floats, folds: Units | None = None) -> Steps[Observations]:
@@ -205,4 +205,5 @@ def _gather(reader: _Reader, basis: Floats, rows: Rows) -> list[Floats]:
 def _pieces(held: Chunk, length: int) -> Iterator[Chunk]:
     for start in range(0, len(held.y), length):
         window = slice(start, start + length)
-        yield Chunk(np, *(None if array is None else array[..., window] for array in held[1:]))
+        offset, units = (None if array is None else array[window] for array in (held.offset, held.units))
+        yield Chunk(np, part(held.values, window), held.y[window], held.weights[window], offset, units)

@@ -28,6 +28,9 @@ MOST_STEPS = 50
 MEMORY = 12
 # A step that raises the objective is cut to this share.
 CUT = 0.2
+# Along a step with less curvature than this, where the full fit has 1, the refit may be running off to
+# infinity. The test of convergence cannot tell, so Newton's method takes over.
+LEAST_CURVATURE = 1e-4
 # The share of the objective that rounding can hide.
 ROUNDING = 1e-9
 
@@ -72,6 +75,7 @@ class Refits:
     full: Solution
     accuracy: float  # of a held-out deviance, relative to itself and that of an ordinary row
     forward: bool = False
+    certify: bool = False  # whether Newton's method finishes every refit, so that none can hide separation
 
     def without(
         self, units: Ints, starts: Floats | None = None, reach: Floats | None = None
@@ -86,10 +90,11 @@ class Refits:
         for first in range(0, len(units), STACK):
             some = slice(first, first + STACK)
             yield from self._side_by_side(units[some], coef[some], reach[some], losses[some])
-        for i in np.flatnonzero(np.isnan(losses[:, 0])):
+        for i in np.flatnonzero(np.isnan(losses[:, 0]) | self.certify):
             try:
                 coef[i], losses[i] = yield from self._by_newton(int(units[i]), coef[i])
             except SeparationError:
+                losses[i] = np.nan
                 break  # one missing loss makes the mean missing, so the others need not be found
         return Refitted(coef, *losses.T)
 
@@ -98,18 +103,19 @@ class Refits:
         whitener, starts, going = self.full.whitener, coef.copy(), np.arange(len(units))
         here = yield from self._evaluate(units, starts, np.zeros((len(units), len(whitener))))
         history: deque[_Secant] = deque(maxlen=MEMORY)
-        lengths, settled = reach.copy(), np.zeros(len(units), dtype=bool)
+        lengths = reach.copy()
+        settled, flat = np.zeros(len(units), dtype=bool), reach * LEAST_CURVATURE > 1
         for _ in range(MOST_STEPS):
             direction = -_times_inverse_hessian(history, here.gradient)
             gain = -_dots(direction, here.gradient)
             coef[going] = starts[going] + here.position @ whitener
             # The error of a held-out loss is of the order of the root of what is left to gain.
-            done = settled & (gain <= self.accuracy**2 * (np.abs(here.objective) + self.solver.unit))
+            done = settled & ~flat & (gain <= self.accuracy**2 * (np.abs(here.objective) + self.solver.unit))
             losses[going[done]] = here.losses[done]
-            if done.all():
+            left = ~(done | flat)
+            if not left.any():
                 return
-            if done.any():
-                left = ~done
+            if not left.all():
                 going, here, direction = going[left], here.only(left), direction[left]
                 lengths, gain = lengths[left], gain[left]
                 history = deque((_Secant(*(part[left] for part in past)) for past in history), MEMORY)
@@ -125,6 +131,7 @@ class Refits:
 
             moved = np.abs(there.losses[:, 0] - here.losses[:, 0])
             settled = taken & (moved <= self.accuracy * (there.losses[:, 0] + self.solver.unit))
+            flat = taken & (curvature < LEAST_CURVATURE * _dots(step, step))
             lengths = np.where(taken, 1.0, lengths * CUT)
             for now, new in zip(here, there, strict=True):
                 now[taken] = new[taken]

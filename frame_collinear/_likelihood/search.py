@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._passes import Steps
-from .._types import Floats
+from .._types import Floats, Ints
 from .newton import Solution
 
 PER_DECADE = 3
@@ -21,12 +21,14 @@ MARGIN_DECADES = 3
 TAIL_DECADES = 11
 # A gain of under this share of the deviance is not worth another fit.
 NEGLIGIBLE = 1e-7
+# Below the default grid, where a smaller lambda mainly inflates the coefficients, it takes this share.
+NEGLIGIBLE_IN_THE_TAIL = 1e-4
 # Where the classes are separated by a margin, the deviance falls to 0 with lambda. Under this share of the
 # deviance of the mean, there is nothing left to gain.
 PERFECT = 1e-5
 MOST_PARABOLAS = 4
-# A scan stops once the deviance is this share and one standard error above the least.
-CLEARLY_WORSE = 0.05
+# A scan stops once the deviance is this share and two standard errors above the least.
+CLEARLY_WORSE = 0.25
 
 
 class HeldOut(NamedTuple):
@@ -38,7 +40,7 @@ class HeldOut(NamedTuple):
     mse: float
 
 
-def lattice(step: int | Floats) -> Floats:
+def lattice(step: int | Ints) -> Floats:
     """The lambda at a step of the lattice."""
     return 10.0 ** (np.asarray(step) / PER_DECADE)
 
@@ -78,14 +80,17 @@ class Search:
         self._deviances: dict[float, float] = {}  # by lambda; infinite where there is none
         self._steps: dict[int, float] = {}  # the same for the points of the lattice
 
-    def from_scan(self) -> Steps[float]:
-        """Go down a decade at a time, until the deviance has clearly turned up. Then find the minimum."""
+    def from_scan(self, stride: int) -> Steps[float]:
+        """Go down the lattice until the deviance has clearly turned up. Then find the minimum."""
         least = yield from self._try(np.inf)
-        for step in range(self._top - PER_DECADE, self._bottom - 1, -PER_DECADE):
+        for step in range(self._top, self._bottom - 1, -stride):
             found = yield from self._try_step(step)
             if not found.deviance >= least.deviance:
                 least = found if np.isfinite(found.deviance) else least
-            elif found.deviance > (1 + CLEARLY_WORSE) * least.deviance + least.se and found.df > least.df + 1:
+            elif (
+                found.deviance > (1 + CLEARLY_WORSE) * least.deviance + 2 * least.se
+                and found.df > least.df + 1
+            ):
                 break
         else:
             yield from self._try(0.0)
@@ -125,7 +130,7 @@ class Search:
         if above is None and best < self._top:
             return min(best + stride, self._top)
         if below is None and self._may_fall_below(best, above):
-            return best - stride
+            return max(best - stride, min(best - PER_DECADE, self._bottom))
         for neighbour in (above, below):
             if neighbour is not None and abs(neighbour - best) > 1:
                 return (best + neighbour) // 2
@@ -138,7 +143,11 @@ class Search:
             or lowest <= self._bottom - PER_DECADE * TAIL_DECADES
         ):
             return False
-        return lowest > self._bottom or above is None or self._steps[above] - deviance > NEGLIGIBLE * deviance
+        return (
+            lowest > self._bottom
+            or above is None
+            or self._steps[above] - deviance > NEGLIGIBLE_IN_THE_TAIL * deviance
+        )
 
     def _refine(self) -> Steps[None]:
         """Go to the vertex of the parabola, in log(lam), through the best point and its two neighbours."""

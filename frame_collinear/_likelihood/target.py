@@ -1,7 +1,7 @@
 """What has to be checked of the target and the weights of a logistic or Poisson model."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def survey_target(problem: Problem) -> Steps[Survey]:
     key = ("survey", problem.target)
     if key not in problem.x.memo:
         assert problem.target is not None
-        options = {**problem.reading, "shift": np.zeros(len(problem.factor.shift))}
+        options = {**problem.block_options, "shift": np.zeros(len(problem.factor.shift))}
         largest, squared_weights = yield Pass(
             PLAIN_ROWS.applied(partial(_look, problem.target, options)), _merge
         )
@@ -90,7 +90,7 @@ def warn_of_survey_weights(problem: Problem) -> Steps[None]:
         )
 
 
-def _look(target: int, options: dict[str, object], rows: Rows) -> tuple[Floats, Floats]:
+def _look(target: int, options: dict[str, Any], rows: Rows) -> tuple[Floats, Floats]:
     def kernel(block: Block) -> tuple[Array, Array]:
         xp, y = block.xp, column(block.values, target)
         weights = ones(block.values) if block.weights is None else block.weights

@@ -13,16 +13,16 @@ import numpy as np
 from .._core.problem import Problem
 from .._errors import CollinError
 from .._likelihood.held_out import FoldValidation, leave_rows_out
-from .._likelihood.newton import LAST_STEP, SeparationError, Solution, Solver
+from .._likelihood.newton import SeparationError, Solution, Solver
 from .._likelihood.observations import observe
-from .._likelihood.search import HeldOut, Search, guess_step, lattice, lattice_ends
+from .._likelihood.search import PER_DECADE, HeldOut, Search, guess_step, lattice, lattice_ends
 from .._likelihood.working import PLAIN_ROWS, linearise, plain_problem
 from .._passes import Steps
 from .._table import Table, Texts, statistics
 from .._types import Floats, Name
 from . import ridge as tables
 from .folds import validation_folds
-from .frozen import freeze
+from .frozen import frozen_fit
 from .least_squares import LeastSquaresPath
 from .path import Errors, Path, Point, Trace
 from .rules import RULES
@@ -30,9 +30,13 @@ from .spectrum import PLAIN_RIDGE, Ridge, Spectrum, decompose, with_scales
 
 # With so many rows, and so many for each component, Akaike's criterion finds the dip of the held-out curve.
 MANY_ROWS, ROWS_A_COMPONENT = 5_000, 50
+# Few rows give a bumpy curve. Up to so many products for a Hessian, the scan tries every point of the grid.
+CHEAP_FIT = 300_000
 # The fit behind that guess may end with a step of the first size in eta, and the fits of the search with the
 # second. That leaves an error of 1e-7 in eta, and saves a pass at most lambdas.
 GUESS_STEP, SEARCH_STEP = 0.03, 3e-4
+# A fit for a table ends with a smaller step, since its df is that of the Hessian before the step.
+TABLE_STEP = 1e-7
 # How far beyond the end of a user's grid the deviance is tried. It must outrun the roughness of the curve.
 PROBE = 1.5
 NO_FIT = HeldOut(np.nan, np.nan, np.nan, np.nan)
@@ -170,7 +174,7 @@ class LikelihoodPath(Path):
     def frozen(self, lam: float) -> Steps[dict[str, Any]]:
         stats = yield from self.statistics(lam)
         coef = yield from self.coefficient_table(lam)
-        return freeze((yield from self.working_spectrum(lam)).problem, coef, stats)
+        return (yield from frozen_fit((yield from self.working_spectrum(lam)), lam, coef, stats))
 
     def working_spectrum(self, lam: float) -> Steps[Spectrum]:
         """The spectrum of the least-squares problem with the working weights of the fit at `lam`."""
@@ -179,13 +183,14 @@ class LikelihoodPath(Path):
             self._working = lam, with_scales(working, self._spectrum.penalty, self._spectrum.scales)
         return self._working[1]
 
-    def _fit(self, lam: float, last_step: float = LAST_STEP) -> Steps[Solution]:
+    def _fit(self, lam: float, last_step: float = TABLE_STEP) -> Steps[Solution]:
         if self._last is None or self._last.lam != lam or self._last.last_step > last_step:
-            nearest = min(self._coefs, key=lambda known: _distance(known, lam), default=None)
-            follows = nearest is None or (self._last is not None and nearest == self._last.lam)
-            self._last = yield from self._solver.fit(
-                lam, None if follows else self._coefs[nearest], last_step
-            )
+            start = None  # the solver then goes on from its last fit, which saves a pass
+            if self._last is not None:
+                nearest = min(self._coefs, key=lambda known: _distance(known, lam))
+                if _distance(nearest, lam) < _distance(self._last.lam, lam):
+                    start = self._coefs[nearest]
+            self._last = yield from self._solver.fit(lam, start, last_step)
             self._coefs[lam] = self._last.coef
         return self._last
 
@@ -205,7 +210,7 @@ class LikelihoodPath(Path):
             yield from self._measure(lam)
         return np.array([self._measured[lam] for lam in lams.tolist()]).reshape(-1, len(NO_FIT)).T
 
-    def _hold_out(self, lam: float, last_step: float = LAST_STEP) -> Steps[HeldOut]:
+    def _hold_out(self, lam: float, last_step: float = TABLE_STEP) -> Steps[HeldOut]:
         try:
             fit = yield from self._fit(lam, last_step)
         except SeparationError as error:
@@ -254,12 +259,13 @@ class LikelihoodPath(Path):
             return np.nan if np.isnan((yield from self._measure(np.inf)).deviance) else np.inf
         solver, ends = self._solver, self._ends()
         search = Search(self._measure, ends, self._observations.usual_variance)
+        stride = 1 if self.problem.rows * self._observations.size**2 <= CHEAP_FIT else PER_DECADE
         if self.problem.rows < max(MANY_ROWS, ROWS_A_COMPONENT * self._observations.size):
-            return (yield from search.from_scan())
+            return (yield from search.from_scan(stride))
         try:
             rough = yield from solver.fit(0.0, last_step=GUESS_STEP)
         except SeparationError:
-            return (yield from search.from_scan())
+            return (yield from search.from_scan(stride))
         assert solver.expansion is not None
         search = Search(
             partial(self._hold_out, last_step=SEARCH_STEP), ends, self._observations.usual_variance

@@ -136,3 +136,10 @@ def test_a_fold_that_holds_every_event_is_named_as_the_cause():
     frame = drawn("binomial").assign(k=np.arange(120) % 3, y=lambda df: df["y"] * (df["k"] == 0))
     with pytest.raises(CollinError, match="Without one fold"):
         frame.collin.model("y ~ a + c", family="binomial", groups="k").ridge()
+
+
+def test_a_fold_that_is_separated_only_by_rows_of_no_weight_has_no_deviance():
+    x, y = [118.4, 116.7, 119.2, 119.5, -2.3, -1.5], [1 / 6, 1 / 3, 2 / 3, 2 / 3, 0, 0]
+    frame = pd.DataFrame({"x": x, "y": y, "k": [0, 0, 0, 1, 1, 2]})
+    with pytest.warns(CollinWarning, match="Without one fold"):
+        assert frame.collin.model("y", family="binomial", groups="k").loocv(lams=0)["deviance"].isna().all()
