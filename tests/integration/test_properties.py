@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from frame_collinear import CollinError
 from frame_collinear._blocks import rows, threads
-from frame_collinear._kernels import factorize
+from frame_collinear._kernels import factorize, gram
 from tests.data import correlated
 from tests.libraries import Library
 from tests.oracles import close, near
@@ -84,9 +84,9 @@ def test_the_thread_count_changes_no_bit(name, tall):
 
 
 def test_a_lower_limit_is_respected(tall, monkeypatch):
-    names, real = set(), factorize._gram
+    names, real = set(), gram._block_gram
     monkeypatch.setattr(
-        factorize, "_gram", lambda block: names.add(threading.current_thread().name) or real(block)
+        gram, "_block_gram", lambda *args: names.add(threading.current_thread().name) or real(*args)
     )
     with threadpool_limits(1):
         tall.collin.vif()
@@ -114,16 +114,16 @@ def test_concurrent_calls_agree_and_restore_blas(tall):
 def test_ctrl_c_stops_early_and_restores_blas(name, tall, monkeypatch, request):
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
-    native, blocks, real = Library(name).make(tall), [], factorize._gram
+    native, blocks, real = Library(name).make(tall), [], gram._block_gram
 
-    def interrupt(block):
+    def interrupt(*args):
         blocks.append(1)
         if len(blocks) == 10:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return real(block)
+        return real(*args)
 
     monkeypatch.setattr(rows, "HOST_BLOCK_ROWS", (100, 100))
-    monkeypatch.setattr(factorize, "_gram", interrupt)
+    monkeypatch.setattr(gram, "_block_gram", interrupt)
     with threadpool_limits(2):
         before = blas_threads()
         with pytest.raises(KeyboardInterrupt):
@@ -135,7 +135,7 @@ def test_ctrl_c_stops_early_and_restores_blas(name, tall, monkeypatch, request):
 
 @pytest.mark.parametrize("late", [1, 2])
 def test_ctrl_c_while_a_worker_starts_leaves_no_work_running(late, tall, monkeypatch):
-    workers, blocks, start, gram = [], [], threading.Thread.start, factorize._gram
+    workers, blocks, start, real = [], [], threading.Thread.start, gram._block_gram
 
     def interrupted(thread):
         start(thread)
@@ -145,7 +145,7 @@ def test_ctrl_c_while_a_worker_starts_leaves_no_work_running(late, tall, monkeyp
 
     monkeypatch.setattr(threads, "_cores", lambda: 2)
     monkeypatch.setattr(rows, "HOST_BLOCK_ROWS", (100, 100))
-    monkeypatch.setattr(factorize, "_gram", lambda block: blocks.append(1) or gram(block))
+    monkeypatch.setattr(gram, "_block_gram", lambda *args: blocks.append(1) or real(*args))
     monkeypatch.setattr(threading.Thread, "start", interrupted)
     with threadpool_limits(2), pytest.raises(KeyboardInterrupt):
         tall.collin.vif()

@@ -12,12 +12,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "doubles"))  # cuDF and CuPy, without a GPU
 
-from .cases import draw, shrink
-from .judge import judge
-
-
-def run(seed):
-    return judge(draw(seed))
+from .cases import draw, shrink, verdict_of
 
 
 def main():
@@ -31,7 +26,7 @@ def main():
     counts, by_kind = Counter(), defaultdict(list)
     context = multiprocessing.get_context("spawn")  # Polars' threads do not survive a fork
     with ProcessPoolExecutor(arguments.processes, context, threadpool_limits, (1,)) as pool:
-        for seed, verdict in zip(seeds, pool.map(run, seeds, chunksize=10), strict=True):
+        for seed, verdict in zip(seeds, pool.map(verdict_of, seeds, chunksize=10), strict=True):
             counts += verdict.counts
             counts["cases that failed"] += bool(verdict.faults)
             for fault in verdict.faults:

@@ -12,6 +12,7 @@ import pandas as pd
 from frame_collinear import CollinWarning
 from tests.libraries import to_pandas
 
+from .checks.prediction import LEVEL
 from .data import numbered
 from .models import pick
 
@@ -72,7 +73,17 @@ class Call:
 def draw_call(random, model):
     methods = [*DIAGNOSTICS, "prune", "prune_steps", "contrast", "contrast", "joint", "joint"]
     if model.family:
-        methods += ["glm"] * 8
+        methods += [
+            "ridge",
+            "ridge",
+            "ridge_path",
+            "loocv",
+            "loocv",
+            "select_lambda",
+            "fit",
+            "fit",
+            *["glm"] * 7,
+        ]
     else:
         methods += [*RIDGE, *RIDGE, "compare", "loocv_of_columns", "standardize", "importance", *["ols"] * 7]
     while True:
@@ -138,6 +149,8 @@ def _draw_errors(random, model):
     if model.time and random.random() < 0.6:
         return pick(random, [{"cov": "hac"}, {"cov": "hac", "lags": int(random.integers(4))}])
     clusters = [{"cluster": key} for key in ("c", "c", "f", "h", ["c", "t"], ["f", "t"])]
+    if "C(h)" in model.terms:  # clusters that are also terms
+        clusters += [{"cluster": "h"}] * 4
     return pick(random, [{}, {}, {}, *({"cov": f"hc{kind}"} for kind in range(4)), *clusters])
 
 
@@ -194,5 +207,5 @@ def _use_fit(fit, frame, library):
         stats=_plain(fit.stats, labelled=True),
         new=new,
         prediction=to_pandas(fit.predict(native, unseen="missing")).to_numpy(float, na_value=np.nan),
-        assigned=_plain(fit.assign(native, unseen="missing")),
+        assigned=_plain(fit.assign(native, unseen="missing", interval=LEVEL)),
     )

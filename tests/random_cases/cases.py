@@ -63,6 +63,10 @@ def draw(seed):
     return Case(draw_data(for_data), model, calls, *draw_route(for_route))
 
 
+def verdict_of(seed):
+    return judge(draw(seed))
+
+
 def _each_left_out(items):
     return [items[:i] + items[i + 1 :] for i in range(len(items))]
 

@@ -13,7 +13,7 @@ from tests.libraries import to_pandas
 
 from . import claims, refusals
 from .calls import HOLD_OUT, PER_ROW, perform
-from .checks import CHECKS
+from .checks import check
 from .claims import Mismatch
 from .oracle import NoAnswer, Undecidable
 from .oracle.dense import dense
@@ -99,7 +99,7 @@ class _Oracle:
         try:
             model = self._dense(call, key, target)
             reasons.extend(refusals.of_model(model, call))
-            list(CHECKS[call.method](model, _NoResult(), **call.options))
+            check(model, call, _NoResult())
         except NoAnswer as reason:
             reasons.append(str(reason))
         except _NeedsResult:
@@ -135,28 +135,21 @@ class _Oracle:
             result = result[self._rows(key)]
         elif key is not None:
             result = result[result[self.model.by] == key].drop(columns=self.model.by)
-            # The table has the columns of all groups. Those of a level that this group lacks are empty.
-        if key is not None and call.method in ("vdp", "corr", "ridge_path") and not _is_blank(result):
-            own = self._dense(call, key, target).labels
-            result = result[
-                [name for name in result if name in own or "[" not in name or result[name].notna().any()]
-            ]
+            if call.method in ("vdp", "corr", "ridge_path") and not _is_blank(result):
+                result = _own_terms(result, self._dense(call, key, target).labels)
         if len(self.model.targets) > 1:
             result = result[result["target"] == target].drop(columns="target")
         return result
 
     def _compare(self, call, model, result):
-        def claims_of(model):
-            return list(CHECKS[call.method](model, result, **call.options))
-
         digits = claims.DIGITS_OF_LIKELIHOOD if self.model.family else claims.DIGITS
-        stated, jittered = claims_of(model), None
+        stated, jittered = check(model, call, result), None
         for place, claim in enumerate(stated):
             self.counts["numbers"] += claim.got.size
             if not claim.wrong(digits).any():
                 continue
             if jittered is None:
-                jittered = [claims_of(model.jittered(seed)) for seed in range(claims.JITTERS)]
+                jittered = [check(model.jittered(seed), call, result) for seed in range(claims.JITTERS)]
                 if any([each.name for each in other] != [each.name for each in stated] for other in jittered):
                     raise Undecidable("rounding decides which numbers there are")
             self.counts["numbers that needed the conditioning"] += int(claim.wrong(digits).sum())
@@ -174,6 +167,12 @@ def _describe(claim, wrong, slack):
         f"{claim.want[at]:.12g}. The conditioning allows {slack[at]:.1g}. "
         f"{wrong.sum()} of {wrong.size} are wrong."
     )
+
+
+def _own_terms(table, labels):
+    """A table with a column for each term has those of all groups. The ones that a group lacks are empty."""
+    others = [name for name in table if name not in labels and table[name].notna().any()]
+    return table[[*others, *(name for name in labels if name in table)]]
 
 
 def _is_blank(table):

@@ -20,6 +20,7 @@ COMPUTED = [
     "x0 + x* + C(many) + g",
     "x0 + C(h, ref=1)",
     "C(h)",
+    "g + C(h)",
     "x0 + x1 + x0:x1",
     "x0 + x1 + g + x0:g",
     "g + x1 + g:x0",
@@ -31,6 +32,7 @@ COMPUTED = [
     "poly(x0, 2) + x1 + x*",
     "x0 + I(x0 ** 2) + log(pos)",
     "x0 + x1 + I(x0 - x1) + sqrt(pos)",
+    "x0 + I(x1 > 0) + np.log(pos) + factor(h)",
 ]
 TARGETS = {
     None: ["y", "y", "y", "y", "y", "y", "y2", "hit", "log(pos)", "I(y - y2)", "y - y2", "y + y2"],

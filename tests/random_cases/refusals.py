@@ -51,15 +51,14 @@ def of_model(dense, call):
         if is_tied and sizes.max() > 1e6 * sizes[sizes > 0].min(initial=np.inf):
             yield "side by side"
         rule = options.get("lam", "loocv" if call.method == "ridge" else 0)
-        if isinstance(rule, str) and has_no_answer(dense, rule, penalty):
+        if isinstance(rule, str) and not dense.model.family and has_no_answer(dense, rule, penalty):
             yield "no answer"
     if any(term not in dense.labels for term in re.findall("`([^`]+)`", " ".join(options.get("of", ())))):
         yield "term"
     for names in (options.get("sets") or {}).values():
         if not set(names) <= set(reads(" ".join(dense.owners))):
             yield "set"
-    if options.get("cluster") or options.get("cov") == "hac":
-        check_keys(dense, options.get("cluster"))
+    check_keys(dense, *(options.get(name) for name in ("cov", "cluster", "lags")))
     if call.method == "loocv_of_columns" and len(dense.terms) == 1:
         yield "only column"
     if call.method in HOLD_OUT:

@@ -4,7 +4,7 @@ A check takes the oracle's model, the library's result and the options of the ca
 each number. It is given one group of `by=` and one target at a time, as a pandas frame with label columns.
 """
 
-from . import combine, dependence, diagnose, infer, remedy, ridge
+from . import combine, dependence, diagnose, infer, penalised, remedy, ridge
 
 CHECKS = {
     "vif": diagnose.vif,
@@ -33,3 +33,16 @@ CHECKS = {
     "residuals": ridge.residuals,
     "fit": ridge.fit,
 }
+UNDER_A_FAMILY = CHECKS | {
+    "ridge": penalised.ridge,
+    "ridge_path": penalised.ridge_path,
+    "loocv": penalised.loocv,
+    "select_lambda": penalised.select_lambda,
+    "fit": penalised.fit,
+}
+
+
+def check(dense, call, result):
+    """The claims on one result."""
+    checks = UNDER_A_FAMILY if dense.model.family else CHECKS
+    return list(checks[call.method](dense, result, **call.options))

@@ -28,7 +28,7 @@ def _outcome(dense, dropped, max_vif, keep, warnings):
     if not dense.z.size and dense.with_intercept().span.rank == dense.span.rank:
         return  # some columns add up to an intercept, and prune then judges the others beside that
     left = _without(dense, dropped)
-    if left.names and not any(re.search("[Kk]ept|stay", text) for text in warnings):
+    if left.names and not any(re.search("Kept|need care", text) for text in warnings):
         yield at_most("the largest VIF that is left", _largest_vif(left), max_vif)
         require(not left.involved.any(), "an exact dependency is left")
     for name in dropped:

@@ -11,10 +11,11 @@ from scipy.optimize import minimize_scalar
 
 from ..claims import at_most, equal, require, same
 from ..oracle import NoAnswer
-from ..oracle.encoding import CATEGORICAL, labels_of, numbers, reads
+from ..oracle.encoding import CATEGORICAL, reads
 from ..oracle.ridge import Ridge, held_out, mean_and_se, penalty_of, splits
 from ..oracle.span import lengths
 from .diagnose import per_row
+from .prediction import predictions, target_unit
 
 RULES = ["loocv", "1se", "gcv", "hkb", "lw", "ridgm", "sridg"]
 MODELS = ["mean", "ols", "equal_weights", "ridge", "ridge_equal"]
@@ -33,11 +34,6 @@ def _around(ridge, lam):
 def _floor(dense):
     """The unit of a squared error. Residuals have the digits of the target, so a tiny one has few."""
     return 1e-12 * np.square(dense.z_span.residuals(dense.weighted_y)).sum() / dense.w.sum()
-
-
-def _target_unit(dense):
-    """The unit of a fitted value or a residual: a thousandth of the target's spread."""
-    return 1e-3 * np.std(dense.y - dense.offset) or np.abs(dense.y).max()
 
 
 def _spread(name, got, se, mse, dense):
@@ -262,8 +258,10 @@ def shrinkage(dense, table, lam, **options):
 
 
 def compare(dense, table, penalty=None, scale="auto"):
-    if dense.n < 3 or len(splits(dense)) < (2 if dense.model.time else 3):
-        raise NoAnswer("3|three")
+    if dense.n < 3 or len(splits(dense)) < 3 or (dense.model.time and dense.key("t").max() < 6):
+        raise NoAnswer("3|three|times")
+    if np.isnan(held_out(dense).errors(np.inf)[0]).all():
+        raise NoAnswer("held-out error")
     same("model", table["model"], MODELS)
     tuned = [{"penalty": penalty, "scale": scale}, {"penalty": "equal", "scale": scale}]
     options = [{}, {}, {"penalty": "equal"}, *tuned]
@@ -320,7 +318,7 @@ def residuals(dense, table, lam=0.0, **options):
     table, refits = per_row(dense, table), held_out(dense, **options)
     fit = refits.whole
     resid = (dense.residuals + fit.basis @ (fit.shrunk(lam)[0] * fit.target)) / dense.root_w
-    missed, unit = refits.residuals(lam)[0], _target_unit(dense)
+    missed, unit = refits.residuals(lam)[0], target_unit(dense)
     yield equal("fitted", table["fitted"], dense.y - resid, unit)
     yield equal("resid", table["resid"], resid, unit)
     yield equal("leverage", table["leverage"], np.square(fit.basis) @ fit.kept(lam)[0])
@@ -343,23 +341,4 @@ def fit(dense, result, lam=0.0, **options):
     f = (1 - unexplained) / (df - free) / (unexplained / left) if df > free else np.nan
     yield equal("f", got["f"], f, unit=1)
     yield equal("loo_mse", got["loo_mse"], refits.errors(lam)[0][0], _floor(dense))
-
-    design, offset = new_design(dense, result.new)
-    prediction = offset + design @ whole.coefficients(lam)[0]
-    yield equal("prediction", result.prediction, prediction, _target_unit(dense))
-    yield equal("the column of assign", result.assigned["prediction"], result.prediction, _target_unit(dense))
-
-
-def new_design(dense, new):
-    """The design of new rows, and their offset. A row that cannot be predicted is missing."""
-    encoding = dense.encoding
-    z, x = encoding.unpenalised(new), encoding.predictors(new)[0]
-    design = np.hstack([z, x])
-    for name in set(reads(" ".join(encoding.terms))) & set(CATEGORICAL.values()):
-        seen = set(labels_of(encoding.frame[name][dense.used]))
-        design[[label not in seen for label in labels_of(new[name])]] = np.nan
-    if encoding.effects:
-        design[z.sum(axis=1) < len(encoding.effects)] = np.nan  # a level that the fit has not seen
-        design[(np.abs(z @ dense.z_span.null) > 1e-6).any(axis=1)] = np.nan  # levels that no rows connect
-    offset = numbers(dense.model.offset, new, encoding.frame)[0][:, 0] if dense.model.offset else 0.0
-    return design, offset
+    yield from predictions(dense, result, whole.coefficients(lam)[0], whole, lam)

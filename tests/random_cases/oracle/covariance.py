@@ -44,11 +44,13 @@ def _clearly_positive(shares):
     return shares > 1e-12
 
 
-def check_keys(dense, cluster):
-    """Each cluster key, or else the time, needs two values at least, and no gap."""
-    for name in np.atleast_1d(cluster or dense.model.time):
+def check_keys(dense, cov="classical", cluster=None, lags=None):
+    """Clusters need two values and no gap. HAC errors need three times, and more times than lags."""
+    for name in np.atleast_1d(cluster or []):
         if dense.key(name).min() < 0 or not dense.key(name).any():
-            raise NoAnswer("cluster" if cluster else "time")
+            raise NoAnswer("cluster")
+    if cov == "hac" and dense.key(dense.model.time).max() < max(2, lags or 0):
+        raise NoAnswer("times|lags")
 
 
 def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
@@ -63,12 +65,13 @@ def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     if not residuals.any() or (cov == "classical" and not cluster):
         return Covariance(combinations @ combinations.T * (residuals @ residuals) / df, df, known)
 
-    if cluster or cov == "hac":
-        check_keys(dense, cluster)
+    check_keys(dense, cov, cluster, lags)
     complement = leverages(dense)[1]
     alone = complement == 0
     unknown = _clearly_positive(np.square(lengths(combinations[:, alone].T) / lengths(combinations.T)))
     scores = np.where(alone, 0.0, combinations * residuals)
+    usual = lengths(combinations.T) * np.linalg.norm(residuals) / np.sqrt(n)
+    unknown |= lengths(scores.T) < 1e-13 * usual  # it rests only on rows that are fitted exactly
     if cluster:
         keys = [dense.key(name) for name in np.atleast_1d(cluster)]
         matrix, df = _clustered(dense, scores, keys)

@@ -220,7 +220,7 @@ def dense(frame, model, target, with_target=True):
     """The matrices of a model. Without `with_target`, a gap in the target costs no row."""
     used = used_rows(frame, model, with_target)
     if used.sum() < 2:
-        raise NoAnswer("row")
+        raise NoAnswer("row|vary|distinct")  # scale() and poly() may be the first to notice
     encoding = Encoding(model, frame, used)
     rows = frame[used]
     x, x_rounding = encoding.predictors(rows)

@@ -36,7 +36,7 @@ COMPUTED = {
     "np.log(pos)": lambda new, fitted: np.log(new["pos"]),
     "sqrt(pos)": lambda new, fitted: np.sqrt(new["pos"]),
     "I(x0 ** 2)": lambda new, fitted: new["x0"] ** 2,
-    "I(x0^2)": lambda new, fitted: new["x0"] ** 2,
+    "I(x1 > 0)": lambda new, fitted: np.where(np.isnan(new["x1"]), np.nan, new["x1"] > 0),
     "I(x0 - x1)": lambda new, fitted: new["x0"] - new["x1"],
     "I(y - y2)": lambda new, fitted: new["y"] - new["y2"],
     "y - y2": lambda new, fitted: new["y"] - new["y2"],
@@ -46,7 +46,7 @@ COMPUTED = {
     "scale(x1)": lambda new, fitted: _standardised(new["x1"], fitted["x1"]),
     "poly(x0, 2)": lambda new, fitted: _polynomials(new["x0"], fitted["x0"]),
 }
-CATEGORICAL = {"g": "g", "C(h)": "h", "C(h, ref=1)": "h", "C(many)": "many"}
+CATEGORICAL = {"g": "g", "C(h)": "h", "factor(h)": "h", "C(h, ref=1)": "h", "C(many)": "many"}
 
 
 def reads(text):

@@ -52,10 +52,15 @@ def is_separated(family, columns, y):
     )
     if not found.success:
         raise Undecidable("the test for separation failed")
-    return -found.fun > 1e-5
+    if -found.fun < 1e-5:
+        return False
+    # The solver lets a constraint be broken by 1e-7, which a far value can turn into a false direction.
+    if max(-(outward @ found.x).min(), np.abs(inner @ found.x).max(initial=0.0)) > 1e-12:
+        raise Undecidable("the rows are separated only to some digits")
+    return True
 
 
-def maximise(dense, columns, penalties, w):
+def maximise(dense, columns, penalties, w, start):
     """The coefficients of `columns` that minimise the deviance + sum(penalties * coefficients²)."""
     family, y = dense.model.family, dense.y
     columns, y, offset, w = columns[w > 0], y[w > 0], dense.offset[w > 0], w[w > 0]
@@ -63,7 +68,7 @@ def maximise(dense, columns, penalties, w):
     def loss(coefficients):
         return w @ deviances(family, y, offset + columns @ coefficients) + penalties @ coefficients**2
 
-    coefficients = np.zeros(columns.shape[1])
+    coefficients = start
     for _ in range(MOST_STEPS):
         eta = offset + columns @ coefficients
         gradient = columns.T @ (w * misses(family, y, eta)) - penalties * coefficients
@@ -103,8 +108,9 @@ def at_maximum(dense):
         if dense.design.shape[1] > dense.n:
             raise NoAnswer("more terms|separation")
         if is_separated(dense.model.family, dense.design[:, dense.span.kept], dense.y):
-            raise NoAnswer("separation")
+            raise NoAnswer("separation|converge")
         columns = dense.design[:, dense.span.kept] @ dense.span.inverse
-        coefficients = maximise(dense, columns, np.zeros(dense.span.rank), dense.w)
+        zeros = np.zeros(dense.span.rank)
+        coefficients = maximise(dense, columns, zeros, dense.w, zeros)
         dense.memo["maximum"] = working(dense, dense.offset + columns @ coefficients)
     return dense.memo["maximum"]

@@ -20,8 +20,6 @@ def divisors(dense, scale):
         "minmax": np.ptp(dense.within / dense.root_w[:, None] if dense.model.absorb else dense.x, axis=0),
         None: np.ones(len(dense.names)),
     }[scale]
-    if scale == "minmax" and not dense.z.size:
-        sizes = sizes * ~dense.with_intercept().is_constant
     return np.where(sizes * ~dense.is_constant > 0, sizes, 1.0)
 
 
@@ -149,7 +147,7 @@ def splits(dense):
         times = dense.key(model.time)
         later = np.arange((times.max() + 2) // 2, times.max() + 1)
         if len(later) < 2:
-            raise NoAnswer("time")
+            raise NoAnswer("times")
         blocks = np.array_split(later, min(len(later), MOST_FORWARD_BLOCKS))
         return [(times < block[0], np.isin(times, block)) for block in blocks]
     groups = dense.key(model.groups) if model.groups else np.arange(dense.n)
