@@ -175,7 +175,7 @@ def perform(call, model, frame, accessor, library):
         warnings.simplefilter("always", CollinWarning)
         result = getattr(accessor, method)(**arguments)
         if method == "fit":
-            return _use_fit(result, frame, library)
+            return _use_fit(result, model, frame, library)
         table = _plain(result, labelled=method not in (*PER_ROW, "prune", "standardize"))
     texts = [str(each.message) for each in caught]
     if method in ("prune", "standardize"):
@@ -194,7 +194,7 @@ def _plain(native, labelled=False):
     return table
 
 
-def _use_fit(fit, frame, library):
+def _use_fit(fit, model, frame, library):
     """Predict from a pickled copy: some of the fitted rows, and rows that mix their values anew."""
     random = np.random.default_rng(0)
     rows = random.integers(len(frame), size=12)
@@ -207,5 +207,5 @@ def _use_fit(fit, frame, library):
         stats=_plain(fit.stats, labelled=True),
         new=new,
         prediction=to_pandas(fit.predict(native, unseen="missing")).to_numpy(float, na_value=np.nan),
-        assigned=_plain(fit.assign(native, unseen="missing", interval=LEVEL)),
+        assigned=_plain(fit.assign(native, unseen="missing", interval=None if model.absorb else LEVEL)),
     )

@@ -1,11 +1,12 @@
 """Checks of what a Fit predicts for new rows."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..claims import equal
 from ..oracle.encoding import CATEGORICAL, labels_of, numbers, reads
 from ..oracle.likelihood import mean_of
-from ..oracle.span import lengths
+from ..oracle.span import Span, lengths
 from .infer import quantile
 
 LEVEL = 0.9
@@ -39,9 +40,15 @@ def predictions(dense, result, coefficients, ridge, lam):
     prediction = mean_of(family, eta) if family else eta
     yield equal("prediction", result.prediction, prediction, target_unit(dense))
     yield equal("the column of assign", result.assigned["prediction"], result.prediction, target_unit(dense))
+    if not dense.model.absorb:  # the manual gives no intervals within fixed effects
+        yield from _intervals(dense, result.assigned, design, eta, ridge, lam)
 
-    leverage, reach = _leverages(ridge, lam, design), result.assigned["prediction_reach"]
-    yield equal("reach", reach, leverage / _leverages(ridge, lam, dense.design).max())
+
+def _intervals(dense, assigned, design, eta, ridge, lam):
+    family = dense.model.family
+    leverage, is_defined = _leverages(ridge, lam, design)
+    reach = leverage / _leverages(ridge, lam, dense.design)[0].max()
+    yield equal("reach", assigned["prediction_reach"], reach, unit=1e-3, where=is_defined)
     if family:
         half = quantile(LEVEL, np.inf) * np.sqrt(leverage)
         low, high = mean_of(family, eta - half), mean_of(family, eta + half)
@@ -49,10 +56,18 @@ def predictions(dense, result, coefficients, ridge, lam):
         df = ridge.residual_df(lam)[0]
         half = quantile(LEVEL, df) * np.sqrt(ridge.residual_ss(lam)[0] / df * (1 + leverage))
         low, high = eta - half, eta + half
-    yield equal("low", result.assigned["prediction_low"], low, target_unit(dense))
-    yield equal("high", result.assigned["prediction_high"], high, target_unit(dense))
+    yield equal("low", assigned["prediction_low"], low, target_unit(dense), where=is_defined)
+    yield equal("high", assigned["prediction_high"], high, target_unit(dense), where=is_defined)
 
 
 def _leverages(ridge, lam, design):
-    """x'(X'WX + lam P)⁻¹x for each row x."""
-    return np.square(design @ ridge.directions) @ ridge.kept(lam)[0]
+    """x'(X'WX + lam P)⁻¹x for each row x, and whether the row keeps to the directions where that is finite."""
+    span, penalty = ridge.dense.span, ridge.penalty
+    slopes = penalty.free if lam == np.inf else np.hstack([penalty.free, penalty.root])
+    change = block_diag(np.eye(ridge.dense.z.shape[1]), slopes)  # after which P is ones and zeros
+    penalised = np.eye(change.shape[1])[ridge.dense.z.shape[1] + penalty.free.shape[1] :]
+    stacked = np.vstack([span.r @ span.combinations @ change, np.sqrt(lam) * penalised])
+    noise = lengths(span.noise[:, None] * change) * np.where(penalised.any(axis=0) & (lam > 0), 1e-9, 1.0)
+    stacked, rows = Span(stacked, noise), design @ change
+    outside = np.abs(rows @ stacked.null) > 1e-6 * (np.abs(rows) @ np.abs(stacked.null))
+    return np.square(rows[:, stacked.kept] @ stacked.inverse).sum(axis=1), ~outside.any(axis=1)
