@@ -12,8 +12,18 @@ import numpy as np
 
 DIGITS = 1e-8
 DIGITS_OF_LIKELIHOOD = 1e-6  # what the manual promises of a fit that is found by iteration
+DIGITS_OF_FLOAT32 = 2e-7  # an exact dependency among float32 columns itself holds no better
 MARGIN = 200
 JITTERS = 3  # one alone can, by chance, leave a number almost where it was
+
+
+def digits_of(dense):
+    """The relative error that any number of a model may have, however well it is conditioned."""
+    if dense.model.family:
+        return DIGITS_OF_LIKELIHOOD
+    if (dense.encoding.frame.dtypes == "float32").any() and dense.involved.any():
+        return DIGITS_OF_FLOAT32
+    return DIGITS
 
 
 class Claim(NamedTuple):

@@ -142,7 +142,7 @@ class _Oracle:
         return result
 
     def _compare(self, call, model, result):
-        digits = claims.DIGITS_OF_LIKELIHOOD if self.model.family else claims.DIGITS
+        digits = claims.digits_of(model)
         stated, jittered = check(model, call, result), None
         for place, claim in enumerate(stated):
             self.counts["numbers"] += claim.got.size

@@ -94,7 +94,7 @@ class Model:
             (self.formula or not needs_formula)
             and (self.bound or not needs_model)
             and self.target in TARGETS[self.family]
-            and self.target not in self.terms.split(" + ")
+            and self.target not in self.terms.replace("np.", "").split(" + ")
             and (self.event is None or self.target == "outcome")
             and self.target != self.offset
         )

@@ -55,6 +55,8 @@ def _is_estimable(dense, weights):
 def contrast(dense, table, of=None, level=0.95, **errors):
     dense = at_maximum(dense)
     table = table[table["contrast"].notna()]
+    if of is None and table.empty:
+        return
     if of is None:
         weights = [_along_first_component(dense, label) for label in table["contrast"]]
     else:

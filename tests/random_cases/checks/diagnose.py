@@ -78,9 +78,9 @@ def vdp(dense, table, center=False, scale="unit"):
     yield equal("condition_index", table["condition_index"], singular[0] / singular)
     # A term of an exact dependency has all its variance there. How several share it is a convention.
     proportions = table[labels].to_numpy(float)
-    yield equal(
-        "proportions", proportions[:rank], np.where(involved, 0, variances / variances.sum(axis=0)), 1
-    )
+    is_tied = np.isclose(singular[:rank, None], singular[:rank], rtol=1e-9, atol=0).sum(axis=1) > 1
+    want = np.where(involved, 0, variances / variances.sum(axis=0))
+    yield equal("proportions", proportions[:rank], want, unit=1, where=~is_tied[:, None])
     yield equal("proportions of exact dependencies", proportions[rank:].sum(axis=0), involved, unit=1)
 
 

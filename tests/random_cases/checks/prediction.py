@@ -61,7 +61,7 @@ def _intervals(dense, assigned, design, eta, ridge, lam):
 
 
 def _leverages(ridge, lam, design):
-    """x'(X'WX + lam P)⁻¹x for each row x, and whether the row keeps to the directions where that is finite."""
+    """x'(X'WX + lam P)⁻¹x for each row x, and whether that is defined."""
     span, penalty = ridge.dense.span, ridge.penalty
     slopes = penalty.free if lam == np.inf else np.hstack([penalty.free, penalty.root])
     change = block_diag(np.eye(ridge.dense.z.shape[1]), slopes)  # after which P is ones and zeros

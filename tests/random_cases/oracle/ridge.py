@@ -147,7 +147,7 @@ def splits(dense):
         times = dense.key(model.time)
         later = np.arange((times.max() + 2) // 2, times.max() + 1)
         if len(later) < 2:
-            raise NoAnswer("times")
+            raise NoAnswer("times|usable rows")
         blocks = np.array_split(later, min(len(later), MOST_FORWARD_BLOCKS))
         return [(times < block[0], np.isin(times, block)) for block in blocks]
     groups = dense.key(model.groups) if model.groups else np.arange(dense.n)
