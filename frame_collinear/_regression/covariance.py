@@ -25,6 +25,11 @@ class Covariance(NamedTuple):
         """Whether the errors are taken to be independent, with the variance that the model gives them."""
         return self.kind == "classical"
 
+    @property
+    def keys(self) -> tuple[Name, ...]:
+        """The columns within whose levels the scores are added up: the clusters, the time, or none."""
+        return (self.time,) if self.kind == "hac" else self.clusters
+
     def describe(self) -> str:
         """Words that complete "The standard errors are ..."."""
         if self.clusters:

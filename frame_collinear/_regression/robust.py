@@ -94,7 +94,7 @@ def sandwich_variances(request: Request) -> Steps[tuple[Floats, int]]:
 
     They are for y scaled to length one, and for loadings whose rows have length one.
     """
-    if request.covariance.clusters or request.covariance.kind == "hac":
+    if request.covariance.keys:
         return (yield from _by_cell(request))
     return (yield from _by_row(request)), request.problem.residual_df
 

@@ -42,27 +42,19 @@ def stacked_errors(stacked: Stacked, loadings: Floats, covariance: Covariance) -
     """The standard errors of the estimates that have these `LinearFit.loadings`."""
     spread, rows, df = row_lengths(loadings), stacked.stack.used[:, None], stacked.residual_df[:, None]
     accuracy, count = stacked.accuracy[:, None], spread.shape[1]
-    by_cell = bool(covariance.clusters) or covariance.kind == "hac"
-    kernel = partial(_by_cell if by_cell else _by_row, covariance)
     operands = stacked.stack.shift, stacked.scoring(), loadings / spread[:, :, None], accuracy, rows
-    sums = yield stacked.summed(kernel, *operands, copies=2)
+    sums = yield stacked.summed(partial(_sums, covariance), *operands, copies=2)
     stacked.check_rows(sums)
     by_row, objections = sums[:, :count], sums[:, -2]
     done = (objections == 0) & ~only_rounding(by_row, accuracy, stacked.rss[:, None] / df).any(axis=1)
-    if by_cell:
+    if covariance.keys:
         variances, df = sums[:, count : 2 * count], sums[:, 2 * count, None]
     else:
         variances = by_row * small_sample_scale(covariance.kind, rows, df)
     return GroupErrors(np.sqrt(variances) * spread * stacked.y_norm[:, None], df, done)
 
 
-def _extreme(complements: Array, accuracy: Array) -> Floats:
-    """How many rows of each group have a leverage too near one for subtraction. See `leverage_floor`."""
-    floors = namespace(accuracy).minimum(1e8 * accuracy + 1e-6, 1e-3)
-    return np.asarray(to_host((complements < floors).sum(axis=1)))
-
-
-def _by_row(
+def _sums(
     covariance: Covariance,
     padded: Padded,
     shift: Array,
@@ -71,50 +63,52 @@ def _by_row(
     accuracy: Array,
     rows: Array,
 ) -> Floats:
-    """For each group: its sums of squared scores, its number of objections, and its checksum."""
-    scores, checksum = stack_scores(padded, shift, scoring)
-    residuals, complements = scores.values[:, -1], scores.squares[:, -1]
-    weights = squared_residuals(residuals, complements, LEVERAGE_POWERS[covariance.kind])
-    sums = weighted_products(loadings @ scores.values[:, :-1], weights, False)
-    return np.column_stack([to_host(sums), _extreme(complements, accuracy), to_host(checksum)])
+    """A row for each group of a stack.
 
-
-def _by_cell(
-    covariance: Covariance,
-    padded: Padded,
-    shift: Array,
-    scoring: Array,
-    loadings: Array,
-    accuracy: Array,
-    rows: Array,
-) -> Floats:
-    """As `_by_row`, with each group's variances and degrees of freedom after its sums of squared scores."""
+    It holds the sums of the squared scores; then, for errors that have cells, the variances and their degrees
+    of freedom; then the number of objections to finishing the group here; and last its checksum.
+    """
     scores, checksum = stack_scores(padded, shift, scoring)
-    pulls, residuals = loadings @ scores.values[:, :-1], scores.values[:, -1]
-    keys = list(covariance.clusters) or [covariance.time]
-    groupings = [[key] for key in keys]
-    if len(keys) == 2:
-        groupings.append(keys)
+    pulls, residuals, complements = (
+        loadings @ scores.values[:, :-1],
+        scores.values[:, -1],
+        scores.squares[:, -1],
+    )
+    groupings = [[key] for key in covariance.keys]
+    if len(groupings) == 2:
+        groupings.append(list(covariance.keys))
     totals = [stack_totals(padded, names, pulls, residuals) for names in groupings]
-    by_row = to_host(weighted_products(pulls, residuals * residuals, False))
+    weights = squared_residuals(residuals, complements, LEVERAGE_POWERS.get(covariance.kind, 0))
+    by_row = to_host(weighted_products(pulls, weights, False))
 
-    used, rank, sums = to_host(rows), pulls.shape[1], [KeySums() for _ in totals]
+    # A row whose leverage is this near one needs a real deletion. See `leverage_floor`.
+    floors = namespace(accuracy).minimum(1e8 * accuracy + 1e-6, 1e-3)
+    troubled = complements < floors
+    for name in covariance.clusters:
+        troubled |= (padded.codes(name) < 0) & (padded.weights > 0)
+    objections = to_host(troubled.sum(axis=1))
+    if not totals:
+        return np.column_stack([by_row, objections, to_host(checksum)])
+    variances, df, doubtful = _from_totals(covariance, totals, by_row, to_host(rows), to_host(accuracy))
+    return np.column_stack([by_row, variances, df, objections + doubtful, to_host(checksum)])
+
+
+def _from_totals(
+    covariance: Covariance, totals: list[Totals], by_row: Floats, rows: Any, accuracy: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """The clustered or HAC variances, their degrees of freedom, and whether each group needs a closer look."""
+    rank, sums = by_row.shape[1], [KeySums() for _ in totals]
     for each, found in zip(sums, totals, strict=True):
         each.add(found)
     if covariance.clusters:
-        variances, df = cluster_variances(sums, covariance.kind, used, rank)
-        doubtful = (df < LEAST_CLUSTERS - 1) | ~(variances > 0)
-        for name in keys:
-            doubtful |= to_host(((padded.codes(name) < 0) & (padded.weights > 0)).any(axis=1))[:, None]
+        variances, df = cluster_variances(sums, covariance.kind, rows, rank)
     else:
-        variances, df = _over_time(totals[0], sums[0].count, covariance.lags, used, rank)
-        doubtful = np.isnan(variances)
-    rounding = rounding_of_totals(to_host(accuracy))
-    for each in sums[: len(keys)]:
-        doubtful |= each.cancels(by_row, rounding) | each.rests_on_few(by_row)
-    in_pieces = totals[0].rows.sum(axis=1) != used[:, 0]
-    objections = _extreme(scores.squares[:, -1], accuracy) + doubtful.any(axis=1) + in_pieces
-    return np.column_stack([by_row, variances, df, objections, to_host(checksum)])
+        variances, df = _over_time(totals[0], sums[0].count, covariance.lags, rows, rank)
+    doubtful = (df < LEAST_CLUSTERS - 1) | ~(variances > 0)
+    for each in sums[: len(covariance.keys)]:
+        doubtful |= each.cancels(by_row, rounding_of_totals(accuracy)) | each.rests_on_few(by_row)
+    in_pieces = totals[0].rows.sum(axis=1) != rows[:, 0]
+    return variances, df, doubtful.any(axis=1) | in_pieces
 
 
 def _over_time(totals: Totals, times: Any, given: int | None, rows: Any, rank: int) -> tuple[Floats, Floats]:
