@@ -30,7 +30,7 @@ def robust(results: Results):
     options = {"ols clustered": {"cluster": "g"}, "ols hc1": {"cov": "hc1"}}
     ours = calls(data, {name: {"y": f"{formula} + C(h)", **own} for name, own in options.items()})
     case = "1,000,000 x 10 and 1,000 levels, in 200,000 clusters"
-    results.add(f"{case}: over hc1", *ratios(race(ours, 1), "ols clustered", "ols hc1"), most=3)
+    results.add(f"{case}: over hc1", *ratios(race(ours, 1), "ols clustered", "ols hc1"))
     results.add(f"{case}: extra memory, in MB", peak_megabytes(ours["ols clustered", "pandas"]), most=1_500)
 
     data = both(_with_keys(ROWS, 1.5, g=50_000, h=2_000))

@@ -96,7 +96,7 @@ def _sums(
 def _from_totals(
     covariance: Covariance, totals: list[Totals], by_row: Floats, rows: Any, accuracy: Floats
 ) -> tuple[Floats, Floats, Bools]:
-    """The clustered or HAC variances, their degrees of freedom, and whether each group needs a closer look."""
+    """The clustered or HAC variances, their degrees of freedom, and whether a group needs a closer look."""
     rank, sums = by_row.shape[1], [KeySums() for _ in totals]
     for each, found in zip(sums, totals, strict=True):
         each.add(found)
