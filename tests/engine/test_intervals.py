@@ -82,7 +82,7 @@ def test_ridge_uses_the_penalised_inverse(shape, penalty):
     df, middle = rows - hat.trace(), fresh @ inverse @ x.T @ frame["y"]
     variance = np.square(frame["y"] - hat @ frame["y"]).sum() / df
     half = stats.t.ppf(0.95, df) * np.sqrt(variance * (1 + leverage))
-    found = frame.collin.fit("y", lam, penalty=penalty).assign(new, "p", interval=0.9)[ADDED]
+    found = frame.collin.fit("y", lam, penalty=penalty, scale="std").assign(new, "p", interval=0.9)[ADDED]
     close(found.T, [middle, middle - half, middle + half, leverage / hat.diagonal().max()], 1e-8)
 
 
