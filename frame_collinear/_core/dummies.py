@@ -55,7 +55,8 @@ class Dummies:
         chosen = linking.copy()
         for window in windows:  # a categorical's dummies sum to one; the heaviest makes the best reference
             chosen[window.start + diagonal[window].argmax()] = False
-        independent, null = np.flatnonzero(chosen), np.zeros(len(system))
+        independent: Ints = np.flatnonzero(chosen)
+        null: Floats = np.zeros(len(system))
         cancellation = _cancellation(weights, diagonal)
         triangle, inverse_norm = _cholesky(system, independent)
         if not EPSILON * cancellation * inverse_norm < SURELY_REGULAR:
@@ -102,7 +103,7 @@ class Dummies:
 
     def _solve(self, right: Floats) -> Floats:
         solution, scales = np.zeros(right.shape), self.scales[:, None]
-        if len(scales):
+        if len(scales) and right.size:
             solution[self.independent] = (
                 lapack.dpotrs(self.triangle, right[self.independent] / scales)[0] / scales
             )
@@ -293,6 +294,8 @@ def _product(left: Any, right: Any) -> Floats:
     """`left.T @ right` as a dense array, for two sparse tables with entries in the same places."""
     if _is_sparse(left):
         return np.asarray((left.T.tocsr() @ right).toarray())
+    if left.shape[0] * left.shape[1] <= STRIP_CELLS:
+        return np.asarray(left.toarray().T @ right.toarray())
     product = np.zeros((left.shape[1], right.shape[1]))
     for strip in _strips(*left.shape):
         product += left[strip].toarray().T @ right[strip].toarray()

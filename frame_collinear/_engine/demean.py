@@ -71,7 +71,8 @@ class Demeaned(NamedTuple):
             kept, labels = np.flatnonzero(weights), list(keys[each.name])
             codes = kept if each.present is None else each.present[kept]
             table = np.column_stack([tables[i], np.zeros(len(weights)) if links is None else links[i]])
-            name, levels = each.name, [labels[code] for code in codes.tolist()]
+            name: Any = each.name
+            levels = [labels[code] for code in codes.tolist()]
             if isinstance(name, Crossed):
                 name, levels = list(name.columns), [tuple(map(storable, level)) for level in levels]
             means = weights @ table / weights.sum()
@@ -152,7 +153,11 @@ class Demeaning:
         ):
             return dummies
         for _ in range(MOST_CORRECTIONS if count else 0):
-            options = {"scores": dummies.scores(), "shift": total.shift, "screen": self.screen}
+            options: dict[str, Any] = {
+                "scores": dummies.scores(),
+                "shift": total.shift,
+                "screen": self.screen,
+            }
             gram = yield Pass(partial(gram_of_scores, absorbed=self.absorbed, **options))
             dummies = dummies.corrected(gram)
             if np.abs(gram - np.eye(count)).max() < 0.1:  # then its own root has lost nothing

@@ -80,7 +80,11 @@ class Predictor:
         if not len(frame):
             return out
         kernel = partial(self._kernel, out=list(out.values()))
-        options = {"shift": replay.shift, "keeps_codes": len(out) == 1, "outputs": len(replay.matrix)}
+        options: dict[str, Any] = {
+            "shift": replay.shift,
+            "keeps_codes": len(out) == 1,
+            "outputs": len(replay.matrix),
+        }
         tally, failures = self.design.rows(partition).reduce(kernel, replay.matrix, merge=add_each, **options)
         refuse_faults(self.design, Audit.from_tally(to_host(tally)))
         if self._failures is not None:

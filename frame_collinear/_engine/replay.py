@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.terms import Crossed, Product, Terms, Variable
-from .._types import Floats
+from .._types import Floats, Name
 
 ANY_OTHER = ("any other level",)
 
@@ -35,7 +35,7 @@ def replay_of(state: dict[str, Any], *, with_leverage: bool) -> Replay:
         for name, parts in state["products"].items()
     }
     fitted, link = Terms(state["columns"], state["levels"], products), 1 + len(state["checks"])
-    matrix = np.zeros((link + 1, len(state["combination"])))
+    matrix: Floats = np.zeros((link + 1, len(state["combination"])))
     matrix[0] = state["combination"]
     for row, (_, places, values) in zip(matrix[1:, 1:], state["checks"], strict=False):
         row[places] = values
@@ -47,7 +47,7 @@ def replay_of(state: dict[str, Any], *, with_leverage: bool) -> Replay:
     columns, levels, products, pieces = list(fitted.columns), dict(fitted.levels), dict(products), [matrix]
     for name, known, table, means in state["effects"]:
         key = Crossed(tuple(name)) if isinstance(name, list) else name
-        label = ("effect", key)
+        label: Name = ("effect", key)
         columns.append(label)
         levels[label], products[label] = known, ((Variable(label, ("column", key), "full"),),)
         pieces.append(np.zeros((len(matrix), len(known) + 1)))

@@ -38,7 +38,7 @@ class CrossTabs:
     pairs: dict[tuple[int, int], Any]  # for each two of them, the weight of each pair of levels; sparse
 
     def __add__(self, other: "CrossTabs") -> "CrossTabs":
-        totals = [own + more for own, more in zip(self.totals, other.totals, strict=True)]
+        totals: list[Floats] = [own + more for own, more in zip(self.totals, other.totals, strict=True)]
         return CrossTabs(totals, {pair: table + other.pairs[pair] for pair, table in self.pairs.items()})
 
 

@@ -146,7 +146,8 @@ class _WithinBlocks:
     def read(self, rows: Rows, span: Span, shift: Floats, scratch: Array | None) -> Block:
         xp, within = rows.xp, self._within
         block = rows.read(span, within.shift, within.screen, scratch)
-        values, used = block.values, ones(block.values)
+        values: Any = block.values
+        used = ones(values)
         if isinstance(values, Coded):
             values = replace(values, shift=np.zeros(len(values.shift)))  # the effects take out any constant
         if not self._effects:

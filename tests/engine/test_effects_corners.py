@@ -188,3 +188,23 @@ def test_dates_are_the_same_levels_in_any_unit_and_library(formula):
         fit = fitted.collin.fit(formula)
         for new in forms:
             near(fit.predict(new), expected)
+
+
+@pytest.mark.doubles
+def test_a_second_absorbed_column_is_never_dummies_on_a_device():
+    import cudf
+    import cupy
+
+    frame = keyed(8000, f=400, t=300)
+    native, cupy.state.largest = cudf.from_pandas(frame), 0
+    table = native.collin.ols("y ~ x | f + t", cov="hc3").to_pandas()
+    assert cupy.state.largest < 8 * 8000 * 10  # ten columns, where the dummies would be 300
+    close(table, frame.collin.ols("y ~ x | f + t", cov="hc3"))
+
+
+def test_a_large_categorical_may_be_the_only_column(lib):
+    frame = keyed(h=26, f=9, t=4)
+    close(
+        lib(frame).vif("~ C(h) | f + t")["vif_with_effects"],
+        frame.collin.vif("~ C(h) + C(f) + C(t)")["vif"][:1],
+    )
