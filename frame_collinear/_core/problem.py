@@ -13,7 +13,7 @@ import numpy as np
 from .._cached import cached_property
 from .._kernels.factor import Factor
 from .._types import Bools, Floats, Ints, Name
-from .lifting import Lifting
+from .block_maps import BlockMaps
 from .predictors import Predictors
 from .target import Target
 from .terms import INTERCEPT, Terms
@@ -67,7 +67,7 @@ class Problem:
     """One regression. This class holds its names and sizes, and its matrices are in four parts.
 
     `x` has the terms and `y` the target, both centred and scaled to length one. `raw` has the terms
-    uncentred. `lift` builds the matrices with which a pass computes a value for each row.
+    uncentred. `maps` builds the matrices with which a pass computes a value for each row.
     """
 
     setting: Setting
@@ -161,8 +161,12 @@ class Problem:
         return Uncentred(self.x, self.intercept)
 
     @cached_property
-    def lift(self) -> Lifting:
-        return Lifting(self.x, self.y, self.transform.has_leverage)
+    def maps(self) -> BlockMaps:
+        return BlockMaps(self.x, self.y, self.transform.has_leverage)
+
+    @property
+    def lift(self) -> BlockMaps:
+        return self.maps
 
     @property
     def factor(self) -> Factor:
