@@ -90,7 +90,7 @@ def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> 
     for i, refit in found.refits.items():
         other = without[i] = refit.problem
         target = None if problem.target is None else other.y.projection[0]
-        *coordinates, error = other.lift.scoring(other.x.components(), target).apply(refit.values)
+        *coordinates, error = other.maps.scoring(other.x.components(), target).apply(refit.values)
         complement = rows.squares[-1, i] = 1.0 / (1.0 + np.sum(np.square(coordinates)))
         fits_perfectly = not problem.y.projection[1]
         rows.values[-1, i] = 0.0 if fits_perfectly else complement * error * other.y.norm / problem.y.norm

@@ -67,7 +67,7 @@ class ByGroup(Holdout):
         fits = np.full((len(self._sizes), len(shrunk)), np.nan)
         for groups in self._stacks:
             fits[to_host(groups.codes)] = groups.fits_without(shrunk, spectrum.target)
-        maps = problem.lift.target() - problem.y.norm * fits @ spectrum.scores.matrix[:-1]
+        maps = problem.maps.target() - problem.y.norm * fits @ spectrum.scores.matrix[:-1]
         maps[:, 0] += maps[:, 1:] @ (self._shift - problem.factor.shift)
         for code, each in self._refits.items():
             maps[code] = each.residual_maps(lams, self._shift)[0]
@@ -114,7 +114,7 @@ class ByGroup(Holdout):
             raise too_few_groups(self._key)
         codes = np.unique((yield from self._groups_to_refit()))
         if len(codes):
-            factors = yield GroupFolds.of_codes(problem, codes, len(codes)).factors(problem)
+            factors = yield from GroupFolds.of_codes(problem, codes, len(codes)).factors(problem)
             for fold, code in enumerate(codes.tolist()):
                 others = merge_factors([factor for other, factor in factors.items() if other != fold])
                 self._refits[code] = Refit(spectrum, refit(spectrum, others), factors[fold])

@@ -136,7 +136,7 @@ def _nested_errors(problem: Problem, plain: Ridge, equal: Ridge) -> Steps[tuple[
     folds, factors = (yield from nested_folds(problem)), None
     # Merging the folds' factors is cheaper than reading each training set, if a fold has many rows.
     if folds.count <= MOST_TIME_BLOCKS and problem.rows > 2 * folds.count * problem.size:
-        factors = yield folds.factors(problem)
+        factors = yield from folds.factors(problem)
     moments = (yield from read_moments(problem, folds)) if isinstance(folds, RowFolds) else None
 
     def train(fold: int) -> Steps[Floats]:

@@ -19,93 +19,129 @@ from .._blocks.rows import Block, Rows, add_each
 from .._core.linalg import lengths, nonzero
 from .._core.problem import Problem
 from .._kernels.factor import EPSILON, Audit, Factor
-from .._kernels.factorize import FAST_VIF_SUM, SAFE_SQUARES, factorize
+from .._kernels.factorize import FAST_VIF_SUM, factorize
+from .._kernels.gram import SAFE_SQUARES
 from .._types import Array, Floats
 
 # With fewer rows than this, gathering is quick, since the frame stays in the cache.
 MANY_ROWS = 20_000
 # With more columns, the arithmetic outweighs gathering. With more folds, each has few rows in a block.
 MOST_COLUMNS, MOST_FOLDS = 160, 32
-# A fold is often less well conditioned than all rows, so rotate well before those reach the limit.
+# A fold is often less well conditioned than all rows, so rotate well before their VIFs sum to the limit.
 ROTATE_FROM = FAST_VIF_SUM / 20
+# Subtracting half of the rows doubles the sum of the VIFs, or more, so it is not tried above this.
+SUBTRACT_UP_TO = FAST_VIF_SUM / 3
 
 
 @dataclass(frozen=True)
 class FoldReader:
-    """Folds are numbered from -1 to `count` - 1. A row with the number `count` belongs to none."""
+    """How to read the folds of one problem. It goes to where the rows are, so it is small."""
 
-    count: int
     options: dict[str, Any]  # with which the problem reads its blocks
     audit: Audit  # of all rows
-    one_pass: bool  # whether to try the Gram matrices
+    one_pass: bool = False  # whether to try the Gram matrices
+    subtracts: bool = False  # whether `remainder` is worth trying
     # For ill-conditioned columns: the matrix that takes a block to its principal components, whose Gram
     # matrix is well conditioned once it is scaled; and the one that takes a root of that back.
-    rotation: tuple[Floats, Floats] | None = None
+    rotation: Floats | None = None
+    back: Floats | None = None
 
     @classmethod
     def of(cls, problem: Problem, count: int) -> "FoldReader":
-        """Plan the reading from the factor of all rows."""
-        factor = problem.factor
-        one_pass = problem.rows >= MANY_ROWS and len(factor.shift) <= MOST_COLUMNS and count <= MOST_FOLDS
-        rotation = None
-        if one_pass:
-            sizes = nonzero(lengths(factor.root))
-            _, singular, axes = np.linalg.svd(factor.root / sizes)
-            if np.sum(singular**-2.0) > ROTATE_FROM:
-                rotation = block_diag(1.0, axes / sizes), axes * sizes
-        return cls(count, problem.block_options, factor.audit, one_pass, rotation)
+        """Plan the reading of `count` folds, from the factor of all rows."""
+        factor, options = problem.factor, problem.block_options
+        if problem.rows < MANY_ROWS or len(factor.shift) > MOST_COLUMNS or count > MOST_FOLDS:
+            return cls(options, factor.audit)
+        sizes = nonzero(lengths(factor.root))
+        _, singular, axes = np.linalg.svd(factor.root / sizes)
+        vif_sum = np.sum(singular**-2.0)
+        subtracts = bool(vif_sum <= SUBTRACT_UP_TO)
+        if vif_sum <= ROTATE_FROM:
+            return cls(options, factor.audit, True, subtracts)
+        return cls(options, factor.audit, True, subtracts, block_diag(1.0, axes / sizes), axes * sizes)
 
-    def factors(self, rows: Rows, fold_of: Callable[[Span], Array], stretch: int) -> dict[int, Factor]:
-        """The factor of each fold that has rows here. Positions are held for `stretch` rows at a time."""
+    def factors(
+        self, rows: Rows, fold_of: Callable[[Span], Array], folds: range, stretch: int
+    ) -> dict[int, Factor]:
+        """The factor of each of the `folds` that has rows here.
+
+        Fold numbers start at -1. Gathering holds the positions of `stretch` rows at a time.
+        """
         factors: dict[int, Factor] = {}
-        pending = list(range(-1, self.count))
+        pending = list(folds)
         if self.one_pass and rows.xp is np and rows.layout is None:
-            grams, used = rows.reduce(partial(self._grams, fold_of), merge=add_each, **self.options)
-            pending = [fold for fold in pending if used[fold + 1]]
-            for fold in pending:
-                if (factor := self._from_gram(grams[fold + 1], int(used[fold + 1]))) is not None:
+            grams, counts = rows.reduce(partial(self._grams, fold_of, folds), merge=add_each, **self.options)
+            pending = []
+            for fold, gram, used in zip(folds, grams, counts, strict=True):
+                factor = self._from_gram(gram, gram.diagonal(), int(used), self.back)
+                if factor is not None:
                     factors[fold] = factor
-            pending = [fold for fold in pending if fold not in factors]
-        for fold, factor in _gathered(rows, fold_of, pending, stretch) if pending else ():
-            factors[fold] = factors[fold] + factor if fold in factors else factor
+                elif used:
+                    pending.append(fold)
+        if pending:
+            for fold, factor in _gathered(rows, fold_of, pending, stretch):
+                factors[fold] = factors[fold] + factor if fold in factors else factor
         return factors
 
-    def _grams(self, fold_of: Callable[[Span], Array], block: Block) -> tuple[Floats, Array]:
-        """Each fold's Gram matrix in one block, and its number of used rows, from fold -1 on."""
-        values: Any = block.values
-        folds = fold_of(block.span)
-        used = np.bincount(folds + 1, values[0] > 0, minlength=self.count + 2)
-        if self.rotation is not None:
-            values = self.rotation[0] @ values
-        return grams_by_fold(values, folds, self.count), used
+    def remainder(self, whole: Factor, parts: Iterable[Factor]) -> Factor | None:
+        """The factor of the rows that are in none of the `parts`, if subtraction keeps enough digits."""
+        block = block_of(whole, whole.shift)
+        gram, used = block @ block.T, whole.audit.used
+        squares = gram.diagonal().copy()  # the rounding is that of all rows
+        for part in parts:
+            block = block_of(part, whole.shift)
+            gram, used = gram - block @ block.T, used - part.audit.used
+        return self._from_gram(gram, squares, used, None)
 
-    def _from_gram(self, gram: Floats, used: int) -> Factor | None:
-        """The factor with this Gram matrix, unless that loses more digits than `factorize` allows itself."""
+    def _grams(self, fold_of: Callable[[Span], Array], folds: range, block: Block) -> tuple[Floats, Floats]:
+        """Each fold's Gram matrix in one block, and its number of used rows."""
+        values: Any = block.values
+        own = fold_of(block.span)
+        used = np.bincount(own + 1, values[0] > 0, minlength=folds.stop + 1)[folds.start + 1 : folds.stop + 1]
+        return grams_by_fold(values, own, folds, self.rotation), used
+
+    def _from_gram(self, gram: Floats, squares: Floats, used: int, back: Floats | None) -> Factor | None:
+        """The factor with this Gram matrix, unless that loses more digits than `factorize` allows itself.
+
+        The rounding of the matrix is relative to `squares`, which is usually its diagonal.
+        """
         least, most = SAFE_SQUARES
-        if not ((gram.diagonal() > least) & (gram.diagonal() < most)).all():
+        if not ((squares > least) & (squares < most)).all():
             return None
-        sizes = np.sqrt(gram.diagonal())
+        sizes = np.sqrt(squares)
         triangle, failed = lapack.dpotrf(gram / sizes / sizes[:, None])
-        inflation = np.inf if failed else np.square(lapack.dtrtri(triangle)[0]).sum()
-        if not inflation <= FAST_VIF_SUM:
+        vif_sum = np.inf if failed else np.square(lapack.dtrtri(triangle)[0]).sum()
+        if not vif_sum <= FAST_VIF_SUM:
             return None
         triangle *= sizes
-        root = triangle[:, 1:] if self.rotation is None else triangle[:, 1:] @ self.rotation[1]
-        offset, error = root[0] / triangle[0, 0], 4 * EPSILON * inflation
+        root = triangle[:, 1:] if back is None else triangle[:, 1:] @ back
+        offset, error = root[0] / triangle[0, 0], 4 * EPSILON * vif_sum
         return Factor.of(self.audit.clean(used), gram[0, 0], self.options["shift"], offset, root[1:], error)
 
 
-def grams_by_fold(values: Floats, folds: Array, count: int) -> Floats:
-    """The Gram matrix of each fold's rows in `values` (columns by rows), for the folds -1 to `count` - 1."""
-    places = (folds + 1).astype(np.uint8)  # for which NumPy has a radix sort
+def grams_by_fold(values: Floats, fold_of_row: Array, folds: range, rotation: Floats | None = None) -> Floats:
+    """For each of some folds, the Gram matrix of its rows in `values` (columns by rows), after a rotation."""
+    places = (fold_of_row + 1).astype(np.uint8)  # for which NumPy has a radix sort
+    ends = np.cumsum(np.bincount(places + 1, minlength=folds.stop + 2))[folds.start + 1 : folds.stop + 2]
     if (places[1:] < places[:-1]).any():
-        values = values.take(np.argsort(places, kind="stable"), axis=1, mode="clip")
-    grams, start = np.zeros((count + 1, len(values), len(values))), 0
-    for place, size in enumerate(np.bincount(places)[: count + 1].tolist()):
-        if size:
-            own = values[:, start : start + size]
-            grams[place], start = own @ own.T, start + size
+        values = values.take(np.argsort(places, kind="stable")[ends[0] : ends[-1]], axis=1, mode="clip")
+    else:
+        values = values[:, ends[0] : ends[-1]]
+    if rotation is not None:
+        values = rotation @ values
+    grams = np.zeros((len(folds), len(values), len(values)))
+    for gram, own in zip(grams, np.split(values, ends[1:-1] - ends[0], axis=1), strict=True):
+        if own.size:
+            gram[...] = own @ own.T
     return grams
+
+
+def block_of(factor: Factor, shift: Floats) -> Floats:
+    """A short block with the same cross-products as a factor's rows, read with `shift`. One row is itself."""
+    values = np.zeros((1 + len(shift), 1 + len(factor.root)))
+    values[:, 0] = np.sqrt(factor.weight) * np.append(1.0, (factor.shift - shift) + factor.offset)
+    values[1:, 1:] = factor.root.T
+    return values
 
 
 def _gathered(

@@ -18,6 +18,7 @@ from .._blocks.rows import Rows
 from .._core.problem import Problem
 from .._core.refusals import refuse
 from .._errors import CollinError, counted
+from .._kernels.factor import Factor
 from .._kernels.fingerprint import scramble
 from .._kernels.sandwich import used_cells
 from .._passes import Pass, Steps, merge_by_key
@@ -69,15 +70,22 @@ class Folds(ABC):
 
         return ((fold, rows.without(partial(withheld, fold))) for fold in range(self.count) if fold in wanted)
 
-    def factors(self, problem: Problem) -> Pass:
-        """The pass that gives the factor of each fold that has rows, and of those `NEVER_PREDICTED`."""
-        merge = partial(merge_by_key, lambda _: operator.add)
+    def factors(self, problem: Problem) -> Steps[dict[int, Factor]]:
+        """Read the factor of each fold that has rows, and that of the rows that are `NEVER_PREDICTED`."""
         reader = FoldReader.of(problem, self.count)
+        if not (self.forward and reader.subtracts):
+            return (yield self._factor_pass(reader, range(NEVER_PREDICTED, self.count)))
+        # Half of the rows are never predicted, and their factor usually follows from the others.
+        factors = yield self._factor_pass(reader, range(self.count))
+        if (earliest := reader.remainder(problem.factor, factors.values())) is not None:
+            return factors | {NEVER_PREDICTED: earliest}
+        return factors | (yield self._factor_pass(reader, range(NEVER_PREDICTED, 0)))
 
-        def run(rows: Rows) -> Any:
-            return reader.factors(rows, self.of(rows), STRETCH)
+    def _factor_pass(self, reader: FoldReader, folds: range) -> Pass:
+        def run(rows: Rows) -> dict[int, Factor]:
+            return reader.factors(rows, self.of(rows), folds, STRETCH)
 
-        return Pass(run, merge, positional=isinstance(self, RowFolds))
+        return Pass(run, partial(merge_by_key, lambda _: operator.add), positional=isinstance(self, RowFolds))
 
 
 @dataclass(frozen=True)

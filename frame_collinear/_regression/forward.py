@@ -42,8 +42,8 @@ class _Forecast(NamedTuple):
         slopes = trained.directions() * (trained.target[trained.lead :, None] * (problem.y.norm / unit))
         return cls(
             trained.singular[trained.lead :],
-            problem.lift.terms(slopes) @ values,
-            problem.lift.target() @ values / unit,
+            problem.maps.terms(slopes) @ values,
+            problem.maps.target() @ values / unit,
             fit.group.weight,
             fit.needs_penalty,
             fit.undetermined,
@@ -73,7 +73,7 @@ class Forward(Holdout):
         problem = self.problem
         blocks, key = (yield from time_blocks(problem)), ("block factors", problem.setting.time)
         if key not in problem.factor.memo:
-            problem.factor.memo[key] = yield blocks.factors(problem)
+            problem.factor.memo[key] = yield from blocks.factors(problem)
         return blocks, problem.factor.memo[key]
 
     def _refits(self, blocks: TimeBlocks, factors: dict[int, Factor]) -> Iterator[Refit]:

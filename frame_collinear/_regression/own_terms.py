@@ -59,6 +59,6 @@ def _own_combinations(problem: Problem, rest: Problem, values: Floats) -> Floats
     null[:, basis.independent] = -basis.coefficients.T
     null /= rest.x.norms
     null /= nonzero(lengths((null * problem.x.norms).T))[:, None]
-    maps = rest.lift.terms(null)
+    maps = rest.maps.terms(null)
     maps[:, 0] += maps[:, 1:] @ (problem.factor.shift - rest.factor.shift)
     return np.linalg.pinv(maps @ values) @ null

@@ -13,6 +13,7 @@ from .._core.deletion import Deleted
 from .._core.problem import Problem
 from .._kernels.factor import Factor
 from .._types import Floats
+from .fold_factors import block_of
 from .spectrum import Spectrum, with_scales
 
 
@@ -52,20 +53,12 @@ class Refit:
         return maps @ self.values / self.whole.problem.y.norm
 
 
-def block_of(factor: Factor, shift: Floats) -> Floats:
-    """A short block with the same cross-products as a factor's rows, read with `shift`. One row is itself."""
-    values = np.zeros((1 + len(shift), 1 + len(factor.root)))
-    values[:, 0] = np.sqrt(factor.weight) * np.append(1.0, (factor.shift - shift) + factor.offset)
-    values[1:, 1:] = factor.root.T
-    return values
-
-
 def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:
     """For each row of `slopes`, the vector m for which `m @ block` is the residuals of that fit.
 
     The block may hold any rows, and has been read with `shift`.
     """
-    maps = trained.lift.target() - trained.lift.terms(slopes)
+    maps = trained.maps.target() - trained.maps.terms(slopes)
     maps[:, 0] += maps[:, 1:] @ (shift - trained.factor.shift)
     return maps
 

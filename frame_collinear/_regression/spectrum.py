@@ -91,7 +91,7 @@ class Spectrum:
         """The map from a block to its rows' coordinates along the components, and their OLS residuals."""
         problem = self.problem
         components = self.directions() if self.spans_rows else problem.x.components(self.axes)
-        return problem.lift.scoring(components, self.target[self.lead :] if self.rss else None)
+        return problem.maps.scoring(components, self.target[self.lead :] if self.rss else None)
 
     def row_scores(self) -> Floats | None:
         """The scores of all rows without reading them. None unless a wide factor still holds those rows."""

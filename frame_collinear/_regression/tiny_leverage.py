@@ -20,9 +20,8 @@ from .._core.problem import Problem
 from .._kernels.leverage import Scoring
 from .._passes import Pass, Steps
 from .._types import Floats
-from .fold_factors import grams_by_fold
+from .fold_factors import block_of, grams_by_fold
 from .folds import Folds
-from .refits import block_of
 from .search import minimise
 from .spectrum import Spectrum
 
@@ -45,7 +44,7 @@ class Moments:
         whole = self.problem
         # The components of the training set, as combinations of the scores of all rows.
         own = trained.scores.matrix[:-1] @ block_of(whole.factor, trained.problem.factor.shift)
-        scores = whole.lift.ols_scores().matrix[:-1] @ block_of(whole.factor, whole.factor.shift)
+        scores = whole.maps.ols_scores().matrix[:-1] @ block_of(whole.factor, whole.factor.shift)
         mix = own @ scores.T
         products = np.delete(self.by_fold, fold, axis=0).sum(axis=0)
         leverages = ((mix @ products) * mix).sum(axis=1) / np.delete(self.squares, fold).sum()
@@ -62,7 +61,7 @@ def read_moments(problem: Problem, folds: Folds) -> Steps[Moments | None]:
     if problem.rows < LEAST_ROWS or mean_leverage**2 > TINY_SQUARE or not problem.y.projection[1]:
         return None
     found = yield Pass(
-        partial(_read, folds, problem.lift.ols_scores(), problem.block_options), add_each, True
+        partial(_read, folds, problem.maps.ols_scores(), problem.block_options), add_each, True
     )
     grams, (plain, weighted) = found
     # Both the plain mean of h**2 and the one weighted by the squared residuals have to be small.
@@ -81,6 +80,6 @@ def _read(folds: Folds, scoring: Scoring, options: dict[str, Any], rows: Rows) -
         leverages, residuals = np.einsum("ij,ij->j", scores[:-1], scores[:-1]), scores[-1]
         squares = np.array([leverages @ leverages, np.square(leverages * residuals).sum()])
         scores[:-1] *= residuals
-        return grams_by_fold(scores, fold_of(block.span), folds.count)[1:], squares
+        return grams_by_fold(scores, fold_of(block.span), range(folds.count)), squares
 
     return rows.reduce(kernel, merge=add_each, **options)

@@ -166,10 +166,12 @@ def test_what_is_refused():
     assert len(model.ridge(lam=1)) == 3
 
 
-@pytest.mark.parametrize("kind", ["sound", "nearly dependent", "dependent", "late level"])
+@pytest.mark.parametrize("kind", ["sound", "growing", "nearly dependent", "dependent", "late level"])
 def test_scattered_blocks_of_many_rows_are_read_in_one_pass(monkeypatch, kind):
     frame, t = shuffled_panel(6, 4_000)
-    if kind != "sound":
+    if kind == "growing":  # the early rows hold too little of this column to be found by subtraction
+        frame["x0"] = (frame["x0"] - frame["x0"].mean()) * np.where(t >= 3, 300.0, 1.0)
+    elif kind != "sound":
         noise = np.random.default_rng(1).normal(size=len(t))
         twin = frame["x0"] + frame["x1"] + 1e-5 * noise * (kind == "nearly dependent")
         frame.insert(0, "extra", (t == 5) * 1.0 if kind == "late level" else twin)
