@@ -37,11 +37,13 @@ SCALE_UNITS = {
 
 def _plots(ax: Any) -> Any:
     """Check `ax`, and import the drawing functions only now: matplotlib is optional and slow to load."""
-    axes = import_extra("matplotlib.axes", "plot")
-    if ax is not None and not isinstance(ax, axes.Axes):
-        raise CollinError(f"ax= takes one matplotlib Axes, but got a {type(ax).__name__}.")
+    import_extra("matplotlib", "plot")
+    from matplotlib.axes import Axes
+
     from .._report import plots
 
+    if ax is not None and not isinstance(ax, Axes):
+        raise CollinError(f"ax= takes one matplotlib Axes, but got a {type(ax).__name__}.")
     return plots
 
 
