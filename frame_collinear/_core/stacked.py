@@ -126,8 +126,8 @@ class Stacked:
     def scoring(self, axes: Floats | None = None) -> Floats:
         """The matrices that take each group's block to the scores of its rows.
 
-        As in `Lifting.scoring`, those are a row's coordinates along the intercept and the basis, and then its
-        residual. The columns of `axes`, if given, turn the basis.
+        As in `BlockMaps.scoring`, those are a row's coordinates along the intercept and the basis, and then
+        its residual. The columns of `axes`, if given, turn the basis.
         """
         size, stack = self.size, self.stack
         components = self._inverse.swapaxes(1, 2) / self.norms[:, None, :]

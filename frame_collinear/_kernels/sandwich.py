@@ -93,13 +93,25 @@ class Totals(NamedTuple):
 
     def __add__(self, other: Any) -> "Totals":
         """The totals of two partitions."""
-        cells = np.union1d(self.cells, other.cells)
-        merged = Totals(cells, *(np.zeros((len(cells), *sums.shape[1:])) for sums in self[1:]))
-        for each in (self, other):
-            places = np.searchsorted(cells, each.cells)
-            for total, sums in zip(merged[1:], each[1:], strict=True):
-                total[places] += sums
-        return merged
+        if not len(self.cells) or not len(other.cells):
+            return self if len(self.cells) else Totals(*other)
+        if self.cells[-1] < other.cells[0]:  # as when the frame is sorted by the key
+            return Totals(*(np.concatenate(both) for both in zip(self, other, strict=True)))
+        cells = union(self.cells, other.cells)
+        own, theirs = np.searchsorted(cells, self.cells), np.searchsorted(cells, other.cells)
+        merged = []
+        for first, second in zip(self[1:], other[1:], strict=True):
+            sums = np.zeros((len(cells), *first.shape[1:]))
+            sums[own] = first
+            sums[theirs] += second
+            merged.append(sums)
+        return Totals(cells, *merged)
+
+
+def union(left: Ints, right: Ints) -> Ints:
+    """The distinct values of two sorted arrays. A stable sort merges them far faster than `union1d`."""
+    both = np.sort(np.concatenate([left, right]), kind="stable")
+    return np.delete(both, np.flatnonzero(both[1:] == both[:-1]))
 
 
 class _Scored(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from .._blocks.rows import add_each
 from .._core.problem import Problem
 from .._errors import CollinError, counted
-from .._kernels.sandwich import CellKey, ScoreMaps, Totals, Window, cell_totals, used_cells
+from .._kernels.sandwich import CellKey, ScoreMaps, Totals, Window, cell_totals, union, used_cells
 from .._passes import Pass, Steps
 from .._types import Floats, Name
 from .cell_sums import LEAST_CLUSTERS, LEAST_TIMES, Bartlett, KeySums, cluster_variances, default_lags
@@ -134,7 +134,7 @@ def _nested_rank(problem: Problem, clusters: dict[Name, KeySums]) -> Steps[int]:
         for cluster, sums in clusters.items():
             if not inside and sums.count <= levels:
                 pair = [(name, len(keys[name])), (cluster, len(keys[cluster]))]
-                cells = yield Pass(partial(used_cells, keys=pair, **problem.block_options), np.union1d)
+                cells = yield Pass(partial(used_cells, keys=pair, **problem.block_options), union)
                 inside = len(cells) == levels
         if inside:
             nested.append(levels - 1)

@@ -51,7 +51,7 @@ class Request:
     @cached_property
     def basis(self) -> Scoring:
         """The map from a block to its rows' coordinates and residuals."""
-        return self.least_norm.scores if self.least_norm else self.problem.lift.ols_scores()
+        return self.least_norm.scores if self.least_norm else self.problem.maps.ols_scores()
 
     @cached_property
     def on_scores(self) -> Floats:

@@ -84,14 +84,18 @@ def test_cells_read_in_windows_give_the_same_errors(each, name, monkeypatch):
     assert len(windows) > 2
 
 
-def dense_hac(frame, lags):
+def dense_hac_covariance(frame, lags):
     """The definition, as a sum over all pairs of rows."""
     x = np.column_stack([np.ones(len(frame)), frame[["a", "b"]]])
     pulls = np.linalg.pinv(x)
     scores = pulls * (frame["y"] - x @ (pulls @ frame["y"])).to_numpy()
     steps = np.unique(frame["year"], return_inverse=True)[1]
     bartlett = np.maximum(1 - np.abs(steps[:, None] - steps) / (lags + 1), 0)
-    return np.sqrt(np.diag(scores @ bartlett @ scores.T) * len(x) / (len(x) - 3))
+    return scores @ bartlett @ scores.T * len(x) / (len(x) - 3)
+
+
+def dense_hac(frame, lags):
+    return np.sqrt(np.diag(dense_hac_covariance(frame, lags)))
 
 
 def test_hac_counts_only_the_times_of_each_groups_used_rows(each):
@@ -240,3 +244,12 @@ def test_a_pulse_is_named_in_a_panel_and_an_outlier_of_a_series_is_not():
     series = economy(1, 50)
     series.loc[0, "a"] = 40.0
     close(series.collin.model("y ~ a + b", time="year").ols(cov="hac", lags=2)["se"], dense_hac(series, 2))
+
+
+@pytest.mark.parametrize("window", [cells.WINDOW_VALUES, 14])
+def test_a_joint_test_uses_the_whole_hac_covariance(window, monkeypatch):
+    monkeypatch.setattr(cells, "WINDOW_VALUES", window)
+    frame = economy()
+    model = frame.collin.model("y ~ a + b", time="year", cov="hac", lags=3)
+    slopes, covariance = model.ols()["coef"].to_numpy()[1:], dense_hac_covariance(frame, 3)[1:, 1:]
+    close(model.joint(sets={"both": ["a", "b"]})["f"], [slopes @ np.linalg.solve(covariance, slopes) / 2])

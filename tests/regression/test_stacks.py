@@ -128,3 +128,16 @@ def test_a_group_with_bad_clusters_leaves_the_stack(change, message, problems):
     with pytest.warns(CollinWarning, match=message):
         frame.collin.ols("y ~ a + d", by="g", cluster="firm")
     assert len(problems) == 1
+
+
+@pytest.mark.doubles
+@pytest.mark.parametrize("by", ["g", None])
+@pytest.mark.parametrize("name", BY_CELL)
+def test_errors_by_cell_take_few_device_calls(name, by):
+    frame = grouped(200, 120, 3)
+    place = frame.groupby("g").cumcount()
+    native = cudf.from_pandas(frame.assign(firm=place % 60, day=place // 2, y=frame["y"] + place // 2 % 7))
+    vars(cupy.state).update(calls=0, waits=0)
+    native.collin.model("y ~ a + c", by=by, **BY_CELL[name]).ols()
+    assert cupy.state.calls <= 600
+    assert cupy.state.waits <= 60
