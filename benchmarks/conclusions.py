@@ -13,7 +13,8 @@ from frame_collinear import CollinWarning, collin
 
 from .measure import Results
 
-FRAMES = 300
+FRAMES, SERIES = 300, 200
+ORDERS = ("as drawn", "sorted by the target", "sorted by a predictor")
 SHAPES = ("normal", "heavy-tailed", "skewed")
 
 
@@ -78,10 +79,38 @@ def is_false_alarm(seed: int, shape: str) -> bool:
     return bool(problems(generate(seed, 0, shape)[0]))
 
 
+def drifting(seed: int) -> pd.DataFrame:
+    """Six random walks with drift, which have nothing to do with one another."""
+    steps = np.random.default_rng(seed).normal(0.3, 1, size=(160, 6))
+    return pd.DataFrame(steps.cumsum(axis=0), columns=list("abcdey"))
+
+
+def independent_rows(seed: int, order: str) -> pd.DataFrame:
+    """Correlated predictors, and a target that in half of the frames is curved in the first of them."""
+    random = np.random.default_rng(seed)
+    rows, columns = random.integers(40, 600), random.integers(2, 7)
+    x = random.uniform(0, 3) * random.normal(size=(rows, 1)) + random.normal(size=(rows, columns))
+    y = x @ random.normal(size=columns) + seed % 2 * x[:, 0] ** 2 + random.uniform(0.1, 3) * random.normal(size=rows)
+    frame = pd.DataFrame(x).add_prefix("x").assign(y=y)
+    return frame if order == ORDERS[0] else frame.sort_values("y" if order == ORDERS[1] else "x0")
+
+
+def time_findings(frame: pd.DataFrame) -> set[str]:
+    """Which of the two findings about time the default report has."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CollinWarning)
+        return set(collin(frame).report("y").findings["kind"]) & {"serial", "trend"}
+
+
 def conclusions(results: Results) -> None:
-    """Both figures."""
+    """How often the planted dependencies and series are found, and how often a sound frame is blamed."""
     right = 100 * np.mean([is_right(seed) for seed in range(FRAMES)])
-    results.add(f"{FRAMES} frames: the problems are exactly the planted groups, in %", right, least=97)
+    results.add(f"{FRAMES} frames: the problems are exactly the planted groups, in %", right, least=99)
     for shape in SHAPES:
         alarms = 100 * np.mean([is_false_alarm(seed, shape) for seed in range(FRAMES)])
         results.add(f"{FRAMES} sound, {shape} frames: false alarms, in %", alarms, most=0.99)
+    series = 100 * np.mean([time_findings(drifting(seed)) == {"serial", "trend"} for seed in range(SERIES)])
+    results.add(f"{SERIES} frames of unrelated drifting series: serial and trend, in %", series, least=95)
+    for order in ORDERS:
+        alarms = 100 * np.mean([bool(time_findings(independent_rows(seed, order))) for seed in range(SERIES)])
+        results.add(f"{SERIES} frames of independent rows, {order}: either, in %", alarms, most=2)

@@ -7,8 +7,9 @@ from typing import Any
 from .._core.scaling import SCALES
 from .._design.names import name_list
 from .._design.selection import Selection
-from .._diagnostics.prune import Rules, dropped, step_table
+from .._diagnostics.prune import Rules
 from .._engine.call import Call
+from .._engine.pruning import Pruning
 from .._engine.standardize import standardized
 from .._errors import CollinError, check_choice, listing
 from . import checks
@@ -29,6 +30,7 @@ class Remedy(Methods[FrameT, TableT]):
         weights: Any = None,
         intercept: bool = True,
         missing: str = "drop",
+        max_loss: float | None = None,
     ) -> FrameT:
         """The frame without its redundant columns. All other columns and all rows stay.
 
@@ -49,14 +51,18 @@ class Remedy(Methods[FrameT, TableT]):
         prefer
             Columns, best first: of those that depend on one another, the least preferred goes. With
             ``"target"`` it is the one whose loss costs the fit of `y` least.
+        max_loss
+            Drop only what keeps the held-out error of `y` within this share of the full model's, such as
+            0.02, and warn if VIFs stay over the limit. Without it there is a warning if the drops raise that
+            error by over a quarter.
 
         Examples
         --------
         >>> list(df.collin.prune(y="y"))
         ['a', 'b', 'y']
         """
-        with self._pruning(max_vif, keep, method, prefer) as (call, rules):
-            return call.source.drop(call.result(lambda problem: dropped(problem, rules)))
+        with self._pruning(max_vif, keep, method, prefer, max_loss) as pruning:
+            return pruning.frame()
 
     @method
     def prune_steps(
@@ -72,21 +78,22 @@ class Remedy(Methods[FrameT, TableT]):
         intercept: bool = True,
         missing: str = "drop",
         by: Any = None,
+        max_loss: float | None = None,
     ) -> TableT:
         """What `prune` drops with the same arguments, and why.
 
         Returns
         -------
         By ``step``: ``dropped``, its adjusted ``vif`` at that step, the columns that it is ``explained_by``,
-        and ``max_vif_after``.
+        and ``max_vif_after``. With a target also ``error``, the held-out error after that step.
 
         Examples
         --------
         >>> df.collin.prune_steps(y="y", keep="total")["dropped"].tolist()
         ['a']
         """
-        with self._pruning(max_vif, keep, method, prefer) as (call, rules):
-            return call.table(lambda problem: step_table(problem, rules))
+        with self._pruning(max_vif, keep, method, prefer, max_loss) as pruning:
+            return pruning.steps()
 
     @method
     def standardize(
@@ -118,27 +125,26 @@ class Remedy(Methods[FrameT, TableT]):
         """
         check_choice("scale", scale, SCALES)
         with self._penalised("unused") as call:
-            _of_plain_columns(call, "standardize")
+            _refuse_computed_terms(call, "standardize")
             return standardized(call, bool(center), scale)
 
     @contextmanager
-    def _pruning(self, max_vif: float, keep: Any, method: str, prefer: Any) -> Iterator[tuple[Call, Rules]]:
+    def _pruning(self, max_vif: float, keep: Any, method: str, prefer: Any, max_loss: float | None) -> Iterator[Pruning]:
         check_choice("method", method, ("vif", "qr"))
-        max_vif, by_target = (
-            checks.number("max_vif", max_vif, 1),
-            isinstance(prefer, str) and prefer == "target",
-        )
-        with self._diagnosis("needed" if by_target else "unused") as call:
-            _of_plain_columns(call, self._method)
+        max_vif = checks.number("max_vif", max_vif, 1)
+        max_loss = None if max_loss is None else checks.number("max_loss", max_loss, 0)
+        by_target = isinstance(prefer, str) and prefer == "target"
+        with self._diagnosis("needed" if by_target or max_loss is not None else "unused") as call:
+            _refuse_computed_terms(call, self._method)
             order = [] if by_target else name_list(call.source, prefer, "prefer")
-            yield call, Rules(max_vif, name_list(call.source, keep, "keep"), method, order, by_target)
+            rules = Rules(max_vif, name_list(call.source, keep, "keep"), method, order, by_target)
+            yield Pruning(call, rules, max_loss, kept=self._kept is not None)
 
 
-def _of_plain_columns(call: Call, method: str) -> Selection:
+def _refuse_computed_terms(call: Call, method: str) -> None:
     terms = call.reading.design.terms
     if computed := [name for name in terms.columns if not terms.is_column(name)]:
         raise CollinError(
             f"{method}() gives a frame, and so takes a formula of plain columns only, without "
             f"{listing(computed, quote=False)}. Make those columns first, or use vif()."
         )
-    return call.reading.design.selection

@@ -1,7 +1,7 @@
-"""VIFs as units leave a design or join it.
+"""Update the VIFs as units leave a design or join it, without a new decomposition for each.
 
-With R a root of the correlations, the VIF of a term is the squared length of its row of inv(R). Taking a unit
-out projects the other rows off its own. Putting one in borders the inverse.
+With R a root of the correlation matrix, the VIF of a term is the squared length of its row of inv(R). Taking
+a unit out projects the other rows off its own. Putting one in adds a border to the inverse.
 """
 
 import numpy as np
@@ -12,22 +12,24 @@ from .aliasing import TIE
 from .units import Units
 from .vif import log_volume
 
-REFRESH = np.log(1e8)  # the inverse is computed afresh once the worst VIF has fallen this far
-EXPLAINING_SHARE = 0.5  # of the largest partial correlation
+REFRESH = np.log(1e8)  # a fall of the worst VIF by this factor has cost the updates half their digits
+EXPLAINING_SHARE = 0.5  # a partner has at least this share of the largest partial correlation
 
 
 class Backward:
-    """`logs` has the logarithm of each adjusted VIF; -inf for a unit that is out, or aliased."""
+    """A design from which units are dropped one by one.
+
+    `logs` has the logarithm of each unit's adjusted VIF. It is -inf for a unit that has been dropped, or that
+    is in an exact dependency.
+    """
 
     def __init__(self, units: Units) -> None:
         self._units, self._basis = units, units.problem.x.basis
         self.active = np.ones(len(units), dtype=bool)
         several = np.flatnonzero((units.widths > 1) & ~units.aliased).tolist()
         self._volumes = {i: log_volume(units.problem.x.unit[:, units.terms[i]]) for i in several}
-        self._owners, self._rows = (
-            units.owners[self._basis.independent],
-            np.array(self._basis.inverse, order="C"),
-        )
+        self._rows = np.array(self._basis.inverse, order="C")
+        self._owners = units.owners[self._basis.independent]  # the unit of each of those rows
         self._measure()
         self._fresh = self.logs.max()
 
@@ -43,11 +45,12 @@ class Backward:
         self.logs[~self.active | self._units.aliased] = -np.inf
 
     def _axes(self, unit: int) -> Floats:
+        """Orthonormal axes of what a unit adds to all the others."""
         own = self._rows[self._owners == unit].T
         return own / lengths(own) if own.shape[1] == 1 else np.linalg.qr(own)[0]
 
     def cost(self, unit: int) -> float:
-        """What a unit's loss adds to the target's residual sum of squares."""
+        """What dropping a unit adds to the residual sum of squares of the target, scaled to length one."""
         return float(np.square(self._units.problem.y.projection[0] @ self._axes(unit)).sum())
 
     def partials(self, unit: int) -> Floats:
@@ -69,9 +72,8 @@ class Backward:
         shared = self._rows @ axes
         self._rows -= shared * axes.T if axes.shape[1] == 1 else shared @ axes.T
         self._measure()
-        if self.logs.max() < self._fresh - REFRESH or 4 * self.active[self._owners].sum() < 3 * len(
-            self._rows
-        ):
+        # Starting afresh restores the digits, and is quicker once a quarter of the rows are of dropped units.
+        if self.logs.max() < self._fresh - REFRESH or self.active[self._owners].mean() < 0.75:
             owners = self._units.owners[self._basis.independent]
             rotation, triangle = np.linalg.qr(self._basis.triangle[:, self.active[owners]])
             self._owners, self._rows = owners[self.active[owners]], invert_triangle(triangle) @ rotation.T
@@ -80,7 +82,11 @@ class Backward:
 
 
 class Forward:
-    """A growing set of the columns of `unit`, in which no logarithm of an adjusted VIF passes `limit`."""
+    """A design to which units are added one by one, as long as no adjusted VIF passes a limit.
+
+    `unit` has all the terms, as columns of length one, and `tolerance` the rounding of each. `limit` is the
+    logarithm of the largest VIF allowed.
+    """
 
     def __init__(self, unit: Floats, tolerance: Floats, limit: float) -> None:
         self._unit, self._tolerance, self._limit = unit, tolerance, limit
@@ -91,7 +97,10 @@ class Forward:
         self._count = 0
 
     def add(self, terms: Ints, *, force: bool = False, measured: bool = True) -> bool:
-        """Put in a unit's terms if the limit then holds. A unit that is not `measured` may pass it."""
+        """Add a unit's terms if the limit then holds, or if forced to, and tell whether they were added.
+
+        The VIF of a unit that is not `measured` is never held to the limit.
+        """
         count, new = self._count, slice(self._count, self._count + len(terms))
         if new.stop > len(self._inverse):
             return False
@@ -105,23 +114,28 @@ class Forward:
         self._single[new] = measured and len(terms) == 1
         squares = self._squares[: new.stop] + np.square(border).sum(axis=1)
         several = self._several + ([(new, log_volume(own))] if measured and len(terms) > 1 else [])
-        if not force and not (
-            np.linalg.norm(self._noise[: new.stop, None] * border) < 1
-            and np.log(squares[self._single[: new.stop]].max(initial=1.0)) <= self._limit
-            and all(
-                volume + log_volume(self._inverse[rows, : new.stop].T)
-                <= self._limit * (rows.stop - rows.start)
-                for rows, volume in several
-            )
-        ):
+        if not force and not self._holds(border, squares, several):
             self._inverse[:, new] = 0.0
             return False
         self._squares[: new.stop], self._several, self._count = squares, several, new.stop
         return True
 
+    def _holds(self, border: Floats, squares: Floats, several: list[tuple[slice, float]]) -> bool:
+        """Whether the design with a new border of its inverse has full rank, and every VIF within the limit."""
+        count = len(squares)
+        if not np.linalg.norm(self._noise[:count, None] * border) < 1:
+            return False
+        if not np.log(squares[self._single[:count]].max(initial=1.0)) <= self._limit:
+            return False
+        return all(
+            volume + log_volume(self._inverse[rows, :count].T) <= self._limit * (rows.stop - rows.start)
+            for rows, volume in several
+        )
+
     def pivoted(self, units: Units, waiting: list[int]) -> list[int]:
-        """Offer units as a pivoted QR does: next the one that is least explained. Gives the refused, last
-        first.
+        """Offer units in the order of a pivoted QR decomposition: always the one least explained so far.
+
+        Return the refused units, the last one first.
         """
         known, refused = self._axes[:, : self._count], []
         left = np.einsum("ij,ij->j", self._unit, self._unit) - np.square(known.T @ self._unit).sum(axis=0)
@@ -132,9 +146,9 @@ class Forward:
             score = left if self._count else left / np.maximum(shared, 1.0)
             share = np.where(open_, np.bincount(units.owners, np.maximum(score, 0.0)) / units.widths, -1.0)
             unit, before = int(np.argmax(share >= share.max() * (1 - TIE))), self._count
-            if before == len(self._inverse) or (
-                before and share.max() * (1 + TIE) + 1e-12 < np.exp(-self._limit)
-            ):
+            # What is left of a column is one over its VIF, so the best of the rest may already be too little.
+            is_hopeless = before > 0 and share.max() * (1 + TIE) + 1e-12 < np.exp(-self._limit)
+            if before == len(self._inverse) or is_hopeless:
                 break
             open_[unit] = False
             if self.add(units.terms[unit]):

@@ -1,4 +1,8 @@
-"""Columns as `prune` and `report` count them: 0/1 columns that exclude one another are one categorical."""
+"""The *units* that `prune` and the report keep or drop whole.
+
+A unit is one column, or a set of ready-made 0/1 columns that exclude one another. Such a set is really one
+categorical, and its members inflate one another's VIFs without any harm.
+"""
 
 import numpy as np
 
@@ -20,7 +24,10 @@ def zero_one(problem: Problem) -> Bools:
 
 
 def dummy_sets(problem: Problem) -> list[list[int]]:
-    """Numeric 0/1 columns that exclude one another and cover most rows. Others cannot inflate one another."""
+    """Find the sets of 0/1 columns that exclude one another.
+
+    Only a set that covers over half of the rows counts, since a smaller one cannot give a VIF over 2.
+    """
     terms, factor = problem.terms, problem.total_factor
     columns = [i for i in np.flatnonzero(zero_one(problem)[terms.starts]).tolist() if terms.widths[i] == 1]
     columns = [
@@ -28,13 +35,17 @@ def dummy_sets(problem: Problem) -> list[list[int]]:
     ]
     slots = problem.x.slots[terms.starts[columns]]
     shares, root = factor.shift[slots], factor.root[:, slots]
+    # Two 0/1 columns exclude each other if their covariance is minus the product of their means.
     apart = np.abs(root.T @ root / factor.weight / np.outer(shares, shares) + 1) < 1e-6
     sets: list[list[int]] = []
     for i in sorted(
         range(len(columns)), key=lambda i: (-round(float(shares[i]), 12), str(terms.columns[columns[i]]))
     ):
         home = next((members for members in sets if apart[i, members].all()), None)
-        sets.append([i]) if home is None else home.append(i)
+        if home is None:
+            sets.append([i])
+        else:
+            home.append(i)
     return [sorted(columns[i] for i in own) for own in sets if len(own) > 1 and shares[own].sum() > 0.5]
 
 
@@ -49,7 +60,7 @@ def null_space(problem: Problem) -> Floats:
 
 
 class Units:
-    """A *unit* is a column or a set of dummies. It is *aliased* if it is part of an exact dependency."""
+    """The units of a design. `columns` and `terms` list those of each unit, and `owners` each term's unit."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, terms = problem, problem.terms
@@ -73,6 +84,7 @@ class Units:
 
     @cached_property
     def aliased(self) -> Bools:
+        """Whether each unit is part of an exact dependency."""
         return np.bincount(self.owners, self.problem.x.basis.involved, len(self)) > 0
 
     @cached_property

@@ -123,7 +123,8 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
 
 def _as_a_combination(evidence: Evidence, name: Name, among: list[Name]) -> Identity | None:
     others = Columns.of(evidence.sample, [other for other in among if other != name])
-    return holds_to_rounding(Columns.of(evidence.sample, [name]), others)
+    # The few rows that broke an identity would be just what the column adds, as with a rare level.
+    return holds_to_rounding(Columns.of(evidence.sample, [name]), others, in_share=1.0)
 
 
 def exact(evidence: Evidence) -> Iterator[Finding]:

@@ -73,8 +73,11 @@ class Identity(NamedTuple):
     how: str  # how well it holds, such as "to rounding"
 
 
-def holds_to_rounding(result: Columns, others: Columns) -> Identity | None:
-    """Find the one column of `result` as a combination of `others` that is exact to the printed decimals."""
+def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY_ALL) -> Identity | None:
+    """Find the one column of `result` as a combination of `others` that is exact to the printed decimals.
+
+    It has to hold in the share `in_share` of the rows.
+    """
     if not result.names or not others.names:
         return None
     y, x = result.scaled[0], others.scaled
@@ -94,7 +97,7 @@ def holds_to_rounding(result: Columns, others: Columns) -> Identity | None:
             bound += carried if size in (1, 2) else np.minimum(carried, 5 * own)
         constant = float(np.median(remainder))
         within = np.abs(remainder - constant) <= 1.1 * bound
-        if within.mean() < NEARLY_ALL:
+        if within.mean() < in_share:
             continue
         # Errors of rounding are uniform, with a third of the squared bound as their variance.
         is_flat = np.mean(np.square((remainder - constant) / (bound + 1e-300))[within]) <= 0.4

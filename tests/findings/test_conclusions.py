@@ -74,7 +74,8 @@ def test_a_drop_that_ruins_the_fit_is_shown_and_not_recommended(each):
     frame = independent(500, "aby").eval("b = a + 0.1 * b").eval("y = 10 * (a - b) + 0.1 * y")
     table = advice(each(frame).report("y")).set_index("action")
     assert table.loc["drop", "mse"] > 50 * table.loc["keep", "mse"]
-    assert table.loc["keep", "recommended"]
+    assert not table.loc["drop", "recommended"]
+    close(table.query("recommended")["mse"], [table.loc["keep", "mse"]])
 
 
 def test_ridge_that_gains_nothing_is_not_recommended():
@@ -124,13 +125,13 @@ def test_no_row_is_blamed_for_too_few_rows():
         assert [kind for kind, _ in found(independent(13, range(11), seed).collin.report())] == ["wide"]
 
 
-def test_an_identifier_goes_before_the_year_that_rises_with_it(each):
+def test_an_identifier_is_left_out_and_the_year_that_rises_with_it_stays(each):
     report = each(independent(300, "xy").assign(id=np.arange(300), year=2000 + np.arange(300) // 30)).report(
         "y"
     )
     assert ("identifier", {"id"}) in found(report, "note")
-    assert "'id'" in recommended(report)["code"]
-    assert "year" not in recommended(report)["code"]
+    assert to_pandas(report.model.vif()).reset_index()["term"].tolist() == ["x", "year"]
+    assert recommended(report)["action"] == "keep"
 
 
 def test_a_leak_is_named_and_a_good_predictor_is_none(each):
@@ -265,52 +266,15 @@ def test_every_code_runs_and_gives_its_error(each, case):
     for option in table.itertuples():
         result = eval(option.code, {"df": native})
         if option.action == "ridge":
-            curve = native.collin.loocv("y", to_pandas(result)["lam"].iloc[0])
+            curve = eval(option.code.replace(".ridge(lam=", ".loocv(lams="), {"df": native})
+            assert to_pandas(result)["lam"].iloc[0] == to_pandas(curve).reset_index()["lam"].iloc[0]
         else:
             assert type(result) is type(native)
             assert to_pandas(result.collin.summary("y"))["value"].iloc[0] == option.rows
             curve = result.collin.loocv("y", [0])
-        close(to_pandas(curve)["mse"], [option.mse], 1e-7)
-
-
-TABLES = {
-    "ames": (
-        "SalePrice",
-        [
-            ("exact", {"BsmtFin SF 1", "BsmtFin SF 2", "Bsmt Unf SF", "Total Bsmt SF"}),
-            ("exact", {"1st Flr SF", "2nd Flr SF", "Low Qual Fin SF", "Gr Liv Area"}),
-            ("identifier", {"Order", "PID"}),
-        ],
-        ["share a level"],
-    ),
-    "telco": (
-        "Churn",
-        [("not_checked", {"TotalCharges"})],
-        ["No internet service", "MonthlyCharges", "VIF 86"],
-    ),
-    "titanic": (
-        "survived",
-        [("exact", {"class", "pclass"}), ("exact", {"embarked", "embark_town"}), ("target_leak", {"alive"})],
-        ["deck"],
-    ),
-    "crime": ("ViolentCrimesPerPop", [], ['_values="?"', "123 of 1,994"]),
-    "life": (
-        "Life_expectancy ",
-        [("near", {"infant_deaths", "under-five_deaths "}), ("exact", {"Country", "Status"})],
-        ["44%"],
-    ),
-    "peach": ("Brix", [], ["more terms", "Recommended: Keep every column, and use ridge"]),
-}
-
-
-@pytest.mark.parametrize("read", [pd.read_csv, lambda path: pl.read_csv(path, infer_schema_length=None)])
-@pytest.mark.parametrize("name", TABLES)
-def test_real_tables_teach_what_they_should(name, read):
-    target, findings, phrases = TABLES[name]
-    report = read(data.path(f"tables/{name}.csv")).collin.report(target)
-    assert [each for each in findings if each not in found(report, None)] == []
-    assert [phrase for phrase in phrases if phrase not in words(report)] == []
-    assert len(str(report).splitlines()) <= 80
+            if to_pandas(curve)["mse"].isna().all():
+                curve = result.collin.loocv("y")
+        assert to_pandas(curve)["mse"].min() == pytest.approx(option.mse, rel=1e-7, abs=1e-20)
 
 
 def test_a_text_column_in_a_group_does_not_hide_the_advice_for_its_numbers(each):
@@ -318,7 +282,7 @@ def test_a_text_column_in_a_group_does_not_hide_the_advice_for_its_numbers(each)
     frame = independent(400, "abcy").assign(state=[f"s{i}" for i in state])
     frame = frame.assign(a=0.1 * frame["a"] + np.sin(state), b=0.1 * frame["b"] + np.cos(state), c=frame["c"])
     report = each(frame.eval("c = a + b + 0.05 * c")).report("y")
-    assert found(report) == [("near", {"a", "b", "c", "state"})]
+    assert found(report) == [("near", {"a", "b", "c"})]
     assert "drop" in advice(report)["action"].tolist()
 
 

@@ -1,0 +1,86 @@
+"""Targets that were computed from the columns, beside honest models that are just as strong."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.data import independent
+from tests.recipe.helpers import actions, dropped, findings, run_script, words
+
+pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+ROWS = 400
+
+
+def columns(seed):
+    random = np.random.default_rng(seed)
+    return independent(ROWS, "abce", seed).assign(
+        fare=random.gamma(3, 4, ROWS).round(2),
+        tip=random.gamma(1, 2, ROWS).round(2),
+        fee=random.choice([0.5, 0.8, 3.3], ROWS),
+        games=random.integers(120, 163, ROWS),
+        lost=random.integers(40, 100, ROWS),
+        ties=random.poisson(0.2, ROWS),
+        t=np.arange(ROWS),
+    )
+
+
+LEAKS = {
+    "a sum, rounded": (lambda d: d[["a", "b", "c"]].assign(y=d.a + d.b).round(1), {"a", "b"}),
+    "a weighted mean, rounded": (lambda d: d[["a", "b", "c"]].assign(y=0.3 * d.a + 0.7 * d.b).round(2), {"a", "b"}),
+    "a sum with fees": (lambda d: d[["fare", "tip", "c"]].assign(y=d.fare + d.tip + d.fee), {"fare", "tip"}),
+    "a difference but for ties": (lambda d: d[["games", "lost", "c"]].assign(y=d.games - d.lost - d.ties), {"games", "lost"}),
+    "a ratio": (lambda d: d[["fare", "games", "c"]].assign(y=(100 * d.fare / d.games).round(3)), {"fare", "games"}),
+    "a logarithm": (lambda d: d[["fare", "c"]].assign(y=np.log(d.fare).round(3)), {"fare"}),
+    "a logarithm, sorted": (lambda d: d[["fare", "c"]].assign(y=np.log(d.fare)).sort_values("y"), {"fare"}),
+    "bands of the target": (lambda d: d[["a", "c"]].assign(y=d.b, band=np.where(d.b > 0, "high", "low")), {"band"}),
+}
+HONEST = {
+    "unit coefficients": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.02 * d.e),
+    "positive, with a constant": lambda d: d[["fare", "tip"]].assign(y=3 + d.fare + d.tip + 0.5 * d.e).round(2),
+    "rounded, with more noise": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.15 * d.e).round(1),
+    "a step in time": lambda d: d[["t"]].assign(post=d.t >= 200, y=2.3 * d.t + 8 * (d.t >= 200) + 2 * d.e),
+    "the same, shuffled": lambda d: HONEST["a step in time"](d).sample(frac=1, random_state=0),
+    "a huge effect": lambda d: d[["c"]].assign(treated=d.a > 0, y=20 * (d.a > 0) + d.e),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", LEAKS)
+def test_a_computed_target_is_a_leak_and_its_parts_go(name, seed):
+    make, parts = LEAKS[name]
+    frame = make(columns(seed))
+    report = frame.collin.report("y")
+    assert findings(report, "target_leak") == [("problem", parts)]
+    assert dropped(report, frame) == parts
+    assert "leak" in report.verdict
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", HONEST)
+def test_a_strong_honest_model_is_no_leak(name, seed):
+    assert findings(HONEST[name](columns(seed)).collin.report("y"), "target_leak") == []
+
+
+def test_a_leak_has_its_equation(each):
+    assert "y ≈ a + b, to rounding" in words(each(LEAKS["a sum, rounded"][0](columns(0))).report("y"))
+
+
+def test_a_target_that_is_the_sum_of_all_columns_leaves_nothing_to_model(each):
+    votes = pd.DataFrame(np.random.default_rng(0).poisson(50, (200, 10)), columns=list("abcdefghij"))
+    native = each.make(votes.assign(total=votes.sum(axis=1)))
+    report = native.collin.report("total")
+    assert "nothing to model" in report.verdict
+    assert actions(report) == []
+    assert "fit" not in run_script(report, native)
+
+
+@pytest.mark.parametrize("share", [0.98, 1.0])
+def test_a_column_that_settles_two_values_gets_a_question_and_stays(each, share):
+    random, frame = np.random.default_rng(0), independent(ROWS, "xy")
+    yes = frame["y"] > 0
+    frame = frame.assign(y=np.where(yes, "yes", "no"), paid=yes * random.gamma(5, size=ROWS) * (random.random(ROWS) < share))
+    report = each(frame).report("y")
+    assert findings(report, "target_leak") == [("note", {"paid"})]
+    assert "When is it known?" in words(report)
+    assert "paid" in report.verdict
+    assert not dropped(report, frame)

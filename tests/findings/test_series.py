@@ -1,0 +1,71 @@
+"""Rows in time order are found with no option, and rows that are merely sorted are not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import conclusions
+from tests.data import independent
+from tests.libraries import to_pandas
+from tests.recipe.helpers import actions, check_promises, findings, steps, words
+
+pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_drifting_series_are_found_and_sorted_rows_are_not(seed):
+    assert conclusions.time_findings(conclusions.drifting(seed)) == {"serial", "trend"}
+    for order in conclusions.ORDERS:
+        assert not conclusions.time_findings(conclusions.independent_rows(seed, order))
+
+
+def test_the_recipe_validates_forward(each):
+    frame = conclusions.drifting(0)
+    native = each.make(frame)
+    report = native.collin.report("y")
+    table = steps(report)
+    assert actions(report)[0] == "time"
+    forward = frame.collin.model("y", time=np.arange(len(frame))).loocv(lams=[0])["mse"].item()
+    assert table["error"].iloc[1] == pytest.approx(forward)
+    assert forward > 2 * table["error"].iloc[0]
+    check_promises(report, native)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "polars-lazy", "dask"])
+def test_the_option_of_differences_runs_and_gives_its_figures(library):
+    from tests.libraries import Library
+
+    frame = conclusions.drifting(1)
+    native = Library(library).make(frame)
+    option = to_pandas(native.collin.report("y").advice).set_index("action").loc["difference"]
+    changes = to_pandas(eval(option["code"], {"df": native}))
+    np.testing.assert_allclose(changes, frame.diff())
+    assert option["max_vif"] == pytest.approx(frame.diff().collin.vif("y")["vif"].max())
+
+
+@pytest.mark.parametrize("place", ["column", "index", "unnamed index"])
+def test_dates_give_the_order_of_a_shuffled_frame(place):
+    frame = conclusions.drifting(2).assign(day=pd.date_range("2020-01-01", periods=160))
+    expected = steps(frame.drop(columns="day").collin.report("y"))["error"]
+    frame = frame.sample(frac=1, random_state=0)
+    if place != "column":
+        frame = frame.set_index("day").rename_axis("day" if place == "index" else None)
+    report = frame.collin.report("y")
+    np.testing.assert_allclose(steps(report)["error"], expected, rtol=1e-5)
+    check_promises(report, frame)
+
+
+def test_a_panel_is_followed_within_its_units():
+    noise = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
+    frame = independent(360, "x").assign(firm=np.repeat([f"f{i}" for i in range(30)], 12), year=np.tile(np.arange(2020, 2008, -1), 30))
+    report = frame.assign(y=frame["x"] + noise.ravel()).collin.report("y")
+    assert "in the order of year within firm" in words(report)
+    assert "time='year'" in report.code
+
+
+def test_runs_of_a_group_are_no_series():
+    shop = np.repeat(np.arange(12), 25)
+    frame = independent(300, "xy").assign(shop_id=shop).eval("y = y + x + 2 * sin(3 * shop_id)")
+    report = frame.collin.report("y")
+    assert findings(report, "serial") == [("note", {"shop_id"})]
+    assert actions(report) == []
