@@ -90,7 +90,11 @@ def independent_rows(seed: int, order: str) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     rows, columns = random.integers(40, 600), random.integers(2, 7)
     x = random.uniform(0, 3) * random.normal(size=(rows, 1)) + random.normal(size=(rows, columns))
-    y = x @ random.normal(size=columns) + seed % 2 * x[:, 0] ** 2 + random.uniform(0.1, 3) * random.normal(size=rows)
+    y = (
+        x @ random.normal(size=columns)
+        + seed % 2 * x[:, 0] ** 2
+        + random.uniform(0.1, 3) * random.normal(size=rows)
+    )
     frame = pd.DataFrame(x).add_prefix("x").assign(y=y)
     return frame if order == ORDERS[0] else frame.sort_values("y" if order == ORDERS[1] else "x0")
 

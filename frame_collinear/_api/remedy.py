@@ -6,7 +6,6 @@ from typing import Any
 
 from .._core.scaling import SCALES
 from .._design.names import name_list
-from .._design.selection import Selection
 from .._diagnostics.prune import Rules
 from .._engine.call import Call
 from .._engine.pruning import Pruning
@@ -129,7 +128,9 @@ class Remedy(Methods[FrameT, TableT]):
             return standardized(call, bool(center), scale)
 
     @contextmanager
-    def _pruning(self, max_vif: float, keep: Any, method: str, prefer: Any, max_loss: float | None) -> Iterator[Pruning]:
+    def _pruning(
+        self, max_vif: float, keep: Any, method: str, prefer: Any, max_loss: float | None
+    ) -> Iterator[Pruning]:
         check_choice("method", method, ("vif", "qr"))
         max_vif = checks.number("max_vif", max_vif, 1)
         max_loss = None if max_loss is None else checks.number("max_loss", max_loss, 0)

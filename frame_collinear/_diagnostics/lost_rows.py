@@ -64,7 +64,9 @@ def unconfirmed(
         checks.append(_Check(names, partners, ignored))
 
     wider = yield from all_of({check.ignored: _wider(problem, check.ignored) for check in checks})
-    failed = [each for each in checks if _vif(wider[each.ignored], each.names, each.partners) < max_vif / MARGIN]
+    failed = [
+        each for each in checks if _vif(wider[each.ignored], each.names, each.partners) < max_vif / MARGIN
+    ]
     return [name for check in failed for name in check.names]
 
 

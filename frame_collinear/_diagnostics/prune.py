@@ -13,7 +13,6 @@ from .._core.equations import constant_spanned_by
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._passes import Steps
-from .._table import Table, TextLists, Texts
 from .._types import Floats, Ints, Name
 from .._wording import verb
 from .aliasing import aliased_sets, describe_level, last_best, redundant, shared_levels
@@ -33,7 +32,7 @@ class Rules(NamedTuple):
     by_target: bool = False
 
     def standing(self, names: Sequence[Name]) -> Floats:
-        """How much each column is wanted: zero by default, more if it is preferred, infinite if it is kept."""
+        """How much each column is wanted: zero by default, more if preferred, and infinite if kept."""
         ranks = {name: len(self.order) - i for i, name in enumerate(self.order)}
         return np.array([np.inf if name in self.keep else ranks.get(name, 0.0) for name in names])
 
@@ -164,7 +163,7 @@ def _drops(problem: Problem, rules: Rules) -> tuple[list[list[Name]], set[Name]]
 
 
 def _inflated(units: Units, rules: Rules) -> list[int]:
-    """Choose units to drop, the worst first, until all that are in no exact dependency are within the limit."""
+    """Choose units to drop, the worst first, until all outside exact dependencies are within the limit."""
     state, standing = Backward(units), np.where(units.aliased, np.nan, _standing(units, rules))
     if state.logs.max() <= rules.limit:
         return []

@@ -121,7 +121,7 @@ class Forward:
         return True
 
     def _holds(self, border: Floats, squares: Floats, several: list[tuple[slice, float]]) -> bool:
-        """Whether the design with a new border of its inverse has full rank, and every VIF within the limit."""
+        """Whether the design with a new border of its inverse has full rank, and no VIF over the limit."""
         count = len(squares)
         if not np.linalg.norm(self._noise[:count, None] * border) < 1:
             return False

@@ -10,8 +10,8 @@ from .._core.problem import Problem
 from .._core.terms import MISSING
 from .._diagnostics.aliasing import SharedLevel, redundant
 from .._diagnostics.harmless import Trials, Wishes, cheap_drops
-from .._diagnostics.near_groups import saturated
 from .._diagnostics.lost_rows import unconfirmed
+from .._diagnostics.near_groups import saturated
 from .._findings.derived import bases_in_use, find_derived
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without

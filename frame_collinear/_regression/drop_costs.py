@@ -20,7 +20,7 @@ from .._wording import figure
 from .paths import penalised_path
 
 COSTLY = 0.25  # `prune` warns if it raises the held-out error by more than this share
-# With this many rows for each term, a drop that changes GCV by under a tenth cannot be that costly.
+# With this many rows for each term, a drop that raises the RSS by under a tenth cannot be that costly.
 ROWS_A_TERM, PLAINLY_CHEAP = 20, 0.1
 LEAST_COMPLEMENT = 1e-6  # where one less a leverage is smaller, the subtraction has cost too many digits
 
@@ -40,9 +40,9 @@ def warn_of_the_cost(problem: Problem, gone: Sequence[Name]) -> Steps[None]:
     rest = without_columns(whole, gone)
     if rest.size and rest.x.rank.value == whole.x.rank.value:
         return
-    if rest.size and _is_by_row(whole) and whole.rows >= ROWS_A_TERM * whole.parameters:
-        if rest.y.projection[1] <= whole.y.projection[1] * (1 + PLAINLY_CHEAP):
-            return
+    is_large = _is_by_row(whole) and whole.rows >= ROWS_A_TERM * whole.parameters
+    if is_large and rest.size and rest.y.projection[1] <= whole.y.projection[1] * (1 + PLAINLY_CHEAP):
+        return
     before, after = (yield from held_out_error(whole)), (yield from held_out_error(rest))
     if after > before * (1 + COSTLY):
         ratio = np.divide(after, before)
@@ -105,14 +105,16 @@ def errors_after_each(problem: Problem, gone: Sequence[Name]) -> Steps[Floats]:
 def _is_by_row(problem: Problem) -> bool:
     """Whether the error is the plain leave-one-out error of least squares."""
     setting = problem.setting
-    return setting.folds is None and setting.time is None and not setting.family and not problem.transform.views
+    return (
+        setting.folds is None and setting.time is None and not setting.family and not problem.transform.views
+    )
 
 
 def _nested_errors(problem: Problem, gone: Sequence[Name]) -> Steps[Floats]:
     """Measure all the steps in one pass. An error that would lose its digits is left missing.
 
-    With the dropped columns last, in reverse order, each step takes the last vectors off an orthonormal basis.
-    That gives their part of the fit back to the residual, and their squares to one less the leverage.
+    With the dropped columns last, in reverse order, each step takes the last vectors off an orthonormal
+    basis. That gives their part of the fit back to the residual, and their squares to one less the leverage.
     """
     columns = problem.terms.columns
     order = [*(name for name in columns if name not in set(gone)), *gone[::-1]]
@@ -125,7 +127,9 @@ def _nested_errors(problem: Problem, gone: Sequence[Name]) -> Steps[Floats]:
     owners = np.append(np.full(int(problem.x.centred), -1), problem.terms.owners[basis.independent])
     is_taken_off = owners >= len(order) - np.arange(1, len(gone) + 1)[:, None]
     always = np.ones((len(gone), 1))
-    to_residuals, to_complements = (np.hstack([part, always]) for part in (is_taken_off * scoring.target, is_taken_off))
+    to_residuals, to_complements = (
+        np.hstack([part, always]) for part in (is_taken_off * scoring.target, is_taken_off)
+    )
 
     def run(rows: Rows) -> Floats:
         return to_host(rows.reduce(_sums, scoring, to_residuals, to_complements, **problem.block_options))

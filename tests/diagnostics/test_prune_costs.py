@@ -42,14 +42,18 @@ def test_max_loss_changes_nothing_where_the_drops_are_cheap(each):
         each(frame).prune(max_loss=0.02)
 
 
-@pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"groups": "g"}, {"time": "g"}, {"absorb": "g"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"weights": "w"}, {"groups": "g"}, {"time": "g"}, {"absorb": "g"}], ids=str
+)
 def test_the_error_of_each_step_is_that_of_the_frame_it_leaves(each, options):
     frame = correlated(120, 6, noise=0.1).eval("sum = x0 + x1")
     frame = frame.assign(**{name: 1.0 + np.arange(120) % 12 for name in options.values()})
     table = each(frame).model("y", **options).prune_steps()
     assert len(table) > 3
     gone = table["dropped"].tolist()
-    close(table["error"], [error(frame.drop(columns=gone[: i + 1]), **options) for i in range(len(gone))], 1e-8)
+    close(
+        table["error"], [error(frame.drop(columns=gone[: i + 1]), **options) for i in range(len(gone))], 1e-8
+    )
 
 
 def test_a_target_that_cannot_be_fitted_or_has_gaps_changes_no_drop():

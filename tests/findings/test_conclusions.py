@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 
 from benchmarks import conclusions
-from tests import data
 from tests.data import correlated, independent
 from tests.libraries import to_pandas, warnings_of
 from tests.oracles import close

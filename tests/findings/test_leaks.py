@@ -26,17 +26,31 @@ def columns(seed):
 
 LEAKS = {
     "a sum, rounded": (lambda d: d[["a", "b", "c"]].assign(y=d.a + d.b).round(1), {"a", "b"}),
-    "a weighted mean, rounded": (lambda d: d[["a", "b", "c"]].assign(y=0.3 * d.a + 0.7 * d.b).round(2), {"a", "b"}),
+    "a weighted mean, rounded": (
+        lambda d: d[["a", "b", "c"]].assign(y=0.3 * d.a + 0.7 * d.b).round(2),
+        {"a", "b"},
+    ),
     "a sum with fees": (lambda d: d[["fare", "tip", "c"]].assign(y=d.fare + d.tip + d.fee), {"fare", "tip"}),
-    "a difference but for ties": (lambda d: d[["games", "lost", "c"]].assign(y=d.games - d.lost - d.ties), {"games", "lost"}),
-    "a ratio": (lambda d: d[["fare", "games", "c"]].assign(y=(100 * d.fare / d.games).round(3)), {"fare", "games"}),
+    "a difference but for ties": (
+        lambda d: d[["games", "lost", "c"]].assign(y=d.games - d.lost - d.ties),
+        {"games", "lost"},
+    ),
+    "a ratio": (
+        lambda d: d[["fare", "games", "c"]].assign(y=(100 * d.fare / d.games).round(3)),
+        {"fare", "games"},
+    ),
     "a logarithm": (lambda d: d[["fare", "c"]].assign(y=np.log(d.fare).round(3)), {"fare"}),
     "a logarithm, sorted": (lambda d: d[["fare", "c"]].assign(y=np.log(d.fare)).sort_values("y"), {"fare"}),
-    "bands of the target": (lambda d: d[["a", "c"]].assign(y=d.b, band=np.where(d.b > 0, "high", "low")), {"band"}),
+    "bands of the target": (
+        lambda d: d[["a", "c"]].assign(y=d.b, band=np.where(d.b > 0, "high", "low")),
+        {"band"},
+    ),
 }
 HONEST = {
     "unit coefficients": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.02 * d.e),
-    "positive, with a constant": lambda d: d[["fare", "tip"]].assign(y=3 + d.fare + d.tip + 0.5 * d.e).round(2),
+    "positive, with a constant": lambda d: (
+        d[["fare", "tip"]].assign(y=3 + d.fare + d.tip + 0.5 * d.e).round(2)
+    ),
     "rounded, with more noise": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.15 * d.e).round(1),
     "a step in time": lambda d: d[["t"]].assign(post=d.t >= 200, y=2.3 * d.t + 8 * (d.t >= 200) + 2 * d.e),
     "the same, shuffled": lambda d: HONEST["a step in time"](d).sample(frac=1, random_state=0),
@@ -78,7 +92,9 @@ def test_a_target_that_is_the_sum_of_all_columns_leaves_nothing_to_model(each):
 def test_a_column_that_settles_two_values_gets_a_question_and_stays(each, share):
     random, frame = np.random.default_rng(0), independent(ROWS, "xy")
     yes = frame["y"] > 0
-    frame = frame.assign(y=np.where(yes, "yes", "no"), paid=yes * random.gamma(5, size=ROWS) * (random.random(ROWS) < share))
+    frame = frame.assign(
+        y=np.where(yes, "yes", "no"), paid=yes * random.gamma(5, size=ROWS) * (random.random(ROWS) < share)
+    )
     report = each(frame).report("y")
     assert findings(report, "target_leak") == [("note", {"paid"})]
     assert "When is it known?" in words(report)

@@ -57,7 +57,9 @@ def test_dates_give_the_order_of_a_shuffled_frame(place):
 
 def test_a_panel_is_followed_within_its_units():
     noise = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1)
-    frame = independent(360, "x").assign(firm=np.repeat([f"f{i}" for i in range(30)], 12), year=np.tile(np.arange(2020, 2008, -1), 30))
+    frame = independent(360, "x").assign(
+        firm=np.repeat([f"f{i}" for i in range(30)], 12), year=np.tile(np.arange(2020, 2008, -1), 30)
+    )
     report = frame.assign(y=frame["x"] + noise.ravel()).collin.report("y")
     assert "in the order of year within firm" in words(report)
     assert "time='year'" in report.code

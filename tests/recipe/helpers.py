@@ -20,7 +20,10 @@ def actions(report):
 def findings(report, kind):
     """The severity and the columns of each finding of one kind."""
     table = to_pandas(report.findings).query("kind == @kind")
-    return [(severity, set(columns)) for severity, columns in zip(table["severity"], table["columns"], strict=True)]
+    return [
+        (severity, set(columns))
+        for severity, columns in zip(table["severity"], table["columns"], strict=True)
+    ]
 
 
 def dropped(report, frame):
@@ -50,8 +53,10 @@ def check_promises(report, native):
         assert curve["deviance" if is_deviance else "mse"].item() == pytest.approx(last["error"], rel=1e-5)
         sound = table[table["action"].isin(REPAIRS)].iloc[-1]
         assert last["error"] <= sound["error"] * (1 + np.clip(2 / sound["rows"], 0.01, 0.25))
-        assert len(to_pandas(made["fit"].predict(report.apply(native)))) == len(before)
+        assert len(to_pandas(made["fit"].predict(report.apply(native), "missing"))) == len(before)
     if last["lam"] == 0 or "fit" not in made:
         summary = to_pandas(made["model"].summary()).reset_index().set_index("statistic")["value"]
-        assert summary[["rows", "terms", "max_vif"]].tolist() == pytest.approx(last[["rows", "terms", "max_vif"]].tolist())
+        assert summary[["rows", "terms", "max_vif"]].tolist() == pytest.approx(
+            last[["rows", "terms", "max_vif"]].tolist()
+        )
     return made

@@ -13,7 +13,17 @@ from .helpers import actions, dropped, findings, run_script, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 
-GRADES = {"aroma", "flavor", "aftertaste", "acidity", "body", "balance", "uniformity", "clean_cup", "sweetness"}
+GRADES = {
+    "aroma",
+    "flavor",
+    "aftertaste",
+    "acidity",
+    "body",
+    "balance",
+    "uniformity",
+    "clean_cup",
+    "sweetness",
+}
 # For each table: its target, some findings, columns that go, columns that stay, and phrases of the print.
 LESSONS = {
     "ames": (
@@ -28,24 +38,75 @@ LESSONS = {
         {"Overall Qual"},
         ["share a level"],
     ),
-    "telco": ("Churn", [("not_checked", "note", {"TotalCharges"})], {"MonthlyCharges"}, {"InternetService"}, ["No internet service", "VIF 86"]),
-    "titanic": ("survived", [("target_leak", "problem", {"alive"})], {"alive", "class", "embark_town"}, {"age"}, ["deck"]),
+    "telco": (
+        "Churn",
+        [("not_checked", "note", {"TotalCharges"})],
+        {"MonthlyCharges"},
+        {"InternetService"},
+        ["No internet service", "VIF 86"],
+    ),
+    "titanic": (
+        "survived",
+        [("target_leak", "problem", {"alive"})],
+        {"alive", "class", "embark_town"},
+        {"age"},
+        ["deck"],
+    ),
     "crime": ("ViolentCrimesPerPop", [], set(), set(), ['_values="?"', "123 of 1,994"]),
     "life": (
         "Life_expectancy ",
-        [("near", "problem", {"infant_deaths", "under-five_deaths "}), ("exact", "note", {"Country", "Status"})],
+        [
+            ("near", "problem", {"infant_deaths", "under-five_deaths "}),
+            ("exact", "note", {"Country", "Status"}),
+        ],
         set(),
         {"Country", "Status"},
         ["44%", "VIF 2,087", "time='Year'"],
     ),
     "peach": ("Brix", [], set(), {"wl1", "wl300"}, ["more terms", "use ridge"]),
-    "teams": ("W", [("target_leak", "problem", {"G", "L"})], {"L", "SF", "HBP", "CS"}, {"R"}, ["name nearly the same"]),
-    "coffee": ("total_cup_points", [("target_leak", "problem", GRADES)], {*GRADES, "altitude_mean_meters"}, {"species"}, ["nesting"]),
-    "taxis": ("total", [("exact", "note", {"pickup_zone", "pickup_borough"})], {"fare", "tip", "tolls"}, {"pickup_borough"}, ["fare + tip + tolls"]),
-    "macro": ("consumption", [("exact", "problem", {"tbill", "inflation", "interest"})], {"interest"}, {"gdp"}, ["interest ≈ tbill - inflation", "drift"]),
-    "wages": ("lwage", [("target_leak", "problem", {"wage"})], {"wage"}, {"exper", "expersq"}, ["Centre exper"]),
+    "teams": (
+        "W",
+        [("target_leak", "problem", {"G", "L"})],
+        {"L", "SF", "HBP", "CS"},
+        {"R"},
+        ["name nearly the same"],
+    ),
+    "coffee": (
+        "total_cup_points",
+        [("target_leak", "problem", GRADES)],
+        {*GRADES, "altitude_mean_meters"},
+        {"species"},
+        ["nesting"],
+    ),
+    "taxis": (
+        "total",
+        [("exact", "note", {"pickup_zone", "pickup_borough"})],
+        {"fare", "tip", "tolls"},
+        {"pickup_borough"},
+        ["fare + tip + tolls"],
+    ),
+    "macro": (
+        "consumption",
+        [("exact", "problem", {"tbill", "inflation", "interest"})],
+        {"interest"},
+        {"gdp"},
+        ["interest ≈ tbill - inflation", "drift"],
+    ),
+    "wages": (
+        "lwage",
+        [("target_leak", "problem", {"wage"})],
+        {"wage"},
+        {"exper", "expersq"},
+        ["Centre exper"],
+    ),
     "meats": ("fat", [], set(), {"x_001", "x_050"}, ["ridge, which lowers the error by 50%"]),
-    "mushrooms": ("type", [("constant", "problem", {"veil_type"})], {"veil_type"}, {"odor"}, ["apart without error"]),
+    "mushrooms": (
+        "type",
+        [("constant", "problem", {"veil_type"})],
+        {"veil_type"},
+        {"odor"},
+        ["apart without error"],
+    ),
 }
 
 

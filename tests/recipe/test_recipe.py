@@ -24,7 +24,8 @@ def messy(rows=240):
         twin=frame["a"] + 0.03 * random.normal(size=rows),
         total=frame["b"] + frame["c"],
         f=frame["e"] + 0.1 * frame["f"],
-        rare=frame["a"].sample(frac=1, random_state=1).to_numpy() * np.where(np.arange(rows) % 5 < 2, 1, np.nan),
+        rare=frame["a"].sample(frac=1, random_state=1).to_numpy()
+        * np.where(np.arange(rows) % 5 < 2, 1, np.nan),
         p=np.where(has_none, "none", random.choice(["no", "yes"], rows)),
         q=np.where(has_none, "none", random.choice(["no", "yes"], rows)),
     )
@@ -49,7 +50,9 @@ def test_the_last_error_is_that_of_real_refits():
     report = frame.collin.report("y")
     x = pd.get_dummies(report.apply().drop(columns=["y", "rownames"]), drop_first=True).assign(one=1)
     x, y = x.to_numpy(float), frame["y"].to_numpy()
-    errors = [y[i] - x[i] @ np.linalg.lstsq(np.delete(x, i, 0), np.delete(y, i), rcond=None)[0] for i in range(80)]
+    errors = [
+        y[i] - x[i] @ np.linalg.lstsq(np.delete(x, i, 0), np.delete(y, i), rcond=None)[0] for i in range(80)
+    ]
     assert steps(report)[["lam", "error"]].iloc[-1].tolist() == pytest.approx([0, np.mean(np.square(errors))])
 
 
@@ -100,16 +103,24 @@ def test_every_printed_figure_is_of_the_reports_model(each):
     frame = independent(300, "aby").assign(plan=np.array(list("pqrs"))[level]).eval("a = 0.03 * a + @level")
     report = each(frame).report("y")
     vif = to_pandas(report.model.vif())["vif_adjusted"].max()
-    assert steps(report)["max_vif"].iloc[0] == to_pandas(report.advice)["max_vif"].iloc[0] == pytest.approx(vif)
+    assert (
+        steps(report)["max_vif"].iloc[0] == to_pandas(report.advice)["max_vif"].iloc[0] == pytest.approx(vif)
+    )
     assert f"VIF {vif:,.0f}" in report.verdict
     assert f"{vif:,.2f}" in report.to_markdown()
-    pd.testing.assert_frame_equal(to_pandas(report.tables["vif"]), to_pandas(each.make(frame).collin.vif("y")))
+    pd.testing.assert_frame_equal(
+        to_pandas(report.tables["vif"]), to_pandas(each.make(frame).collin.vif("y"))
+    )
 
 
 @pytest.mark.parametrize(("effect", "stays"), [("5 * (code % 2)", "label"), ("2 * code", "code")])
 def test_of_a_code_and_its_label_the_better_predictor_stays(each, effect, stays):
     code = np.random.default_rng(0).integers(0, 6, 300)
-    frame = independent(300, "xy").assign(code=code, label=np.array(list("fbdace"))[code]).eval(f"y = y + {effect}")
+    frame = (
+        independent(300, "xy")
+        .assign(code=code, label=np.array(list("fbdace"))[code])
+        .eval(f"y = y + {effect}")
+    )
     assert dropped(each(frame).report("y"), frame) == {"code", "label"} - {stays}
 
 
@@ -172,7 +183,9 @@ def test_an_identity_that_holds_to_rounding_loses_a_column(each):
 
 def test_nesting_is_a_note_and_the_coarser_column_stays(each):
     owner = np.random.default_rng(0).integers(0, 60, 600)
-    frame = independent(600, "xy").assign(owner=[f"o{i}" for i in owner], species=np.where(owner < 9, "r", "a"))
+    frame = independent(600, "xy").assign(
+        owner=[f"o{i}" for i in owner], species=np.where(owner < 9, "r", "a")
+    )
     report = each(frame.assign(y=frame["y"] + 2 * np.sin(owner))).report("y")
     assert findings(report, "exact") == [("note", {"owner", "species"})]
     assert actions(report) == []
@@ -200,7 +213,9 @@ def test_a_target_of_three_labels_is_left_out(each, y):
 
 
 def test_a_named_identifier_is_dropped_and_a_counter_of_time_is_not():
-    frame = independent(100, "xy").assign(customer_id=np.random.default_rng(0).permutation(100) * 7, t=np.arange(100))
+    frame = independent(100, "xy").assign(
+        customer_id=np.random.default_rng(0).permutation(100) * 7, t=np.arange(100)
+    )
     report = frame.collin.report("y", columns=["x", "customer_id", "t"])
     assert (actions(report), dropped(report, frame)) == (["identifier"], {"customer_id"})
     assert list(frame.collin.report("y").model.vif().index) == ["x", "t"]
