@@ -13,6 +13,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.expressions import COMPARISONS, Evaluator, Expression, Inputs, numbers_of, walk
+from .._blocks.readers import EXACT_INTEGERS
 from .._cached import cached_property
 from .._core.terms import Product
 from .._frames.kinds import PRECISION, Kind
@@ -22,7 +23,7 @@ from .._types import Array, Floats, Name
 if TYPE_CHECKING:
     from .design import Segment
 
-_INTEGER_PRODUCTS = 4e-16  # sums and products of integers are exact below 2**53, and round twice at most here
+_INTEGER_PRODUCTS = 4e-16  # integers, and their sums and products, are exact up to 2**53 and then round so
 _CANCELLING = {"+", "-", "center", "scale", "poly", "log", "log2", "log10"}  # a logarithm cancels near 1
 _SAMPLED_ROWS = 1024
 # A sample may miss the few rows that give a term its size, and so overstate its relative rounding. Below this
@@ -61,14 +62,9 @@ class Rounding:
 
     @cached_property
     def _measured(self) -> list[Expression]:
-        """The expressions that can cancel digits of inputs that are rounded."""
+        """The expressions that can cancel digits."""
         expressions = dict.fromkeys(each.expression for segment in self._segments for each in segment.product)
-        return [
-            expression
-            for expression in expressions
-            if any(map(_cancels, walk(expression)))
-            and self._stored(numbers_of(expression)) > PRECISION["exact"]
-        ]
+        return [expression for expression in expressions if any(map(_cancels, walk(expression)))]
 
     def measure(self, inputs_for: Callable[[list[Expression]], Inputs], rows: int) -> Floats:
         """For each such expression, the sums over one partition of its squared errors and squared values."""
@@ -90,7 +86,10 @@ class Rounding:
             for i, name in enumerate(numbers_of(*expressions)):
                 (x,) = plain.columns(("column", name))
                 is_up = uniform(xp.arange(len(x)) + i * len(x)) > 0  # so that two inputs do not move together
-                moved.known["column", name] = [x + xp.where(is_up, x, -x) * self._stored([name])]
+                moves = xp.where(is_up, x, -x) * max(self._stored([name]), _INTEGER_PRODUCTS)
+                if self._kinds[name].storage == "exact":  # only an integer too long for float64 is rounded
+                    moves = xp.where(xp.abs(x) > 2 * EXACT_INTEGERS, moves, 0.0)
+                moved.known["column", name] = [x + moves]
             for expression in expressions:
                 # A comparison is exactly 0 or 1. Moving a value across its threshold would not be rounding.
                 exact = (node for node in walk(expression) if node[0] in COMPARISONS)

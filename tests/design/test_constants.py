@@ -23,6 +23,14 @@ def test_centring_does_not_hide_an_exact_dependency(each, term, dtype, zero):
     near(found.dropna(), frame.collin.ols(f"y ~ {first}")["coef"])
 
 
+def test_centring_long_integers_does_not_hide_an_exact_dependency(each):
+    start = 1_700_000_000 * 10**9 + np.random.default_rng(0).integers(0, 10**10, 100)  # epoch nanoseconds
+    frame = independent(100, "y").assign(start=start, end=start + 1001)
+    with pytest.warns(CollinWarning, match="exactly dependent"):
+        found = each(frame).ols("y ~ center(start) + center(end)")["coef"]
+    close(found.iloc[1], np.polyfit(start - start[0], frame["y"], 1)[0], 1e-5)
+
+
 def test_a_difference_that_is_rarely_more_than_rounding_is_kept():
     frame = temperatures(5000).assign(near_k=lambda f: np.nextafter(f["k"], np.float32(300)))
     frame.loc[1, "near_k"] += 50  # a row that the sample, of every fourth row, misses
