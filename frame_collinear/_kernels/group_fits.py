@@ -205,12 +205,12 @@ def split_by_leverage(
         squares = _column_products(values, values)
         traces = squares[:, :-2].sum(axis=1)
         is_light = traces < LIGHT_LEVERAGE
-        if bool(is_light.any()):
-            weights, matrices = squares[is_light][:, -1], values[:, :, :-1][is_light]
-            light.append(
-                LightGroups(codes[is_light], weights, matrices, False, float(traces[is_light].max()))
-            )
-        add_heavy(codes[~is_light], values[~is_light])
+        weights = squares[:, -1]
+        if not bool(is_light.all()):  # the usual stack is all light, and is then not copied
+            add_heavy(codes[~is_light], values[~is_light])
+            codes, weights, traces, values = (each[is_light] for each in (codes, weights, traces, values))
+        if len(codes):
+            light.append(LightGroups(codes, weights, values[:, :, :-1], False, float(traces.max())))
     return light, heavy
 
 

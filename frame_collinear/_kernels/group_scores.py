@@ -54,7 +54,8 @@ def read_group_scores(rows: Rows, key: Name, scoring: Scoring, large: Bools, **o
     positions = rows.positions(rows.span(0, len(rows)))
     positions = positions[codes[positions] >= 0]
     in_large = xp.asarray(large)[codes[positions]]
-    small, pieces = positions[~in_large], []
+    small = positions[~in_large]
+    pieces: list[tuple[Array, Array]] = []
     if len(small):
         view = rows if len(small) == len(rows) else rows.subset(small)
         pieces = view.reduce(partial(_scores_by_row, codes=codes), scoring, **options)

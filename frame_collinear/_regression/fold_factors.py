@@ -93,7 +93,7 @@ class FoldReader:
             gram, used = gram - block @ block.T, used - part.audit.used
         return self._from_gram(gram, squares, used, None)
 
-    def _grams(self, fold_of: Callable[[Span], Array], folds: range, block: Block) -> tuple[Floats, Floats]:
+    def _grams(self, fold_of: Callable[[Span], Array], folds: range, block: Block) -> tuple[Floats, Array]:
         """Each fold's Gram matrix in one block, and its number of used rows."""
         values: Any = block.values
         own = fold_of(block.span)
@@ -120,13 +120,17 @@ class FoldReader:
 
 
 def grams_by_fold(values: Floats, fold_of_row: Array, folds: range, rotation: Floats | None = None) -> Floats:
-    """For each of some folds, the Gram matrix of its rows in `values` (columns by rows), after a rotation."""
+    """For each of some folds, the Gram matrix of its rows, after a rotation if there is one.
+
+    `values` is columns by rows, and is overwritten.
+    """
     places = (fold_of_row + 1).astype(np.uint8)  # for which NumPy has a radix sort
     ends = np.cumsum(np.bincount(places + 1, minlength=folds.stop + 2))[folds.start + 1 : folds.stop + 2]
     if (places[1:] < places[:-1]).any():
-        values = values.take(np.argsort(places, kind="stable")[ends[0] : ends[-1]], axis=1, mode="clip")
-    else:
-        values = values[:, ends[0] : ends[-1]]
+        order = np.argsort(places, kind="stable")[ends[0] : ends[-1]]
+        for column in values:  # one at a time and in place is three times as fast as all at once
+            column[ends[0] : ends[-1]] = column.take(order, mode="clip")
+    values = values[:, ends[0] : ends[-1]]
     if rotation is not None:
         values = rotation @ values
     grams = np.zeros((len(folds), len(values), len(values)))

@@ -27,10 +27,6 @@ class Curve:
     best: int | None  # the place of the best lambda; None if every error is missing
 
     @property
-    def scheme(self) -> Holdout:
-        return self.holdout
-
-    @property
     def best_1se(self) -> int | None:
         """The place of the largest lambda whose error is within one standard error of the least."""
         if self.best is None:
@@ -58,10 +54,6 @@ class Curve:
             "best_1se": places == self.best_1se,
         }
         return Table({"lam": lams}, columns)
-
-
-def mean_square(holdout: Holdout) -> float:
-    return holdout.spectrum.mean_square
 
 
 def best_lambda(holdout: Holdout) -> Steps[float]:
@@ -95,8 +87,3 @@ def given_curve(holdout: Holdout, lams: Floats) -> Steps[Curve]:
                 "Extend the grid, or leave out lams= to search all lambdas."
             )
     return Curve(holdout, lams, errors, best)
-
-
-def curve(holdout: Holdout, lams: Floats | None) -> Steps[Curve]:
-    """The curve on the user's lambdas, or on the default grid."""
-    return default_curve(holdout) if lams is None else given_curve(holdout, lams)

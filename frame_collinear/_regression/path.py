@@ -26,10 +26,6 @@ class Errors(NamedTuple):
     mean: Floats
     se: Floats
 
-    @property
-    def mse(self) -> Floats:
-        return self.mean
-
     @classmethod
     def from_sums(cls, sums: Floats, units: int) -> "Errors":
         """Make the errors from the `error_sums` of so many held-out units: rows, groups or blocks of time.

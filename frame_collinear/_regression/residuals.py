@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class RowFits:
         fit = kept * np.append(spectrum.target, 0.0)
         level = problem.y.mean
         if problem.intercept:
-            level += problem.factor.offset[problem.target]
+            level += float(problem.factor.offset[problem.target])
         # `of_scores(scores, *operands)` gives the columns for some rows, with each row left out by itself.
         self.of_scores = partial(_of_scores, level=level)
         self.operands = (fit * problem.y.norm, residual[0] * problem.y.norm, kept, complement[0])
@@ -53,10 +52,6 @@ class RowFits:
         assert target is not None
         maps = np.vstack([maps, np.full(maps.shape[1], np.nan)])
         return replace(result, write=partial(_write_by_fold, result.write, folds, maps, shift, target))
-
-
-def residuals(holdout: Any, lam: float) -> Any:
-    return holdout.residuals(lam)
 
 
 def warn_of_missing(problem: Problem, why: str) -> None:

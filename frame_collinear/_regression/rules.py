@@ -99,6 +99,6 @@ def _matching_the_prior(spectrum: Spectrum, s2: float) -> float:
         return np.nan
 
     def excess(log_lam: float) -> float:
-        return spectrum.shrunk(np.exp([log_lam]))[0, spectrum.free :] @ (z * z) - len(z) * s2
+        return float(spectrum.shrunk(np.exp([log_lam]))[0, spectrum.free :] @ (z * z) - len(z) * s2)
 
     return float(np.exp(brentq(excess, -800, 800, xtol=1e-14)))  # exp gives 0 and inf at those ends

@@ -1,5 +1,0 @@
-"""The former name of `BlockMaps`."""
-
-from .block_maps import BlockMaps as Lifting
-
-__all__ = ["Lifting"]
