@@ -113,14 +113,16 @@ class Rows:
         self, transform: BlockTransform, *, sheet: Sheet | None = None, rebuilt_width: int | None = None
     ) -> "Rows":
         """The same rows with one more transform, which may need a `sheet` with further columns."""
-        return replace(
-            self, transform=transform, before=self, sheet=sheet or self.sheet, rebuilt_width=rebuilt_width
-        )
+        sheet, width = sheet or self.sheet, rebuilt_width or self.rebuilt_width
+        return replace(self, transform=transform, before=self, sheet=sheet, rebuilt_width=width)
 
     def previous(self) -> "Rows":
         """The same rows without the last transform."""
-        before = self.before or replace(self, transform=None)
-        return replace(self, transform=before.transform, before=before.before, rebuilt_width=None)
+        assert self.before is not None
+        before = self.before
+        return replace(
+            self, transform=before.transform, before=before.before, rebuilt_width=before.rebuilt_width
+        )
 
     def untransformed(self) -> "Rows":
         """The same rows with the frame's own values and weights."""

@@ -6,7 +6,7 @@ dropping terms or changing the target never needs the rows.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,15 +25,6 @@ from .uncentred import Uncentred
 LEAST_REFERENCE_SHARE = 1e-24
 
 
-class Effects(NamedTuple):
-    """What the analyses need to know of absorbed factors."""
-
-    names: list[Name]
-    rank: int  # of their dummies, with the intercept
-    counts: list[int]  # the number of levels of each that have rows
-    total: Factor  # of the same rows, before the effects were taken out
-
-
 @dataclass(frozen=True)
 class Setting:
     """What the problems of one call share."""
@@ -49,7 +40,6 @@ class Setting:
     keys: dict[Name, dict[Any, int]] = field(default_factory=dict)
     folds: Name = None  # the key whose groups are held out
     full: Name = None  # the categorical that keeps all its levels, in the place of an intercept
-    effects: Effects | None = None
     family: str | None = None
     time: Name = None  # the key that puts the rows in time order
     target_names: Sequence[Name] = ()  # what the user calls each of `targets`

@@ -68,9 +68,6 @@ class Call:
             call._likelihood = likelihood
         return call
 
-    def unmaximised(self) -> "Call":
-        return self.at("none")
-
     @contextmanager
     def sized(self, square: bool) -> Iterator["Call"]:
         """Suit the threads to the number of terms, and explain a lack of memory.

@@ -13,7 +13,7 @@ import numpy as np
 from .._blocks.readers import Span
 from .._blocks.rows import Rows, add_each
 from .._core.dummies import levels_without_singletons
-from .._core.problem import Effects, Problem
+from .._core.problem import Problem
 from .._core.transform import Transform
 from .._errors import CollinError, counted, listing
 from .._kernels.crosstabs import Absorbed, cross_tabulate, present_levels
@@ -82,7 +82,6 @@ def absorb(plain: Problem, names: list[Name], grouped: bool) -> Steps[Problem]:
     )
     setting = replace(
         plain.setting,
-        effects=Effects(list(counts), transform.rank, list(counts.values()), total),
         transform=plain.transform.then(dropping).then(transform),
         intercept=False,
         precision=np.append(plain.setting.precision, 0.0),

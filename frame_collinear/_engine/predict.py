@@ -155,9 +155,8 @@ def _multiple(state: dict[str, Any], level: float) -> float:
         return float(special.ndtri(0.5 + level / 2))
     stats = state["stats"]
     if not (stats["rows"] > stats["df"] and np.isfinite(stats["sigma"])):
-        raise CollinError(
-            "This fit leaves no rows to estimate the error, so it has no intervals. Fit again with lam > 0."
-        )
+        warn("This fit leaves no rows to estimate the error, so its intervals are missing. Fit with lam > 0.")
+        return np.nan
     return float(stats["sigma"] * special.stdtrit(stats["rows"] - stats["df"], 0.5 + level / 2))
 
 

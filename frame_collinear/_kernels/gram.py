@@ -89,11 +89,11 @@ def _block_gram(block: Block, replacement: Replacement | None) -> Array:
         return products(values)
     if replacement is not None:
         values[replacement.columns] = replacement.combinations @ values
-    return _dense_gram(values) if block.xp is np else values @ values.T
+    return dense_gram(values) if block.xp is np else values @ values.T
 
 
-def _dense_gram(values: Floats) -> Floats:
-    """`values @ values.T` on the host."""
+def dense_gram(values: Floats) -> Floats:
+    """`values @ values.T` for a dense block on the host, by the quickest way for its width."""
     width, tiles = len(values), values.shape[1] // TILE_ROWS
     if width > NARROW_WIDTH or not tiles:
         return values @ values.T
@@ -104,6 +104,9 @@ def _dense_gram(values: Floats) -> Floats:
     gram[1:] += (stack[:, 1:] @ stack.transpose(0, 2, 1)).sum(axis=0)
     gram[0] = np.append(values[0] @ values[0], gram[1:, 0])
     return gram
+
+
+_dense_gram = dense_gram
 
 
 def _rescaled_gram(block: Block, scale: Array) -> Array:

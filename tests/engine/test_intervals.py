@@ -118,13 +118,10 @@ def test_a_level_that_is_none_is_refused(level):
 
 
 def test_fits_without_intervals_say_why():
-    wide, exact = correlated(5, 2001), correlated(3, 2)
-    with pytest.warns(CollinWarning):
-        interpolating = exact.collin.fit("y")
+    wide = correlated(5, 2001)
     for fit, frame, message in [
         (panel(0).collin.fit("y ~ a | year"), panel(0), r"C\(column\)"),
         (wide.collin.fit("y", 1.0), wide, "2,000 terms"),
-        (interpolating, exact, "lam > 0"),
         (
             pickle.loads((Path(__file__).parents[1] / "stored" / "fit_format_1.pickle").read_bytes()),
             wide,
@@ -133,3 +130,12 @@ def test_fits_without_intervals_say_why():
     ]:
         with pytest.raises(CollinError, match=message):
             fit.assign(frame, interval=0.95)
+
+
+def test_a_fit_without_spare_rows_has_a_reach_but_no_interval():
+    frame = correlated(3, 2)
+    with pytest.warns(CollinWarning):
+        fit = frame.collin.fit("y")
+    with pytest.warns(CollinWarning, match="intervals are missing"):
+        found = fit.assign(frame, "p", interval=0.9)
+    close(found[ADDED[1:]], [[np.nan, np.nan, 1.0]] * 3)
