@@ -23,15 +23,18 @@ MODULES = {
     "everyday": ["defaults", "tables", "wide", "groups", "importing"],
     "models": ["formulas", "categoricals", "effects", "logistic"],
     "standard_errors": ["robust", "few_clusters"],
+    "fixed_effects": ["two_large_effects", "wide_within_effects"],
+    "holding_out": ["held_out_groups", "forward"],
     "penalised_likelihood": ["logistic_ridge"],
     "shares": ["shares"],
     "out_of_core": ["parquet", "dask"],
     "cliffs": ["cliffs", "switches"],
     "conclusions": ["conclusions"],
+    "real_tables": ["real_tables"],
 }
 SECTIONS = {section: module for module, sections in MODULES.items() for section in sections}
 # These take minutes each, so they run only when they are named, or under --all.
-LONG = ["cliffs", "switches"]
+LONG = ["cliffs", "switches", "real_tables"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}")

@@ -143,7 +143,7 @@ def doublings(start: Size, axis: str, end: int) -> list[Size]:
 
 
 LADDERS = {
-    "rows": doublings(Size(rows=400, columns=12), "rows", 500_000),
+    "rows": doublings(Size(rows=100, columns=12), "rows", 500_000),
     "columns": doublings(Size(rows=300, columns=3), "columns", 1_600),  # on past the number of rows
     "levels": doublings(Size(rows=20_000, levels=7), "levels", 1_000),
     "groups": doublings(Size(rows=40_000, groups=4), "groups", 20_000),
@@ -151,7 +151,7 @@ LADDERS = {
 }
 # The calls that have more than one route.
 CLIMBED = [
-    *product(["vif", "ols", "ridge", "loocv", "influence", "fit", "report"], ["plain"]),
+    *product(["vif", "ols", "ridge", "loocv", "influence", "fit", "compare", "report"], ["plain"]),
     *product(["ridge"], ["groups", "time", "absorb", "by", "binomial"]),
     *product(["ols"], ["by", "absorb", "absorb two", "hc3", "cluster", "hac"]),
     ("glm", "binomial"),

@@ -93,13 +93,13 @@ def claimed(
     """Return the columns among `others` that cannot be predictors, because `value` was made from them."""
     frame, is_target = source.frame, given.argument == "y"
     if (read := frame.columns_read(value)) is not None:
-        lost = [name for name in others if name in read]
-        if lost and not is_target and not value.meta.is_column():
+        lost = [name for name in others if name in read.names]
+        if lost and not is_target and read.computes:
             note(
                 f"{given} reads {listing(lost)}, which is therefore no predictor. To keep it, name it in "
                 "columns=."
             )
-        return read
+        return read.names
 
     origin = getattr(value, "name", None)
     namesakes = [name for name in others if origin is not None and name == origin]

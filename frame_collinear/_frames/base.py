@@ -51,6 +51,13 @@ class Look(NamedTuple):
     sample: list[str]  # values spread over the rows, without gaps
 
 
+class ColumnsRead(NamedTuple):
+    """The columns that an expression reads."""
+
+    names: list[Name]
+    computes: bool  # False if the expression only names a column
+
+
 class Rescaling(NamedTuple):
     """The map from x to ((x - shift) - offset) / divisor. Two subtractions keep a large mean's digits."""
 
@@ -102,7 +109,7 @@ class Frame(ABC):
         """Return the columns that a selector picks, or None if it is no selector of this library."""
         return None
 
-    def columns_read(self, expression: Any) -> list[Name] | None:
+    def columns_read(self, expression: Any) -> ColumnsRead | None:
         """Return the columns that an expression reads, or None if it is no expression of this library."""
         return None
 

@@ -107,14 +107,18 @@ class PandasFrame(IndexedFrame):
         return Encoded(codes.astype(np.min_scalar_type(-len(values) - 1)), labels, False)
 
     def _times(self, name: Name) -> Times | None:
-        dtype = self.dtype(name)
-        if isinstance(dtype, pd.ArrowDtype) and self.kinds([name])[0].role in (Role.DATE, Role.DURATION):
-            chunks = self.column(name).array.__arrow_array__()
+        if self.kinds([name])[0].role not in (Role.DATE, Role.DURATION):
+            return super()._times(name)
+        column = self._dense(name)
+        if _holds_objects(column.dtype):
+            column = column.infer_objects()
+        if isinstance(column.dtype, pd.ArrowDtype):
+            chunks = column.array.__arrow_array__()
             ticks = chunks.cast(f"int{chunks.type.bit_width}").cast("int64").fill_null(NO_TIME).to_numpy()
             date_unit = "D" if chunks.type.bit_width == 32 else "ms"
             return Times(ticks, getattr(chunks.type, "unit", date_unit))
-        if dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype):
-            index = pd.Index(self._dense(name), copy=False)
+        if column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype):
+            index = pd.Index(column, copy=False)
             return Times(index.asi8, getattr(index, "unit", None))
         return super()._times(name)
 

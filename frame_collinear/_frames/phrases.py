@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from .._types import Name
 from .kinds import Role
 
+_ARRAY_NAMES = "[f'x{j}' for j in range(df.shape[1])]"
+
 
 @dataclass(frozen=True)
 class Phrases:
@@ -20,6 +22,11 @@ class Phrases:
     complex_to_number: str = "df[{0}].to_numpy().real"
     text_to_number: str = "pd.to_numeric(df[{0}], errors='coerce')"
     padded_text_to_number: str = "pd.to_numeric(df[{0}], errors='coerce')"
+
+    # Code that makes a frame of `df`, where that is an array or an Arrow stream, and the import for it.
+    import_line: str = "import pandas as pd"
+    array_to_frame: str = f"pd.DataFrame(df, columns={_ARRAY_NAMES})"
+    stream_to_frame: str = "pa.table(df).to_pandas(types_mapper=pd.ArrowDtype)"
 
     separator: str = "sep={0!r}"
     line_end: str = "lineterminator='\\r'"
@@ -52,11 +59,16 @@ class Phrases:
 
 PANDAS = Phrases()
 CUDF = Phrases(
+    import_line="import cudf",
+    array_to_frame=f"cudf.DataFrame(df, columns={_ARRAY_NAMES})",
     text_to_number="cudf.to_numeric(df[{0}], errors='coerce')",
     padded_text_to_number="cudf.to_numeric(df[{0}].str.strip(), errors='coerce')",
     skip_units="skiprows=2, header=None, names=list(df.columns)",  # its skiprows takes no list
 )
 POLARS = Phrases(
+    import_line="import polars as pl",
+    array_to_frame=f"pl.DataFrame(df, schema={_ARRAY_NAMES}, orient='row')",
+    stream_to_frame="pl.DataFrame(df)",
     date_to_number="pl.col({0}).dt.epoch('d')",
     duration_to_number="pl.col({0}).dt.total_seconds()",
     complex_to_number="its real part",

@@ -17,7 +17,17 @@ from .._cached import cached_property
 from .._errors import CollinError
 from .._table import Keys, Repeated, Table, TextLists
 from .._types import Array, Name
-from .base import SAMPLE_VALUES, Encoded, Frame, Given, Rescaling, host_vector, refuse_labelled, too_long
+from .base import (
+    SAMPLE_VALUES,
+    ColumnsRead,
+    Encoded,
+    Frame,
+    Given,
+    Rescaling,
+    host_vector,
+    refuse_labelled,
+    too_long,
+)
 from .kinds import Kind, Role
 from .phrases import POLARS
 from .times import NO_TIME, Times
@@ -82,7 +92,7 @@ class PolarsFrame(Frame):
                 f"{error}"
             ) from error
 
-    def columns_read(self, expression: Any) -> list[Name] | None:
+    def columns_read(self, expression: Any) -> ColumnsRead | None:
         """Selectors and patterns have no root names, so each leaf of the expression is also expanded."""
         if not isinstance(expression, pl.Expr):
             return None
@@ -95,7 +105,7 @@ class PolarsFrame(Frame):
             if not inputs and not node.meta.is_literal():
                 with suppress(TypeError, pl.exceptions.PolarsError):  # a leaf such as len() is no column
                     names += pl.selectors.expand_selector(self.native, node, strict=False)
-        return names
+        return ColumnsRead(names, computes=not expression.meta.is_column())
 
     def allows_workers(self) -> bool:
         """Off the main thread, this call may itself be one of Polars' tasks.

@@ -5,7 +5,7 @@ from typing import Any
 from .._frames import adapt, is_frame, is_instance, unsupported
 from .._frames.inputs import check_matrix, is_array, read_stream
 from .base import Source
-from .memory import ArraySource, MemorySource, ProxySource, is_proxy
+from .memory import ArraySource, MemorySource, ProxySource, ReadStream, StreamSource, is_proxy
 
 
 def accepted(table: Any) -> Any:
@@ -17,11 +17,13 @@ def accepted(table: Any) -> Any:
         return accepted(table._fsproxy_wrapped)
     if is_proxy(table) or is_frame(table) or _is_lazy(table) or _is_dask(table):
         return table
+    if isinstance(table, ReadStream):
+        return table
     if is_array(table):
         check_matrix(table)
         return table
     if hasattr(table, "__arrow_c_stream__"):
-        return read_stream(table)
+        return ReadStream(read_stream(table))
     raise unsupported(table)
 
 
@@ -32,6 +34,8 @@ def open_source(table: Any) -> Source:
         return ProxySource(native)
     if is_array(native):
         return ArraySource(native)
+    if isinstance(native, ReadStream):
+        return StreamSource(native)
     if _is_lazy(native):
         from .lazy import LazySource
 

@@ -9,7 +9,6 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from .._frames.base import Frame, Given, Look, Rescaling
@@ -83,6 +82,10 @@ class Source(ABC):
     def table(self, table: Table) -> Any:
         """Convert a result table to the user's type of frame."""
         return self.frame.table(table)
+
+    def conversion(self) -> list[str]:
+        """Return lines of code that set `clean` to a frame of the user's `df`, if that is no frame itself."""
+        return []
 
     def expand(self, columns: Any) -> list[Name] | None:
         """Return the names that a selector stands for, or None if it is no selector."""
@@ -161,10 +164,6 @@ class Source(ABC):
         If the ledger is empty, the task must not rely on positions. For `words`, see `Frame.per_row`.
         """
 
-    def assign(self, names: Sequence[Name], name: str, compute: Callable[[Frame], Array]) -> Any:
-        """Return the user's frame with one more column: see `assign_many`."""
-        return self.assign_many(names, [name], partial(_one_column, name, compute))
-
     @abstractmethod
     def assign_many(self, names: Sequence[Name], outputs: Sequence[str], compute: NewColumns) -> Any:
         """Return the user's frame with the float columns `outputs`, which are computed from `names`.
@@ -183,10 +182,6 @@ class Source(ABC):
     @abstractmethod
     def rescale(self, maps: Mapping[Name, Rescaling]) -> Any:
         """Return the user's frame with these columns shifted and scaled."""
-
-
-def _one_column(name: str, compute: Callable[[Frame], Array], frame: Frame) -> dict[str, Array]:
-    return {name: compute(frame)}
 
 
 def merge_present(merge: Callable[[T, T], T], left: T | None, right: T | None) -> T | None:

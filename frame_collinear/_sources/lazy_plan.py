@@ -11,7 +11,7 @@ from typing import Any
 
 _ORDERED_STEPS = {
     *("DataFrameScan", "Scan", "PythonScan", "Cache", "Select", "SimpleProjection", "HStack", "HConcat"),
-    *("Filter", "Slice", "Reduce", "MapFunction", "MergeSorted", "ExtContext"),
+    *("Filter", "Slice", "Reduce", "MergeSorted", "ExtContext"),
 }
 _UNORDERED_FUNCTIONS = {"shuffle", "sample", "random", "unique", "mode", "value_counts"}
 # The attributes in which a node of an expression keeps the numbers of its operands.
@@ -45,6 +45,8 @@ def _keeps_order(step: Any) -> bool:
         return step.sort_options[0] is True
     if kind == "Distinct":
         return step.options[2] is True
+    if kind == "MapFunction":  # the streaming engine unpivots each batch on its own
+        return step.function[0] != "unpivot"
     if kind in ("GroupBy", "Union"):
         return getattr(step, "maintain_order", False) is True
     return kind in _ORDERED_STEPS

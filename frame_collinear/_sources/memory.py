@@ -1,9 +1,9 @@
-"""Sources that are one partition in memory: a frame, an array, or a `cudf.pandas` proxy of a frame."""
+"""Sources that are one partition in memory: a frame, an array, an Arrow stream, or a `cudf.pandas` proxy."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._frames import adapt
 from .._frames.base import Given, Rescaling
@@ -74,8 +74,29 @@ class ArraySource(MemorySource):
     def __init__(self, array: Array) -> None:
         super().__init__(adapt_array(array))
 
+    def conversion(self) -> list[str]:
+        return [self.frame.phrases.import_line, f"clean = {self.frame.phrases.array_to_frame}"]
+
     def _deliver(self, native: Any) -> Any:
         return native.copy() if self.library == "pandas" else native  # the others have made a copy already
+
+
+class ReadStream(NamedTuple):
+    """The rows of an Arrow stream, as a frame."""
+
+    native: Any
+
+
+class StreamSource(MemorySource):
+    """An Arrow stream that has been read."""
+
+    def __init__(self, stream: ReadStream) -> None:
+        super().__init__(adapt(stream.native))
+
+    def conversion(self) -> list[str]:
+        phrases = self.frame.phrases
+        imports = ["import pyarrow as pa"] if phrases.stream_to_frame.startswith("pa.") else []
+        return [phrases.import_line, *imports, f"clean = {phrases.stream_to_frame}"]
 
 
 class ProxySource(MemorySource):
@@ -116,12 +137,12 @@ class ProxySource(MemorySource):
         return sys.modules["cudf.pandas"].as_proxy_object(native)
 
 
-def empty_source(library: Any) -> MemorySource:
+def empty_source(library: str) -> MemorySource:
     """Return a source without rows, which serves to build tables of the library with this name.
 
     Under `cudf.pandas` those tables start on the host.
     """
-    module = import_library(library) if isinstance(library, str) else library
+    module = import_library(library)
     frame = module.DataFrame()
     if not is_proxy(frame):
         return MemorySource(adapt(frame))

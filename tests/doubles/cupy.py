@@ -230,6 +230,9 @@ def _function(name):
             return args[0] if isinstance(args[0], ndarray) else ndarray(np.array(args[0]))
         args = [[_plain(item) for item in args[0]]] if name in _TAKE_SEQUENCES else list(map(_plain, args))
         state.waits += name in _WAITING or (name.startswith("linalg") and state.checked)
+        assert name != "bincount" or len(args) == 2, (
+            "Without weights it needs a large workspace: use count_by."
+        )
         if name == "empty":
             return ndarray(np.full(args[0], 77, **({"dtype": float} | kwargs)))
         try:

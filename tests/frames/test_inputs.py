@@ -63,7 +63,17 @@ def test_an_array_takes_every_kind_of_argument(library):
         found = to_pandas(getattr(collin(array), method)(**options))
         expected = getattr(frame.drop(columns="y").collin, method)(**options)
         close(found[expected.columns].to_numpy(float), expected.to_numpy(float))
-    assert "x0" in str(collin(array).report(Y))
+    report = collin(np.c_[X, X[:, 0] + X[:, 1]]).report(Y)
+    assert type(report.apply()) is library.DataFrame
+    assert report.apply().shape == report.apply(np.ones((60, 5))).shape == (60, 4)
+
+
+@pytest.mark.parametrize("table", [np.c_[X, X[:, 0] + X[:, 1]], pa.table(FRAME.assign(x4=FRAME["x0"]))])
+def test_the_reports_script_runs_on_what_the_user_has(table, library):
+    report, made = collin(table).report("x3"), {"df": table}
+    exec(report.code, made)
+    assert made["clean"].equals(report.apply())
+    assert made["clean"].equals(report.apply(table))
 
 
 def test_masked_values_are_gaps(library):

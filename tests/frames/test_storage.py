@@ -173,6 +173,7 @@ def test_times_keep_their_order_in_every_library(each, name):
         pd.period_range("2020Q3", periods=3, freq="Q"),
         [dt.date(1500, 1, 1), dt.date(1970, 1, 1), dt.date(2500, 1, 1)],
         [dt.time(0), dt.time(1, 0, 0, 1), dt.time(23)],
+        DAYS.astype(object),
         pd.array(DAYS.date, pd.ArrowDtype(pa.date32())),
         pd.array([dt.time(0), dt.time(1), dt.time(23)], pd.ArrowDtype(pa.time32("s"))),
         pd.Categorical(DAYS, DAYS[::-1]),
@@ -186,7 +187,7 @@ def test_other_ordered_types_of_pandas(values):
 
 
 def test_text_has_no_order(each):
-    assert not open_source(each.make(shuffled(["a", "b", "c"]))).has_times("t")
+    assert not open_source(each.make(pd.DataFrame({"t": ["a", "b", "c"]}))).has_times("t")
 
 
 def test_dask_partitions_agree_on_the_scale_of_times():

@@ -14,8 +14,11 @@ import pytest
 
 from frame_collinear import CollinError, collin
 from frame_collinear._blocks import rows
+from frame_collinear._blocks.arrays import count_by
 from frame_collinear._blocks.pool import pooled
+from frame_collinear._findings import sample
 from frame_collinear._frames import cudf as adapter
+from frame_collinear._likelihood import observations
 from tests.data import correlated
 from tests.oracles import close, near
 
@@ -39,12 +42,28 @@ CALLS = {
     "effects": lambda c: c.ols("y ~ x0 + x1 | fold + w", cluster="fold"),
     "robust": lambda c: c.ols("y ~ x0 + x1", cov="hc3"),
     "glm": lambda c: c.glm("w ~ x0 + x1", "poisson"),
+    "clustered glm": lambda c: c.glm("w ~ x0 + offset(log(w))", "poisson", cluster="day"),
+    "penalised glm": lambda c: c.model("flag ~ x0 + x1 + x2", family="binomial").ridge(),
+    "forward": lambda c: c.model("y ~ x0 + x1 + x2", time="day").loocv(),
+    "hac": lambda c: c.model("y ~ x0 + x1", time="day").ols(cov="hac"),
+    "small folds": lambda c: c.ridge("y ~ x0 + x1", groups="day"),
+    "robust by": lambda c: c.ols("y ~ x0 + x1", by="day", cov="hc1"),
+    "intervals": lambda c: c.fit("y ~ x0 + x1", 1).assign(c._frame, interval=0.9),
+    "contrast": lambda c: c.contrast("y ~ x0 + x1 + x2", "x0 + x1", cov="hc1"),
+    "joint": lambda c: c.joint("y ~ x0 + x1 + fold"),
+    "importance": lambda c: c.importance("y ~ x0 + x1 + fold"),
+    "recipe": lambda c: c.report("y").apply(),
+    "prune by loss": lambda c: c.prune(y="y", max_loss=0.02),
 }
+# Each sum by level or by time waits for the device.
+WAITS_IN_A_BLOCK = {"effects": 3, "hac": 1}
 
 
 def messy(count):
     frame = correlated(count, 3)
     frame = frame.assign(twin=frame["x0"], w=1.0 + frame.index % 2, fold=pd.Categorical(frame.index % 3))
+    frame["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(frame.index % 60, unit="D")
+    frame["flag"] = frame["y"] > frame["y"].median() + np.random.default_rng(0).normal(0, 9, count)
     frame.loc[::50, "x1"] = np.nan
     return frame
 
@@ -60,6 +79,8 @@ def cost(call, frame):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(rows, "DEVICE_BLOCK_ROWS", (100, 500))
+    monkeypatch.setattr(observations, "HELD_CELLS", 0)  # a small table is otherwise fitted on the host
+    monkeypatch.setattr(sample, "MOST_ROWS", 500)  # the report looks at a sample of the rows there
 
 
 @pytest.mark.doubles
@@ -70,8 +91,7 @@ def test_transfers_waits_and_allocations_do_not_grow_with_the_rows(name):
     """The frame has a column with nulls."""
     few, many = cost(CALLS[name], messy(1500)), cost(CALLS[name], messy(9000))
     assert many.to_host < 1.5 * few.to_host
-    # The sums by level of fixed effects wait in each block.
-    assert many.waits < 1.2 * few.waits + 15 * 8 * (name == "effects")
+    assert many.waits < 1.2 * few.waits + 15 * WAITS_IN_A_BLOCK.get(name, 0)  # there are 15 more blocks
     assert many.allocations < 1.3 * few.allocations
 
 
@@ -249,7 +269,7 @@ def test_a_small_result_does_not_hold_on_to_a_large_block():
 @pytest.mark.doubles
 def test_no_column_of_the_users_is_viewed_while_cudf_may_spill(monkeypatch):
     """A view pins its column on the device for good."""
-    frame = messy(200).drop(columns="twin").assign(day=pd.date_range("2020-01-01", periods=200))
+    frame = messy(200).drop(columns="twin")
     native, options = cudf.from_pandas(frame), {"y": "y", "weights": "w", "time": "day"}
     own = [native[name].to_cupy()._host for name in ("x0", "x2", "y", "w")]
     viewed, real = [], cudf.Series.to_cupy
@@ -260,3 +280,17 @@ def test_no_column_of_the_users_is_viewed_while_cudf_may_spill(monkeypatch):
     )
     assert viewed
     assert not any(np.may_share_memory(view._host, column) for view in viewed for column in own)
+
+
+@pytest.mark.doubles
+def test_ill_conditioned_groups_take_few_calls_too():
+    frame = correlated(30_000, 5).assign(key=np.arange(30_000) % 1000)
+    counts = cost(lambda c: c.vif(by="key"), frame.assign(x4=frame["x0"] + 1e-5 * frame["x4"]))
+    assert counts.calls <= 1000
+    assert counts.waits <= 50
+
+
+def test_no_count_by_level_goes_to_cubs_histogram():
+    """CuPy's bincount does so when it has no weights. The double refuses that, so every test checks it."""
+    codes = cupy.asarray(np.array([0, 2, 2]))
+    assert count_by(codes, 4).get().tolist() == [1, 0, 2, 0]
