@@ -35,7 +35,7 @@ WELL_CONDITIONED = 1e-11
 MOST_SCORE_CELLS, MOST_SCORE_OPERATIONS = 2.5e7, 1e11
 # Effects on codes are not refined, so beyond this error the codes are read as dense columns.
 MOST_ERROR_FOR_CODES = 1e-9
-# A column of codes that keeps a smaller share of its squares would lose too many digits by subtraction.
+# If the effects leave a smaller share of a column, subtracting Gram matrices would keep under eleven digits.
 LEAST_SHARE_FOR_CODES = 1e-5
 # Levels that are not linked miss their check by about this, where 1 is allowed and rounding is far less.
 LINK_SCALE = 1e3
@@ -218,19 +218,30 @@ def _with_codes(
     final, zeros = replace(within, coded=coded), np.zeros(len(total.shift))
     if total.audit.used > len(fitted):
         gram = yield through(within.view, Pass(lambda rows: audited_gram(rows, zeros)[0]))
-        before, is_code = gram.diagonal().copy(), fitted.diagonal() > 0
-        gram -= fitted
-        gram[0, is_code] = gram[is_code, 0] = 0.0  # residuals sum to zero
-        explained = is_code & (gram.diagonal() <= max(WELL_CONDITIONED, 10 * dummies.error) * before)
-        gram[explained] = gram[:, explained] = 0.0
-        varies = np.append(True, lengths(total.root) > 0) & ~explained
-        squares = gram.diagonal()[varies]
-        if (squares >= LEAST_SHARE_FOR_CODES * before[varies]).all() and in_range(
-            squares[squares != 0]
-        ).all():
+        if _subtract_fitted(gram, fitted, lengths(total.root), dummies.error):
             steps = factor_of_gram(Gram(gram, np.ones(len(gram)), total.audit), zeros, screen=within.screen)
             return final, (yield from all_through(final.view, steps))
     return final, (yield through(final.view, Pass(_factorize)))
+
+
+def _subtract_fitted(gram: Floats, fitted: Floats, spread: Floats, error: float) -> bool:
+    """Turn a Gram matrix of raw codes and dense residuals into that of residuals. Tell if it is accurate.
+
+    A column of codes loses digits with the share of its squares that is left, and a dense column, which was
+    subtracted on the rows, only with the root of that. A column of which only rounding is left becomes zero.
+    """
+    is_code = fitted.diagonal() > 0
+    before = np.where(is_code, gram.diagonal(), np.square(np.append(0.0, spread)))
+    gram -= fitted
+    gram[0, is_code] = gram[is_code, 0] = 0.0  # residuals sum to zero
+    if not in_range(before[np.append(False, spread > 0)]).all():
+        return False
+    left = gram.diagonal() / nonzero(before)
+    left[~is_code] = np.sqrt(left[~is_code])
+    left[0] = 1.0
+    explained = left <= np.where(is_code, max(WELL_CONDITIONED, 10 * error), WITHIN_TOLERANCE)
+    gram[explained] = gram[:, explained] = 0.0
+    return bool((left[~explained] >= LEAST_SHARE_FOR_CODES).all())
 
 
 def _without_empty_rows(root: Floats, rank: int, spread: Floats) -> Floats:

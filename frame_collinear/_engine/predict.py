@@ -120,8 +120,8 @@ class Predictor:
             notes.append(
                 f"{counted(count, 'row')} {'breaks' if count == 1 else 'break'} "
                 f"{listing(broken, 3, quote=False)}, which held in the fitted rows. Equally good fits "
-                "disagree there, so those predictions are arbitrary. Fit again with lam > 0, or without a "
-                "column of each dependency."
+                "disagree there, so those predictions are arbitrary. Penalise those terms with lam > 0, "
+                "or fit again without a column of each dependency."
             )
         if count := int(failures[self._replay.link]):
             notes.append(

@@ -31,6 +31,7 @@ from .._kernels.fingerprint import uniform
 from .._passes import Steps
 from .._table import Table
 from .._types import Floats, Name
+from .penalty import standard_form
 from .spectrum import Spectrum
 from .uncertainty import uncertainty
 
@@ -43,13 +44,7 @@ def frozen_fit(
     spectrum: Spectrum, lam: float, coef: Table, stats: Table, largest_leverage: float | None = None
 ) -> Steps[dict[str, Any]]:
     """The state of the fit at `lam`, whose tables are given. For `largest_leverage`, see `uncertainty`."""
-    state = freeze(spectrum.problem, coef, stats)
-    state["uncertainty"] = yield from uncertainty(spectrum, lam, largest_leverage)
-    return state
-
-
-def freeze(problem: Problem, coef: Table, stats: Table) -> dict[str, Any]:
-    """The state of a fit, without what its intervals need."""
+    problem = spectrum.problem
     assert problem.target is not None
     x, terms, factor = problem.x, problem.terms, problem.total_factor
     slopes = coef["coef"][int(problem.intercept) :]
@@ -58,7 +53,7 @@ def freeze(problem: Problem, coef: Table, stats: Table) -> dict[str, Any]:
         shift, base = factor.shift[x.slots] + x.bias, factor.shift[problem.target]
     if problem.intercept:
         base += factor.offset[problem.target] - slopes @ factor.offset[x.slots]
-    checks = _checks(problem) if coef["lam"][0] == 0 else []  # a penalty settles what the data leave open
+    checks = _checks(problem, _open_equations(spectrum, lam))
     state = {
         "format": FORMAT,
         "columns": list(terms.columns),
@@ -73,7 +68,7 @@ def freeze(problem: Problem, coef: Table, stats: Table) -> dict[str, Any]:
         "effects": [],
         "offset": None,
         "family": problem.setting.family,
-        "uncertainty": None,
+        "uncertainty": (yield from uncertainty(spectrum, lam, largest_leverage)),
         "terms": list(coef["term"]),
         "coef": {name: values.tolist() for name, values in coef.columns.items()},
         "stats": dict(zip(stats["statistic"], stats["value"].tolist(), strict=True)),
@@ -132,9 +127,25 @@ def _shares(problem: Problem, name: Name, means: Floats) -> list[float]:
     return [float(shares[level]) for level in problem.terms.levels[name]]
 
 
-def _checks(problem: Problem) -> list[tuple[str, Floats]]:
-    """The text and the combination of each exact dependency."""
-    equations = exact_equations(problem)
+def _open_equations(spectrum: Spectrum, lam: float) -> list[Equation]:
+    """The exact dependencies along which the fit is arbitrary. A penalty settles those that it touches."""
+    problem = spectrum.problem
+    if lam == 0:
+        return exact_equations(problem)
+    if problem.full_rank or problem.wide:
+        return []
+    free = standard_form(spectrum.penalty, problem).null
+
+    def is_free(equation: Equation) -> bool:
+        direction = _check(problem, equation) * spectrum.scales
+        penalised = direction - free @ (free.T @ direction)
+        return bool(np.linalg.norm(penalised) < BROKEN * np.linalg.norm(direction))
+
+    return list(filter(is_free, exact_equations(problem))) if free.size else []
+
+
+def _checks(problem: Problem, equations: list[Equation]) -> list[tuple[str, Floats]]:
+    """The text and the combination of each of these exact dependencies."""
     checks = [(spelt(problem, each, 8), _check(problem, each)) for each in equations[:MOST_CHECKS]]
     if others := equations[MOST_CHECKS:]:
         together = np.zeros(problem.size)

@@ -170,7 +170,7 @@ def test_too_many_levels_point_to_absorbing():
 
 
 @pytest.mark.parametrize("exact", [False, True])
-def test_categoricals_as_codes_equal_their_dummies(lib, exact):
+def test_categoricals_as_codes_equal_their_dummies(each, exact):
     random = np.random.default_rng(0)
     frame = correlated(1500, 2).assign(
         g=random.integers(0, 40, 1500), h=random.integers(0, 25, 1500), w=random.uniform(1, 2, 1500)
@@ -181,7 +181,7 @@ def test_categoricals_as_codes_equal_their_dummies(lib, exact):
     dummies = dummies.join(dummies.filter(like="h_").mul(frame["x0"], axis=0).add_prefix("x0:"))
     with warnings_of():
         coded, plain = (
-            lib(frame).model("y ~ x0 + x1 + C(g) + C(h) + x0:C(h)", weights="w"),
+            each(frame).model("y ~ x0 + x1 + C(g) + C(h) + x0:C(h)", weights="w"),
             dummies.collin.model("y", weights="w"),
         )
         for method, options in [

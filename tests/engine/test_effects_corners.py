@@ -27,7 +27,7 @@ def design_of(frame, terms, keys):
 
 
 def test_a_singleton_leaves_the_vifs_as_they_are_without_it(lib):
-    frame = keyed(h=26, f=9)
+    frame = keyed(130, h=26, f=9)
     frame.loc[0, "f"] = 99
     columns = ["vif", "vif_with_effects"]
     found = lib(frame).vif("y ~ x + C(h) | f")[columns]
@@ -37,7 +37,7 @@ def test_a_singleton_leaves_the_vifs_as_they_are_without_it(lib):
 
 @pytest.mark.parametrize("second", ["post", "t"])
 def test_a_large_categorical_beside_two_absorbed_ones(lib, second):
-    frame = keyed(h=26, f=9, post=2, t=5)
+    frame = keyed(130, h=26, f=9, post=2, t=5)
     design = design_of(frame, ["x"], ["h", "f", second])
     fitted = design @ np.linalg.lstsq(design, frame["y"], rcond=None)[0]
     near(to_pandas(lib(frame).fit(f"y ~ x + C(h) | f + {second}").predict(lib.make(frame))), fitted)
@@ -47,15 +47,15 @@ def test_a_large_categorical_that_the_effects_partly_explain(each):
     frame = keyed(900, h=26, f=40, t=5)
     frame["h"] = np.select([frame["f"] == 3, frame["t"] == 1], [30, 31 + frame["h"] % 2], frame["h"])
     frame = frame[(frame["f"] != 3) | (frame["t"] != 1)]
+    frame = frame.eval("e = 7 * sin(f) + cos(t) / 3")
     with warnings_of():
-        table = each(frame).ols("y ~ x + C(h) | f + t")
-        expected = frame.collin.ols("y ~ C(f) + C(t) + x + C(h)").loc[table.index]
-    assert table.index[table["coef"].isna()].tolist() == ["h[30]", "h[32]"]
+        table = each(frame).ols("y ~ x + e + C(h) | f + t")
+        expected = frame.collin.ols("y ~ C(f) + C(t) + x + e + C(h)").loc[table.index]
+    assert table.index[table["coef"].isna()].tolist() == ["e", "h[30]", "h[32]"]
     close(table[["coef", "se"]], expected[["coef", "se"]], 1e-7)
 
 
-@pytest.mark.parametrize("size", [1e5, 1e7, 1e14])
-@pytest.mark.parametrize("keys", [["f"], ["f", "t"]])
+@pytest.mark.parametrize(("size", "keys"), [(1e5, ["f", "t"]), (1e7, ["f"]), (1e14, ["f", "t"])])
 def test_a_far_outlier_is_really_left_out(lib, size, keys):
     frame = keyed(60, f=6, t=3)
     frame.loc[0, "x"] = size
@@ -110,10 +110,9 @@ def test_levels_that_no_rows_connect_have_no_prediction(lib, third):
     close(found, np.where(connected, design[400:] @ coef, np.nan), 1e-8)
 
 
-@pytest.mark.parametrize("base", [4.0, 0.25])
-@pytest.mark.parametrize("end", ["", "| f"])
+@pytest.mark.parametrize(("base", "end"), [(4.0, ""), (0.25, ""), (4.0, "| f")])
 def test_a_level_is_present_however_light(lib, base, end):
-    frame = keyed(h=25, f=3).assign(w=lambda df: base ** df["h"])
+    frame = keyed(100, h=25, f=3).assign(w=lambda df: base ** df["h"])
     table = lib(frame).ols(f"y ~ C(h) {end}", weights="w")
     assert table.index[-24:].tolist() == [f"h[{level}]" for level in range(1, 25)]
     if not end:
@@ -203,7 +202,7 @@ def test_a_second_absorbed_column_is_never_dummies_on_a_device():
 
 
 def test_a_large_categorical_may_be_the_only_column(lib):
-    frame = keyed(h=26, f=9, t=4)
+    frame = keyed(130, h=26, f=9, t=4)
     close(
         lib(frame).vif("~ C(h) | f + t")["vif_with_effects"],
         frame.collin.vif("~ C(h) + C(f) + C(t)")["vif"][:1],

@@ -12,7 +12,7 @@ from scipy import stats
 
 from frame_collinear import CollinError, CollinWarning
 from tests.data import correlated, independent, panel
-from tests.libraries import to_pandas
+from tests.libraries import to_pandas, warnings_of
 from tests.oracles import close
 
 ADDED = ["p", "p_low", "p_high", "p_reach"]
@@ -139,3 +139,13 @@ def test_a_fit_without_spare_rows_has_a_reach_but_no_interval():
     with pytest.warns(CollinWarning, match="intervals are missing"):
         found = fit.assign(frame, "p", interval=0.9)
     close(found[ADDED[1:]], [[np.nan, np.nan, 1.0]] * 3)
+
+
+def test_a_dependency_that_the_penalty_leaves_free_is_still_checked():
+    frame = independent(50, "acy").eval("b = 2 * a")
+    new = frame.head(2).assign(b=[frame["b"][0], 9.0])
+    with warnings_of():
+        fit = frame.collin.fit("y", 1.0, penalty={"a": 0, "b": 0})
+    with pytest.warns(CollinWarning, match="1 row breaks b = 2 a"):
+        assert np.isinf(fit.assign(new, interval=0.9)["prediction_reach"]).tolist() == [False, True]
+    assert np.isfinite(frame.collin.fit("y", 1.0, penalty={"a": 0}).assign(new, interval=0.9)).all(axis=None)

@@ -1,5 +1,7 @@
 """Hard numbers, against 80-digit arithmetic."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,17 @@ def conditioned(condition, rows=400, columns=5, seed=0):
         np.linalg.qr(random.normal(size=(columns, columns)))[0],
     )
     return pd.DataFrame(left * np.geomspace(1, 1 / condition, columns) @ right + 0.05).add_prefix("x")
+
+
+@cache
+def smooth_curves(rows, columns):
+    """Spectra, in which no gap separates signal from rounding; their exact ridge fit; its held-out errors."""
+    random = np.random.default_rng(0)
+    x = np.exp(-((np.linspace(0, 1, columns) - random.uniform(0, 1, (rows, 1))) ** 2) * 4)
+    frame = pd.DataFrame(x).add_prefix("w").assign(y=x[:, 5] - x[:, 12] + 0.01 * random.normal(size=rows))
+    groupings = (None, np.arange(rows) // 2, np.arange(rows) % 2)
+    errors = [(groups, oracles.held_out_mse(*split(frame), 1e-3, groups=groups)) for groups in groupings]
+    return frame, oracles.exact_ridge(*split(frame), 1e-3), errors
 
 
 @pytest.fixture
@@ -210,16 +223,12 @@ def test_the_rank_tolerance_does_not_grow_with_the_rows(each, dtype):
 
 @pytest.mark.parametrize(("rows", "columns"), [(60, 40), (60, 15), (14, 40), (26, 40)])
 def test_smooth_curves_whose_rank_fades_out(lib, rows, columns):
-    """Spectra: neighbouring columns are nearly equal, and no gap separates signal from rounding."""
-    random = np.random.default_rng(0)
-    x = np.exp(-((np.linspace(0, 1, columns) - random.uniform(0, 1, (rows, 1))) ** 2) * 4)
-    frame = pd.DataFrame(x).add_prefix("w").assign(y=x[:, 5] - x[:, 12] + 0.01 * random.normal(size=rows))
-    near(lib(frame).ridge("y", 1e-3, scale=None)["coef"], oracles.exact_ridge(*split(frame), 1e-3))
-    for groups in (None, np.arange(rows) // 2, np.arange(rows) % 2):
-        refits = oracles.held_out_mse(*split(frame), 1e-3, groups=groups)
+    frame, coef, errors = smooth_curves(rows, columns)
+    near(lib(frame).ridge("y", 1e-3, scale=None)["coef"], coef)
+    for groups, refits in errors:
         close(lib(frame).loocv("y", 1e-3, groups, scale=None)["mse"], [refits])
-    coef = oracles.exact_ridge(*split(frame), 1e-3)
-    near(lib(frame).residuals("y", 1e-3, scale=None)["resid"], frame["y"] - coef[0] - x @ coef[1:])
+    x, y = split(frame)
+    near(lib(frame).residuals("y", 1e-3, scale=None)["resid"], y - coef[0] - x @ coef[1:])
 
 
 @pytest.mark.parametrize(
