@@ -97,9 +97,9 @@ class Demeaning:
         sums = yield self._sums(within, with_codes=True)
         within, places = _with_effects(within, dummies, sums), sums.places[1:] - 1
 
-        # Most designs need no refinement, which their factor shows. The others are factorised twice.
+        # Most designs need no refinement, which their factor shows. If it shows otherwise, it is made again.
         factor = None
-        if not sums.coded and dummies.error < WELL_CONDITIONED and total.audit.used > len(spread):
+        if not sums.coded and dummies.error < WELL_CONDITIONED and _clear_of_rounding(total, spread):
             factor = yield through(within.view, Pass(_factorize))
         if factor is None or not _clear_of_rounding(factor, spread):
             within = yield from self._refined(within, dummies, spread[places])
@@ -198,7 +198,7 @@ def _with_effects(within: Within, dummies: Dummies, sums: LevelSums) -> Within:
 
 
 def _clear_of_rounding(factor: Factor, spread: Floats) -> bool:
-    """Whether the effects come nowhere near explaining any combination of the columns that vary."""
+    """Whether every combination of the columns that vary keeps a fair share of their lengths in `spread`."""
     root, varies = factor.root, spread > 0
     if root.shape[0] != root.shape[1]:
         return False
