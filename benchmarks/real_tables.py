@@ -152,7 +152,11 @@ def _stacked(x: np.ndarray, lam: float) -> np.ndarray:
 
 
 def _ridge(x: np.ndarray, y: np.ndarray, lam: float) -> np.ndarray:
-    return np.linalg.lstsq(_stacked(x, lam), np.append(y, np.zeros(x.shape[1] - 1)), rcond=1e-13)[0]
+    means = x[:, 1:].mean(axis=0)
+    left, singular, right = np.linalg.svd(x[:, 1:] - means, full_matrices=False)
+    is_real = singular > 1e-12 * singular[0]
+    slopes = (left.T @ (y - y.mean()) * singular / np.where(is_real, singular**2 + lam, np.inf)) @ right
+    return np.append(y.mean() - means @ slopes, slopes)
 
 
 def _press(x: np.ndarray, y: np.ndarray, lam: float) -> float:
@@ -161,7 +165,7 @@ def _press(x: np.ndarray, y: np.ndarray, lam: float) -> float:
     basis = left[: len(y), singular > 1e-13 * singular[0]]
     complement = 1 - np.square(basis).sum(axis=1)
     errors = (y - basis @ (basis.T @ y)) / np.maximum(complement, 1e-300)
-    for i in np.flatnonzero(complement < 1e-7):
+    for i in np.flatnonzero(complement < 1e-5):
         errors[i] = y[i] - x[i] @ _ridge(np.delete(x, i, axis=0), np.delete(y, i), lam)
     return float(np.square(errors).mean())
 

@@ -87,10 +87,13 @@ class _Search:
         return len(self.drops) > before
 
     def _may_go(self, unit: int) -> bool:
-        return self._inflation.logs[unit] > self._limit and all(
-            name not in self._wishes.fixed and self._gone.issuperset(self._wishes.above.get(name, ()))
-            for name in self._units.names(unit)
+        """A unit may go if it is inflated itself, or was derived from a column that is."""
+        own, wishes = self._units.names(unit), self._wishes
+        is_derived = np.isfinite(self._inflation.logs[unit]) and all(name in wishes.derived for name in own)
+        is_free = all(
+            name not in wishes.fixed and self._gone.issuperset(wishes.above.get(name, ())) for name in own
         )
+        return is_free and bool(is_derived or self._inflation.logs[unit] > self._limit)
 
     def _cost(self, unit: int) -> float:
         """The change in the logarithm of GCV, which is proportional to RSS / df²."""

@@ -1,4 +1,4 @@
-"""Columns that are the square, the cube, the product or the logarithm of other columns."""
+"""Columns that are the square, cube, product or logarithm of other columns, or bands cut from one."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from .sample import Sample
 SCREENED_ROWS = 12  # so many rows rule out nearly every pair of columns
 MOST_FOR_PRODUCTS = 120  # the search for products grows with the cube of the columns; squares need no limit
 MOST_COLUMNS = 1_000
+MOST_BANDS = 12
 
 
 class Derived(NamedTuple):
@@ -57,6 +58,31 @@ def find_derived(evidence: Evidence) -> dict[Name, Derived]:
         # The product with a 0/1 column that is 1 wherever the other is not zero only repeats that other.
         if scale and all(abs(np.corrcoef(values[column], values[i])[0, 1]) < 1 - 1e-12 for i in bases):
             found[name] = Derived(sources, scale, is_logarithm=len(bases) == 1)
+    return found
+
+
+def find_bands(evidence: Evidence) -> list[Name]:
+    """Find the categoricals whose levels are ranges of a numeric predictor, such as groups of age."""
+    sample, terms = evidence.sample, evidence.problem.terms
+    numeric = evidence.numeric[:MOST_FOR_PRODUCTS]
+    labels = [
+        name
+        for name, levels in terms.levels.items()
+        if name in sample.codes and 1 < len(levels) <= MOST_BANDS
+    ]
+    if not numeric or not labels:
+        return []
+    values = np.array([_used(sample, name) for name in numeric])
+    found = []
+    for name in labels:
+        codes = sample.codes[name][sample.used]
+        order = np.argsort(codes, kind="stable")
+        starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+        low, high = (
+            np.sort(each.reduceat(values[:, order], starts, axis=1)) for each in (np.minimum, np.maximum)
+        )
+        if ((high[:, :-1] < low[:, 1:]).all(axis=1) & (low < high).any(axis=1)).any():
+            found.append(name)
     return found
 
 

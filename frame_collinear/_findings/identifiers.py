@@ -48,7 +48,10 @@ _TIME_WORDS = frozenset(
     ]
 )
 _KEY_WORDS = frozenset(["id", "ids", "key", "uid", "uuid", "identifier"])
-_ROW_WORDS = frozenset(
+_SUBJECT_WORDS = frozenset(
+    {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+)
+_ROW_WORDS = _SUBJECT_WORDS | frozenset(
     [
         "row",
         "rows",
@@ -109,7 +112,7 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     words, distinct = _words(name), len(np.unique(values))
     is_key, is_row_number = bool(words & _KEY_WORDS), bool(words & _ROW_WORDS) or not str(name).strip()
     if distinct < len(values):  # the key of a subject that has several rows
-        return distinct >= LEAST_KEYS and (is_key or words in ({"subject"}, {"patient"}, {"rownames"}))
+        return distinct >= LEAST_KEYS and (is_key or (len(words) == 1 and words <= _SUBJECT_WORDS))
     is_counter = counts_rows(values, sample.frame_rows)
     if is_key or is_row_number:
         return is_counter or is_key or words <= _ROW_WORDS

@@ -7,6 +7,7 @@ That says nothing against the coarser column, which is often the one that the an
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 
 from .._core.problem import Problem
 from .._diagnostics.near_groups import saturated
@@ -24,20 +25,26 @@ def many_levelled(problem: Problem) -> list[Name]:
     return [name for name in terms.columns if len(terms.levels.get(name, ())) >= MANY_LEVELS]
 
 
-def find_nested(evidence: Evidence) -> dict[Name, Name]:
-    """For each column that is constant within the levels of a much finer one, that finer column."""
+def find_nested(evidence: Evidence) -> dict[Name, tuple[Name, ...]]:
+    """For each column that much finer categoricals determine, the one that does so, or else all of them."""
     problem = evidence.problem
-    terms, nested = problem.terms, dict[Name, Name]()
+    terms, nested = problem.terms, dict[Name, tuple[Name, ...]]()
     if problem.full_rank or saturated(problem):
         return nested
-    for fine in sorted(many_levelled(problem), key=lambda name: len(terms.levels[name])):
-        own = terms.of(terms.columns.index(fine))
-        span = np.linalg.qr(problem.x.unit[:, own])[0]
+    fine = sorted(many_levelled(problem), key=lambda name: len(terms.levels[name]))
+    for finer in dict.fromkeys([*((name,) for name in fine), tuple(fine)] if fine else []):
+        own = terms.of(*map(terms.columns.index, finer))
+        span = (
+            linalg.orth(problem.x.unit[:, own], 1e-10)
+            if len(finer) > 1
+            else np.linalg.qr(problem.x.unit[:, own])[0]
+        )
         explained = np.square(span.T @ problem.x.unit).sum(axis=0) > 1 - UNEXPLAINED
         for i in np.flatnonzero(np.minimum.reduceat(explained, terms.starts)).tolist():
             name = terms.columns[i]
-            if terms.widths[i] < len(own) and not is_code_of(evidence, name, fine):
-                nested.setdefault(name, fine)
+            is_coarser = name not in finer and terms.widths[i] < len(own)
+            if is_coarser and not any(is_code_of(evidence, name, each) for each in finer):
+                nested.setdefault(name, finer)
     return nested
 
 
@@ -55,11 +62,17 @@ def is_code_of(evidence: Evidence, number: Name, categorical: Name) -> bool:
 
 def nesting(evidence: Evidence) -> Iterator[Finding]:
     """Note the columns that are constant within the levels of a finer one."""
-    terms, coarser = evidence.problem.terms, dict[Name, list[Name]]()
-    for name, fine in evidence.once(find_nested).items():
-        coarser.setdefault(fine, []).append(name)
-    for fine, columns in coarser.items():
-        headline = f"{fine}, with its {len(terms.levels[fine]):,} levels, determines {names(columns, 4)}."
+    terms, coarser = evidence.problem.terms, dict[tuple[Name, ...], list[Name]]()
+    for name, finer in evidence.once(find_nested).items():
+        coarser.setdefault(finer, []).append(name)
+    for finer, columns in coarser.items():
+        levels = f"{sum(len(terms.levels[name]) for name in finer):,} levels"
+        who = verb(
+            finer,
+            f"{finer[0]}, with its {levels}, determines",
+            f"{names(finer, 3)}, with their {levels}, determine",
+        )
         effect = verb(columns, "its effect", "their effects")
-        detail = f"That is nesting, and does no harm to the fit. To estimate {effect}, leave out {fine}."
-        yield Finding("exact", False, terms.sources(fine, *columns), headline, detail)
+        those = verb(finer, str(finer[0]), "the finer columns")
+        detail = f"That is nesting, and does no harm to the fit. To estimate {effect}, leave out {those}."
+        yield Finding("exact", False, terms.sources(*finer, *columns), f"{who} {names(columns, 4)}.", detail)

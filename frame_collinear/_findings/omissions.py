@@ -76,7 +76,7 @@ def left_out(omitted: LeftOut) -> Iterator[Finding]:
         brief = ""
         if kind == "numbers":
             who_briefly = who if len(columns) <= 2 else counted(len(columns), "column")
-            brief = f"{who_briefly} {was} read as text, and must be converted to be examined"
+            brief = f"{who_briefly} {was} not examined, for holding numbers as text"
         yield Finding(
             "not_checked",
             False,

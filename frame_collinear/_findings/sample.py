@@ -14,6 +14,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.coded import dense
+from .._core.terms import uncrossed
 from .._design.design import Design
 from .._engine.reading import Reading
 from .._frames.kinds import Role
@@ -37,6 +38,11 @@ class Sample:
     used: Bools  # whether the model uses the row
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
     _decimals: dict[Name, float] = field(default_factory=dict)
+
+    def levels(self, key: Name) -> Ints:
+        """The codes of a key, which may cross several columns."""
+        crossed = np.array([self.codes[name] for name in uncrossed([key])])
+        return np.unique(crossed, axis=1, return_inverse=True)[1].ravel()
 
     def last_place(self, name: Name) -> float:
         """The `last_place` of a numeric column."""
@@ -90,13 +96,14 @@ def take_sample(reading: Reading, others: Sequence[Name] = (), *, with_terms: bo
     source, design = reading.source, reading.design
     selection, frame = design.selection, source.frame
     times = [] if selection.time is None else [selection.time]
-    names = list(dict.fromkeys([*selection.predictors, *selection.keys, *times, *others]))
+    keys = uncrossed(selection.keys)
+    names = list(dict.fromkeys([*selection.predictors, *keys, *times, *others]))
     kinds = dict(zip(names, frame.kinds(names), strict=True)) | selection.kinds
     dates = [
         name for name in names if kinds[name].role is Role.DATE or (name in times and not kinds[name].numeric)
     ]
     numbers = [name for name in names if kinds[name].numeric]
-    labels = [name for name in names if name in selection.keys or not (kinds[name].numeric or name in dates)]
+    labels = [name for name in names if name in keys or not (kinds[name].numeric or name in dates)]
 
     rows = source.count()
     width = len(names) + (len(design.labels) if with_terms else 0)

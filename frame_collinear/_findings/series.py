@@ -5,6 +5,7 @@ sorted also has like errors in neighbouring rows, so the order of the rows alone
 """
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -168,7 +169,9 @@ def _order(evidence: Evidence) -> Order:
         candidates = {time.column: sample.dates.get(time.column, sample.numbers.get(time.column))}
     else:
         named = {name: values for name, values in sample.numbers.items() if is_named_like_time(name)}
-        candidates = {**sample.dates, **named}
+        # The finest comes first: a count of months tells the order, where the year only makes a panel.
+        finest = sorted(named, key=lambda name: -len(np.unique(named[name])))
+        candidates = {**sample.dates, **{name: named[name] for name in finest}}
     for name, values in candidates.items():
         if values is None or not np.isfinite(values).all() or len(np.unique(values)) < LEAST_TIMES:
             continue
@@ -223,8 +226,9 @@ def _residuals(evidence: Evidence) -> Floats:
         slots.insert(0, problem.setting.offset)
     values = sample.terms[slots][:, sample.used]
     values -= values.mean(axis=1, keepdims=True)
-    effects = [sample.codes[name][sample.used] for name in problem.transform.absorbed if name in sample.codes]
-    for codes in effects * (1 if len(effects) == 1 else 5):  # five sweeps are enough for a correlation
+    effects = [sample.levels(key)[sample.used] for key in problem.transform.absorbed]
+    sweeps = 1 if len(effects) == 1 else 5  # enough for a correlation
+    for codes in chain.from_iterable(repeat(effects, sweeps)):
         values -= np.array([np.bincount(codes, own) / np.maximum(np.bincount(codes), 1) for own in values])[
             :, codes
         ]

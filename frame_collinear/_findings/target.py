@@ -17,6 +17,7 @@ LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
+FEW_PARTS = 6
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 # Neighbouring values of a continuous column lie this many usual spacings apart once in 3,000 times.
 TIGHT_CUT = 8.0
@@ -48,14 +49,14 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if restating := _restating_columns(evidence, y):
         does = verb(restating, "is", "are")
         return Leak(restating, f"{names(restating)} {does} {target} in another form")
-    # A two-valued target can be fitted exactly by honest columns, such as the marks of a species.
-    if is_two_valued(evidence):
-        return None
-    if identity := _computed_from(evidence, y):
+    if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         headline = f"{target} is computed from {names(identity.parts, 4)}"
         return Leak(identity.parts, headline, f"{identity.equation}, {identity.how}")
     if _is_fitted_exactly(problem):
         needed = _needed_for_the_fit(problem)
+        # Two values can be told apart exactly by honest columns, such as the many marks of a species.
+        if is_two_valued(evidence) and (len(needed) > FEW_PARTS or not set(needed) <= set(evidence.numeric)):
+            return None
         return Leak(needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} exactly")
     return None
 

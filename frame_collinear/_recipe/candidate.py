@@ -13,6 +13,7 @@ import numpy as np
 from .._blocks.expressions import columns_of
 from .._cached import cached_property
 from .._core.problem import Problem
+from .._core.terms import uncrossed
 from .._design.formulas import is_formula
 from .._design.rewrite import formula_without
 from .._design.spec import Spec
@@ -143,7 +144,7 @@ class Candidate:
         """The columns that no step may drop or change: those to keep, and those with another role."""
         selection = self.reading.design.selection
         variables = [*selection.targets, *([selection.offset] if selection.offset else [])]
-        roles = [selection.weights, selection.time, *selection.keys]
+        roles = [selection.weights, selection.time, *uncrossed(selection.keys)]
         return {*self.brief.keep, *roles, *columns_of(*(variable.expression for variable in variables))}
 
     @cached_property

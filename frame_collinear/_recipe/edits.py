@@ -88,8 +88,7 @@ def tidied(edits: Iterable[Edit]) -> list[Edit]:
 
 def edited(frame: Any, edits: Sequence[Edit]) -> Any:
     """Return a new frame with the edits made. A column that is to be dropped may already be absent."""
-    if not edits:
-        return open_source(frame).snapshot()
+    frame = open_source(frame).snapshot()  # which also makes a frame of an array
     for edit in edits:
         source = open_source(frame)
         if isinstance(edit, Drop):

@@ -82,8 +82,8 @@ def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
     if not np.isfinite(after.baseline.lam):
         return
     plain = squared(after.baseline)
-    text = "Fit a logistic model, whose predictions are probabilities"
-    text += "." if event is None else f" of {event!r}."
+    success = 1 if event is None else event
+    text = f"Fit a logistic model, which gives the probability that {before.target} is {success!r}."
     if plain.lam > 0:
         why = "some rows are predicted without error" if after.separating else "some rows alone decide a term"
         text += f" It needs ridge, at lam = {figure(plain.lam)}, since {why}."
@@ -91,12 +91,10 @@ def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
     steps = [Step("logistic", [], text, command, after, point=plain)]
     # The errors so far are in the units of the target, whose two values may be far from 1 apart.
     unit = (high - low) ** 2
-    if plain.lam == 0 and np.isfinite(after.best.lam) and after.best.lam > 0:
+    is_wanted = allowance.is_dependent or not allowance.permits(plain.error * unit)
+    if is_wanted and plain.lam == 0 and 0 < after.best.lam < np.inf:
         tuned = squared(after.best)
-        is_needed = not allowance.permits(plain.error * unit)
-        if is_needed or (
-            allowance.is_dependent and tuned.error < plain.error * (1 - TUNING * allowance.margin)
-        ):
+        if tuned.error < plain.error * (1 - TUNING * allowance.margin):
             steps.append(_ridge_step(after, tuned))
     if np.isfinite(steps[-1].measured.lam) and allowance.permits(steps[-1].measured.error * unit):
         yield steps

@@ -7,7 +7,7 @@ identifier, and no text column with more levels than the rows can support.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,13 +45,19 @@ class Opening:
 
     candidate: Candidate
     left_out: LeftOut
-    findings: list[Finding]  # about the target, if that had to be left out
+    findings: list[Finding]  # that the model itself cannot show, such as a target that was left out
     about_roles: list[str]  # warnings on the columns behind values that were given for an argument
 
     def warnings(self, model: Candidate) -> list[str]:
         """The warnings that any other method would give, for the model that the report is about."""
         notes = [note for topic in model.reading.notes.values() for note in topic]
         return [*self.about_roles, *notes]
+
+
+class _Unwanted(NamedTuple):
+    reasons: dict[Name, Reason]
+    namesakes: list[list[Name]]  # see `LeftOut`
+    repeated: list[Name]  # the identifiers of subjects that have several rows
 
 
 def open_model(
@@ -69,7 +75,9 @@ def open_model(
 
     reasons: dict[Name, Reason] = {}
     if is_open:
-        reasons, namesakes = _unwanted(reading, [*keep, *unused_target])
+        reasons, namesakes, repeated = _unwanted(reading, [*keep, *unused_target])
+        if repeated and selection.targets and not selection.keys and selection.time is None:
+            findings += [_about_repeated_subjects(name) for name in repeated[:1]]
     if gone := [name for name in [*reasons, *unused_target] if name in selection.predictors]:
         if len(gone) < len(selection.predictors):
             reading = Reading(source, spec, True, selection.without(gone))
@@ -116,8 +124,8 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
     return replace(spec, y=rest, columns=columns, family=None, event=None), [name], [finding]
 
 
-def _unwanted(reading: Reading, spared: Sequence[Name]) -> tuple[dict[Name, Reason], list[list[Name]]]:
-    """Find the identifiers and the text columns of too many levels, and the namesakes among the latter."""
+def _unwanted(reading: Reading, spared: Sequence[Name]) -> _Unwanted:
+    """Find the identifiers, and the text columns that have too many levels."""
     selection, levels = reading.design.selection, reading.design.terms.levels
     target = next((each.expression[1] for each in selection.targets if each.expression[0] == "column"), None)
     sample = take_sample(reading, [] if target is None else [target], with_terms=False)
@@ -142,7 +150,14 @@ def _unwanted(reading: Reading, spared: Sequence[Name]) -> tuple[dict[Name, Reas
             reasons[name] = Reason(
                 "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
             )
-    return reasons, [columns for columns in namesakes if columns[0] not in reasons]
+    keys = [name for name in numbers if name in reasons]
+    repeated = [name for name in keys if 3 * len(np.unique(sample.numbers[name])) <= 2 * len(sample.used)]
+    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], repeated)
+
+
+def _about_repeated_subjects(name: Name) -> Finding:
+    detail = f"To judge predictions for a new {name}, pass groups={name!r}. For tests, use cluster={name!r}."
+    return Finding("identifier", False, [name], f"Several rows share each value of {name}.", detail)
 
 
 def _namesakes(sample: Sample, columns: list[Name]) -> list[list[Name]]:

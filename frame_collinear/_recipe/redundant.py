@@ -8,11 +8,11 @@ import numpy as np
 
 from .._core.problem import Problem
 from .._core.terms import MISSING
-from .._diagnostics.aliasing import SharedLevel, redundant
+from .._diagnostics.aliasing import SharedLevel, aliased_sets, redundant
 from .._diagnostics.harmless import Trials, Wishes, cheap_drops
 from .._diagnostics.lost_rows import unconfirmed
 from .._diagnostics.near_groups import saturated
-from .._findings.derived import bases_in_use, find_derived
+from .._findings.derived import bases_in_use, find_bands, find_derived
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.near import find_groups, inflated_without_nesting
@@ -29,6 +29,7 @@ TOTAL = 1.2  # a column with this many times the spread of each of its parts is 
 # like. Ridge averages such columns, while picking among them by the target would only flatter the error.
 SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
 SIGNIFICANT = 1.96
+MOST_SETS = 4  # that are tried one by one, at the cost of a reading each
 # Levels of different names that mark the same rows mean the same thing, such as "no garage", only if they
 # are this common. Rarer ones tend to be different facts about the same few rows, and are left as they are.
 COMMON = 0.05
@@ -44,7 +45,7 @@ def wishes_of(before: Candidate) -> Wishes:
         fixed={*before.fixed, *computed, *terms.sources(*computed)},
         ignored=many_levelled(evidence.problem),
         above=evidence.once(bases_in_use),
-        derived=evidence.once(find_derived),
+        derived={*evidence.once(find_derived), *evidence.once(find_bands)},
         gaps=before.gaps,
     )
 
@@ -52,50 +53,62 @@ def wishes_of(before: Candidate) -> Wishes:
 def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop the constants and one column of each identity."""
     wishes, problem = wishes_of(before), before.evidence.problem
-    # Dropping the column with more gaps brings rows back. If the error on those is larger, try the other.
-    for by_gaps in (1, -1) if before.gaps else (1,):
-        constants = [name for name in constant_columns(problem) if _may_go(name, wishes)]
-        repeats = [
-            name
-            for part in before.evidence.once(tied_sets)
-            for name in _repeats(before, part, wishes, by_gaps)
-        ]
-        columns = _confirmed(before, [*constants, *repeats], is_exact=True)
-        if not columns or len(columns) == len(problem.terms.columns):
-            return
-        columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
-        flat = [name for name in columns if name in constants]
-        others = [name for name in columns if name not in constants]
-        clauses = []
-        if others:
-            clauses.append(
-                f"{names(others, 6)}, which {verb(others, 'repeats', 'repeat')} other columns exactly"
+    constants = [name for name in constant_columns(problem) if _may_go(name, wishes)]
+    parts = before.evidence.once(tied_sets)
+    proposals = [[*constants, *(name for part in parts for name in _repeats(part, wishes, 1))]]
+    # A drop can change the error after all: one with gaps brings rows back, and any changes what ridge
+    # shrinks. If the first proposal costs too much, try the columns with fewer gaps, and then each set alone.
+    if before.gaps:
+        proposals.append([*constants, *(name for part in parts for name in _repeats(part, wishes, -1))])
+    proposals += [constants, *(_repeats(part, wishes, 1) for part in parts[:MOST_SETS])]
+    for proposal in dict.fromkeys(map(tuple, proposals)):
+        columns = _confirmed(before, proposal, is_exact=True)
+        if 0 < len(columns) < len(problem.terms.columns):
+            columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
+            yield dropping(
+                "exact",
+                before,
+                columns,
+                _about_exact_drops(problem, columns, constants),
+                f"drop {names(columns, 4)}",
             )
-        if flat and problem.transform.absorbed:
-            clauses.append(f"{names(flat, 4)}, which the fixed effects explain")
-        elif flat:
-            clauses.append(f"{names(flat, 4)}, which {verb(flat, 'does', 'do')} not vary")
-        yield dropping(
-            "exact", before, columns, f"Drop {', and '.join(clauses)}.", f"drop {names(columns, 4)}"
-        )
+
+
+def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:
+    flat = [name for name in columns if name in constants]
+    others = [name for name in columns if name not in constants]
+    clauses = []
+    if others:
+        clauses.append(f"{names(others, 6)}, which {verb(others, 'repeats', 'repeat')} other columns exactly")
+    if flat and problem.transform.absorbed:
+        clauses.append(f"{names(flat, 4)}, which the fixed effects explain")
+    elif flat:
+        clauses.append(f"{names(flat, 4)}, which {verb(flat, 'does', 'do')} not vary")
+    return f"Drop {', and '.join(clauses)}."
 
 
 def _may_go(name: Name, wishes: Wishes) -> bool:
     return name not in wishes.fixed and not wishes.above.get(name)
 
 
-def _repeats(before: Candidate, part: Problem, wishes: Wishes, by_gaps: int) -> list[Name]:
+def _repeats(part: Problem, wishes: Wishes, by_gaps: int) -> list[Name]:
     """The columns of a tied set to drop. Of columns that tie, `redundant` drops the last."""
     place = {name: i for i, name in enumerate(part.terms.columns)}
     order = sorted(
         place, key=lambda name: (name in wishes.derived, by_gaps * wishes.gaps.get(name, 0), place[name])
     )
-    fixed = np.array([not _may_go(name, wishes) for name in order])
+    staying = {name for name in order if not _may_go(name, wishes)}
+    if fine := many_levelled(part):
+        # A small categorical that is redundant only beside very many levels is nested, and stays.
+        rest = without(part, fine)
+        tied = {rest.terms.columns[i] for own in aliased_sets(rest) for i in own} if rest.size else set()
+        staying |= set(rest.terms.levels) - tied
+    fixed = np.array([name in staying for name in order])
     # Unless one column is plainly the total, the order decides, among those that carry much of the identity.
     if part.size - part.x.rank.value == 1 and not part.terms.levels and len(order) > 2:
         basis, weights = part.x.basis, np.ones(part.size)
         weights[basis.independent] = -basis.coefficients[:, 0]
-        spreads = {name: weights[place[name]] for name in order if not fixed[order.index(name)]}
+        spreads = {name: weights[place[name]] for name in order if name not in staying}
         if spreads and np.ptp(np.sign(weights)) > 0:
             return [_of_an_identity(spreads, wishes, by_gaps)]
     gone = redundant(part.select([place[name] for name in order]), np.zeros(len(order)), fixed)
@@ -236,9 +249,13 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if problem.target is None or not problem.residual_df:
         return
     goal = gcv(problem) * (1 - allowance.margin)
-    fine = [name for name in dict.fromkeys(nested.values()) if _may_go(name, wishes)]
+    fine = [
+        name
+        for name in dict.fromkeys(finer[0] for finer in nested.values() if len(finer) == 1)
+        if _may_go(name, wishes)
+    ]
     if columns := [name for name in fine if gcv(without(problem, [name])) < goal]:
-        coarse = [name for name in nested if nested[name] in columns]
+        coarse = [name for name in nested if nested[name][0] in columns]
         predicts = verb(coarse, "predicts", "predict")
         text = f"Drop {names(columns, 3)}, since the coarser {names(coarse, 3)} {predicts} better."
         step = dropping("exact", before, columns, text, f"drop {names(columns, 3)}")

@@ -13,8 +13,9 @@ from .._findings.detect import DEPENDENCE
 from .._findings.exact import exact
 from .._findings.finding import Finding, without
 from .._findings.near import find_groups, is_nesting
+from .._findings.omissions import MANY_LOST
 from .._findings.series import find_series
-from .._findings.target import find_leak
+from .._findings.target import find_leak, is_two_valued
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
 from .._types import Name
@@ -85,9 +86,12 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str
     if (dependence := _dependence(findings)) and not any(each.kind == "wide" for each in findings):
         before_it = [each for each in findings if each.problem and each.kind in _TROUBLES[:6]]
         troubles.insert(min(len(before_it), MOST_CLAUSES - 1), dependence)
-    caveats = [
-        each.brief for each in findings if each.brief and not each.problem and each.kind != "identifier"
-    ]
+    notes = [each for each in findings if each.brief and not each.problem and each.kind != "identifier"]
+    caveats = list({each.kind: each.brief for each in reversed(notes)}.values())[::-1]  # one of each kind
+    audit = recipe.end.problem.factor.audit
+    gaps = {name: count for name, count in recipe.end.gaps.items() if name in recipe.end.predictors}
+    if gaps and max(gaps.values()) >= MANY_LOST * (audit.used + audit.dropped):
+        caveats.append(f"consider filling the gaps in {max(gaps, key=gaps.__getitem__)}, or dropping it")
     if _has_no_skill(recipe):
         caveats.insert(0, f"the model predicts {recipe.end.target} no better than its mean does")
 
@@ -189,9 +193,7 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
         if stay:
             return f"read {who} together, not one by one"
         return (
-            "no step of the recipe helps with that"
-            if any(each.problem for each in findings)
-            else "nothing needs doing"
+            "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
         )
 
     text = f"{names(commands, 6)}{_result(recipe)}"
@@ -218,6 +220,11 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         yield f"{each.headline} Only their joint effect can be estimated."
+    if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and is_two_valued(end.evidence):
+        yield (
+            "The fit stays least squares, since a logistic model is not available here or predicts measurably "
+            "worse. Its predictions can lie beyond the target's two values."
+        )
     if not recipe.has_fit or not left.groups:
         return
     if not end.separating and not crowded(end.problem):
