@@ -74,14 +74,14 @@ class Present(Methods[FrameT, TableT]):
         )
         source = open_source(self._frame)
         with source.context():
-            frame, spec = source.snapshot(), self._spec.copied()
+            frame, conversion, spec = source.snapshot(), source.conversion(), self._spec.copied()
         given = self._given | (self._kept.bound if self._kept else frozenset())
 
         source = open_source(frame)
         with running(source) as notes:
             opening = open_model(frame, source, spec, thresholds, keep, gaps_were_chosen="missing" in given)
             with Call(opening.candidate.reading, notes, uses_y=True).sized(True):
-                review = Review(opening, spec)
+                review = Review(opening, spec, conversion)
                 report = Report._of(review, partial(_model_of, frame, review.model.spec))
             notes += opening.warnings(review.model)
         if source.streamed:  # its files may be gone by the time that the tables are asked for

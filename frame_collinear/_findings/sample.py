@@ -5,8 +5,8 @@ evenly, so that it shows both the whole range of each column and how one row fol
 """
 
 import operator
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -38,6 +38,12 @@ class Sample:
     used: Bools  # whether the model uses the row
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
     _decimals: dict[Name, float] = field(default_factory=dict)
+
+    def without(self, names: Collection[Name]) -> "Sample":
+        """The same rows, as if the frame lacked some columns."""
+        numbers = {name: values for name, values in self.numbers.items() if name not in names}
+        codes = {name: values for name, values in self.codes.items() if name not in names}
+        return replace(self, numbers=numbers, codes=codes)
 
     def levels(self, key: Name) -> Ints:
         """The codes of a key, which may cross several columns."""
@@ -71,7 +77,7 @@ class _Wanted(NamedTuple):
     numbers: list[Name]
     labels: list[Name]
     dates: list[Name]
-    design: Design | None
+    design: Design
 
 
 class _Labels(NamedTuple):
@@ -91,7 +97,7 @@ class _Piece(NamedTuple):
     block: Floats
 
 
-def take_sample(reading: Reading, others: Sequence[Name] = (), *, with_terms: bool = True) -> Sample:
+def take_sample(reading: Reading, others: Sequence[Name] = ()) -> Sample:
     """Sample the predictors and keys of a reading, and some `others` of the frame's columns."""
     source, design = reading.source, reading.design
     selection, frame = design.selection, source.frame
@@ -106,9 +112,9 @@ def take_sample(reading: Reading, others: Sequence[Name] = (), *, with_terms: bo
     labels = [name for name in names if name in keys or not (kinds[name].numeric or name in dates)]
 
     rows = source.count()
-    width = len(names) + (len(design.labels) if with_terms else 0)
+    width = len(names) + len(design.labels)
     size = np.clip(MOST_CELLS // width, LEAST_ROWS, MOST_ROWS)
-    wanted = _Wanted(size / max(rows, 1), numbers, labels, dates, design if with_terms else None)
+    wanted = _Wanted(size / max(rows, 1), numbers, labels, dates, design)
     read = list(dict.fromkeys([*design.names, *names]))
     pieces: list[_Piece] = source.reduce(read, partial(_take, wanted), operator.add) or []
 
@@ -147,10 +153,8 @@ def _take(wanted: _Wanted, partition: Partition) -> list[_Piece]:
         known = frame.times(name)
         own = np.full(len(positions), np.nan) if known is None else to_host(known[span])
         dates.append(np.where(own == np.iinfo(np.int64).min, np.nan, own))
-    block = np.ones((1, len(positions)))
-    if wanted.design is not None:
-        rows = wanted.design.rows(partition)
-        block = to_host(dense(rows.load(span, np.zeros(rows.width - 1), scaled=False).values))
+    rows = wanted.design.rows(partition)
+    block = to_host(dense(rows.load(span, np.zeros(rows.width - 1), scaled=False).values))
     numbers = to_host(frame.values(wanted.numbers, span)) if wanted.numbers else block[:0]
     return [_Piece(np.diff(positions, prepend=-1) == 1, numbers, labels, dates, block)]
 

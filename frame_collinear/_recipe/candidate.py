@@ -186,7 +186,7 @@ class Candidate:
     @cached_property
     def sample(self) -> Sample:
         if self._wider is not None:
-            return self._wider.sample
+            return self._wider.sample.without(self._dropped - self.fixed)
         others = list(self.brief.bystanders)
         index = None if self.source.streamed else self.spelling.date_index(self.frame)
         if index is not None:

@@ -17,7 +17,7 @@ from .._design import messages
 from .._design.formulas import is_formula
 from .._design.levels import survey_levels
 from .._design.messages import Reason
-from .._design.names import is_label, name_list
+from .._design.names import is_label, name_list, repeated
 from .._design.select import select
 from .._design.selection import Selection
 from .._design.spec import Spec
@@ -25,7 +25,7 @@ from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Marked, Thresholds
 from .._findings.identifiers import find_identifiers
 from .._findings.nesting import MANY_LEVELS
-from .._findings.sample import Sample, take_sample
+from .._findings.sample import Sample
 from .._frames.kinds import Role
 from .._sources.base import Partition, Source
 from .._types import Floats, Ints, Name
@@ -71,29 +71,34 @@ def open_model(
         spec = replace(spec, with_text=True, missing=spec.missing if gaps_were_chosen else "level")
     about_roles: list[str] = []
     reading = Reading(source, spec, True, select(source, spec, True, about_roles.append))
-    selection, namesakes = reading.design.selection, list[list[Name]]()
+    design, dates = reading.design, _dates(source, reading.design.selection)
+    widest = Candidate(frame, spec, Brief(thresholds, keep, dates), source, reading)
 
-    reasons: dict[Name, Reason] = {}
-    if is_open:
-        reasons, namesakes, repeated = _unwanted(reading, [*keep, *unused_target])
-        if repeated and selection.targets and not selection.keys and selection.time is None:
-            findings += [_about_repeated_subjects(name) for name in repeated[:1]]
-    if gone := [name for name in [*reasons, *unused_target] if name in selection.predictors]:
-        if len(gone) < len(selection.predictors):
-            reading = Reading(source, spec, True, selection.without(gone))
-        else:
-            reasons, namesakes = {}, []
+    unwanted = _unwanted(widest, [*keep, *unused_target]) if is_open else _Unwanted({}, [], [])
+    gone = [name for name in [*unwanted.reasons, *unused_target] if name in design.selection.predictors]
+    if len(gone) == len(design.selection.predictors):  # a model needs some predictor
+        unwanted = _Unwanted({}, [], [])
+    elif gone:
+        reading = Reading(source, spec, True, design.selection.without(gone))
     _ = reading.found  # which leaves out any column that proves to be empty
     selection = reading.design.selection
-    reasons = {name: why for name, why in (selection.left_out | reasons).items() if name not in unused_target}
+    if selection.targets and not selection.keys and selection.time is None:
+        findings += [_about_repeated_subjects(name) for name in unwanted.repeated[:1]]
 
     if not is_formula(source.frame, spec.y):
         has_gap_level = any(MISSING in levels for levels in reading.design.terms.levels.values())
         missing = spec.missing if has_gap_level or gaps_were_chosen else "drop"
         spec = replace(spec, columns=list(selection.predictors), with_text=False, missing=missing)
-    brief = Brief(thresholds, keep, _bystanders(source, selection, reasons))
-    left_out = LeftOut(reasons, namesakes, _count_marks(source, reasons))
-    return Opening(Candidate(frame, spec, brief, source, reading), left_out, findings, about_roles)
+    # A column that was left out may still count the rows, or name the unit of a panel.
+    keys = [name for name, why in unwanted.reasons.items() if why.kind != "namesake"]
+    candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys]), source, reading)
+    if is_open and reading.design is design:
+        candidate.sample = widest.sample
+
+    reasons = selection.left_out | unwanted.reasons
+    reasons = {name: why for name, why in reasons.items() if name not in unused_target}
+    left_out = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
+    return Opening(candidate, left_out, findings, about_roles)
 
 
 def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, list[Name], list[Finding]]:
@@ -124,13 +129,12 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
     return replace(spec, y=rest, columns=columns, family=None, event=None), [name], [finding]
 
 
-def _unwanted(reading: Reading, spared: Sequence[Name]) -> _Unwanted:
+def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     """Find the identifiers, and the text columns that have too many levels."""
-    selection, levels = reading.design.selection, reading.design.terms.levels
-    target = next((each.expression[1] for each in selection.targets if each.expression[0] == "column"), None)
-    sample = take_sample(reading, [] if target is None else [target], with_terms=False)
-    numbers = [name for name in selection.predictors if name not in levels and name not in spared]
-    y = sample.numbers.get(target, sample.codes.get(target))
+    design, sample = widest.reading.design, widest.sample
+    levels = design.terms.levels
+    numbers = [name for name in design.selection.predictors if name not in levels and name not in spared]
+    y = np.where(sample.used, sample.terms[design.target_slots[0]], np.nan) if widest.target else None
     reasons = dict.fromkeys(find_identifiers(sample, numbers, y), _IDENTIFIER)
 
     widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
@@ -151,8 +155,8 @@ def _unwanted(reading: Reading, spared: Sequence[Name]) -> _Unwanted:
                 "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
             )
     keys = [name for name in numbers if name in reasons]
-    repeated = [name for name in keys if 3 * len(np.unique(sample.numbers[name])) <= 2 * len(sample.used)]
-    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], repeated)
+    shared = [name for name in keys if 3 * len(np.unique(sample.numbers[name])) <= 2 * len(sample.used)]
+    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], shared)
 
 
 def _about_repeated_subjects(name: Name) -> Finding:
@@ -190,20 +194,15 @@ def _told(given: Ints, wanted: Ints) -> float:
     return 1 - (both - entropy(given)) / entropy(wanted)
 
 
-def _bystanders(source: Source, selection: Selection, reasons: dict[Name, Reason]) -> list[Name]:
-    """The columns outside the model that may give the order of the rows, or the unit of a panel."""
+def _dates(source: Source, selection: Selection) -> list[Name]:
+    """The columns and index levels of dates, which may give the order of the rows."""
     frame = source.frame
-    outside = [
-        name for name in [*frame.names, *frame.index_names] if name not in selection.kinds or name in reasons
-    ]
-    outside = [name for name in outside if frame.names.count(name) <= 1][:200]
-    return [
-        name
-        for name, kind in zip(outside, frame.kinds(outside), strict=True)
-        if kind.role is Role.DATE
-        or reasons.get(name) is _IDENTIFIER
-        or reasons.get(name, _IDENTIFIER).kind == "levels"
-    ]
+    outside = [*selection.left_out, *frame.index_names]
+    if selection.formula is not None or not selection.optional:  # then the other columns were not looked at
+        outside += [name for name in frame.names[:MOST_TERMS] if name not in selection.kinds]
+    ambiguous = repeated(frame.names)
+    unique = [name for name in dict.fromkeys(outside) if name not in ambiguous]
+    return [name for name, kind in zip(unique, frame.kinds(unique), strict=True) if kind.role is Role.DATE]
 
 
 def _count_marks(source: Source, reasons: dict[Name, Reason]) -> Marked | None:

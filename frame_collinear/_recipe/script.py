@@ -16,11 +16,16 @@ from .plan import Recipe
 WIDTH = 100
 
 
-def script(recipe: Recipe) -> str:
-    """Code that makes `clean`, `model` and, if there is something to fit, `fit` from `df`."""
+def script(recipe: Recipe, conversion: Sequence[str]) -> str:
+    """Code that makes `clean`, `model` and, if there is something to fit, `fit` from `df`.
+
+    If `df` is no frame, `conversion` has the imports and the line that make `clean` one.
+    """
     start, end, edits = recipe.start, recipe.end, recipe.edits()
-    lines = [f"clean = {'clean' if i else 'df'}{call}" for i, call in enumerate(frame_calls(start, edits))]
-    lines = [line for each in lines or ["clean = df"] for line in _wrapped(each)]
+    imports, lines = list(conversion[:-1]), list(conversion[-1:])
+    for call in frame_calls(start, edits):
+        lines += _wrapped(f"clean = {'clean' if lines else 'df'}{call}")
+    lines = lines or ["clean = df"]
 
     known = {name: code for step in recipe.steps for name, code in step.arguments.items()}
     arguments, given = model_arguments(end, columns_after(start, edits), known)
@@ -37,7 +42,8 @@ def script(recipe: Recipe) -> str:
 
     if given:
         lines.insert(0, f"# First set {' and '.join(given)} to the values that report() was given.")
-    return "\n".join(["import frame_collinear", *start.spelling.imports("\n".join(lines)), *lines])
+    imports = ["import frame_collinear", *imports, *start.spelling.imports("\n".join(lines))]
+    return "\n".join([*dict.fromkeys(imports), *lines])
 
 
 def frame_calls(start: Candidate, edits: Sequence[Edit]) -> list[str]:

@@ -222,8 +222,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
         yield f"{each.headline} Only their joint effect can be estimated."
     if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and is_two_valued(end.evidence):
         yield (
-            "The fit stays least squares, since a logistic model is not available here or predicts measurably "
-            "worse. Its predictions can lie beyond the target's two values."
+            "The fit stays least squares, since a logistic model is not available here or predicts "
+            "measurably worse. Its predictions can lie beyond the target's two values."
         )
     if not recipe.has_fit or not left.groups:
         return

@@ -31,8 +31,11 @@ from .tables import Tables, tables_of
 class Review:
     """`model` is the candidate that the findings and tables are about."""
 
-    def __init__(self, opening: Opening, asked: Spec) -> None:
-        """Examine a model, and plan its recipe. `asked` has the arguments as the user gave them."""
+    def __init__(self, opening: Opening, asked: Spec, conversion: list[str]) -> None:
+        """Examine a model, and plan its recipe. `asked` has the arguments as the user gave them.
+
+        `conversion` is the code that makes a frame of the user's `df`, if that is an array or a stream.
+        """
         self.left_out, self._asked, self._lock = opening.left_out, asked, threading.RLock()
         self.recipe = recipe = plan(opening.candidate)
         self.thresholds = recipe.start.brief.thresholds
@@ -43,7 +46,7 @@ class Review:
         self.remainder = remainder(recipe)
         self.verdict = verdict(recipe, self.findings, self.remainder)
         self.about_the_remainder = list(about_the_remainder(recipe, self.remainder))
-        self.code = script(recipe)
+        self.code = script(recipe, conversion)
 
     def _findings_of_the_model(self) -> list[Finding]:
         """Where gaps leave too few rows to judge by, look at the model without its sparse columns."""
@@ -82,7 +85,7 @@ class Review:
         start = self.recipe.start
         with self._working(), suppress(CollinError):
             default = Candidate(start.frame, self._asked, start.brief, start.source)
-            if default.predictors != self.model.predictors or default.rows != self.model.rows:
+            if default.predictors != self.model.predictors or default.spec.missing != self.model.spec.missing:
                 return tables_of(default)
         return self.tables
 
