@@ -107,9 +107,13 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
         if any(name in each.members for each in found):
             continue
         identity = _as_a_combination(evidence, name, numeric)
+        if identity is None:
+            continue
         # Smooth curves, such as spectra, also fit one another to rounding, but with many odd coefficients.
-        if identity is None or (
-            len(identity.parts) > 2 and (np.round(identity.coefficients, 2) != identity.coefficients).any()
+        most_odd = 1 if evidence.sample.last_place(name) == 1 else 2
+        if (
+            len(identity.parts) > most_odd
+            and (np.round(identity.coefficients, 2) != identity.coefficients).any()
         ):
             continue
         # A computed column usually stands after its parts, so the last one goes on the left.

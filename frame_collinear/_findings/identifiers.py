@@ -110,7 +110,8 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
         return False
     words, distinct = _words(name), len(np.unique(values))
-    is_key, is_row_number = bool(words & _KEY_WORDS), bool(words & _ROW_WORDS) or not str(name).strip()
+    is_key = bool(words & _KEY_WORDS) or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+    is_row_number = bool(words & _ROW_WORDS) or not str(name).strip()
     if distinct < len(values):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and (is_key or (len(words) == 1 and words <= _SUBJECT_WORDS))
     is_counter = counts_rows(values, sample.frame_rows)

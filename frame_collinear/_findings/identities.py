@@ -97,11 +97,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
             bound += carried if size in (1, 2) else np.minimum(carried, 5 * own)
         constant = float(np.median(remainder))
         within = np.abs(remainder - constant) <= 1.1 * bound
-        if within.mean() < in_share:
-            continue
-        # Errors of rounding are uniform, with a third of the squared bound as their variance.
-        is_flat = np.mean(np.square((remainder - constant) / (bound + 1e-300))[within]) <= 0.4
-        if is_flat:
+        if within.mean() >= in_share:
             constant = 0.0 if abs(constant) <= np.median(bound) / 2 else constant
             return _identity(result, others, parts, coefficients, constant, "to rounding")
     return None

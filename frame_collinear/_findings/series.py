@@ -22,6 +22,7 @@ LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
+STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
 # The differences of independent noise have an autocorrelation of -0.5, and those of a random walk of 0.
 WANDERS = -0.25
@@ -67,12 +68,13 @@ class Series(NamedTuple):
     order: Order
     autocorrelation: float  # of the residuals; zero if it is not worth reporting
     drifting: list[Name]  # the numeric predictors whose level carries over
-    grouping: Name = None  # if the rows are in no time order, but come in runs of this column
+    grouping: Name = None  # if the like errors come from groups of rows and not from time, their column
 
     @property
     def is_serial(self) -> bool:
         """Whether held-out errors have to be measured forward."""
-        return bool(self.autocorrelation) and self.grouping is None
+        is_in_time = self.order.time is not None or bool(self.drifting) or self.autocorrelation >= STRONG
+        return bool(self.autocorrelation) and self.grouping is None and is_in_time
 
 
 def find_series(evidence: Evidence) -> Series | None:
@@ -81,7 +83,7 @@ def find_series(evidence: Evidence) -> Series | None:
     order = _order(evidence)
     if len(order.later) < LEAST_PAIRS or crowded(problem):
         return None
-    numeric = evidence.numeric[:MOST_COLUMNS]
+    numeric = [name for name in evidence.numeric[:MOST_COLUMNS] if name != order.time]
     drifting = [
         name for name in numeric if order.autocorrelation(order.within(sample.numbers[name])) >= DRIFTS
     ]
@@ -95,6 +97,12 @@ def find_series(evidence: Evidence) -> Series | None:
     if not autocorrelation and not drifting:
         return None
     series = Series(order, autocorrelation, drifting)
+    if (
+        autocorrelation
+        and order.unit is not None
+        and not order.differences(sample.terms[problem.target]).any()
+    ):
+        return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
     if order.time is not None or _has_wandering_columns(evidence, order, drifting):
         return series
     if not autocorrelation or _is_sorted(evidence):
@@ -110,15 +118,18 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     order, size = series.order, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
     if series.grouping is not None:
         if setting.folds is None:
-            headline = (
-                f"The rows come in runs of {series.grouping}, and neighbours have like errors ({size})."
-            )
+            headline = f"Rows with the same {series.grouping} have like errors ({size})."
             detail = (
                 f"If new rows will come from new groups, pass groups={series.grouping!r}, and cluster on it."
             )
-            yield Finding("serial", False, [series.grouping], headline, detail)
+            brief = f"rows with the same {series.grouping} are alike, so the error is too good for a new one"
+            yield Finding("serial", False, [series.grouping], headline, detail, brief=brief)
         return
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
+    if not series.is_serial:
+        detail = "The error is too good if they are in time order or in batches. Then pass time= or groups=."
+        yield Finding("serial", False, [], headline, detail)
+        return
     errors = "cov='hac'" if order.unit is None else f"cluster={order.unit!r} or cov='hac'"
     is_held_out_wrongly = setting.time is None and setting.folds is None
     too_good = "Leave-one-out errors and p-values" if is_held_out_wrongly else "Ordinary p-values"
@@ -149,18 +160,22 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         change_fit, _ = _fit(order.differences(x), order.differences(y))
         if order.autocorrelation(y) >= DRIFTS and p_value < 0.05 and change_fit < level_fit / 2:
             explains = (
-                f" They explain {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
+                f" That explains {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
                 f"{max(change_fit, 0):.0%} of its changes."
             )
     if are_tied or explains:
         headline = f"{names(columns, 6)} {'drifts' if len(columns) == 1 else 'drift'} with time."
-        detail = f"Among their differences the largest VIF is {figure(in_differences)}."
+        detail = (
+            f"Among their differences the largest VIF is {figure(in_differences)}."
+            if len(columns) > 1
+            else ""
+        )
         if explains:
             brief = "much of the fit comes from drift alone"
         else:
             brief = "columns are tied mainly because they drift with time"
         advice = " Drift makes unrelated series look related, so consider a model of the differences."
-        yield Finding("trend", True, columns, headline, detail + explains + advice, brief=brief)
+        yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
 
 
 def _order(evidence: Evidence) -> Order:

@@ -32,6 +32,7 @@ class Leak(NamedTuple):
     columns: list[Name]
     headline: str
     equation: str = ""
+    why: str = ""
 
 
 def is_two_valued(evidence: Evidence) -> bool:
@@ -47,8 +48,8 @@ def find_leak(evidence: Evidence) -> Leak | None:
         return None
     y = evidence.sample.terms[problem.target][evidence.sample.used]
     if restating := _restating_columns(evidence, y):
-        does = verb(restating, "is", "are")
-        return Leak(restating, f"{names(restating)} {does} {target} in another form")
+        headline = f"{names(restating)} {verb(restating, 'gives', 'give')} {target} away"
+        return Leak(restating, headline, why="One follows from the other. ")
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         headline = f"{target} is computed from {names(identity.parts, 4)}"
         return Leak(identity.parts, headline, f"{identity.equation}, {identity.how}")
@@ -65,7 +66,7 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
     """Report a certain leak as a problem, and a column that may be one as a note."""
     leak = evidence.once(find_leak)
     if leak is not None:
-        detail = "A fit with that in it looks far better than any prediction will be."
+        detail = f"{leak.why}A fit with that in it looks far better than any prediction will be."
         brief = f"{leak.headline} (a leak)"
         yield Finding(
             "target_leak", True, leak.columns, f"{leak.headline}.", detail, leak.equation, brief=brief

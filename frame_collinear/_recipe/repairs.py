@@ -18,8 +18,6 @@ from .edits import DropTotals
 from .step import Step, dropping
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
-# Without a column of times, the order of the rows is taken for time only on strong evidence.
-STRONG_AUTOCORRELATION = 0.5
 
 
 def totals(before: Candidate) -> Iterator[Step]:
@@ -120,8 +118,6 @@ def time(before: Candidate) -> Iterator[Step]:
         return
     column, arguments = series.order.time, {}
     if column is None:
-        if not series.drifting and series.autocorrelation < STRONG_AUTOCORRELATION:
-            return
         column = _row_counter(before)
     if column is None:
         value, arguments = np.arange(before.source.count()), {"time": before.spelling.row_numbers("clean")}
@@ -135,7 +131,7 @@ def time(before: Candidate) -> Iterator[Step]:
         changes["y"] = formula_without(selection, before.spec.y, [])
     order = series.order._replace(unit=None).describe()
     text = (
-        f"Predict each stretch of rows from the earlier ones only, {order}. The old error let each row's "
+        f"Predict each stretch of rows from the earlier ones only, {order}, so that no row's "
         "neighbours give it away."
     )
     columns = [] if arguments else [column]

@@ -83,8 +83,13 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str
         for each in sorted(findings, key=_urgency)
         if each.brief and each.kind in _TROUBLES and (each.problem or each.kind == "identifier")
     ]
+    if any(step.action == "sparse" for step in recipe.steps):  # the gaps come first, and make the constants
+        findings = [each for each in findings if each.kind != "constant"]
+        first_kinds = _TROUBLES[:7]
+    else:
+        first_kinds = _TROUBLES[:6]
     if (dependence := _dependence(findings)) and not any(each.kind == "wide" for each in findings):
-        before_it = [each for each in findings if each.problem and each.kind in _TROUBLES[:6]]
+        before_it = [each for each in findings if each.problem and each.kind in first_kinds]
         troubles.insert(min(len(before_it), MOST_CLAUSES - 1), dependence)
     notes = [each for each in findings if each.brief and not each.problem and each.kind != "identifier"]
     caveats = list({each.kind: each.brief for each in reversed(notes)}.values())[::-1]  # one of each kind
@@ -221,10 +226,13 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         yield f"{each.headline} Only their joint effect can be estimated."
     if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and is_two_valued(end.evidence):
-        yield (
-            "The fit stays least squares, since a logistic model is not available here or predicts "
-            "measurably worse. Its predictions can lie beyond the target's two values."
+        selection = end.reading.design.selection
+        why = (
+            "cannot take over its effects or offset"
+            if selection.absorb or selection.offset
+            else "does worse on held-out rows"
         )
+        yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
     if not recipe.has_fit or not left.groups:
         return
     if not end.separating and not crowded(end.problem):
