@@ -54,6 +54,10 @@ def find_derived(evidence: Evidence) -> dict[Name, Derived]:
         sources = tuple(columns[i] for i in bases)
         if column in bases or name in found or any(name in found[s].bases for s in sources if s in found):
             continue
+        # If a b = c then also b = c / a. It is c that was computed only if it stands last, or is named so.
+        is_named = all(str(source) in str(name) for source in sources)
+        if len(set(bases)) == 2 and column < max(bases) and not is_named:
+            continue
         scale = _scale(values[column], _computed(values, bases), sample.last_place(name))
         # The product with a 0/1 column that is 1 wherever the other is not zero only repeats that other.
         if scale and all(abs(np.corrcoef(values[column], values[i])[0, 1]) < 1 - 1e-12 for i in bases):

@@ -47,7 +47,7 @@ _TIME_WORDS = frozenset(
         "step",
     ]
 )
-_KEY_WORDS = frozenset(["id", "ids", "key", "uid", "uuid", "identifier"])
+_KEY_WORDS = frozenset(["id", "idno", "ids", "key", "uid", "uuid", "identifier"])
 _SUBJECT_WORDS = frozenset(
     {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
 )

@@ -99,7 +99,8 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
         within = np.abs(remainder - constant) <= 1.1 * bound
         if within.mean() >= in_share:
             constant = 0.0 if abs(constant) <= np.median(bound) / 2 else constant
-            return _identity(result, others, parts, coefficients, constant, "to rounding")
+            how = "in every row" if remainder.var() < 1e-20 * y.var() else "to rounding"
+            return _identity(result, others, parts, coefficients, constant, how)
     return None
 
 

@@ -19,8 +19,8 @@ MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
 FEW_PARTS = 6
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
-# Neighbouring values of a continuous column lie this many usual spacings apart once in 3,000 times.
-TIGHT_CUT = 8.0
+# Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
+TIGHT_CUT = 12.0
 # A column nearly settles a two-valued target if it leaves at most this share of the errors of always
 # guessing the commoner value.
 FEW_ERRORS = 0.1
@@ -195,7 +195,7 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
         if edge < 2 or edge > len(spacings) - 3:
             return False
         nearby = np.delete(spacings[max(edge - 10, 0) : edge + 11], min(edge, 10))
-        if spacings[edge] > TIGHT_CUT * nearby.mean():
+        if spacings[edge] > TIGHT_CUT * np.median(nearby):
             return False
     return True
 

@@ -134,10 +134,10 @@ class Candidate:
 
     @property
     def terms(self) -> int:
-        """The number of terms, with the intercept, as `summary` counts them."""
+        """The number of terms, with the intercept or the fixed effects, as `summary` counts them."""
         if self.rows < 2:
             return len(self.reading.design.terms.owners) + self.reading.design.selection.intercept
-        return len(self.problem.labels)
+        return self.problem.size + self.problem.unpenalised
 
     @cached_property
     def fixed(self) -> set[Name]:

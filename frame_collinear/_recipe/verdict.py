@@ -101,6 +101,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str
         caveats.insert(0, f"the model predicts {recipe.end.target} no better than its mean does")
 
     first = _joined(troubles[:MOST_CLAUSES]) if troubles else _all_clear(findings)
+    if {each.kind for each in findings if each.problem} == {"rows_lost"}:
+        first = f"{_all_clear(findings)}, but {first}"
     second = "; ".join([_what_to_do(recipe, findings, left), *caveats[:2]])
     return f"{_sentence(first, recipe)} {_sentence(second, recipe)}"
 
