@@ -21,8 +21,10 @@ from .factorize import gram_root
 from .group_scores import GroupScores, sort_by_code
 from .leverage import SAFE_COMPLEMENT, error_sums
 
-# The largest norm of P in a light group. The series then takes 15 terms, about the cost of solving.
+# Any group is light if the norm of its P is under this. The series then takes at most 15 terms.
 LIGHT_LEVERAGE = 0.1
+# A large system is so costly that a long series is better, up to this norm, at which it takes 160 terms.
+MOST_LIGHT_LEVERAGE = 0.8
 # The series stops when this bounds the rest for the worst group; the typical group is far below it.
 SERIES_ACCURACY = 1e-13
 # The host sums the series over so many cells at a time, which stay in the cache from one term to the next.
@@ -187,11 +189,34 @@ def split_by_leverage(
     light: list[LightGroups] = []
     heavy: list[HeavyGroups] = []
 
-    def add_heavy(codes: Array, values: Array) -> None:
-        step = max(1, STACK_CELLS // (values.shape[1] * values.shape[2]))
-        for at in range(0, len(codes), step):
-            heavy.append(HeavyGroups(codes[at : at + step], values[at : at + step], floor, free))
+    def add_light(codes: Array, values: Array, norms: Array, limit: float) -> tuple[Array, Array]:
+        """Take the groups, given as rows, whose `norms` are under the limit. Return the others."""
+        is_light = norms < limit
+        others = codes[~is_light], values[~is_light]
+        if len(others[0]):  # the usual stack is all light, and is then not copied
+            codes, values, norms = codes[is_light], values[is_light], norms[is_light]
+        if len(codes):
+            weights = (values[:, :, -1] ** 2).sum(axis=1)
+            light.append(LightGroups(codes, weights, values[:, :, :-1], False, float(norms.max())))
+        return others
 
+    def add_others(all_codes: Array, all_values: Array) -> None:
+        """Take the groups that a quick bound did not show to be light."""
+        xp, size = namespace(all_values), all_values.shape[1]
+        # A system of `size` equations costs about as much as `size` terms of the series.
+        limit = min((SERIES_ACCURACY / size) ** (1 / size), MOST_LIGHT_LEVERAGE)
+        step = max(1, STACK_CELLS // (size * all_values.shape[2]))
+        for at in range(0, len(all_codes), step):
+            codes, values = all_codes[at : at + step], all_values[at : at + step]
+            if limit > LIGHT_LEVERAGE:
+                own = values[:, :, :-2]
+                with checked_linalg(xp):
+                    norms = xp.linalg.eigvalsh(own @ own.transpose(0, 2, 1))[:, -1]
+                codes, values = add_light(codes, values, norms, limit)
+            if len(codes):
+                heavy.append(HeavyGroups(codes, values, floor, free))
+
+    # The Frobenius norm of U'U, and its trace, are quick bounds on the norm of P.
     grams = scores.grams
     norms = np.sqrt(np.einsum("gij,gij->g", grams[:, :-2, :-2], grams[:, :-2, :-2]))
     is_light: Bools = norms < LIGHT_LEVERAGE
@@ -199,18 +224,10 @@ def split_by_leverage(
         weights, matrices = grams[is_light, -1, -1], grams[is_light, :-1, :-1]
         light.append(LightGroups(scores.codes[is_light], weights, matrices, True, norms[is_light].max()))
     if not is_light.all():
-        add_heavy(scores.codes[~is_light], np.array([gram_root(gram) for gram in grams[~is_light]]))
-
+        add_others(scores.codes[~is_light], np.array([gram_root(gram) for gram in grams[~is_light]]))
     for codes, values in _small_groups(scores):
-        squares = _column_products(values, values)
-        traces = squares[:, :-2].sum(axis=1)
-        is_light = traces < LIGHT_LEVERAGE
-        weights = squares[:, -1]
-        if not bool(is_light.all()):  # the usual stack is all light, and is then not copied
-            add_heavy(codes[~is_light], values[~is_light])
-            codes, weights, traces, values = (each[is_light] for each in (codes, weights, traces, values))
-        if len(codes):
-            light.append(LightGroups(codes, weights, values[:, :, :-1], False, float(traces.max())))
+        traces = _column_products(values, values)[:, :-2].sum(axis=1)
+        add_others(*add_light(codes, values, traces, LIGHT_LEVERAGE))
     return light, heavy
 
 

@@ -55,3 +55,12 @@ def test_the_best_lambda_among_many_groups_that_share_errors(size):
     lam = frame.collin.ridge("y", groups=groups)["lam"].iloc[0]
     close(lam, table.index[table["best"]], 1e-5)
     assert refitted(lam) < min(refitted(lam * 1.02), refitted(lam / 1.02))
+
+
+@pytest.mark.parametrize("count", [5, 12])
+def test_a_few_groups_of_many_terms_take_a_long_series(each, monkeypatch, count):
+    frame, groups = correlated(480, 60), np.arange(480) % count
+    monkeypatch.setattr(group_fits, "HeavyGroups", None)
+    x, y = split(frame)
+    table = each(frame).loocv("y", [0, 5], groups, scale=None)
+    close(table["mse"], [oracles.held_out_mse(x, y, lam, None, groups) for lam in (0, 5)], 1e-11)
