@@ -1,5 +1,6 @@
 """Random calls of the library's methods, and their results in one form for all frame libraries."""
 
+import ast
 import pickle
 import warnings
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from frame_collinear import CollinWarning
+from frame_collinear import CollinError, CollinWarning
 from tests.libraries import to_pandas
 
 from .checks.prediction import LEVEL
@@ -40,9 +41,9 @@ RIDGE = [
     "fit",
 ]
 SEVERAL_TARGETS = {"ols", "ridge", "loocv", "select_lambda"}
-HOLD_OUT = {"ridge", "loocv", "loocv_of_columns", "select_lambda", "compare", "residuals", "fit"}
+HOLD_OUT = {"ridge", "loocv", "loocv_of_columns", "select_lambda", "compare", "residuals", "fit", "report"}
 PER_ROW = {"influence", "residuals"}
-WITHOUT_BY = {"prune", "standardize", "fit"}
+WITHOUT_BY = {"prune", "standardize", "fit", "report"}
 WITHOUT_TARGET = {"vif", "vdp", "summary", "corr", "dependencies", "auxiliary", "shrinkage", "standardize"}
 
 
@@ -71,7 +72,17 @@ class Call:
 
 
 def draw_call(random, model):
-    methods = [*DIAGNOSTICS, "prune", "prune_steps", "contrast", "contrast", "joint", "joint"]
+    methods = [
+        *DIAGNOSTICS,
+        "prune",
+        "prune_steps",
+        "contrast",
+        "contrast",
+        "joint",
+        "joint",
+        "report",
+        "report",
+    ]
     if model.family:
         methods += [
             "ridge",
@@ -102,6 +113,7 @@ def _draw_options(random, method, model):
     sets = [{"first": ["x0"]}, {"pair": ["x0", "x1"]}, {"labels": ["g"], "second": ["x1"]}]
     sets = [each for each in sets if all(name in model.terms for names in each.values() for name in names)]
     choices = {
+        "report": {"max_vif": [3], "keep": [["x0"]]},
         "contrast": {"level": [0.8]},
         "joint": {"sets": sets or [None]},
         "importance": {"sets": [each for each in sets if ":" not in model.terms] or [None]},
@@ -175,7 +187,9 @@ def perform(call, model, frame, accessor, library):
         warnings.simplefilter("always", CollinWarning)
         result = getattr(accessor, method)(**arguments)
         if method == "fit":
-            return _use_fit(result, model, frame, library)
+            return _use_fit(result, frame, library)
+        if method == "report":
+            return _use_report(result, library.make(frame))
         table = _plain(result, labelled=method not in (*PER_ROW, "prune", "standardize"))
     texts = [str(each.message) for each in caught]
     if method in ("prune", "standardize"):
@@ -194,7 +208,7 @@ def _plain(native, labelled=False):
     return table
 
 
-def _use_fit(fit, model, frame, library):
+def _use_fit(fit, frame, library):
     """Predict from a pickled copy: some of the fitted rows, and rows that mix their values anew."""
     random = np.random.default_rng(0)
     rows = random.integers(len(frame), size=12)
@@ -202,10 +216,34 @@ def _use_fit(fit, model, frame, library):
     for name in [*numbered(frame)[:2], "g", "t"]:
         new[name] = frame[name].iloc[np.append(rows[:6], rows[:6])].reset_index(drop=True)
     fit, native = pickle.loads(pickle.dumps(fit)), library.make(new)
+    try:
+        with_interval = _plain(fit.assign(native, unseen="missing", interval=LEVEL))
+    except CollinError:
+        with_interval = None
     return SimpleNamespace(
+        with_interval=with_interval,
         coef=_plain(fit.coef, labelled=True),
         stats=_plain(fit.stats, labelled=True),
         new=new,
         prediction=to_pandas(fit.predict(native, unseen="missing")).to_numpy(float, na_value=np.nan),
-        assigned=_plain(fit.assign(native, unseen="missing", interval=None if model.absorb else LEVEL)),
+        assigned=_plain(fit.assign(native, unseen="missing")),
+    )
+
+
+def _use_report(report, native):
+    """Print the report, run its script, and note the arguments that the script gives to `model()`."""
+    assert report.verdict in " ".join(str(report).split())
+    names, arguments = {"df": native}, None
+    exec(report.code, names)
+    for node in ast.walk(ast.parse(report.code)):
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "model":
+            node.func = ast.Name("note")
+            arguments = eval(
+                ast.unparse(node), {**names, "note": lambda y=None, **others: {"y": y, **others}}
+            )
+    return SimpleNamespace(
+        steps=_plain(report.steps, labelled=True),
+        clean=_plain(names["clean"]),
+        applied=_plain(report.apply()),
+        arguments=arguments,
     )

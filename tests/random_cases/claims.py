@@ -36,12 +36,16 @@ class Claim(NamedTuple):
     is_bound: bool = False
 
     def wrong(self, digits, slack=0.0):
-        """A mask of the numbers that break the claim. Missing and infinite values must be met exactly."""
+        """A mask of the numbers that break the claim.
+
+        Missing and infinite values must be met exactly. A number of which rounding leaves no digit may be missing.
+        """
         excess = self.got - self.want if self.is_bound else np.abs(self.got - self.want)
         allowed = digits * np.fmax(np.abs(self.want), self.unit) + slack + np.finfo(float).tiny
         identical = (self.got == self.want) | (np.isnan(self.got) & np.isnan(self.want))
         close = np.where(np.isfinite(self.want), excess <= allowed, excess == -np.inf)
-        return ~(identical | close | np.isinf(slack))
+        has_no_digit = np.isinf(slack) | (np.isnan(self.got) & (slack > np.abs(self.want)))
+        return ~(identical | close | has_no_digit)
 
     def slack(self, jittered):
         """What the conditioning allows, from the same claim on jittered data."""

@@ -4,7 +4,7 @@ A check takes the oracle's model, the library's result and the options of the ca
 each number. It is given one group of `by=` and one target at a time, as a pandas frame with label columns.
 """
 
-from . import combine, dependence, diagnose, infer, penalised, remedy, ridge
+from . import combine, dependence, diagnose, infer, penalised, remedy, report, ridge
 
 CHECKS = {
     "vif": diagnose.vif,
@@ -32,6 +32,7 @@ CHECKS = {
     "compare": ridge.compare,
     "residuals": ridge.residuals,
     "fit": ridge.fit,
+    "report": report.report,
 }
 UNDER_A_FAMILY = CHECKS | {
     "ridge": penalised.ridge,

@@ -46,6 +46,11 @@ def _held_out(name, got, want, dense, size=None):
     return at_most(f"the miss of {name}", abs(got - want), APPROXIMATION * size)
 
 
+def error_claim(name, got, dense, lam):
+    """The claim that a figure is the held-out deviance of plain ridge."""
+    return _held_out(name, got, _errors(_fitted(dense, {}), lam)[0], dense)
+
+
 def _is_best(fits, lam):
     """The claims that no lambda a decade away, or at infinity, is clearly better."""
     if len(splits(fits.dense)) > MOST_SEARCHED_SPLITS or not lam > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..claims import equal
+from ..claims import equal, same
 from ..oracle.encoding import CATEGORICAL, labels_of, numbers, reads
 from ..oracle.likelihood import mean_of
 from ..oracle.span import Span, lengths
@@ -40,8 +40,10 @@ def predictions(dense, result, coefficients, ridge, lam):
     prediction = mean_of(family, eta) if family else eta
     yield equal("prediction", result.prediction, prediction, target_unit(dense))
     yield equal("the column of assign", result.assigned["prediction"], result.prediction, target_unit(dense))
-    if not dense.model.absorb:  # the manual gives no intervals within fixed effects
-        yield from _intervals(dense, result.assigned, design, eta, ridge, lam)
+    has_intervals = not dense.model.absorb and bool(family or ridge.residual_df(lam)[0] > 0)
+    same("whether there are intervals", [result.with_interval is not None], [has_intervals])
+    if has_intervals:
+        yield from _intervals(dense, result.with_interval, design, eta, ridge, lam)
 
 
 def _intervals(dense, assigned, design, eta, ridge, lam):

@@ -42,6 +42,11 @@ def _spread(name, got, se, mse, dense):
     return equal(f"the square of {name}", np.square(got), se**2, unit)
 
 
+def error_claim(name, got, dense, lam):
+    """The claim that a figure is the held-out error of plain ridge."""
+    return equal(name, got, held_out(dense).errors(lam)[0][0], _floor(dense))
+
+
 def by_rule(dense, rule, lam, options):
     """The claims that `lam` is what a rule gives. It is missing where the rule has no answer."""
     ridge = Ridge(dense, penalty_of(dense, **options))

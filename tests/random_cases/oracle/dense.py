@@ -30,7 +30,7 @@ class Dense:
     y_rounding: np.ndarray
     names: list  # of the columns of x
     owners: list  # the term of the formula that each column of x is from
-    is_jittered: bool = False
+    jitter: int | None = None  # the seed, if the values have been moved
     memo: dict = field(default_factory=dict, init=False)
 
     @property
@@ -112,7 +112,7 @@ class Dense:
     def explains_y(self, span):
         """Whether a span fits the target exactly. The manual allows less rounding here than for rank."""
         multiple = span.residual_in_roundings(self.weighted_y, np.linalg.norm(self.root_w * self.y_rounding))
-        if not self.is_jittered and 0.01 < multiple < DOUBTFUL[1]:
+        if self.jitter is None and 0.01 < multiple < DOUBTFUL[1]:
             raise Undecidable("the residuals are about as large as their rounding")
         return multiple < 1
 
@@ -172,7 +172,7 @@ class Dense:
 
         x = moved(self.x, self.x_rounding, self.involved.any())
         y = self.y if self.model.family else moved(self.y, self.y_rounding, not self.residuals.any())
-        return replace(self, x=x, y=y, is_jittered=True)
+        return replace(self, x=x, y=y, jitter=seed)
 
 
 def _arithmetic_rounding(values, sizes, w):

@@ -14,39 +14,45 @@ ROUNDING = {"float32": 2e-7, "float64": 1e-13}
 GAP = "(missing)"
 
 
-def _standardised(values, fitted):
-    if not np.nanstd(fitted) > 0:
-        raise NoAnswer("vary|distinct")
-    return (values - np.nanmean(fitted)) / np.nanstd(fitted, ddof=1)
+class _Functions:
+    """The functions of a formula. They get the fitted rows, which give the constants, then the new ones."""
+
+    log, sqrt = np.log, np.sqrt
+
+    def __init__(self, fitted_rows):
+        self._fitted = slice(fitted_rows)
+
+    def center(self, values):
+        return values - np.nanmean(values[self._fitted])
+
+    def scale(self, values):
+        if not np.ptp(values[self._fitted][~np.isnan(values[self._fitted])]):
+            raise NoAnswer("vary|distinct")
+        return self.center(values) / np.nanstd(values[self._fitted], ddof=1)
+
+    def poly(self, values, degree):
+        """R's orthonormal polynomials."""
+        powers = np.vander(self.scale(values), degree + 1, increasing=True)
+        fitted = powers[self._fitted][~np.isnan(values[self._fitted])]
+        if len(np.unique(fitted[:, 1])) <= degree:
+            raise NoAnswer("vary|distinct")
+        r = np.linalg.qr(fitted, mode="r")
+        return (powers @ np.linalg.inv(r * np.sign(r.diagonal())[:, None]))[:, 1:]
 
 
-def _polynomials(values, fitted):
-    """R's orthonormal polynomials of degrees 1 and 2."""
-    present = fitted[~np.isnan(fitted)]
-    if len(np.unique(present)) < 3:
-        raise NoAnswer("vary|distinct")
-    r = np.linalg.qr(np.vander(_standardised(present, present), 3, increasing=True), mode="r")
-    powers = np.vander(_standardised(values, present), 3, increasing=True)
-    return (powers @ np.linalg.inv(r * np.sign(r.diagonal())[:, None]))[:, 1:]
+def _evaluate(variable, new, fitted):
+    """A variable of a formula is also a Python expression, and the tester wrote it."""
+    if variable in new:
+        return new[variable]
+    count = len(next(iter(fitted.values())))
+    functions, columns = _Functions(count), {name: np.append(fitted[name], new[name]) for name in new}
+    known = {name: getattr(functions, name) for name in ("log", "sqrt", "center", "scale", "poly")}
+    values = eval(variable, {"np": np, "I": lambda values: 1.0 * values, **known, **columns})[count:]
+    values[np.isnan(sum(new.values()))] = np.nan
+    return values
 
 
-# Each function takes the columns to encode, and the columns of the fitted frame, which give the constants.
-COMPUTED = {
-    "log(pos)": lambda new, fitted: np.log(new["pos"]),
-    "np.log(pos)": lambda new, fitted: np.log(new["pos"]),
-    "sqrt(pos)": lambda new, fitted: np.sqrt(new["pos"]),
-    "I(x0 ** 2)": lambda new, fitted: new["x0"] ** 2,
-    "I(x1 > 0)": lambda new, fitted: np.where(np.isnan(new["x1"]), np.nan, new["x1"] > 0),
-    "I(x0 - x1)": lambda new, fitted: new["x0"] - new["x1"],
-    "I(y - y2)": lambda new, fitted: new["y"] - new["y2"],
-    "y - y2": lambda new, fitted: new["y"] - new["y2"],
-    "center(x0)": lambda new, fitted: new["x0"] - np.nanmean(fitted["x0"]),
-    "center(x1)": lambda new, fitted: new["x1"] - np.nanmean(fitted["x1"]),
-    "scale(x0)": lambda new, fitted: _standardised(new["x0"], fitted["x0"]),
-    "scale(x1)": lambda new, fitted: _standardised(new["x1"], fitted["x1"]),
-    "poly(x0, 2)": lambda new, fitted: _polynomials(new["x0"], fitted["x0"]),
-}
-CATEGORICAL = {"g": "g", "C(h)": "h", "factor(h)": "h", "C(h, ref=1)": "h", "C(many)": "many"}
+CATEGORICAL = {"g": "g", "C(g)": "g", "C(h)": "h", "factor(h)": "h", "C(h, ref=1)": "h", "C(many)": "many"}
 
 
 def reads(text):
@@ -57,13 +63,12 @@ def reads(text):
 def numbers(variable, frame, fitted):
     """A numeric variable as a matrix, and how far the rounding of the stored values can move each entry."""
     names = reads(variable)
-    compute = COMPUTED.get(variable, lambda new, _: new[variable])
     new, old = ({name: each[name].to_numpy(float) for name in names} for each in (frame, fitted))
-    values = compute(new, old)
+    values = _evaluate(variable, new, old)
     rounding = ROUNDING["float64"] * np.abs(values)
     for name in names:
         relative = ROUNDING.get(str(frame[name].dtype), ROUNDING["float64"])
-        moved = compute({**new, name: new[name] * (1 + relative)}, old)
+        moved = _evaluate(variable, {**new, name: new[name] * (1 + relative)}, old)
         rounding = np.maximum(rounding, np.abs(moved - values))
     return values.reshape(len(frame), -1), rounding.reshape(len(frame), -1)
 

@@ -1,0 +1,65 @@
+"""Checks of the report's recipe: its script runs and equals `apply()`, and its errors equal real refits."""
+
+from ..claims import at_most, equal, require
+from ..models import Model
+from ..oracle import NoAnswer
+from ..oracle.dense import dense as dense_of
+from ..oracle.inflation import adjusted_vifs
+from ..oracle.likelihood import at_maximum
+from . import penalised
+from .ridge import error_claim
+
+HARMLESS = ("exact", "reexpress", "near", "ridge")
+
+
+def _model(y, columns=None, absorb=(), **arguments):
+    """The model that a script's arguments of `model()` describe."""
+    if columns is not None:
+        return Model(" + ".join(columns), y, formula=False, absorb=tuple(absorb), **arguments)
+    target, _, right = y.partition(" ~ ")
+    right, _, effects = right.partition(" | ")
+    terms = right.split(" + ")
+    offsets = [term[len("offset(") : -1] for term in terms if term.startswith("offset(")]
+    return Model(
+        " + ".join(term for term in terms if term != "0" and not term.startswith("offset(")),
+        target,
+        intercept="0" not in terms,
+        offset=offsets[0] if offsets else None,
+        absorb=tuple(effects.split(" + ")) if effects else tuple(absorb),
+        **arguments,
+    )
+
+
+def _step(name, dense, row):
+    yield equal(f"rows of {name}", row.rows, dense.n)
+    yield equal(f"terms of {name}", row.terms, len(dense.labels))
+    if row.lam == 0:
+        vifs = adjusted_vifs(at_maximum(dense).conventional)
+        yield equal(f"max_vif of {name}", row.max_vif, max(vifs.values()))
+    if row.lam >= 0:
+        claim = penalised.error_claim if dense.model.family else error_claim
+        yield claim(f"error of {name}", row.error, dense, row.lam)
+
+
+def report(dense, result, **_):
+    require(result.clean.equals(result.applied), "the script's frame is not that of apply()")
+    steps = [row for row in result.steps.itertuples() if row.action != "logistic"]
+    yield from _step("the first step", dense, steps[0])
+    if result.arguments is None:
+        return
+    arguments = dict(result.arguments)
+    if "logistic" in result.steps["action"].tolist():  # the steps were measured by least squares
+        arguments |= {"family": None, "event": None}
+    model = _model(**arguments)
+    try:
+        last = dense_of(result.clean, model, model.target)
+    except NoAnswer as reason:
+        require(False, f"the script's model has no answer: {reason}")
+    if dense.jitter is not None:
+        last = last.jittered(dense.jitter)
+    yield from _step("the last step", last, steps[-1])
+
+    before = [row for row in steps if row.action not in HARMLESS][-1]
+    margin = min(max(0.01, 2 / before.rows), 0.25)
+    limit = before.error * (1 + margin) + 1e-12 * dense.y.var()
+    yield at_most("the error after the harmless steps", steps[-1].error, limit, where=limit >= 0)
