@@ -38,7 +38,7 @@ class Claim(NamedTuple):
     def wrong(self, digits, slack=0.0):
         """A mask of the numbers that break the claim.
 
-        Missing and infinite values must be met exactly. A number of which rounding leaves no digit may be missing.
+        Missing and infinite values must be met exactly. A number with no sure digit may be missing.
         """
         excess = self.got - self.want if self.is_bound else np.abs(self.got - self.want)
         allowed = digits * np.fmax(np.abs(self.want), self.unit) + slack + np.finfo(float).tiny
