@@ -49,7 +49,7 @@ def explaining(source: Source) -> Iterator[None]:
     except CollinError as error:
         if not isinstance(error, OutOfMemoryError | SourceChangedError):
             with suppress(Exception):  # if the rows cannot even be looked at, the first error is the news
-                error.args = (_explained(source, str(error)),)
+                error.args = (_explained(source, error.args[0]), *error.args[1:])
         raise
 
 

@@ -64,7 +64,7 @@ def adapt_array(array: Any) -> Frame:
 
 def read_stream(stream: Any) -> Any:
     """Read an Arrow stream into a frame. Some streams, such as a RecordBatchReader, can be read only once."""
-    if hasattr(stream, "dtype") or hasattr(stream, "num_chunks"):
+    if hasattr(type(stream), "dtype") or hasattr(type(stream), "num_chunks"):
         raise CollinError(
             f"Expected a table, but this {type(stream).__name__} is one column. Pass the frame that holds it."
         )

@@ -265,6 +265,13 @@ def as_series(name: Given, value: Any) -> Any:
         return value
     array = host_vector(name, value)
     refuse_labelled(name, value)
+    dtype: Any = getattr(value, "dtype", None)  # NumPy has neither of these two types of pandas
+    if hasattr(dtype, "freq"):
+        array = np.asarray(getattr(value, "array", value).to_timestamp())
+    if getattr(dtype, "ordered", False) and all(isinstance(each, str) for each in dtype.categories):
+        return pl.Series(
+            [each if isinstance(each, str) else None for each in array], dtype=pl.Enum(list(dtype.categories))
+        )
     if array.dtype.kind == "c":
         raise CollinError(f"{name} holds complex numbers. Pass its real or imaginary part.")
     if array.dtype.kind in "Mm" and np.datetime_data(array.dtype)[0] not in ("ms", "us", "ns"):

@@ -99,6 +99,8 @@ class DaskSource(Source):
             self._attach_by_position(name, value)
         elif self.frame.xp is not np and type(value).__module__.startswith("cudf"):
             self._attach_by_position(name, value)
+        elif getattr(getattr(value, "dtype", None), "ordered", False):  # NumPy would lose the order
+            self._attach_by_position(name, value)
         else:
             self._attach_by_position(name, host_vector(name, value))
 

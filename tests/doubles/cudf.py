@@ -188,6 +188,10 @@ class Series:
         with np.errstate(all="ignore"):
             return self._like(np.asarray(operation(own, values)), nulls)
 
+    def isin(self, values):
+        found = pd.Series(self._values).isin(values).to_numpy() & ~self._nulls
+        return self._like(found, np.zeros(len(self), bool))
+
     def mask(self, cond, other):
         chosen = cond._values & ~cond._nulls
         values = pd.Series(self._values).mask(chosen, other)

@@ -186,6 +186,19 @@ def test_other_ordered_types_of_pandas(values):
     assert ranks(open_source(frame), "t") == ranks(open_source(frame.set_index("t")), "t") == ORDER
 
 
+@pytest.mark.parametrize("kind", ["periods", "ordered"])
+def test_pandas_values_keep_their_order_beside_any_frame(each, kind):
+    if kind == "periods" and each.on_device:
+        pytest.skip("cuDF has no periods")
+    order = np.random.default_rng(0).permutation(40)
+    values = {
+        "periods": pd.period_range("2020", periods=40, freq="M")[order],
+        "ordered": pd.Categorical.from_codes(order, [f"week {i}" for i in range(40)], ordered=True),
+    }
+    expected = correlated().collin.model("y", time=order).loocv(lams=1)
+    close(each(correlated()).model("y", time=values[kind]).loocv(lams=1)["mse"], expected["mse"])
+
+
 def test_text_has_no_order(each):
     assert not open_source(each.make(pd.DataFrame({"t": ["a", "b", "c"]}))).has_times("t")
 

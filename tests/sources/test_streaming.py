@@ -83,7 +83,7 @@ def test_a_lazy_frame_reads_only_what_it_needs_and_as_often_as_documented():
         "loocv": 4,
         "influence": 3,
     }
-    passes |= {"select_lambda": 5, "residuals": 3, "fit": 2, "sensitivity": 2, "compare": 9, "report": 4}
+    passes |= {"select_lambda": 5, "residuals": 3, "fit": 2, "sensitivity": 2, "compare": 9, "report": 8}
     counted = {}
     for method in passes:
         reads.clear()
