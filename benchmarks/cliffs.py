@@ -111,7 +111,11 @@ class Costs(dict[Size, Cost]):
     def jump(self, step: Step) -> str | None:
         """The same, but a fall counts too: it shows that the better route is taken too late."""
         small, large = self[step.small], self[step.large]
-        falls = small.seconds > max(NOTICED_SECONDS, SLACK * large.seconds) and not large.refused
+        # With more columns than rows every leverage is 1, so some methods have less to do.
+        same_job = not large.refused and (step.small.columns < step.small.rows) == (
+            step.large.columns < step.large.rows
+        )
+        falls = same_job and small.seconds > max(NOTICED_SECONDS, SLACK * large.seconds)
         return self.excess(step) or (
             f"{small.seconds:.2f} s down to {large.seconds:.3f} s" if falls else None
         )

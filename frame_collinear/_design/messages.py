@@ -108,7 +108,7 @@ def _numeric_text(name: Name, numbers: list[str], values: Iterable[str | None], 
     return Reason("numbers", f"{sentence}. {_IF_CODES}", marker, phrases)
 
 
-def why_left_out(reasons: Mapping[Name, Reason], library: object = None) -> str:
+def why_left_out(reasons: Mapping[Name, Reason]) -> str:
     """Explain why columns were left out, in one sentence for each kind of reason, however many share it."""
     alike: dict[tuple[str, bool], list[Name]] = {}
     for name, reason in reasons.items():

@@ -1,6 +1,7 @@
 """The adapter for pandas."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 from itertools import groupby, pairwise
 from typing import Any
@@ -21,6 +22,7 @@ from .phrases import PANDAS
 from .times import NO_TIME, Times
 
 COPIED_CELLS = 100_000  # up to this many values, copying columns together is quicker than viewing each
+_MANY_ARRAYS = 90  # pandas warns from 100 arrays on, and a few columns may be added
 
 _FLOAT_SIZES: dict[type, int] = {np.dtypes.Float32DType: 4, np.dtypes.Float64DType: 8}
 
@@ -142,6 +144,17 @@ class PandasFrame(IndexedFrame):
             codes = np.nan_to_num(columns[name], nan=len(choices)).astype(int)
             data[name] = pd.Series([*choices, None]).array.take(codes)
         return pd.DataFrame(data, index=self.native.index.copy(), copy=False)
+
+    def assign(self, columns: Mapping[str, Array]) -> Any:
+        """pandas warns of each column that is inserted into a frame of many arrays, but not of a `concat`."""
+        native = self.native
+        if len(self.names) < _MANY_ARRAYS or native.columns.nlevels > 1:
+            return super().assign(columns)
+        result = super().assign({name: values for name, values in columns.items() if name in self.places})
+        new = {name: values for name, values in columns.items() if name not in self.places}
+        result = pd.concat([result, pd.DataFrame(new, index=result.index, copy=False)], axis=1)
+        result.columns.name, result.attrs = native.columns.name, deepcopy(native.attrs)
+        return result
 
     def _independent(self, native: Any) -> Any:
         result = native.copy(deep=pd.__version__.startswith("2."))  # pandas 3 copies on write

@@ -94,15 +94,17 @@ class DaskSource(Source):
             else:
                 # A Series with repeated labels keeps them, so that each partition can check its own.
                 self._attach_by_position(name, value.values if value.index.is_unique else value)
-        elif self.frame.xp is not np and namespace(value) is not np:
-            check_vector(name, value)
-            self._attach_by_position(name, value)
-        elif self.frame.xp is not np and type(value).__module__.startswith("cudf"):
-            self._attach_by_position(name, value)
-        elif getattr(getattr(value, "dtype", None), "ordered", False):  # NumPy would lose the order
-            self._attach_by_position(name, value)
         else:
-            self._attach_by_position(name, host_vector(name, value))
+            self._attach_by_position(name, self._as_vector(name, value))
+
+    def _as_vector(self, name: Given, value: Any) -> Any:
+        """Convert values to something that can be cut into the partitions' shares."""
+        on_device = namespace(value) is not np or type(value).__module__.startswith("cudf")
+        is_ordered = getattr(getattr(value, "dtype", None), "ordered", False)  # NumPy would lose the order
+        if (on_device and self.frame.xp is not np) or (is_ordered and not on_device):
+            check_vector(name, value)
+            return value
+        return host_vector(name, value)
 
     def _attach_series(self, name: Given, value: Any) -> None:
         if not plan.share_partitions(self._native, value):

@@ -215,3 +215,12 @@ def test_dask_partitions_agree_on_the_scale_of_times():
         assert ranks(open_source(dd.from_pandas(shuffled(DAYS.date), 2)), "t") == ORDER
     unknown = dd.from_pandas(shuffled(["a", "b", "c"]), 2).astype({"t": "category"})
     assert not open_source(unknown.assign(t=unknown["t"].cat.as_ordered())).has_times("t")
+
+
+def test_columns_are_added_to_a_frame_of_many_arrays_without_a_warning():
+    plain = correlated(200, 120).set_axis(np.arange(200) // 2)
+    split = pd.concat([plain[name].copy() for name in plain], axis=1).rename_axis(columns="band")
+    fit = plain.collin.fit("y", 1)
+    for name in ("prediction", "x1"):
+        expected = fit.assign(plain, name, interval=0.9).rename_axis(columns="band")
+        pd.testing.assert_frame_equal(fit.assign(split, name, interval=0.9), expected)
