@@ -11,7 +11,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._core.scaling import SCALES
-from .._design.spec import choice as choice
+from .._design.spec import choice
 from .._errors import CollinError, listing
 from .._kernels.factor import check_size
 from .._regression.penalty import Penalty, PenaltyMatrix

@@ -35,6 +35,17 @@ REFUSALS = (
         "It is for least squares. Use a model without family=.",
     ),
     Refusal(
+        ("lam='gcv'", "lam='hkb'", "lam='lw'", "lam='ridgm'", "lam='sridg'"),
+        "family=",
+        "That rule is for least squares. Give lam a number, 'loocv' or '1se'.",
+    ),
+    Refusal(
+        ("interval=",),
+        "absorb=",
+        "An interval needs the uncertainty of each level's effect, which the fit does not keep. Put "
+        "C(column) in the formula instead of absorbing it, or leave out interval=.",
+    ),
+    Refusal(
         ("time=",),
         "groups=",
         "Each of them says which rows to hold out. Keep time= to predict later rows, or groups= to predict "

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._core.terms import Variable
 from .._errors import CollinError, listing
 from .._frames.kinds import Role
@@ -53,7 +55,7 @@ def _holds_labels(source: Source, selection: Selection, target: Variable, family
 def _exceeds_shares(name: Name, partition: Partition) -> bool:
     """Whether any value of a column is below 0 or above 1."""
     frame = partition.frame
-    step = _SCANNED_ROWS if frame.xp.__name__ == "numpy" else len(frame)
+    step = _SCANNED_ROWS if frame.xp is np else len(frame)
     for start in range(0, len(frame), step):
         values = frame.values([name], slice(start, min(start + step, len(frame)), 1))
         if bool(((values < 0) | (values > 1)).any()):

@@ -88,10 +88,6 @@ class Reading:
         if selection.absorb and not selection.by:
             check_levels(list(selection.absorb), [len(design.keys[name]) for name in selection.absorb])
 
-    def varied(self, selection: Selection, family: str | None) -> "Reading":
-        """A reading of another selection from the same frame. It drops rows with gaps, and never raises."""
-        return Reading(self.source, replace(self.spec, missing="drop", family=family), self.uses_y, selection)
-
     def with_clusters(self, names: Sequence[Name]) -> None:
         """Set the columns of `cluster=`. They select no rows, so the factor already computed stays valid."""
         if tuple(names) == self.design.selection.cluster:
