@@ -32,7 +32,7 @@ class Family(ABC):
     allowed: str  # the range of a target, in words
 
     def for_whole_targets(self) -> "Family":
-        """The same family, with any shortcut that holds where every target is a whole number."""
+        """The same family, with a shortcut to the deviance that holds if every target is a whole number."""
         return self
 
     @abstractmethod
@@ -40,8 +40,8 @@ class Family(ABC):
         """The eta that gives this mean."""
 
     @abstractmethod
-    def variance(self, mean: float) -> float:
-        """The variance of a target with this mean."""
+    def variance(self, mean: float, spread: float = 0.0) -> float:
+        """The variance of a target with this mean; on average, if means vary with variance `spread`."""
 
     @abstractmethod
     def mean(self, xp: Any, eta: Array) -> Array:
@@ -68,8 +68,8 @@ class Binomial(Family):
     def link(self, mean: float) -> float:
         return float(np.log(mean / (1.0 - mean)))
 
-    def variance(self, mean: float) -> float:
-        return mean * (1.0 - mean)
+    def variance(self, mean: float, spread: float = 0.0) -> float:
+        return mean * (1.0 - mean) - spread
 
     def mean(self, xp: Any, eta: Array) -> Array:
         odds = xp.exp(-xp.abs(eta))
@@ -102,7 +102,7 @@ class Poisson(Family):
     def link(self, mean: float) -> float:
         return float(np.log(mean))
 
-    def variance(self, mean: float) -> float:
+    def variance(self, mean: float, spread: float = 0.0) -> float:
         return mean
 
     def mean(self, xp: Any, eta: Array) -> Array:

@@ -156,7 +156,7 @@ class FoldValidation:
         weight, deviance, squared_error, doubt = sums
         doubt = doubt + np.abs(deviance - before)
         # A group of high leverage can run off. Its losses are left to the refit.
-        lost = ~(doubt <= np.abs(before) + self.solver.unit) | ~np.isfinite(squared_error)
+        lost = ~(doubt <= np.abs(before) + observations.unit) | ~np.isfinite(squared_error)
         deviance[lost], squared_error[lost], doubt[lost] = 0.0, 0.0, np.inf
         return Losses(np.arange(self.count), weight, deviance, squared_error, doubt, np.ones(self.count))
 

@@ -1,8 +1,7 @@
 """Newton's method for a penalised likelihood, and the test for separation.
 
 It minimises deviance + lam * sum((coef / d)**2) over the coefficients of the components (see `observations`),
-where d is a component's singular value, and infinite if the penalty leaves it free. Gradients and Hessians
-here are those of half this objective. A step is kept within a radius that it can be trusted for.
+where d is a component's singular value, and infinite if the penalty leaves it free.
 
 Near a minimum the steps shrink quadratically. Under *separation* there is no minimum: some combination of the
 free terms predicts some rows perfectly, and each step moves those rows by about 1 in eta, for ever.
@@ -11,17 +10,15 @@ free terms predicts some rows perfectly, and each step moves those rows by about
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._blocks.arrays import maximum
-from .._blocks.coded import Coded, assemble, cross, products, project
-from .._blocks.rows import Rows
-from .._core.linalg import invert_triangle, nonzero
+from .._blocks.coded import project
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.factor import EPSILON
 from .._passes import Steps
-from .._types import Array, Floats, Name
+from .._types import Array, Bools, Floats, Name
+from .expansion import LEAST_INFORMATION, Expansion, at_the_mean, expand, guess_at_the_mean, whiten
 from .families import Family
 from .observations import Chunk, Observations, observe
 from .target import target_name
@@ -29,6 +26,8 @@ from .working import plain_problem
 
 # Under a tiny penalty a separated row gains about 1 in eta a step, and may have to get as far as 100.
 MOST_STEPS = 200
+# After so many steps that promised more than the one before, only rounding is moving the fit.
+MOST_SETBACKS = 25
 # A last step of this size in eta leaves an error of about its square.
 LAST_STEP = 1e-6
 # A step may be this many times as long as the coefficients, and a failed one is cut by as much.
@@ -37,40 +36,27 @@ GROWTH = 4.0
 MOST_CUTS = 30
 # A step must bring this share of the fall that it promised.
 ENOUGH = 0.1
-# A Hessian that is wrong by this share makes each step gain four digits, which is enough.
-HESSIAN_ACCURACY = 1e-4
-# Each pass that measures the Hessian again gains about eight digits in the directions that were lost.
-MOST_REMEASUREMENTS = 4
-# A row is predicted perfectly when its variance is under this share of the usual one.
+# A row is predicted perfectly when its variance is under this share of the usual one. A true row that lies up
+# to 1e12 deviations out has stopped holding the fit back by then, and so is not taken for separation.
 PERFECT = 1e-10
-# With less information than this, relative to the usual variance, a direction holds only rounding.
-NO_INFORMATION = 1e-27
+# Separated rows move by about 1 in eta. A move of this size is far from what convergence would leave.
+SEPARATED_MOVE = 0.1
 # A column is named as a cause if it makes this share of the largest column's part in a step.
 NAMED_SHARE = 0.1
+# So many of the columns that are named first are tried alone, to see whether one separates every row.
+TRIED_ALONE = 3
 
 
-class SeparationError(CollinError):
-    """The likelihood has no maximum. `columns` predict some rows perfectly; the largest part comes first."""
+class NoFitError(CollinError):
+    """A fit did not converge. `cause` says so without the remedy, and `columns` still moved."""
 
-    def __init__(self, message: str, columns: tuple[Name, ...] = ()) -> None:
+    def __init__(self, message: str, cause: str = "", columns: tuple[Name, ...] = ()) -> None:
         super().__init__(message)
-        self.columns = columns
-
-    @property
-    def cause(self) -> str:
-        """The start of the message, without the consequence and the remedy."""
-        return str(self).rpartition(", so a coefficient")[0]
+        self.cause, self.columns = cause, columns
 
 
-class Expansion(NamedTuple):
-    """The deviance around some coefficients, to the second order."""
-
-    coef: Floats
-    deviance: float
-    gradient: Floats
-    information: Floats  # the Hessian, X'WX with the working weights
-    rounding: Floats  # for each value of a chunk, the root of its weighted sum of squares
-    dispersion: float  # the variance of the gradient, over what the model says that it is
+class SeparationError(NoFitError):
+    """The likelihood has no maximum, since `columns`, the main one first, predict some rows perfectly."""
 
 
 class Solution(NamedTuple):
@@ -94,69 +80,54 @@ class Solver:
 
     def __init__(self, observations: Observations, singular: Floats) -> None:
         self.observations, self.singular = observations, singular
-        self.expansion: Expansion | None = None
+        self.expansion: Expansion | None = None  # the last one of the last fit
+        self.separates_all = False  # whether a fit that ended in separation had predicted every row perfectly
+
+    @property
+    def has_free_terms(self) -> bool:
+        """Whether the penalty leaves more free than the intercept."""
+        return bool(np.isinf(self.singular[int(self.observations.problem.intercept) :]).any())
 
     def fit(self, lam: float, start: Floats | None = None, last_step: float = LAST_STEP) -> Steps[Solution]:
-        """Find the minimum at `lam`, or raise `SeparationError` if there is none."""
+        """Find the minimum at `lam`, or raise a `NoFitError`."""
         penalties = np.where(np.isinf(self.singular), 0.0, np.square(np.sqrt(lam) / self.singular))
         movable = np.isfinite(penalties)
         penalties[~movable] = 0.0
-        here = yield from self._start(start, movable)
+        here = yield from self._start(start, penalties, movable)
         tolerance = max(last_step, self._rounding_in_eta(penalties, movable))
 
+        gain, setbacks = np.inf, 0  # the gain is the fall of the objective that a step promises
         for _ in range(MOST_STEPS):
-            whitener = yield from self._whiten(here, penalties, movable)
+            whitener = yield from whiten(self.observations, here, penalties, movable)
             slope = whitener @ (here.gradient + penalties * here.coef)
-            step, gain = -slope @ whitener, float(slope @ slope)
-            if (yield from self._is_last(here, step, gain, penalties, tolerance)):
-                self._check_information(whitener, penalties)
+            step, gain, earlier_gain = -slope @ whitener, float(slope @ slope), gain
+            quick = gain <= earlier_gain / 10  # under separation the gain falls only by e a step
+            is_last = yield from self._is_last(here, step, gain, quick, penalties, tolerance)
+            self._check_information(here, whitener, penalties, is_last)
+            if is_last:
                 self.expansion = here
-                deviance = here.deviance + step @ (2 * here.gradient + here.information @ step)
-                deviance = max(float(deviance), 0.0)
-                return Solution(lam, here.coef + step, deviance, penalties, whitener, last_step)
+                deviance = float(here.deviance + step @ (2 * here.gradient + here.information @ step))
+                return Solution(lam, here.coef + step, max(deviance, 0.0), penalties, whitener, last_step)
+            setbacks += gain >= earlier_gain
+            if setbacks > MOST_SETBACKS:
+                break
             here = yield from self._descend(here, whitener, penalties, tolerance)
         raise self._no_convergence(step)
 
-    def _start(self, start: Floats | None, movable: Array) -> Steps[Expansion]:
-        last = self.expansion
+    def _start(self, start: Floats | None, penalties: Floats, movable: Bools) -> Steps[Expansion]:
+        observations, problem, last = self.observations, self.observations.problem, self.expansion
         if start is None and last is not None and not last.coef[~movable].any():
             return last
-        if start is None or start[~movable].any():
-            start = self._at_the_mean()
-        return (yield from self._expand(start))
-
-    def _at_the_mean(self) -> Floats:
-        observations, problem = self.observations, self.observations.problem
-        coef, offset = np.zeros(observations.size), problem.setting.offset
-        if problem.intercept:
-            level = observations.family.link(observations.survey.mean)
-            coef[0] = np.sqrt(problem.weight) * (
-                level - (0.0 if offset is None else problem.factor.shift[offset])
-            )
-        return coef
-
-    def _expand(self, coef: Floats) -> Steps[Expansion]:
-        observations = self.observations
-        shift = np.append(0.0, observations.problem.factor.shift)
-
-        def finish(rows: Rows, sums: Floats, gradient: Floats, gram: Floats) -> tuple[Floats, ...]:
-            return sums, gradient, _with_shift(rows, gram, shift) if gram.ndim == 1 else gram
-
-        kernel = observations.kernel(_expansion_sums)
-        sums, gradient, gram = yield from observations.reduce(
-            kernel, observations.lift(coef[None]), finish=finish
+        if start is not None and not start[~movable].any():
+            return (yield from expand(observations, start))
+        knows_gradient = (
+            problem.intercept and problem.setting.offset is None and observations.training is None
         )
-        deviance, spread, variance = sums.tolist()
-        information = observations.lower(observations.lower(gram).T)
-        rounding = np.sqrt(np.abs(gram.diagonal()))
-        return Expansion(
-            coef,
-            deviance,
-            observations.lower(gradient),
-            information,
-            rounding,
-            spread / nonzero(np.array(variance)),
-        )
+        if not knows_gradient or problem.wide:
+            return (yield from expand(observations, at_the_mean(observations)))
+        guess = guess_at_the_mean(observations)
+        whitener = np.diag((guess.information.diagonal() + penalties) ** -0.5)[movable]
+        return (yield from self._descend(guess, whitener, penalties, LAST_STEP))
 
     def _descend(
         self, here: Expansion, whitener: Floats, penalties: Floats, tolerance: float
@@ -166,64 +137,32 @@ class Solver:
         Cutting Newton's step short would not do. Where the link is flat that step is astronomical, and a
         short piece of it makes no progress in any other direction.
         """
+        observations = self.observations
         before = here.deviance + penalties @ np.square(here.coef)
         gradient = here.gradient + penalties * here.coef
         step = -(whitener @ gradient) @ whitener
-        radius = GROWTH * (np.linalg.norm(here.coef) + np.sqrt(self.observations.problem.weight))
+        radius = GROWTH * float(np.linalg.norm(here.coef) + np.sqrt(observations.problem.weight))
         for _ in range(MOST_CUTS):
             if not np.linalg.norm(step) <= radius:
-                step = _step_within(radius, whitener, gradient)
-            there = yield from self._expand(here.coef + step)
+                step = _step_within(radius, whitener, gradient, self._rounding_in_gradient)
+            there = yield from expand(observations, here.coef + step)
             fall = before - there.deviance - penalties @ np.square(there.coef)
             promised = -gradient @ step
             # Rounding can hide a small fall of the objective, but the slope along the step still shows it.
-            hidden = abs(fall) + promised <= max(tolerance, LAST_STEP) * (abs(before) + self.unit)
+            hidden = abs(fall) + promised <= max(tolerance, LAST_STEP) * (abs(before) + observations.unit)
             slope = (there.gradient + penalties * there.coef) @ step
             if fall >= ENOUGH * promised or (hidden and slope <= promised):
                 return there
-            radius = np.linalg.norm(step) / GROWTH
+            radius = float(np.linalg.norm(step)) / GROWTH
         raise self._no_convergence(step)
 
     @property
-    def has_free_terms(self) -> bool:
-        """Whether the penalty leaves more free than the intercept."""
-        return bool(np.isinf(self.singular[int(self.observations.problem.intercept) :]).any())
-
-    @property
-    def unit(self) -> float:
-        """About the deviance of an ordinary row."""
-        problem = self.observations.problem
-        return self.observations.usual_variance * problem.weight / problem.rows
-
-    def _whiten(self, here: Expansion, penalties: Floats, movable: Array) -> Steps[Floats]:
-        """Find the `whitener` of a `Solution`.
-
-        Sums of products lose the digits of a direction with little information, as along a near dependency
-        or beside a far row of no weight. The Hessian is then measured again on rows that have been
-        rotated and stretched by what is known of it, in which those directions are as long as any other.
-        """
+    def _rounding_in_gradient(self) -> float:
+        """A generous bound: the gradient is a sum of residuals times scores, which have length one."""
         observations = self.observations
-        axes: Floats = np.eye(len(movable))[movable]
-        hessian = here.information[np.ix_(movable, movable)] + np.diag(penalties[movable])
-        whitener = np.zeros_like(axes)
-        whitener[:, movable], _ = _inverse_root(hessian)
-        error = EPSILON * np.square(observations.lift(whitener) * here.rounding).sum()
-        if error <= HESSIAN_ACCURACY:
-            return whitener
-        if error < 1 or observations.held is not None:  # else the scores themselves are the better start
-            axes = whitener
-        for _ in range(MOST_REMEASUREMENTS):
-            operands = observations.lift(here.coef[None]), observations.lift(axes)
-            (information,) = yield from observations.reduce(
-                observations.kernel(_rotated_information), *operands, outputs=len(axes)
-            )
-            root, inflation = _inverse_root(information + (axes * penalties) @ axes.T)
-            axes = root @ axes
-            if EPSILON * inflation <= HESSIAN_ACCURACY:
-                break
-        return axes
+        return 100 * EPSILON * float(np.sqrt(observations.problem.weight * observations.usual_variance))
 
-    def _rounding_in_eta(self, penalties: Floats, movable: Array) -> float:
+    def _rounding_in_eta(self, penalties: Floats, movable: Bools) -> float:
         """How much eta jitters from pass to pass, since a weak component is a difference of large terms."""
         observations, problem = self.observations, self.observations.problem
         if observations.held is not None:
@@ -233,61 +172,59 @@ class Solver:
         return 10 * EPSILON * float((amplification * kept).max(initial=0.0))
 
     def _is_last(
-        self, here: Expansion, step: Floats, gain: float, penalties: Floats, tolerance: float
+        self, here: Expansion, step: Floats, gain: float, quick: bool, penalties: Floats, tolerance: float
     ) -> Steps[bool]:
         """Tell whether a step is small enough to end with, and raise if it shows separation."""
-        observations, problem = self.observations, self.observations.problem
+        observations = self.observations
         # The components are orthonormal, so the length of a step gives its root mean square in eta, and a
         # bound on what it does to any one row.
-        length = float(np.linalg.norm(step))
-        typical, bound = length / np.sqrt(problem.weight), length / np.sqrt(observations.survey.least_weight)
-        if typical <= tolerance and bound <= np.sqrt(tolerance):
+        length, row_tolerance = float(np.linalg.norm(step)), np.sqrt(tolerance)
+        typical = length / np.sqrt(observations.problem.weight)
+        if typical <= tolerance and length / np.sqrt(observations.survey.least_weight) <= row_tolerance:
             return True
-        if typical > tolerance and gain > PERFECT * self.unit:
+        if gain > PERFECT * observations.unit and not (quick and typical <= tolerance):
             return False
 
         # There is next to nothing left to gain, yet some rows may still move. See which they are.
-        operands = observations.lift(here.coef[None]), observations.lift(step[None])
-        kernel = observations.kernel(_largest_moves, faint=PERFECT * observations.usual_variance)
         (moves,) = yield from observations.reduce(
-            kernel, *operands, merge=lambda a, b: (maximum(a[0], b[0]),)
+            observations.kernel(_largest_moves, least_variance=PERFECT * observations.usual_variance),
+            observations.lift(here.coef[None]),
+            observations.lift(step[None]),
+            merge=lambda left, right: (maximum(left[0], right[0]),),
         )
         of_ordinary, of_perfect = moves.tolist()
-        if of_ordinary > np.sqrt(tolerance):
-            return False
-        if of_perfect > 0.1 and of_ordinary <= tolerance and _is_free(step, penalties):
-            raise self._separation(step)
-        return of_perfect <= np.sqrt(tolerance) and of_ordinary <= max(tolerance, 100 * typical)
+        if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and _is_free(step, penalties):
+            raise self._separation(here, step)
+        return max(of_ordinary, of_perfect) <= row_tolerance and of_ordinary <= max(tolerance, 100 * typical)
 
-    def _check_information(self, whitener: Floats, penalties: Floats) -> None:
-        """One long step can take separated rows so far that they have no weight left, and no step follows."""
+    def _check_information(self, here: Expansion, whitener: Floats, penalties: Floats, is_last: bool) -> None:
+        """Raise if the fit has come to rest, and yet some direction has no information.
+
+        One long step can leave separated rows without any weight, and then no step shows them moving.
+        """
         variances = np.square(whitener).sum(axis=1)
-        if variances.max(initial=0.0) * self.observations.usual_variance * NO_INFORMATION > 1:
-            direction = whitener[variances.argmax()]
-            raise (
-                self._separation(direction)
-                if _is_free(direction, penalties)
-                else self._no_convergence(direction)
-            )
+        if variances.max(initial=0.0) * LEAST_INFORMATION * self.observations.usual_variance < 0.1:
+            return
+        direction = whitener[variances.argmax()] / np.sqrt(variances.max())
+        pull = penalties * here.coef
+        at_rest = 1e3 * self._rounding_in_gradient + LAST_STEP * np.linalg.norm(pull)
+        if is_last or np.linalg.norm(here.gradient + pull) <= at_rest:
+            if _is_free(direction, penalties):
+                raise self._separation(here, direction)
+            raise self._no_convergence(direction)
 
-    def _separation(self, step: Floats) -> SeparationError:
-        columns, target = self._movers(step), target_name(self.observations.problem)
-        if self.has_free_terms:
-            remedy = "Use ridge() with a penalty on every term"
-        else:
-            remedy = "Use ridge(), whose penalty keeps it finite"
-        verb = "predicts" if len(columns) == 1 else "predict"
-        return SeparationError(
-            f"There is separation: {listing(columns)} {verb} {target!r} without error in some rows, so a "
-            f"coefficient would be infinite. {remedy}. Or leave that out, or merge its rare levels.",
+    def _separation(self, here: Expansion, step: Floats) -> SeparationError:
+        self.separates_all = here.information.trace() < PERFECT**0.5 * self.observations.usual_variance
+        return _separation_error(self.observations.problem, self._movers(step), self.has_free_terms)
+
+    def _no_convergence(self, step: Floats) -> NoFitError:
+        columns = self._movers(step)
+        cause = f"The fit of {target_name(self.observations.problem)!r} did not converge"
+        return NoFitError(
+            f"{cause}; {listing(columns)} still moved. Look for extreme values there, leave those out, or "
+            "use ridge() with a larger lam.",
+            cause,
             columns,
-        )
-
-    def _no_convergence(self, step: Floats) -> CollinError:
-        return CollinError(
-            f"The fit of {target_name(self.observations.problem)!r} did not converge; "
-            f"{listing(self._movers(step))} still moved. Look for extreme values there, leave those out, or "
-            "use ridge() with a larger lam."
         )
 
     def _movers(self, step: Floats) -> tuple[Name, ...]:
@@ -301,9 +238,23 @@ class Solver:
 
 def maximum_likelihood(problem: Problem) -> Steps[Floats]:
     """Fit without a penalty, and give the row that takes a block to the linear predictor less the offset."""
-    observations = yield from observe(problem, problem.x.components())
-    singular = np.ones(observations.size)  # they do not matter at lam = 0
-    return (yield from Solver(observations, singular).fit(0.0)).coef @ observations.basis
+    solver = yield from _unpenalised_solver(problem)
+    try:
+        return (yield from solver.fit(0.0)).coef @ solver.observations.basis
+    except SeparationError as error:
+        failure = error
+    # Where one column separates all of a few rows, the widest margin uses others too. They are not the cause.
+    if solver.separates_all and len(failure.columns) > 1 and solver.observations.held is not None:
+        for name in failure.columns[:TRIED_ALONE]:
+            alone = yield from _unpenalised_solver(
+                problem.select([problem.terms.columns.index(name)], problem.target)
+            )
+            try:
+                yield from alone.fit(0.0)
+            except NoFitError as error:
+                if alone.separates_all:
+                    raise error from None
+    raise failure
 
 
 def separating_columns(problem: Problem) -> Steps[tuple[Name, ...]]:
@@ -315,74 +266,47 @@ def separating_columns(problem: Problem) -> Steps[tuple[Name, ...]]:
     return ()
 
 
+def _unpenalised_solver(problem: Problem) -> Steps[Solver]:
+    observations = yield from observe(problem, problem.x.components())
+    return Solver(observations, np.ones(observations.size))  # singular values do not matter at lam = 0
+
+
+def _separation_error(problem: Problem, columns: tuple[Name, ...], has_free_terms: bool) -> SeparationError:
+    verb = "predicts" if len(columns) == 1 else "predict"
+    cause = (
+        f"There is separation: {listing(columns)} {verb} {target_name(problem)!r} without error in some rows"
+    )
+    remedy = (
+        "with a penalty on every term" if has_free_terms else "with lam > 0, whose penalty keeps it finite"
+    )
+    return SeparationError(
+        f"{cause}, so a coefficient would be infinite. Use ridge() or fit() {remedy}. Or leave that out, or "
+        "merge its rare levels.",
+        cause,
+        columns,
+    )
+
+
 def _is_free(step: Floats, penalties: Floats) -> bool:
     """Whether a step leaves the penalised coefficients alone, so that no penalty will ever stop it."""
     return bool(np.linalg.norm(step[penalties > 0]) <= LAST_STEP * np.linalg.norm(step))
 
 
-def _step_within(radius: float, whitener: Floats, gradient: Floats) -> Floats:
+def _step_within(radius: float, whitener: Floats, gradient: Floats, rounding: float) -> Floats:
     """The step -(H + t I)^-1 g of Levenberg and Marquardt, with about the least t that fits the radius."""
     _, deviations, axes = np.linalg.svd(np.nan_to_num(whitener), full_matrices=False)
-    along, damping = axes @ gradient, np.linalg.norm(gradient) / radius  # this much is always enough
-    dampings = damping * 0.5 ** np.arange(120)  # down to where rounding alone decides the step
+    along = axes @ gradient
+    along[np.abs(along) <= rounding] = 0.0
+    # The first of these is always enough, and the last is under `LEAST_INFORMATION`.
+    dampings = np.linalg.norm(gradient) / radius * 0.5 ** np.arange(120)
     steps = along / (deviations**-2.0 + dampings[:, None])
     least = np.flatnonzero(np.linalg.norm(steps, axis=1) <= radius).max(initial=0)
     return -steps[least] @ axes
 
 
-def _inverse_root(matrix: Floats) -> tuple[Floats, float]:
-    """W with W A W' = I, and the factor by which the inversion inflates rounding.
-
-    Where rounding has made A singular, W stretches those directions as far as rounding allows.
-    """
-    if not matrix.size:
-        return matrix, 1.0
-    scales = nonzero(np.sqrt(np.abs(matrix.diagonal())))
-    unit = matrix / scales / scales[:, None]
-    triangle, failed = lapack.dpotrf(unit)
-    if failed:
-        values, vectors = np.linalg.eigh(np.nan_to_num(unit))
-        root = vectors.T / np.sqrt(np.maximum(values, EPSILON))[:, None]
-    else:
-        root = invert_triangle(triangle).T
-    return root / scales, float(np.square(root).sum())
-
-
-def _expansion_sums(family: Family, chunk: Chunk, predictor: Array) -> tuple[Array, Array, Array]:
-    """The deviance and the two sums of the dispersion; the gradient; and the weighted Gram matrix."""
-    xp, values = chunk.xp, chunk.values
-    fitted = family.fitted(xp, chunk.y, chunk.eta(predictor)[0])
-    residuals, weights = chunk.weights * fitted.residual, chunk.weights * fitted.variance
-    sums = xp.stack([chunk.weights @ fitted.deviance, residuals @ residuals, weights.sum()])
-    gradient = -cross(values, residuals[None])[:, 0]
-    if isinstance(values, Coded):  # codes are counted before their shift; see `_with_shift`
-        return (
-            sums,
-            gradient,
-            products(Coded(values.stored * xp.sqrt(weights), values.cells, values.layout, 0 * values.shift)),
-        )
-    weighted = values * xp.sqrt(weights)
-    return sums, gradient, weighted @ weighted.T
-
-
-def _with_shift(rows: Rows, sums: Floats, shift: Floats) -> Floats:
-    """The Gram matrix of shifted blocks, from the `products` of blocks whose codes were not shifted."""
-    assert rows.layout is not None
-    gram, shift = assemble(rows.layout, sums), shift.copy()
-    shift[rows.layout.places] = 0.0
-    gram -= np.outer(shift, gram[0])
-    gram -= np.outer(gram[:, 0], shift)
-    return gram
-
-
-def _rotated_information(family: Family, chunk: Chunk, predictor: Array, axes: Array) -> tuple[Array]:
-    variance = family.fitted(chunk.xp, chunk.y, chunk.eta(predictor)[0]).variance
-    rotated = project(axes, chunk.values)
-    rotated *= chunk.xp.sqrt(chunk.weights * variance)
-    return (rotated @ rotated.T,)
-
-
-def _largest_moves(family: Family, chunk: Chunk, predictor: Array, step: Array, faint: float) -> tuple[Array]:
+def _largest_moves(
+    family: Family, chunk: Chunk, predictor: Array, step: Array, least_variance: float
+) -> tuple[Array]:
     """How far a step moves any ordinary row, and any that is predicted perfectly."""
     xp = chunk.xp
     eta, moves = chunk.eta(predictor)[0], xp.abs(project(step, chunk.values)[0])
@@ -390,5 +314,5 @@ def _largest_moves(family: Family, chunk: Chunk, predictor: Array, step: Array, 
     # A row so far out that its variance is zero may move as it likes, as long as it stays far out.
     matters = (chunk.weights > 0) & ((variance > 0) | (moves > xp.abs(eta) / 2))
     moves = xp.where(matters, moves, 0.0)
-    perfect = (variance < faint) & ((chunk.y == 0) | (chunk.y == family.highest))
+    perfect = (variance < least_variance) & ((chunk.y == 0) | (chunk.y == family.highest))
     return (xp.stack([xp.where(perfect, 0.0, moves).max(), xp.where(perfect, moves, 0.0).max()]),)

@@ -28,8 +28,10 @@ from .families import Family, family_of
 from .target import Survey, survey_target
 from .working import PLAIN_ROWS
 
-# Up to this many scores are held, which is 8 MB.
+# Up to this many values are held, which is 8 MB.
 HELD_CELLS = 1_000_000
+# A held row also has its target, its weight, its offset and its fold.
+BESIDE_SCORES = 4
 # Held rows are taken in chunks whose results stay in the cache, but which are long enough for NumPy.
 CHUNK_CELLS, LEAST_CHUNK_ROWS = 50_000, 256
 
@@ -75,6 +77,11 @@ class Observations:
         """The variance at the target's mean, by which a working weight is called large or small."""
         return self.family.variance(self.survey.mean)
 
+    @property
+    def unit(self) -> float:
+        """About the deviance of an ordinary row, by which a deviance is called large or small."""
+        return self.usual_variance * self.problem.weight / self.problem.rows
+
     def lift(self, combinations: Floats) -> Floats:
         """Turn combinations (rows) of the scores into combinations of the `values` of a chunk."""
         return combinations if self.held is not None else combinations @ self.basis
@@ -115,6 +122,29 @@ class Observations:
 
         return (yield Pass(PLAIN_ROWS.applied(run), merge, positional=with_units and self.folds is None))
 
+    def with_folds(self, folds: Units) -> Steps["Observations"]:
+        """The same rows, with these folds as the units."""
+        return replace(self, folds=folds, held=None).held_if_few()
+
+    def held_if_few(self) -> Steps["Observations"]:
+        """Read the scores of a small table, and hold them."""
+        # The factor of a wide design is as large as its rows, so holding their scores costs no more.
+        rows = self.problem.rows
+        if rows * (self.size + BESIDE_SCORES) > HELD_CELLS and rows > self.basis.shape[1]:
+            return self
+        reader = self._reader(with_units=self.folds is not None)
+        table = np.hstack((yield Pass(PLAIN_ROWS.applied(partial(_gather, reader, self.basis)))))
+        y, weights, offset, folds = table[:BESIDE_SCORES]
+        held = Chunk(
+            xp=np,
+            values=table[BESIDE_SCORES:],
+            y=y,
+            weights=weights,
+            offset=None if self.problem.setting.offset is None else offset,
+            units=np.arange(len(y)) if self.folds is None else folds.astype(int),
+        )
+        return replace(self, held=held)
+
     def _trained(self, chunk: Chunk) -> Chunk:
         return _on_training_rows(lambda chunk: chunk, self.training, chunk)
 
@@ -125,23 +155,14 @@ class Observations:
         return _Reader(problem.block_options, problem.target, problem.setting.offset, units)
 
 
-def observe(problem: Problem, components: Floats, folds: Units | None = None) -> Steps[Observations]:
+def observe(problem: Problem, components: Floats) -> Steps[Observations]:
     """Check the target, and prepare to fit it by the intercept, if any, and these components of the terms."""
     basis = problem.lift.terms(components)
     if problem.intercept:
         basis = np.vstack([np.eye(1, basis.shape[1]) / np.sqrt(problem.weight), basis])
     survey = yield from survey_target(problem)
     family = family_of(problem).for_whole_targets() if survey.whole_target else family_of(problem)
-    observations = Observations(problem, family, survey, basis, folds)
-    # The factor of a wide design is as large as its rows, so holding their scores costs no more.
-    if problem.rows * max(len(basis), 4) > HELD_CELLS and problem.rows > basis.shape[1]:
-        return observations
-    reader = observations._reader(with_units=folds is not None)
-    pieces = yield Pass(PLAIN_ROWS.applied(partial(_gather, reader, basis)))
-    y, weights, offset, units, *_ = table = np.concatenate(pieces, axis=1)
-    units = np.arange(len(y)) if folds is None else units.astype(int)
-    held = Chunk(np, table[4:], y, weights, None if problem.setting.offset is None else offset, units)
-    return replace(observations, held=held)
+    return (yield from Observations(problem, family, survey, basis).held_if_few())
 
 
 class _Reader(NamedTuple):
@@ -199,7 +220,7 @@ def _gather(reader: _Reader, basis: Floats, rows: Rows) -> list[Floats]:
         table = to_host(xp.concatenate([first, project(basis, chunk.values)]))
         return [np.compress(table[1] > 0, table, axis=1)]
 
-    return reader.reduce(rows, kernel, (basis,), operator.add, len(basis) + 4)
+    return reader.reduce(rows, kernel, (basis,), operator.add, len(basis) + BESIDE_SCORES)
 
 
 def _pieces(held: Chunk, length: int) -> Iterator[Chunk]:

@@ -30,7 +30,7 @@ MEMORY = 12
 CUT = 0.2
 # Along a step with less curvature than this, where the full fit has 1, the refit may be running off to
 # infinity. The test of convergence cannot tell, so Newton's method takes over.
-LEAST_CURVATURE = 1e-4
+LEAST_CURVATURE = 1e-3
 # The share of the objective that rounding can hide.
 ROUNDING = 1e-9
 
@@ -73,7 +73,7 @@ class Refits:
 
     solver: Solver
     full: Solution
-    accuracy: float  # of a held-out deviance, relative to itself and that of an ordinary row
+    accuracy: float  # of a held-out deviance, relative to itself plus the mean deviance of a fitted row
     forward: bool = False
     certify: bool = False  # whether Newton's method finishes every refit, so that none can hide separation
 
@@ -103,6 +103,8 @@ class Refits:
         whitener, starts, going = self.full.whitener, coef.copy(), np.arange(len(units))
         here = yield from self._evaluate(units, starts, np.zeros((len(units), len(whitener))))
         history: deque[_Secant] = deque(maxlen=MEMORY)
+        observations = self.solver.observations
+        small = (self.full.deviance + ROUNDING * observations.unit) / observations.problem.rows
         lengths = reach.copy()
         settled, flat = np.zeros(len(units), dtype=bool), reach * LEAST_CURVATURE > 1
         for _ in range(MOST_STEPS):
@@ -110,7 +112,7 @@ class Refits:
             gain = -_dots(direction, here.gradient)
             coef[going] = starts[going] + here.position @ whitener
             # The error of a held-out loss is of the order of the root of what is left to gain.
-            done = settled & ~flat & (gain <= self.accuracy**2 * (np.abs(here.objective) + self.solver.unit))
+            done = settled & ~flat & (gain <= self.accuracy**2 * (np.abs(here.objective) + small))
             losses[going[done]] = here.losses[done]
             left = ~(done | flat)
             if not left.any():
@@ -130,7 +132,7 @@ class Refits:
             history.append(_Secant(step, change, np.where(curvature > 0, 1 / curvature, 0.0)))
 
             moved = np.abs(there.losses[:, 0] - here.losses[:, 0])
-            settled = taken & (moved <= self.accuracy * (there.losses[:, 0] + self.solver.unit))
+            settled = taken & (moved <= self.accuracy * (there.losses[:, 0] + small))
             flat = taken & (curvature < LEAST_CURVATURE * _dots(step, step))
             lengths = np.where(taken, 1.0, lengths * CUT)
             for now, new in zip(here, there, strict=True):

@@ -23,9 +23,9 @@ TAIL_DECADES = 11
 NEGLIGIBLE = 1e-7
 # Below the default grid, where a smaller lambda mainly inflates the coefficients, it takes this share.
 NEGLIGIBLE_IN_THE_TAIL = 1e-4
-# Where the classes are separated by a margin, the deviance falls to 0 with lambda. Under this share of the
-# deviance of the mean, there is nothing left to gain.
-PERFECT = 1e-5
+# Under separation the deviance can fall for ever as lambda does, while the coefficients grow without bound.
+# The search then settles for a mean deviance that is this much above the least; less if events are rare.
+SLACK = 1e-3
 MOST_PARABOLAS = 4
 # A scan stops once the deviance is this share and two standard errors above the least.
 CLEARLY_WORSE = 0.25
@@ -56,7 +56,7 @@ def lattice_ends(singular: Floats, variance: float) -> tuple[int, int]:
 
 
 def guess_step(fit: Solution, singular: Floats, dispersion: float, ends: tuple[int, int]) -> int:
-    """The step at which Akaike's criterion is least, by the quadratic expansion at the unpenalised fit."""
+    """The step at which Akaike's criterion is least, by the expansion at a barely penalised fit."""
     scaled = fit.whitener / singular
     strengths, axes = np.linalg.eigh(scaled @ scaled.T)
     strengths = np.maximum(
@@ -71,12 +71,14 @@ def guess_step(fit: Solution, singular: Floats, dispersion: float, ends: tuple[i
 
 
 class Search:
-    """One search. `measure` gives the held-out losses at a lambda."""
+    """One search. `measure` gives the held-out losses at a lambda; `usual` is the variance at the mean."""
 
     def __init__(
         self, measure: Callable[[float], Steps[HeldOut]], ends: tuple[int, int], usual: float
     ) -> None:
-        self._measure, (self._bottom, self._top), self._usual = measure, ends, usual
+        self._measure, (self._bottom, self._top) = measure, ends
+        self._slack = SLACK * min(4 * usual, 1.0)  # the variance of a fair coin is a quarter
+        self.floor = 0.0  # if the search has settled: its choice, below which there is nothing to show
         self._deviances: dict[float, float] = {}  # by lambda; infinite where there is none
         self._steps: dict[int, float] = {}  # the same for the points of the lattice
 
@@ -85,12 +87,10 @@ class Search:
         least = yield from self._try(np.inf)
         for step in range(self._top, self._bottom - 1, -stride):
             found = yield from self._try_step(step)
-            if not found.deviance >= least.deviance:
-                least = found if np.isfinite(found.deviance) else least
-            elif (
-                found.deviance > (1 + CLEARLY_WORSE) * least.deviance + 2 * least.se
-                and found.df > least.df + 1
-            ):
+            if found.deviance < least.deviance or np.isnan(least.deviance):
+                least = found
+            clearly_worse = found.deviance > (1 + CLEARLY_WORSE) * least.deviance + 2 * least.se
+            if (clearly_worse and found.df > least.df + 1) or found.deviance < SLACK * self._slack:
                 break
         else:
             yield from self._try(0.0)
@@ -112,9 +112,9 @@ class Search:
         best = self._best_step()
         if best == max(self._steps):
             yield from self._try(np.inf)
-        elif best == min(self._steps):
-            if self._steps[best] > PERFECT * self._usual:
-                yield from self._try(0.0)
+        elif all(np.isinf(deviance) for step, deviance in self._steps.items() if step < best):
+            if np.isnan((yield from self._try(0.0)).deviance) and self._choice() < np.inf:
+                return (yield from self._settle(best))
         else:
             yield from self._refine()
         return self._choice()
@@ -138,16 +138,21 @@ class Search:
 
     def _may_fall_below(self, lowest: int, above: int | None) -> bool:
         deviance = self._steps[lowest]
-        if (
-            not PERFECT * self._usual < deviance < np.inf
-            or lowest <= self._bottom - PER_DECADE * TAIL_DECADES
-        ):
+        if np.isinf(deviance) or lowest <= self._bottom - PER_DECADE * TAIL_DECADES:
             return False
-        return (
-            lowest > self._bottom
-            or above is None
-            or self._steps[above] - deviance > NEGLIGIBLE_IN_THE_TAIL * deviance
-        )
+        if above is None:
+            return True
+        if deviance < SLACK * self._slack:  # all but perfect; if 0 has a fit, that will be tried
+            return False
+        return lowest > self._bottom or self._steps[above] - deviance > NEGLIGIBLE_IN_THE_TAIL * deviance
+
+    def _settle(self, lowest: int) -> Steps[float]:
+        """Go back up from the lowest point, a decade at a time, as far as that costs next to nothing."""
+        step, allowed = lowest, self._steps[lowest] + self._slack
+        while step < self._top and (yield from self._try_step(step + PER_DECADE)).deviance <= allowed:
+            step += PER_DECADE
+        self.floor = float(lattice(step))
+        return self.floor
 
     def _refine(self) -> Steps[None]:
         """Go to the vertex of the parabola, in log(lam), through the best point and its two neighbours."""

@@ -94,8 +94,11 @@ def _look(target: int, options: dict[str, Any], rows: Rows) -> tuple[Floats, Flo
     def kernel(block: Block) -> tuple[Array, Array]:
         xp, y = block.xp, column(block.values, target)
         weights = ones(block.values) if block.weights is None else block.weights
-        values = xp.stack([y, -y, xp.abs(y - xp.rint(y)), xp.abs(weights - xp.rint(weights)), -weights])
-        return xp.where(weights > 0, values, -np.inf).max(axis=1), weights @ weights
+        values, used = (
+            [y, -y, xp.abs(y - xp.rint(y)), xp.abs(weights - xp.rint(weights)), -weights],
+            weights > 0,
+        )
+        return xp.stack([xp.where(used, each, -np.inf).max() for each in values]), weights @ weights
 
     largest, squared_weights = rows.reduce(kernel, merge=_merge, scaled=False, keeps_codes=True, **options)
     return to_host(largest), to_host(squared_weights)

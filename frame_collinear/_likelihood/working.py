@@ -62,7 +62,10 @@ def linearise(plain: Problem, predictor: Floats, separating: tuple[Name, ...] = 
     """The least-squares problem with the working weights of a fit. See `Working` for the arguments."""
     assert plain.target is not None
     factor = plain.factor
-    working = Working(family_of(plain), factor, plain.target, plain.setting.offset, predictor, separating)
+    family = family_of(
+        plain
+    ).for_whole_targets()  # which differs only in the deviance, and that is not needed
+    working = Working(family, factor, plain.target, plain.setting.offset, predictor, separating)
     means = factor.shift.copy()
     means[plain.target] = predictor[0]  # a guess of the mean of z
     found = yield Pass(partial(_factorize, working, means))

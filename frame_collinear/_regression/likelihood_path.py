@@ -5,6 +5,7 @@ penalty is a sum of squares. The fits and the held-out deviance come from `_like
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._errors import CollinError
 from .._likelihood.held_out import FoldValidation, leave_rows_out
-from .._likelihood.newton import SeparationError, Solution, Solver
+from .._likelihood.newton import NoFitError, SeparationError, Solution, Solver
 from .._likelihood.observations import observe
 from .._likelihood.search import PER_DECADE, HeldOut, Search, guess_step, lattice, lattice_ends
 from .._likelihood.working import PLAIN_ROWS, linearise, plain_problem
@@ -47,19 +48,21 @@ class LikelihoodPath(Path):
 
     measure = "deviance"
 
-    def __init__(self, least_squares: LeastSquaresPath, solver: Solver, folds: Any) -> None:
+    def __init__(self, least_squares: LeastSquaresPath, solver: Solver) -> None:
         self.problem, self._spectrum = least_squares.problem, least_squares.spectrum
-        self.held_out = "approximate leave-one-out" if folds is None else least_squares.held_out
+        self._by_rows = self.problem.setting.folds is None and self.problem.setting.time is None
+        self.held_out = "approximate leave-one-out" if self._by_rows else least_squares.held_out
         self._least_squares, self._solver, self._observations = least_squares, solver, solver.observations
-        self._folds = None if folds is None else FoldValidation(solver, folds.count, folds.forward)
-        self._units = self.problem.rows if folds is None else folds.count
+        self._folds: FoldValidation | None = None  # made when an error is first wanted
         self._penalises = bool(np.isfinite(solver.singular).any())
         self._last: Solution | None = None
         self._coefs: dict[float, Floats] = {}
         self._measured: dict[float, HeldOut] = {}
         self._undetermined: dict[bool, bool] = {}  # with a penalty, and without
         self._why: dict[float, str] = {}  # for each lambda whose deviance is missing
+        self._failures: dict[float, NoFitError] = {}  # the lambdas at which a fit did not converge
         self._best: float | None = None
+        self._floor = 0.0  # see `Search.floor`
         self._working: tuple[float, Spectrum] | None = None
 
     def errors(self, lams: Floats) -> Steps[Errors]:
@@ -95,9 +98,13 @@ class LikelihoodPath(Path):
         if lams is None:
             chosen = yield from self._best_lambda()
             lams = np.union1d(self._default_grid(), [] if np.isnan(chosen) else [chosen])
-            if np.isnan((yield from self._measure_each(lams))[1, 0]):
-                lams = lams[1:]  # as under separation, where the penalty is the remedy and no cause for alarm
+            lams = lams[lams >= self._floor]
+            # Under separation the smallest lambdas have no fit. That needs no warning here.
+            known = ~np.isnan((yield from self._measure_each(lams))[1])
+            lams = lams[known] if known.any() else lams
         df, deviance, se, mse = yield from self._measure_each(lams)
+        for lam in self._failures.keys() & lams.tolist():
+            raise self._failures[lam]
         best = best_1se = np.zeros(len(lams), dtype=bool)
         if not np.isnan(deviance).all():
             best = _largest_of(lams, deviance == np.nanmin(deviance))
@@ -119,6 +126,8 @@ class LikelihoodPath(Path):
 
     def select_lambda(self) -> Steps[Table]:
         chosen = {"loocv": (yield from self.best()).lam, "1se": (yield from self._within_one_se())}
+        if np.isnan(chosen["loocv"]):
+            self.problem.warn(f"{self.why_missing()}, whatever lambda is. So no rule has an answer.")
         lams = np.array([chosen.get(rule, np.nan) for rule in RULES])
         df, deviance, _, mse = np.array([self._measured.get(lam, NO_FIT) for lam in lams.tolist()]).T
         return Table({"rule": Texts(RULES)}, {"lam": lams, "df": df, "deviance": deviance, "mse": mse})
@@ -212,10 +221,18 @@ class LikelihoodPath(Path):
 
     def _hold_out(self, lam: float, last_step: float = TABLE_STEP) -> Steps[HeldOut]:
         try:
-            fit = yield from self._fit(lam, last_step)
-        except SeparationError as error:
+            return (yield from self._hold_out_fit((yield from self._fit(lam, last_step))))
+        except NoFitError as error:
             self._why[lam] = error.cause
+            if not isinstance(error, SeparationError):
+                self._failures[lam] = error
             return NO_FIT
+
+    def _hold_out_fit(self, fit: Solution) -> Steps[HeldOut]:
+        lam = fit.lam
+        if self._folds is None and (folds := (yield from PLAIN_ROWS.serve(validation_folds(self.problem)))):
+            in_folds = yield from self._observations.with_folds(folds.of)
+            self._folds = FoldValidation(Solver(in_folds, self._solver.singular), folds.count, folds.forward)
         if (yield from self._is_undetermined(lam)):
             self._why[lam] = self._least_squares.why_missing()
             return NO_FIT._replace(df=fit.df)
@@ -223,11 +240,13 @@ class LikelihoodPath(Path):
             leave_rows_out(self._solver, fit) if self._folds is None else self._folds.totals(fit)
         )
         if np.isnan(totals.deviance):
-            unit = "row" if self._folds is None else "fold"
+            unit = "row" if self._by_rows else "fold"
             self._why[lam] = f"Without one {unit} the other rows are separated, and have no fit"
             return NO_FIT._replace(df=fit.df)
         shares = np.array(totals[:4]) / totals.weight ** np.array([1, 2, 2, 2])
-        deviance, se = Errors.from_sums(shares, self._units)
+        deviance, se = Errors.from_sums(
+            shares, self.problem.rows if self._folds is None else self._folds.count
+        )
         return HeldOut(fit.df, float(deviance), float(se), totals.squared_error / totals.weight)
 
     def _is_undetermined(self, lam: float) -> Steps[bool]:
@@ -257,24 +276,26 @@ class LikelihoodPath(Path):
     def _search(self) -> Steps[float]:
         if not self._penalises:
             return np.nan if np.isnan((yield from self._measure(np.inf)).deviance) else np.inf
+        rows, size, usual = self.problem.rows, self._observations.size, self._observations.usual_variance
+        guess = (yield from self._guess()) if rows >= max(MANY_ROWS, ROWS_A_COMPONENT * size) else None
+        if guess is not None:
+            search = Search(partial(self._hold_out, last_step=SEARCH_STEP), self._ends(), usual)
+            best = yield from search.from_guess(guess)
+        else:
+            search = Search(self._measure, self._ends(), usual)
+            best = yield from search.from_scan(1 if rows * size**2 <= CHEAP_FIT else PER_DECADE)
+        self._floor = search.floor
+        return best
+
+    def _guess(self) -> Steps[int | None]:
+        """A step of the lattice near the best lambda, from a fit with no penalty or with a very small one."""
         solver, ends = self._solver, self._ends()
-        search = Search(self._measure, ends, self._observations.usual_variance)
-        stride = 1 if self.problem.rows * self._observations.size**2 <= CHEAP_FIT else PER_DECADE
-        if self.problem.rows < max(MANY_ROWS, ROWS_A_COMPONENT * self._observations.size):
-            return (yield from search.from_scan(stride))
-        try:
-            rough = yield from solver.fit(0.0, last_step=GUESS_STEP)
-        except SeparationError:
-            return (yield from search.from_scan(stride))
-        assert solver.expansion is not None
-        search = Search(
-            partial(self._hold_out, last_step=SEARCH_STEP), ends, self._observations.usual_variance
-        )
-        return (
-            yield from search.from_guess(
-                guess_step(rough, solver.singular, solver.expansion.dispersion, ends)
-            )
-        )
+        for lam in (0.0, float(lattice(ends[0]))):
+            with suppress(NoFitError):
+                rough = yield from solver.fit(lam, last_step=GUESS_STEP)
+                assert solver.expansion is not None
+                return guess_step(rough, solver.singular, solver.expansion.dispersion, ends)
+        return None
 
     def _within_one_se(self) -> Steps[float]:
         """The largest lambda of the default grid whose deviance is within one standard error of the least."""
@@ -283,7 +304,7 @@ class LikelihoodPath(Path):
         for lam in grid[grid > best.lam][::-1].tolist():
             # A held-out deviance of rows is never below that of the fit, which spares most of them.
             if (
-                self._folds is None
+                self._by_rows
                 and (yield from self._fit(lam)).deviance > (best.error + best.se) * self.problem.weight
             ):
                 continue
@@ -303,16 +324,17 @@ class LikelihoodPath(Path):
                     )
 
     def _along(self, lams: Floats | None, also: Iterable[float]) -> Steps[tuple[Floats, Floats]]:
-        """Some lambdas and the coefficients at each. The default grid has 0 only if it has a fit."""
+        """Some lambdas and the coefficients at each. The default grid ends where the fits do."""
         given = lams is not None
         lams = np.union1d(self._default_grid(), list(also)) if lams is None else lams
         for lam in sorted(set(lams.tolist()), reverse=True):
             try:
                 yield from self._coef(lam)
-            except SeparationError:
-                if given or lam > 0:
+            except NoFitError:
+                if given or lam == np.inf:
                     raise
-                lams = lams[lams > 0]
+                lams = lams[lams > lam]
+                break
         return lams, self._in_units(np.array([self._coefs[lam] for lam in lams.tolist()]))
 
     def _in_units(self, coefs: Floats) -> Floats:
@@ -328,9 +350,8 @@ def likelihood_path(problem: Problem, ridge: Ridge = PLAIN_RIDGE) -> Steps[Likel
     """The path of a problem that has a family, whether or not it comes with working weights."""
     plain = plain_problem(problem)
     spectrum = yield from PLAIN_ROWS.serve(decompose(plain, ridge))
-    folds = yield from PLAIN_ROWS.serve(validation_folds(plain))
-    observations = yield from observe(plain, spectrum.directions(), None if folds is None else folds.of)
-    return LikelihoodPath(LeastSquaresPath(spectrum), Solver(observations, spectrum.singular), folds)
+    observations = yield from observe(plain, spectrum.directions())
+    return LikelihoodPath(LeastSquaresPath(spectrum), Solver(observations, spectrum.singular))
 
 
 def _largest_of(lams: Floats, among: Any) -> Any:

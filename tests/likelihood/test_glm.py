@@ -102,7 +102,10 @@ def test_a_far_row_that_the_fit_predicts_does_not_move_it(monkeypatch, held_cell
     far = abs(far) if family == "poisson" else far  # the slope of c is negative
     with_it = frame.copy()
     with_it.loc[0, ["c", "y"]] = far, float(far < 0)
-    close(with_it.collin.glm("y", family, weights="w"), frame[1:].collin.glm("y", family, weights="w"), 1e-5)
+    tables = [
+        each.collin.glm("y", family, weights="w")[["coef", "se", "vif"]] for each in (with_it, frame[1:])
+    ]
+    close(*tables, 1e-6)
 
 
 @pytest.mark.parametrize("held_cells", [0, 10**6])

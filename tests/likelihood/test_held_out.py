@@ -143,3 +143,33 @@ def test_a_fold_that_is_separated_only_by_rows_of_no_weight_has_no_deviance():
     frame = pd.DataFrame({"x": x, "y": y, "k": [0, 0, 0, 1, 1, 2]})
     with pytest.warns(CollinWarning, match="Without one fold"):
         assert frame.collin.model("y", family="binomial", groups="k").loocv(lams=0)["deviance"].isna().all()
+
+
+def test_too_few_times_refuse_only_what_holds_rows_out():
+    model, dense = both(drawn("poisson").assign(t=np.arange(120) % 2), "poisson", time="t")
+    close(model.ridge(lam=1)["coef"], dense.coefficients(1), 1e-8)
+    with pytest.raises(CollinError, match="'t'"):
+        model.ridge()
+
+
+def test_the_one_row_that_keeps_the_classes_from_separating_is_refitted_to_the_end():
+    x = np.append(np.linspace(-3, 3, 40), 0.5)[:, None] ** [1, 3]
+    y = np.append(x[:40, 0] > 0, False)
+    table = pd.DataFrame(x).assign(y=y).collin.model("y", family="binomial").loocv(lams=1e-5)
+    close(table["deviance"], Dense("binomial", x, y).held_out(1e-5)[:1], 3e-3)
+
+
+@pytest.mark.parametrize("many_rows", [0, 10**6])
+def test_classes_with_a_wide_margin_do_not_drive_lambda_to_nothing(monkeypatch, many_rows):
+    monkeypatch.setattr(likelihood_path, "MANY_ROWS", many_rows)
+    frame = drawn("binomial", 300).assign(y=lambda df: df["c"] > 0, c=lambda df: df["c"] + 3 * df["y"], w=1)
+    curve = both(frame, "binomial")[0].loocv()
+    assert curve["best"].iloc[0]
+    assert 1e-3 < curve.index[0] < 1
+    assert curve["deviance"].iloc[0] < 1.1e-3
+
+
+def test_large_counts_without_noise_get_no_penalty():
+    frame = drawn("poisson").assign(y=lambda df: 1e6 * np.exp(df["a"] - df["c"]))
+    table = frame.collin.model("y ~ a + c", family="poisson").ridge()
+    close(table["coef"], [np.log(1e6), 1, -1], 1e-8)

@@ -156,8 +156,10 @@ def test_a_penalty_gives_a_fit_under_separation(each, route):
     model, dense = each(frame).model("y", family="binomial"), Dense("binomial", terms(frame), frame["y"])
     for lam in (1.0, 1e-6):
         close(model.ridge(lam=lam)["coef"], dense.coefficients(lam), 1e-6)
-    with pytest.raises(CollinError, match=r"separation.*'c'.*ridge"):
+    with pytest.raises(CollinError, match=r"separation.*'c'.*lam > 0"):
         model.fit()
+    with pytest.raises(CollinError, match=r"separation: 'c' predicts.*ridge"):
+        model.glm()
 
 
 def test_separation_by_a_term_that_the_penalty_leaves_free():
