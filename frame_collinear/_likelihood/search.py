@@ -82,15 +82,19 @@ class Search:
         self._deviances: dict[float, float] = {}  # by lambda; infinite where there is none
         self._steps: dict[int, float] = {}  # the same for the points of the lattice
 
-    def from_scan(self, stride: int) -> Steps[float]:
-        """Go down the lattice until the deviance has clearly turned up. Then find the minimum."""
+    def from_scan(self, thorough: bool) -> Steps[float]:
+        """Go down the default grid, and then find the minimum.
+
+        Unless `thorough`, it takes one point a decade, and stops once the deviance has clearly turned up.
+        """
         least = yield from self._try(np.inf)
-        for step in range(self._top, self._bottom - 1, -stride):
+        for step in range(self._top, self._bottom - 1, -1 if thorough else -PER_DECADE):
             found = yield from self._try_step(step)
             if found.deviance < least.deviance or np.isnan(least.deviance):
                 least = found
             clearly_worse = found.deviance > (1 + CLEARLY_WORSE) * least.deviance + 2 * least.se
-            if (clearly_worse and found.df > least.df + 1) or found.deviance < SLACK * self._slack:
+            turned_up = clearly_worse and found.df > least.df + 1 and not thorough
+            if turned_up or found.deviance < SLACK * self._slack:
                 break
         else:
             yield from self._try(0.0)

@@ -16,7 +16,7 @@ from .._errors import CollinError
 from .._likelihood.held_out import FoldValidation, leave_rows_out
 from .._likelihood.newton import NoFitError, SeparationError, Solution, Solver
 from .._likelihood.observations import observe
-from .._likelihood.search import PER_DECADE, HeldOut, Search, guess_step, lattice, lattice_ends
+from .._likelihood.search import HeldOut, Search, guess_step, lattice, lattice_ends
 from .._likelihood.working import PLAIN_ROWS, linearise, plain_problem
 from .._passes import Steps
 from .._table import Table, Texts, statistics
@@ -283,7 +283,7 @@ class LikelihoodPath(Path):
             best = yield from search.from_guess(guess)
         else:
             search = Search(self._measure, self._ends(), usual)
-            best = yield from search.from_scan(1 if rows * size**2 <= CHEAP_FIT else PER_DECADE)
+            best = yield from search.from_scan(thorough=rows * size**2 <= CHEAP_FIT)
         self._floor = search.floor
         return best
 
