@@ -167,6 +167,8 @@ def climb(method: str, option: str) -> Outcome:
     costs, flags = Costs(method, option), []
     for axis, sizes in LADDERS.items():
         for small, large in pairwise(sizes if axis != "groups" or option in KEYED else []):
+            if option == "by" and large.rows / large.groups <= large.columns + 1:
+                break  # a stated limit: a group with no more rows than terms is solved on its own, in 1 ms
             # Poor conditioning can call for a second pass.
             step = Step(small, large, 2 if axis == "decades" else growth_of_job(option, small, large))
             if flag := costs.confirmed(costs.jump, step):

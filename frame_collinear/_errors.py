@@ -39,10 +39,6 @@ class OutOfMemoryError(CollinError, MemoryError):
     """The host or the device has too little memory for the call."""
 
 
-class OnlyTextError(CollinError):
-    """No column is a predictor by default, but some would be if text columns counted."""
-
-
 class SourceChangedError(CollinError):
     """Two passes did not find the same rows. Under `by=` this fails the whole call, not only one group."""
 
