@@ -22,6 +22,7 @@ from .nesting import find_nested, is_code_of, many_levelled
 MOST_EQUATION_TERMS = 8
 FEW_ROWS = 3  # a dependency between levels of no more rows than this is a coincidence
 ROUNDED_VIF = 100.0  # rounding to even two digits leaves a larger VIF than this
+SEVEN_DIGITS_VIF = 1e9  # likewise, where the columns have seven digits or more
 MOST_TRIED = 12  # columns, for an identity that holds to rounding
 
 
@@ -102,6 +103,8 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
     vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
     numeric = [name for name in numeric if ROUNDED_VIF / 20 < vifs[name] < np.inf]
     tried = sorted((name for name in numeric if vifs[name] > ROUNDED_VIF), key=lambda name: -vifs[name])
+    if not any(evidence.sample.last_place(name) for name in tried):
+        tried = [name for name in tried if vifs[name] > SEVEN_DIGITS_VIF]
     found: list[Rounded] = []
     for name in tried[:MOST_TRIED]:
         if any(name in each.members for each in found):

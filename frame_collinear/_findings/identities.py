@@ -15,7 +15,7 @@ from .._core.equations import Equation
 from .._types import Floats, Ints, Name
 from .sample import Sample
 
-MOST_PARTS = 30
+MOST_PARTS, SELECTING_ROWS = 30, 2_000
 SPARE_ROWS = 10  # beyond the parts; with fewer, chance alone can leave a tiny remainder
 PART_T = 5.0  # the t value from which a column is a part; a true one has far more
 NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
@@ -143,6 +143,9 @@ def _identity(
 
 def _select(y: Floats, x: Floats) -> tuple[Ints, Floats]:
     """Choose the columns of x that y needs, forward and then backward, and return their coefficients."""
+    # The parts of a true identity stand out in any rows, and the caller checks it on them all.
+    every = -(-len(y) // SELECTING_ROWS)
+    y, x = y[::every], x[:, ::every]
     rows = len(y)
     centred = np.vstack([x, y]) - np.append(x.mean(axis=1), y.mean())[:, None]
     lengths = np.linalg.norm(centred, axis=1)

@@ -30,11 +30,11 @@ def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     problem, terms = evidence.problem, evidence.problem.terms
     if not problem.x.centred:
         return
-    inflated = evidence.once(inflated_without_nesting)
     derived = {name: each for name, each in evidence.once(find_derived).items() if not each.is_logarithm}
     # Each inflated power or product, of the frame or of the formula, with the columns under it.
     above = {name: set(each.bases) for name, each in derived.items()}
     above |= {name: set(terms.sources(name)) for name in terms.columns if not terms.is_column(name)}
+    inflated = evidence.once(inflated_without_nesting) if above else set()
     bases = {base for name, own in above.items() if not inflated.isdisjoint({name, *own}) for base in own}
     means = {
         name: mean for name in evidence.numeric if name in bases and (mean := _mean(before, name, derived))
