@@ -54,7 +54,7 @@ def influence(problem: Problem, top: int | None, dfbetas: bool) -> Steps[PerRow]
         if dfbetas:
             names += [f"dfbetas_{name}" for name in problem.labels]
     kernel = partial(kernels.row_measures, condition=notable.condition if top is None else None, fit=fit)
-    basis, design = problem.lift.ols_scores(), problem.raw.design[0]
+    basis, design = problem.maps.ols_scores(), problem.raw.design[0]
     write = row_writer(kernel, basis, design, directions, **problem.block_options)
     return PerRow(names, write, {"effect": EFFECTS}, (notable.positions, notable.values))
 
@@ -65,7 +65,7 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
         raise CollinError(
             f"{listing(problem.terms.columns)}: every value is zero, so no row has any influence."
         )
-    basis, design = problem.lift.ols_scores(), problem.raw.design[0]
+    basis, design = problem.maps.ols_scores(), problem.raw.design[0]
     fit, floor = _residuals(problem), leverage_floor(problem)
     # Leverages add up to the rank, which bounds the rows near 1. The first absorbed categorical adds none,
     # because rows that are alone in a level have been dropped.

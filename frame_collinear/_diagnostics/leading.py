@@ -48,7 +48,7 @@ def leading_rows(
 ) -> Steps[Leading]:
     """Fetch the `top` rows by leverage, unless another pass has `picked` them already."""
     problem = problem.select(range(len(problem.terms.columns)))  # the same columns without the target
-    design, basis = problem.raw.design[0], problem.lift.ols_scores()
+    design, basis = problem.raw.design[0], problem.maps.ols_scores()
     if not len(design):  # every column is zero, so no row has any leverage
         picked = yield highest_leverage(problem, basis, top, NO_LEVERAGE)
     elif picked is None:

@@ -41,7 +41,7 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
     if problem.x.rank.value:
         kernel = partial(largest_elasticity, first=int(problem.intercept))
         # This matrix takes a block to the columns of the design, by way of the rows' scores.
-        columns = design.T @ problem.lift.ols_scores().matrix[-1 - len(design) : -1]
+        columns = design.T @ problem.maps.ols_scores().matrix[-1 - len(design) : -1]
         largest = yield block_pass(
             kernel, columns, inverse @ inverse.T, merge=maximum, **problem.block_options
         )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from .._design.times import Time
 from .._diagnostics.near_groups import crowded
 from .._types import Bools, Floats, Ints, Name
 from .._wording import figure, names
@@ -135,7 +136,7 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     too_good = "Leave-one-out errors and p-values" if is_held_out_wrongly else "Ordinary p-values"
     detail = f"{too_good} are then too good. For tests, use {errors}."
     brief = f"neighbouring rows have like errors, so {too_good.lower()} are too good"
-    columns = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
+    columns: list[Name] = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
     yield Finding("serial", True, columns, headline, detail, brief=brief)
 
 
@@ -180,7 +181,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
 
 def _order(evidence: Evidence) -> Order:
     sample, time = evidence.sample, evidence.problem.setting.time
-    if time is not None:
+    if isinstance(time, Time):
         candidates = {time.column: sample.dates.get(time.column, sample.numbers.get(time.column))}
     else:
         named = {name: values for name, values in sample.numbers.items() if is_named_like_time(name)}
@@ -236,6 +237,7 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
 def _residuals(evidence: Evidence) -> Floats:
     """The least-squares residuals on the sample, within any fixed effects."""
     problem, sample = evidence.problem, evidence.sample
+    assert problem.target is not None
     slots = [*problem.x.slots, problem.target]
     if problem.setting.offset is not None:
         slots.insert(0, problem.setting.offset)
@@ -323,7 +325,7 @@ def _grouping(sample: Sample) -> Name:
     best, most = None, 1
     for name, codes in _keys(sample).items():
         changes: Bools = np.diff(codes) != 0
-        levels = codes.max() + 1
+        levels = int(codes.max()) + 1
         # In a random order the level would change this often.
         by_chance = 1 - np.square(np.bincount(codes) / len(codes)).sum()
         if levels > most and changes.mean() < by_chance / 2 + 1e-9 and changes.sum() < 3 * levels:

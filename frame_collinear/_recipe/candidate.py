@@ -238,11 +238,10 @@ class Candidate:
 
     @cached_property
     def best(self) -> Point:
-        """The lambda of least held-out error, to the six digits that the script shows."""
+        """The lambda of least held-out error."""
         if not self.target or self.rows < 2:
             return UNMEASURED
-        point = self.on_path(lambda path: path.best())
-        return point._replace(lam=float(f"{point.lam:.6g}"))
+        return self.on_path(lambda path: path.best())
 
     @property
     def baseline(self) -> Point:

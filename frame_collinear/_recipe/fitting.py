@@ -1,7 +1,5 @@
 """The last steps, which choose how the model is fitted and leave the frame alone."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
@@ -9,7 +7,7 @@ from .._findings.target import is_two_valued
 from .._regression.path import Point
 from .._wording import figure
 from .candidate import Candidate
-from .step import Allowance, Step
+from .step import Allowance, Step, effect
 
 # Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
 # Where no VIF is over the limit it has to save a fifth, since it is then no remedy for collinearity.
@@ -41,33 +39,36 @@ def ridge_vif(candidate: Candidate, lam: float) -> float:
     return float(np.nanmax(np.append(0.0, table["vif"])))
 
 
-def ridge(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     """Use ridge, if that measurably helps."""
-    if ridge_helps(before, allowance):
-        yield _ridge_step(before, before.best)
+    if not ridge_helps(before, allowance):
+        return []
+    return [_ridge_step(before, before.baseline, before.best, allowance)]
 
 
-def _ridge_step(candidate: Candidate, point: Point) -> Step:
-    text = f"Use ridge at lam = {figure(point.lam)}, which shrinks the uncertain coefficients."
+def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: Allowance) -> Step:
+    text = f"Use ridge at lam = {figure(tuned.lam)}, which shrinks the uncertain coefficients."
+    if change := effect(plain.error, tuned.error, allowance.margin):
+        text += f" That {change}."
     return Step(
-        "ridge", [], text, "use ridge", candidate, point=point, max_vif=ridge_vif(candidate, point.lam)
+        "ridge", [], text, "use ridge", candidate, point=tuned, max_vif=ridge_vif(candidate, tuned.lam)
     )
 
 
-def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
+def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     """Fit a two-valued target by logistic regression, with ridge if that helps. Errors stay squared."""
     design, problem = before.reading.design, before.problem
     selection = design.selection
     if before.spec.family or selection.absorb or selection.offset or not is_two_valued(before.evidence):
-        return
+        return []
     if before.baseline.error <= allowance.rounding:  # least squares already gets every row right
-        return
+        return []
     sample = before.sample
     low, high = np.unique(sample.terms[problem.target][sample.used]).tolist()
     # The sample may have missed a third value, but then the variance of all rows is another.
     variance = (problem.y.mean - low) * (high - problem.y.mean)
     if problem.intercept and not np.isclose(problem.y.norm**2 / problem.weight, variance, rtol=1e-6):
-        return
+        return []
     event = before.spec.event
     if event is None and design.target_levels:
         (event,) = (labels[1] for labels in design.target_levels.values())
@@ -80,7 +81,7 @@ def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
         return Point(point.lam, float(table["mse"][0]), np.nan)
 
     if not np.isfinite(after.baseline.lam):
-        return
+        return []
     plain = squared(after.baseline)
     success = 1 if event is None else event
     text = f"Fit a logistic model, which gives the probability that {before.target} is {success!r}."
@@ -95,6 +96,5 @@ def logistic(before: Candidate, allowance: Allowance) -> Iterator[list[Step]]:
     if is_wanted and plain.lam == 0 and 0 < after.best.lam < np.inf:
         tuned = squared(after.best)
         if tuned.error < plain.error * (1 - TUNING * allowance.margin):
-            steps.append(_ridge_step(after, tuned))
-    if np.isfinite(steps[-1].measured.lam) and allowance.permits(steps[-1].measured.error * unit):
-        yield steps
+            steps.append(_ridge_step(after, plain, tuned, allowance))
+    return steps if allowance.permits(steps[-1].measured.error * unit) else []

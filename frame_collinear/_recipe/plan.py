@@ -5,19 +5,20 @@ To add a kind of step, write a function that yields it, and put that in one of t
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
-from .._diagnostics.near_groups import crowded
-from .._errors import CollinError, SourceChangedError
+from .._errors import CollinError, OutOfMemoryError, SourceChangedError
 from . import fitting, redundant, reexpress, repairs
 from .candidate import Candidate
 from .edits import Edit, tidied
-from .step import Allowance, Step, effect, margin
+from .step import Allowance, Step
 
-T = TypeVar("T")
+Proposer: TypeAlias = Callable[[Candidate], Iterator[Step]]
 
 REPAIRS = (repairs.totals, repairs.leak, repairs.identifier, repairs.sparse)
 LOSSLESS = (
@@ -47,6 +48,13 @@ class Recipe:
     def end(self) -> Candidate:
         return self.steps[-1].after
 
+    @property
+    def before_logistic(self) -> Candidate:
+        """The last model of the same family as the first."""
+        return next(
+            step.after for step in reversed(self.steps) if step.after.spec.family == self.start.spec.family
+        )
+
     def edits(self, last: int | None = None) -> list[Edit]:
         """What the steps do to the frame, up to the one numbered `last`."""
         steps = self.steps if last is None else self.steps[: last + 1]
@@ -56,56 +64,57 @@ class Recipe:
 def plan(start: Candidate) -> Recipe:
     """Plan the recipe for a model."""
     steps = [Step("start", [], _about_the_start(start), "", start)]
-
-    def take(kinds: Sequence[Callable[[Candidate], Iterator[Step]]], accepts: Callable[[Step], bool]) -> bool:
-        """Add the first step that any of these kinds proposes and that is accepted."""
-        for kind in kinds if len(steps) < MOST_STEPS else ():
-            for step in _possible(
-                lambda kind=kind: (each for each in kind(steps[-1].after) if accepts(each))
-            ):  # type: ignore[misc]
-                steps.append(step)
-                return True
-        return False
-
-    while take(REPAIRS, lambda step: step.after.rows >= 2):
+    while _take(steps, REPAIRS, lambda step: step.after.rows >= 2):
         pass
     _ = steps[-1].after.problem  # if no repair has brought rows back, this raises the usual error
     if repairs.leaves_nothing(steps[-1].after):
         return Recipe(steps, len(steps) - 1, has_fit=False)
-    take([repairs.time], lambda step: bool(np.isfinite(step.measured.error)))
+    _take(steps, [repairs.time], lambda step: bool(np.isfinite(step.measured.error)))
 
-    repaired, sound = len(steps) - 1, steps[-1].after
-    is_dependent = sound.max_vif > sound.brief.thresholds.max_vif or crowded(sound.problem)
-    rounding = 1e-20 * sound.problem.y.norm**2 / sound.problem.weight
-    allowance = Allowance(sound.baseline.error, margin(sound.rows), rounding, is_dependent)
-    lossless = [lambda before, kind=kind: kind(before, allowance) for kind in LOSSLESS]
-    has_dropped = False
-    while True:
-        while take(lossless, lambda step: allowance.permits(step.measured.error)):
+    repaired, allowance = len(steps) - 1, Allowance.of(steps[-1].after)
+
+    def is_harmless(step: Step) -> bool:
+        return allowance.permits(step.measured.error)
+
+    lossless = [partial(kind, allowance=allowance) for kind in LOSSLESS]
+    while _take(steps, lossless, is_harmless):
+        pass
+    # Near drops are made once, so that their costs add up. They can free a column for the steps above.
+    if _take(steps, [partial(redundant.near, allowance=allowance)], is_harmless):
+        while _take(steps, lossless, is_harmless):
             pass
-        # Dropping can free a column for the steps above. It is done once, so that its costs add up.
-        if has_dropped or not take([lambda before: redundant.near(before, allowance)], lambda _: True):
-            break
-        has_dropped = True
 
     last = steps[-1].after
     if last.target:
-        steps += next(_possible(lambda: fitting.logistic(last, allowance)), None) or fitting.ridge(
-            last, allowance
-        )
-    for i in range(repaired + 1, len(steps)):
-        steps[i] = _with_effect(steps[i], steps[i - 1], allowance)
+        logistic = []
+        with _unless_impossible():
+            logistic = fitting.logistic(last, allowance)
+        steps += logistic or fitting.ridge(last, allowance)
     return Recipe(steps, repaired, has_fit=bool(last.target))
 
 
-def _possible(propose: Callable[[], Iterator[T]]) -> Iterator[T]:
-    """Yield proposals until one leads to a model that cannot be fitted, or an edit that the types forbid."""
+def _take(steps: list[Step], kinds: Sequence[Proposer], accepts: Callable[[Step], bool]) -> bool:
+    """Add the first acceptable step that one of these kinds proposes, and tell whether there was one."""
+    if len(steps) >= MOST_STEPS:
+        return False
+    for propose in kinds:
+        with _unless_impossible():
+            for step in propose(steps[-1].after):
+                if accepts(step):
+                    steps.append(step)
+                    return True
+    return False
+
+
+@contextmanager
+def _unless_impossible() -> Iterator[None]:
+    """Give up a step whose model cannot be fitted, or whose edit the types of the columns do not allow."""
     try:
-        yield from propose()
-    except SourceChangedError:
+        yield
+    except (SourceChangedError, OutOfMemoryError):
         raise
     except (CollinError, TypeError):
-        return
+        pass
 
 
 def _about_the_start(start: Candidate) -> str:
@@ -116,18 +125,3 @@ def _about_the_start(start: Candidate) -> str:
         what = "The unpenalised fit" if start.spec.family else "Least squares"
         return f"The model as it stands, with ridge. {what} cannot predict every held-out row."
     return "The model as it stands."
-
-
-def _with_effect(step: Step, previous: Step, allowance: Allowance) -> Step:
-    """Add to a step's text what it does to the error, where the step does not say so itself."""
-    if step.action not in ("near", "ridge"):
-        return step
-    change = effect(previous.measured.error, step.measured.error, allowance.margin)
-    if step.action == "near" and change.startswith("lowers"):
-        # The target has chosen what to drop, so the fall in the error is flattered.
-        change = "does no harm to the predictions"
-    first, stop, rest = step.text.partition(". Then ")
-    if not change:
-        return step
-    text = f"{first}. That {change}. Then {rest}" if stop else f"{step.text} That {change}."
-    return replace(step, text=text)

@@ -22,7 +22,7 @@ from .._wording import names, verb
 from .candidate import Candidate, gcv
 from .edits import Merge
 from .fitting import outcome
-from .step import Allowance, Step, dropping
+from .step import Allowance, Step, dropping, effect
 
 TOTAL = 1.2  # a column with this many times the spread of each of its parts is plainly their total
 # If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
@@ -287,6 +287,10 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             best = step
     if best is not None:
         text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
+        change = effect(before.baseline.error, best.measured.error, allowance.margin)
+        if change.startswith("lowers"):  # the target has chosen what to drop, so that fall is flattered
+            change = "does no harm to the predictions"
+        text += f" That {change}." if change else ""
         text += _changed_coefficients(before, best.after)
         if not before.target:
             text += " Without a target, the cost of that is unknown."

@@ -4,6 +4,7 @@ Each function looks at a candidate and yields the step that it calls for, if any
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -119,6 +120,7 @@ def time(before: Candidate) -> Iterator[Step]:
     column, arguments = series.order.time, {}
     if column is None:
         column = _row_counter(before)
+    value: Any
     if column is None:
         value, arguments = np.arange(before.source.count()), {"time": before.spelling.row_numbers("clean")}
     elif column == DATE_INDEX:

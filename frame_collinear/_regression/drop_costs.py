@@ -119,7 +119,7 @@ def _nested_errors(problem: Problem, gone: Sequence[Name]) -> Steps[Floats]:
     columns = problem.terms.columns
     order = [*(name for name in columns if name not in set(gone)), *gone[::-1]]
     problem = problem.select([columns.index(name) for name in order], problem.target)
-    basis, scoring = problem.x.basis, problem.lift.ols_scores()
+    basis, scoring = problem.x.basis, problem.maps.ols_scores()
     is_nested = not basis.coefficients[basis.independent[:, None] > basis.dependent].any()
     if not is_nested or not problem.y.projection[1]:
         return np.full(len(gone), np.nan)

@@ -20,8 +20,9 @@ from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
 from .._recipe.opening import Opening
 from .._recipe.plan import plan
+from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.script import script
-from .._recipe.verdict import about_the_remainder, remainder, verdict
+from .._recipe.verdict import verdict
 from .._table import Table, TextLists, Texts
 from .._types import Name
 from .._wording import names

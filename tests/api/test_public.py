@@ -11,23 +11,25 @@ from tests.libraries import to_pandas
 
 ROWS = "columns=None, weights=None, intercept=True, missing='drop'"
 SHARED, PENALTY = f"{ROWS}, by=None", "penalty=None, scale='auto'"
+ERRORS = "cov='classical', cluster=None, lags=None"
 SIGNATURES = {
     "collin": "frame",
     "set_progress": "enabled",
     "vdp": f"center=False, scale='unit', *, y=None, {SHARED}",
     "vif": f"y=None, *, per='term', {SHARED}",
-    "model": f"y=None, *, {SHARED}, groups=None, absorb=None, family=None",
-    "glm": f"y=None, family=None, level=0.95, *, {SHARED}",
+    "model": f"y=None, *, {SHARED}, groups=None, absorb=None, family=None, time=None, event=None, "
+    "cov=None, cluster=None, lags=None",
+    "glm": f"y=None, family=None, level=0.95, *, {ERRORS}, {SHARED}",
     "dependencies": f"index=30, proportion=0.5, *, center=False, max_vif=10, y=None, {SHARED}",
     "auxiliary": f"index=30, proportion=0.5, *, y=None, {SHARED}",
     "summary": f"y=None, *, {SHARED}",
     "corr": f"partial=False, *, y=None, {SHARED}",
     "influence": f"y=None, top=200, *, dfbetas=False, {SHARED}",
     "sensitivity": f"y=None, noise=0.01, repeats=100, seed=0, *, {SHARED}",
-    "prune": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {ROWS}",
-    "prune_steps": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {SHARED}",
+    "prune": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {ROWS}, max_loss=None",
+    "prune_steps": f"max_vif=10, keep=(), method='vif', *, prefer=None, y=None, {SHARED}, max_loss=None",
     "standardize": "center=True, scale='std', *, y=None, columns=None, weights=None, missing='drop'",
-    "ols": f"y, singular='drop', level=0.95, *, cov='classical', cluster=None, {SHARED}",
+    "ols": f"y, singular='drop', level=0.95, *, {ERRORS}, {SHARED}",
     "ridge": f"y, lam='loocv', *, {PENALTY}, groups=None, {SHARED}",
     "ridge_path": f"y, lams=None, *, {PENALTY}, {SHARED}",
     "loocv": f"y=None, lams=None, groups=None, *, {PENALTY}, {SHARED}",
@@ -36,8 +38,14 @@ SIGNATURES = {
     "compare": f"y, *, {PENALTY}, groups=None, {SHARED}",
     "residuals": f"y, lam=0, *, {PENALTY}, groups=None, {SHARED}",
     "fit": f"y, lam=0, *, {PENALTY}, groups=None, {ROWS}",
-    "report": f"y=None, *, index=30, proportion=0.5, max_vif=10, groups=None, {ROWS}",
+    "report": f"y=None, *, index=30, proportion=0.5, max_vif=10, groups=None, {ROWS}, keep=()",
+    "contrast": f"y, of=None, level=0.95, *, {ERRORS}, family=None, {SHARED}",
+    "joint": f"y, sets=None, *, {ERRORS}, family=None, {SHARED}",
+    "importance": f"y, sets=None, seed=0, *, {SHARED}",
     "plot": None,
+    "plot.coef": f"y, lam='loocv', level=0.95, *, ax=None, {ERRORS}, {PENALTY}, groups=None, {ROWS}",
+    "plot.corr": f"partial=False, *, ax=None, y=None, {ROWS}",
+    "plot.importance": f"y, sets=None, seed=0, *, ax=None, {ROWS}",
     "plot.vdp": f"center=False, scale='unit', *, ax=None, y=None, {ROWS}",
     "plot.vif": f"y=None, *, ax=None, {ROWS}",
     "plot.ridge_path": f"y, lams=None, *, lam='loocv', ax=None, {PENALTY}, groups=None, {ROWS}",
@@ -46,7 +54,12 @@ SIGNATURES = {
     "Fit.coef": None,
     "Fit.stats": None,
     "Fit.predict": "frame, unseen='raise'",
-    "Fit.assign": "frame, name='prediction', unseen='raise'",
+    "Fit.assign": "frame, name='prediction', unseen='raise', interval=None",
+    "Report.verdict": None,
+    "Report.model": None,
+    "Report.steps": None,
+    "Report.code": None,
+    "Report.apply": "frame=None",
     "Report.findings": None,
     "Report.advice": None,
     "Report.tables": None,
@@ -65,7 +78,10 @@ COLUMNS = {
     "corr": "term x0 x1",
     "influence": "index leverage cond_without cond_change effect student_resid cooks_d dffits covratio",
     "sensitivity": "term max_elasticity elasticity_bound coef coef_sd sign_flips",
-    "prune_steps": "step dropped vif explained_by max_vif_after",
+    "prune_steps": "step dropped vif explained_by max_vif_after error",
+    "contrast": "contrast estimate se t p_value ci_low ci_high estimable",
+    "joint": "set columns df f p_value r2_lost",
+    "importance": "term r2 r2_se r2_alone r2_last",
     "ols": "term coef se t p_value ci_low ci_high vif estimable",
     "ridge": "term coef coef_scaled se vif lam",
     "ridge_path": "lam (intercept) x0 x1",
@@ -128,6 +144,11 @@ def test_result_columns(each, method):
 
 def test_fixed_labels(each):
     calls = each(correlated())
+    report = calls.report("y")
+    assert (
+        " ".join(to_pandas(report.steps).reset_index().columns[-9:])
+        == "step action columns rows terms max_vif lam error text"
+    )
     stats = to_pandas(calls.fit("y").stats).reset_index()["statistic"]
     assert " ".join(stats) == "rows rank df lam sigma r2 r2_adjusted f loo_mse"
     assert " ".join(calls.loocv().reset_index()) == "term df mse mse_se r2 gcv"

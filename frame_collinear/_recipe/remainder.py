@@ -1,0 +1,123 @@
+"""The dependence that the recipe leaves in the model, and what the data can still say of it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._diagnostics.near_groups import NearGroup, crowded
+from .._engine.covariance import covariance_of
+from .._errors import CollinError, counted
+from .._findings.exact import exact
+from .._findings.finding import Finding, without
+from .._findings.near import find_groups, is_nesting
+from .._findings.series import find_series
+from .._findings.target import is_two_valued
+from .._inference.groups import GroupEffect, group_effect
+from .._regression.covariance import Covariance
+from .._types import Name
+from .._wording import figure, names
+from .advice import pruned
+from .candidate import gcv
+from .plan import Recipe
+from .step import effect, margin
+
+MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
+
+
+class Remainder(NamedTuple):
+    """The dependence that the recipe leaves in the model."""
+
+    groups: list[NearGroup]
+    exact: list[Finding]
+
+    @property
+    def columns(self) -> list[Name]:
+        near = [name for group in self.groups for name in group.columns]
+        return list(dict.fromkeys([*near, *(name for each in self.exact for name in each.columns)]))
+
+
+def remainder(recipe: Recipe) -> Remainder:
+    """Find what stays, apart from nesting and the coincidences of rare levels."""
+    evidence = recipe.before_logistic.evidence
+    groups = [group for group in evidence.once(find_groups) if not is_nesting(evidence, group)]
+    return Remainder(groups, [each for each in exact(evidence) if each.problem])
+
+
+def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
+    """Say what the data can still tell of each group that stays, and what dropping more would cost."""
+    end = recipe.end
+    for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
+        yield f"{each.headline} Only their joint effect can be estimated."
+    if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and is_two_valued(end.evidence):
+        selection = end.reading.design.selection
+        why = (
+            "cannot take over its effects or offset"
+            if selection.absorb or selection.offset
+            else "does worse on held-out rows"
+        )
+        yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
+    if not recipe.has_fit or not left.groups:
+        return
+    if not end.separating and not crowded(end.problem):
+        covariance = _covariance(recipe)
+        for group in left.groups[:MOST_GROUPS]:
+            with suppress(CollinError):
+                found = end.run(partial(group_effect, columns=group.columns, covariance=covariance))
+                if np.isfinite(found.p_value):
+                    yield _about_a_group(group, found, recipe, covariance)
+    if cost := _cost_of_pruning(recipe):
+        yield cost
+
+
+def _covariance(recipe: Recipe) -> Covariance:
+    """The model's own standard errors. Ordinary ones are replaced where neighbours have like errors."""
+    end = recipe.end
+    covariance = covariance_of(end.reading, end.spec)
+    series = recipe.before_logistic.evidence.once(find_series)
+    if covariance.classical and series is not None and series.is_serial and end.spec.time is not None:
+        return Covariance("hac", time=end.reading.setting.time)
+    return covariance
+
+
+def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covariance: Covariance) -> str:
+    end, columns = recipe.end, group.columns
+    p = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"
+    errors = "" if covariance.classical else ", with robust errors"
+    matters = "matter" if found.p_value < 0.05 else "show no clear effect, even"
+    text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
+    # Many columns have one direction worth telling of only if they all move together.
+    moves_as_one = (len(columns) <= 4 and min(group.vifs.values()) > 4) or group.least_correlation**2 > 0.5
+    if not (found.weights and moves_as_one and np.isfinite(found.se)):
+        return text
+    first, *others = found.weights
+    moves = [f"{name} by {figure(found.weights[name], 2)}" for name in others]
+    together = names(moves) if len(moves) <= 2 else f"the {len(moves):,} others as they do"
+    what = {None: end.target, "binomial": f"the log-odds of {end.target}"}.get(
+        end.spec.family, f"the logarithm of {end.target}"
+    )
+    direction = "rises" if found.estimate > 0 else "falls"
+    change = f"{direction} by {figure(abs(found.estimate))} ± {figure(found.se, 2)}"
+    fit = " in the unpenalised fit" if recipe.steps[-1].measured.lam > 0 else ""
+    return f"{text} When {first} rises by 1, and {together} with it, {what} {change}{fit}."
+
+
+def _cost_of_pruning(recipe: Recipe) -> str:
+    """Say what it would cost to drop columns until the limit holds, if that is measurable."""
+    sound, columns = recipe.steps[recipe.repaired].after, pruned(recipe)
+    if not columns:
+        return ""
+    before, after, least = (
+        gcv(sound.problem),
+        gcv(without(sound.problem, columns)),
+        1 + 2 * margin(sound.rows),
+    )
+    if after > before * least and not sound.gcv_is_accurate:
+        before, after = sound.baseline.error, sound.without(columns).baseline.error
+    if not after > before * least > 0:
+        return ""
+    which = counted(len(columns), "column") if len(columns) > 3 else names(columns)
+    limit = sound.brief.thresholds.max_vif
+    return f"prune(max_vif={limit:g}) would drop {which}. That {effect(before, after, 0.0)}."
