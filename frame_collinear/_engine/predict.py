@@ -11,6 +11,7 @@ from .._blocks.arrays import to_host
 from .._blocks.coded import ones, project
 from .._blocks.expressions import numbers_of
 from .._blocks.rows import Block, add_each
+from .._core.refusals import refuse
 from .._core.terms import MISSING, Terms
 from .._design.design import Design
 from .._design.names import refuse_duplicates
@@ -134,10 +135,7 @@ class Predictor:
 
 def _refuse_without_intervals(state: dict[str, Any]) -> None:
     if state["effects"]:
-        raise CollinError(
-            "interval= needs the uncertainty of each level's effect, which a fit with absorb= does not keep. "
-            "Put C(column) in the formula instead of absorbing it, or leave out interval=."
-        )
+        refuse("interval=", "absorb=")
     if (count := len(state["shift"])) > MOST_TERMS:
         raise CollinError(
             f"interval= is for fits of up to {MOST_TERMS:,} terms, and this one has {count:,}. Fit fewer "

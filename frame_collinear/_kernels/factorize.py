@@ -29,7 +29,6 @@ from .._passes import Pass, Steps, block_pass, drive
 from .._types import Array, Floats
 from .direct import factorize_directly
 from .factor import EPSILON, Factor, check_size, refuse_overflow, triangular
-from .gram import SAFE_SQUARES as SAFE_SQUARES
 from .gram import Gram, Replacement, audited_gram, in_range, scaled_gram
 
 DIRECT_CELLS = 60_000  # up to here Householder reflections take under a millisecond

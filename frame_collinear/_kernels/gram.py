@@ -106,9 +106,6 @@ def dense_gram(values: Floats) -> Floats:
     return gram
 
 
-_dense_gram = dense_gram
-
-
 def _rescaled_gram(block: Block, scale: Array) -> Array:
     values = dense(block.values) * scale[:, None]
     return values @ values.T

@@ -106,3 +106,23 @@ def test_a_fit_stored_in_format_2_opens():
     fit = pickle.loads((Path(__file__).parents[1] / "stored" / "fit_format_2.pickle").read_bytes())
     new = pd.DataFrame({"kind": ["b", "a", None], "x": [10, 1, 2], "firm": [2, 0, 1]})
     close(fit.predict(new), [2 * np.log(10) + 39, 1, 2 * np.log(2) + 5])
+
+
+def test_a_fit_stored_in_format_3_opens():
+    """The Poisson fit of count ~ kind + offset(log(years)), where kind a had 12 events in 6 years, and b had
+    30 in 10. A log rate has the variance one over its events. Never regenerate it.
+    """
+    fit = pickle.loads((Path(__file__).parents[1] / "stored" / "fit_format_3.pickle").read_bytes())
+    found = fit.assign(pd.DataFrame({"kind": ["b", "a"], "years": [2.0, 0.5]}), "rate", interval=0.95)
+    rates, spread = np.array([6.0, 1.0]), np.exp(1.959963984540054 / np.sqrt([30, 12]))
+    close(found.iloc[:, 2:].T, [rates, rates / spread, rates * spread, [12 / 30, 1]], 1e-7)
+
+
+def test_effects_stored_in_format_3_open():
+    """The exact fit of y = 2 x + 10 firm + year, where firms 0 and 1 have the years 0 and 1, and firms 2 and
+    3 the years 2 and 3. Never regenerate it.
+    """
+    fit = pickle.loads((Path(__file__).parents[1] / "stored" / "fit_format_3_effects.pickle").read_bytes())
+    with pytest.warns(CollinWarning, match="do not connect"):
+        found = fit.predict(pd.DataFrame({"x": [5.0, 1.0, 1.0], "firm": [1, 3, 0], "year": [0, 2, 3]}))
+    close(found, [20, 34, np.nan])
