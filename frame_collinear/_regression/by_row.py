@@ -15,7 +15,9 @@ import numpy as np
 from .._blocks.arrays import to_host
 from .._blocks.rows import Block, Rows
 from .._core.deletion import Deleted, delete_extreme, forms_of, leverage_floor
+from .._core.leaving import MOST_REFITS
 from .._kernels.leverage import (
+    Scores,
     all_scores,
     error_sums,
     interpolated,
@@ -27,13 +29,18 @@ from .._kernels.leverage import (
 )
 from .._kernels.picking import Picked, Picker
 from .._passes import Pass, PerRow, Steps
-from .._types import Array, Floats
+from .._types import Array, Bools, Floats, Ints
 from .holdout import Holdout, warn_of_centring
 from .own_terms import correct_weak_scores
 from .path import Errors
-from .refits import Refit, row_refits
+from .refits import Refit, refits_by_reading, row_refits
 from .residuals import RowFits, warn_of_missing
 from .spectrum import Spectrum
+
+# Under this sum (see `ByRow._doubtful`), the formula for a row of a wide design keeps under nine digits.
+LEAST_WEAK_SHARE = 1e-7
+# Such rows are refitted, the worst first, for about a second of arithmetic.
+REFIT_OPERATIONS = 2e9
 
 
 class _Sums(NamedTuple):
@@ -146,8 +153,26 @@ class ByRow(Holdout):
         unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
         correct_weak_scores(spectrum, extreme)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
-        self._extreme, self._refits = extreme, row_refits(spectrum, extreme)
+        self._refits = row_refits(spectrum, extreme)
+        if self._fits_every_row:
+            doubtful = self._doubtful(rows, ~unreached)
+            found = yield from refits_by_reading(spectrum, extreme.positions[doubtful])
+            self._refits = {int(doubtful[i]): refit for i, refit in found.items()}
+        self._extreme = extreme
         return extreme
+
+    def _doubtful(self, rows: Scores, among: Bools) -> Ints:
+        """Where every row has leverage one: the places of the few whose formula would lose its digits.
+
+        As lambda goes to zero, one less a row's leverage is in proportion to the sum of (score / d)**2. That
+        is tiny for a row that has next to no part in the weakest components, such as a far outlier.
+        """
+        spectrum, problem = self.spectrum, self.problem
+        singular = spectrum.singular[spectrum.free :]
+        sums = np.square(singular.min(initial=np.inf) / singular) @ rows.squares[spectrum.free : -1]
+        doubtful = np.flatnonzero(among & (sums < LEAST_WEAK_SHARE))
+        most = int(np.clip(REFIT_OPERATIONS / (problem.rows**2 * problem.size), 1, MOST_REFITS))
+        return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
 
     def _all_rows(self) -> Steps[Deleted]:
         """Every row as an extreme one. There are then no more rows than terms, so they fit in memory."""

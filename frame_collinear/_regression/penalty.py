@@ -6,10 +6,11 @@ X L+, and a is not penalised. The named penalties apply L+ without forming a ter
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._core.linalg import nonzero
 from .._core.problem import Problem
@@ -58,6 +59,24 @@ def standard_form(penalty: Penalty, problem: Problem) -> StandardForm:
     if penalty == "levels":
         return _levels(problem)
     return _equal(count) if penalty == "equal" else _difference(count)
+
+
+def graded(form: StandardForm, sizes: Floats) -> StandardForm:
+    """The same penalty with an L+ that never adds a column of X to a smaller one, given their `sizes`.
+
+    The usual L+ mixes all columns, so that rounding in the large ones swamps the small. But L+ may be turned
+    by any rotation, and may gain any free coefficients. That can make it zero for the largest columns, and
+    triangular for the others in order of size. It takes a terms-by-terms matrix.
+    """
+    inverse = form.back(np.eye(form.forward(sizes[None]).shape[1]))
+    order = np.argsort(-sizes, kind="stable")
+    if free := form.null.shape[1]:
+        largest = qr((form.null * sizes[:, None]).T, mode="r", pivoting=True)[1][:free]
+        inverse = inverse - form.null @ np.linalg.solve(form.null[largest], inverse[largest])
+        order = order[~np.isin(order, largest)]
+    triangular = np.zeros((len(sizes), len(order)))
+    triangular[order] = np.linalg.qr(inverse[order].T, mode="r").T
+    return replace(form, forward=lambda a: a @ triangular, back=lambda z: triangular @ z)
 
 
 def _equal(count: int) -> StandardForm:

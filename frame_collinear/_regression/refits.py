@@ -6,13 +6,18 @@ by subtraction, is mostly rounding.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from .._blocks.readers import Span
+from .._blocks.rows import Rows, add_each
 from .._core.deletion import Deleted
 from .._core.problem import Problem
 from .._kernels.factor import Factor
-from .._types import Floats
+from .._kernels.factorize import factorize
+from .._passes import Pass, Steps
+from .._types import Array, Floats, Ints
 from .fold_factors import block_of
 from .spectrum import Spectrum, with_scales
 
@@ -61,6 +66,34 @@ def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:
     maps = trained.maps.target() - trained.maps.terms(slopes)
     maps[:, 0] += maps[:, 1:] @ (shift - trained.factor.shift)
     return maps
+
+
+def refits_by_reading(spectrum: Spectrum, positions: Ints) -> Steps[dict[int, Refit]]:
+    """A refit for each of a few rows, by its place among `positions`, even if it has leverage one.
+
+    A row that the fixed effects alone fit exactly has none.
+    """
+    problem, refits = spectrum.problem, {}
+    for i, position in enumerate(positions.tolist()):
+        if problem.transform.refit is None:
+            factors = yield Pass(partial(_without_and_alone, position), add_each, positional=True)
+            other, alone = problem.on(factors[0]), factors[1]
+        elif (again := (yield from problem.transform.refit(positions[i : i + 1]))) is not None:
+            other = problem.refitted(again)
+            alone = Factor.of_row(again.row, other.factor.shift, other.factor.audit)
+        else:
+            continue
+        refits[i] = Refit(spectrum, with_scales(other, spectrum.penalty, spectrum.scales), alone)
+    return refits
+
+
+def _without_and_alone(position: int, rows: Rows) -> tuple[Factor, Factor]:
+    """The factor of all rows but the one at a position of the source, and that of this row."""
+
+    def is_it(span: Span) -> Array:
+        return rows.positions(span) == position - rows.start
+
+    return factorize(rows.without(is_it)), factorize(rows.without(lambda span: ~is_it(span)))
 
 
 def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:

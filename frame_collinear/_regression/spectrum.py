@@ -24,8 +24,10 @@ from .._kernels.factor import EPSILON, Factor
 from .._kernels.leverage import Scoring
 from .._passes import Steps
 from .._types import Floats
-from .penalty import Penalty, StandardForm, standard_form
+from .penalty import Penalty, StandardForm, graded, standard_form
 
+# Components with a larger error are found again by `graded`, unless its matrix would be too large.
+REGRADE_FROM, MOST_GRADED_TERMS = 1e-10, 2_000
 # A penalty may cost a component six more digits than the design's own conditioning does. It is refused
 # beyond that, though never while six digits are left, and always once fewer than three are.
 PENALTY_LOSS, LEAST_ALLOWED, MOST_ALLOWED = 1e6, 1e-6, 1e-3
@@ -206,9 +208,33 @@ def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectr
 
 
 def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales: Floats) -> Spectrum:
+    """Find the components, with more care if the penalty has cost them digits."""
+    sizes = problem.x.norms / scales  # the length of each scaled term
+    found = _components(problem, form, sizes, checked=penalty is not None)
+    if found.error > REGRADE_FROM and problem.size <= MOST_GRADED_TERMS:
+        again = _components(problem, graded(form, sizes), sizes, checked=True)
+        found = min(found, again, key=lambda each: each.error)
+    _refuse_lost_digits(problem, found.error, sizes)
+    if penalty is None or isinstance(penalty, dict):  # nothing ties a constant term to the others
+        found.directions[problem.x.constant] = 0.0
+    in_units = found.directions.T / scales
+    singular = np.append(np.full(int(problem.x.centred), np.inf), found.singular)
+    return Spectrum(problem, penalty, scales, singular, lambda: in_units, found.axes, found.spans_rows)
+
+
+class _Components(NamedTuple):
+    """The fields of a `Spectrum`, without the intercept and for the scaled terms."""
+
+    singular: Floats
+    directions: Floats  # terms by components
+    axes: Floats
+    spans_rows: bool
+    error: float  # by how much the directions, applied to the design, miss the axes; zero if not checked
+
+
+def _components(problem: Problem, form: StandardForm, sizes: Floats, *, checked: bool) -> _Components:
     """Take out what the penalty leaves free, and then the SVD of the rest in the penalty's standard form."""
     x = problem.x
-    sizes = x.norms / scales  # the length of each scaled term
     spans_rows = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
     # A root of the scaled design is `independent @ expansion`. Keeping the exact dependencies apart, in
     # `expansion`, keeps their zeros exact.
@@ -237,14 +263,11 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
         directions -= free.undetermined @ (free.undetermined.T @ directions)
         axes = np.hstack([free.axes, free.other_axes @ axes])
         singular = np.append(np.full(free.axes.shape[1], np.inf), singular)
-    if penalty is not None:
-        _check_digits(problem, design @ directions, axes, sizes)
-
-    if penalty is None or isinstance(penalty, dict):  # nothing ties a constant term to the others
-        directions[x.constant] = 0.0
-    in_units = directions.T / scales
-    singular = np.append(np.full(int(x.centred), np.inf), singular)
-    return Spectrum(problem, penalty, scales, singular, lambda: in_units, axes, spans_rows)
+    error = 0.0
+    if checked:
+        fitted = design @ directions
+        error = np.abs(fitted - axes).max(initial=0.0) if fitted.shape == axes.shape else np.inf
+    return _Components(singular, directions, axes, spans_rows, np.inf if np.isnan(error) else error)
 
 
 class _FreePart(NamedTuple):
@@ -267,12 +290,8 @@ def _free_part(design: Floats, form: StandardForm, noise: Floats) -> _FreePart |
     return _FreePart(axes[:, :rank], axes[:, rank:], null @ right[:rank].T / singular[:rank], undetermined)
 
 
-def _check_digits(problem: Problem, fitted: Floats, axes: Floats, sizes: Floats) -> None:
-    """Refuse a penalty that mixes columns of such unlike size that the small ones are lost to rounding.
-
-    That shows when the directions, applied to the design, fail to give the axes that they should.
-    """
-    error = np.abs(fitted - axes).max(initial=0.0) if fitted.shape == axes.shape else np.inf
+def _refuse_lost_digits(problem: Problem, error: float, sizes: Floats) -> None:
+    """Refuse a penalty that mixes columns of such unlike size that the small ones are lost to rounding."""
     if error <= LEAST_ALLOWED:
         return
     own_error = EPSILON * np.linalg.norm(problem.x.basis.inverse)

@@ -1,5 +1,7 @@
 """Choosing lambda, and judging the choice."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,11 +119,12 @@ def test_a_grid_that_stops_short(lib):
     assert frame.loocv("y", [best, best * 10])["best"].tolist() == [True, False]
 
 
-def test_nested_errors_match_a_double_loop(each):
+@cache
+def double_loop():
+    """A frame, and the nested errors of the five models from real refits."""
     random = np.random.default_rng(4)
     truth = random.normal(size=16)
     x = truth[:, None] + random.normal(size=(16, 1)) * 0.4 + random.normal(size=(16, 3)) * [0.1, 0.4, 0.9]
-    table = each(pd.DataFrame(x, columns=list("abc")).assign(y=truth)).compare("y")
 
     def tuned(x, y, **options):
         def error(t):
@@ -142,8 +145,14 @@ def test_nested_errors_match_a_double_loop(each):
         ]
         fits += [tuned(rest, y, divisors=rest.std(axis=0)), tuned(rest, y, root=equal)]
         squares.append([(truth[i] - fit[0] - x[i] @ fit[1:]) ** 2 for fit in fits])
+    return pd.DataFrame(x, columns=list("abc")).assign(y=truth), np.mean(squares, axis=0)
+
+
+def test_nested_errors_match_a_double_loop(each):
+    frame, expected = double_loop()
+    table = each(frame).compare("y")
     assert table.index.tolist() == ["mean", "ols", "equal_weights", "ridge", "ridge_equal"]
-    close(table["mse_nested"], np.mean(squares, axis=0), 1e-6)
+    close(table["mse_nested"], expected, 1e-6)
     close(table["mse"].iloc[:3], table["mse_nested"].iloc[:3])
     assert (table["mse_nested"].iloc[3:] > table["mse"].iloc[3:]).all()
     assert table["best"].idxmax() == table["mse_nested"].idxmin()

@@ -1,5 +1,6 @@
 """Fill values such as -999999999 that were left in the data, against refits in 80 digits."""
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,3 +133,28 @@ def test_a_row_with_a_term_of_its_own_beside_a_weak_component(penalty):
     expected = y[3] - slopes[0] - (x[3, :3] - matrix[3, :3] / matrix[3, 3]) @ slopes[1:]
     found = frame.collin.residuals("y", 1e-24, penalty=penalty, scale=None)["loo_resid"].iloc[3]
     close(found, expected, 1e-6)
+
+
+@pytest.mark.parametrize("outlier", [1e4, 1e8])
+def test_a_row_with_a_far_outlier_in_a_wide_design(lib, outlier):
+    frame = correlated(7, 9)
+    frame.loc[4, ["x1", "x2"]] = outlier
+    table = lib(frame).loocv("y", [1e-3, 10], scale=None)
+    close(table["mse"], [np.mean(exact_held_out(*split(frame), lam) ** 2) for lam in table.index], 1e-10)
+
+
+@pytest.mark.parametrize("penalty", ["equal", "difference", np.diag([1.0, 2, 3, 4]) + 1])
+def test_a_penalty_ties_columns_of_very_unlike_size(penalty):
+    frame = correlated(30, 4) * [1e-6, 1e9, 1, 1e4, 1]
+    x, y = split(frame)
+    steps = np.diff(np.eye(4), axis=0)
+    named = {"equal": (np.eye(4) - 1 / 4) / 4, "difference": steps.T @ steps}
+    matrix = named[penalty] if isinstance(penalty, str) else penalty
+    for lam in (1e-12, 1.0, 1e12):
+        with mpmath.workdps(80):
+            gram = oracles.exact_gram(np.column_stack([x, y]))
+            system = gram[:5, :5] + lam * mpmath.matrix(np.pad(matrix, (1, 0)).tolist())
+            expected = np.array(mpmath.lu_solve(system, gram[:5, 5]).tolist(), dtype=float)[:, 0]
+        found = frame.collin.ridge("y", lam, penalty=penalty, scale=None)["coef"].to_numpy()
+        oracles.near(found[0] + x @ found[1:], expected[0] + x @ expected[1:], 1e-10)
+        oracles.near(found, expected)

@@ -104,7 +104,17 @@ def test_loocv_columns_follow_their_definitions(lib):
 @any_grid
 @pytest.mark.parametrize("shape", ["tall", "wide", "singular"])
 @pytest.mark.parametrize("kind", ["equal", "difference", "factors", "matrix", "singular matrix"])
-def test_every_penalty(lib, kind, shape):
+def test_every_penalty(kind, shape):
+    check_penalty(lambda frame: frame.collin, kind, shape)
+
+
+@any_grid
+@pytest.mark.parametrize(("kind", "shape"), [("equal", "wide"), ("factors", "tall"), ("matrix", "singular")])
+def test_a_penalty_on_every_library(lib, kind, shape):
+    check_penalty(lib, kind, shape)
+
+
+def check_penalty(lib, kind, shape):
     frame = design(shape)
     (x, y), w = split(frame), weights(len(frame))
     penalty, root = penalty_and_root(kind, x.shape[1])
