@@ -67,7 +67,11 @@ class Call:
     def uses_target(self, model):
         """Whether a gap in the target costs a row."""
         if self.method in ("prune", "prune_steps"):
-            return model.bound or self.options.get("prefer") == "target"
+            return (
+                model.bound
+                or self.options.get("prefer") == "target"
+                or self.options.get("max_loss") is not None
+            )
         return model.bound or self.method not in (*WITHOUT_TARGET, "loocv_of_columns")
 
 
@@ -110,6 +114,7 @@ def _draw_options(random, method, model):
     scales = ["std", "unit", "minmax", None]
     penalised = {"penalty": ["equal", "difference", "levels", {"x0": 0}, {"x0": 5}], "scale": scales}
     pruning = {"max_vif": [2, 5, inf], "keep": [["x0"]], "method": ["qr"], "prefer": ["target", ["x1", "x0"]]}
+    pruning["max_loss"] = [None, 0.02, 0.5]
     sets = [{"first": ["x0"]}, {"pair": ["x0", "x1"]}, {"labels": ["g"], "second": ["x1"]}]
     sets = [each for each in sets if all(name in model.terms for names in each.values() for name in names)]
     choices = {

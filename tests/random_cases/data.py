@@ -321,8 +321,9 @@ def text_keys(frame, random):
 @of_frame
 def sorted_rows(frame, random):
     """Sorted by a key, so that a block or a partition sees only some of the levels."""
-    frame.sort_values(str(random.choice(["g", "f", "t", "part", "y"])), inplace=True, kind="stable")
-    frame.reset_index(drop=True, inplace=True)
+    ordered = frame.sort_values(str(random.choice(["g", "f", "t", "part", "y"])), kind="stable")
+    for name, column in ordered.reset_index(drop=True).items():
+        frame[name] = column
 
 
 @of_frame

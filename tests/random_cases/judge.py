@@ -87,7 +87,8 @@ class _Oracle:
         )
 
     def _dense(self, call, key, target):
-        model = self.model if call.method in HOLD_OUT else replace(self.model, groups=None)
+        has_groups = self.model.bound or call.method in HOLD_OUT
+        model = self.model if has_groups else replace(self.model, groups=None)
         name = (key, target, call.uses_target(model), model.groups)
         if name not in self._models:
             self._models[name] = dense(self.frame[self._rows(key)], model, target, call.uses_target(model))

@@ -10,12 +10,15 @@ import numpy as np
 
 from .calls import HOLD_OUT, RIDGE
 from .checks.ridge import has_no_answer
+from .oracle import NoAnswer
 from .oracle.covariance import check_keys
 from .oracle.encoding import reads
 from .oracle.inflation import adjusted_vifs
-from .oracle.likelihood import at_maximum
+from .oracle.likelihood import at_maximum, check_target
 from .oracle.ridge import penalty_of, splits
 from .oracle.span import lengths
+
+UNLIKE_SIZES = 1e6  # a sum of columns that differ by more keeps under ten digits of the smaller
 
 
 def of_arguments(frame, model, call):
@@ -25,7 +28,7 @@ def of_arguments(frame, model, call):
         yield "absorb|fixed effects"
     if model.absorb and model.groups:
         yield "groups"
-    if model.time and (model.groups or (model.absorb and call.method in (*HOLD_OUT, "prune_steps"))):
+    if model.time and (model.groups or (model.absorb and call.method in (*HOLD_OUT, "prune", "prune_steps"))):
         yield "time"
     if model.absorb and call.method == "standardize":
         yield "absorb"
@@ -40,33 +43,57 @@ def of_arguments(frame, model, call):
 
 
 def of_model(dense, call):
-    """Reasons that lie in one group's numbers. It raises NoAnswer where the oracle has no answer either."""
-    options = call.options
-    if call.method in (*RIDGE, "compare"):
-        penalty = {name: options[name] for name in ("penalty", "scale") if name in options}
-        sizes = lengths(dense.within) / penalty_of(dense, **penalty).scales
-        if call.method == "compare":
-            sizes = lengths(dense.within)
-        is_tied = options.get("penalty") is not None or call.method == "compare"
-        if is_tied and sizes.max() > 1e6 * sizes[sizes > 0].min(initial=np.inf):
-            yield "side by side"
-        rule = options.get("lam", "loocv" if call.method == "ridge" else 0)
-        if isinstance(rule, str) and not dense.model.family and has_no_answer(dense, rule, penalty):
-            yield "no answer"
+    """Reasons that lie in one group's numbers. Several can hold at once, and the library may give any."""
+    for reasons in (_of_names, _of_penalty, _of_pruning, _of_errors, _of_splits, _of_target):
+        try:
+            yield from reasons(dense, call.method, call.options) or ()
+        except NoAnswer as reason:
+            yield str(reason)
+
+
+def _of_names(dense, method, options):
     if any(term not in dense.labels for term in re.findall("`([^`]+)`", " ".join(options.get("of", ())))):
         yield "term"
     for names in (options.get("sets") or {}).values():
         if not set(names) <= set(reads(" ".join(dense.owners))):
             yield "set"
-    check_keys(dense, *(options.get(name) for name in ("cov", "cluster", "lags")))
-    if call.method == "loocv_of_columns" and len(dense.terms) == 1:
+    if method == "loocv_of_columns" and len(dense.terms) == 1:
         yield "only column"
-    if call.method in HOLD_OUT:
+
+
+def _of_penalty(dense, method, options):
+    if method not in (*RIDGE, "compare"):
+        return
+    penalty = {name: options[name] for name in ("penalty", "scale") if name in options}
+    sizes = lengths(dense.within)
+    if method != "compare":
+        sizes = sizes / penalty_of(dense, **penalty).scales
+    is_tied = options.get("penalty") in ("equal", "difference") or method == "compare"
+    if is_tied and sizes.max() > UNLIKE_SIZES * sizes[sizes > 0].min(initial=np.inf):
+        yield "side by side"
+    rule = options.get("lam", "loocv" if method == "ridge" else 0)
+    if isinstance(rule, str) and not dense.model.family and has_no_answer(dense, rule, penalty):
+        yield "no answer"
+
+
+def _of_pruning(dense, method, options):
+    if method not in ("prune", "prune_steps"):
+        return
+    usual = at_maximum(dense).conventional
+    kept = usual.with_columns([j for j, term in enumerate(usual.owners) if term in options.get("keep", ())])
+    if kept.names and max(adjusted_vifs(kept).values()) == np.inf:
+        yield "keep"
+
+
+def _of_errors(dense, method, options):
+    check_keys(dense, *(options.get(name) for name in ("cov", "cluster", "lags")))
+
+
+def _of_splits(dense, method, options):
+    if method in HOLD_OUT or options.get("max_loss"):
         splits(dense)
-    if call.method in ("prune", "prune_steps"):
-        usual = at_maximum(dense).conventional
-        kept = usual.with_columns(
-            [j for j, term in enumerate(usual.owners) if term in options.get("keep", ())]
-        )
-        if kept.names and max(adjusted_vifs(kept).values()) == np.inf:
-            yield "keep"
+
+
+def _of_target(dense, method, options):
+    if dense.model.family:
+        check_target(dense)

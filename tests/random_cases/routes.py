@@ -53,7 +53,7 @@ SWITCHES = {
     "effects_without_codes": {"MOST_ERROR_FOR_CODES": 0},
     "short_crosstabs": {"crosstabs.CHUNK_ROWS": 11},
     "no_refinement": {"ALWAYS_REFINED_CELLS": 0, "REFINED_CELLS": 0},
-    "strips": {"STRIP_CELLS": 0},
+    "strips": {"STRIP_CELLS": 1},
     "gram_spectrum": {"GRAM_SIZE": 2},
     "short_stacks": {"STACK_CELLS": 200},
 }

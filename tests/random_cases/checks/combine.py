@@ -90,9 +90,11 @@ def joint(dense, table, sets=None, **errors):
         others = _span_with(dense, set(range(len(dense.names))) - set(own))
         df = dense.span.rank - others.rank
         added = np.linalg.svd(others.residuals(dense.span.q), full_matrices=False)[0][:, :df].T
-        estimates, errors_of_set = added @ dense.weighted_y, covariance(dense, added, **errors)
-        f = _wald(estimates, errors_of_set) / df if df else np.nan
-        p = special.chdtrc(df, f * df) if dense.model.family else special.fdtrc(df, errors_of_set.df, f)
+        estimates, f, p = added @ dense.weighted_y, np.nan, np.nan
+        if df:
+            errors_of_set = covariance(dense, added, **errors)
+            f = _wald(estimates, errors_of_set) / df
+            p = special.chdtrc(df, f * df) if dense.model.family else special.fdtrc(df, errors_of_set.df, f)
         lost = np.nan if dense.model.family else estimates @ estimates / dense.total_ss
         yield equal(f"df of {row.set}", row.df, df)
         yield equal(f"f of {row.set}", row.f, f, unit=1)

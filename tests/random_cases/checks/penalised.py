@@ -12,6 +12,7 @@ from .prediction import predictions
 from .ridge import RULES, flags
 
 APPROXIMATION = 0.01  # the manual promises leave-one-out deviance to within this share of real refits
+HUGE = 1e100  # a Poisson rate overflows at a far row, and any deviance beyond this says the same
 MOST_SEARCHED_SPLITS = 40  # with more, only the chosen lambda is refitted, since each refit is an iteration
 
 
@@ -40,6 +41,7 @@ def _errors(fits, lam):
 
 def _held_out(name, got, want, dense, size=None):
     """Real folds are exact. Leave-one-out is an approximation."""
+    got, want = np.minimum([got, want], HUGE)
     size = want if size is None else size
     if dense.model.groups or dense.model.time or not np.isfinite([got, want]).all():
         return equal(name, got, want, size)

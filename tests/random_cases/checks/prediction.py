@@ -40,7 +40,7 @@ def predictions(dense, result, coefficients, ridge, lam):
     prediction = mean_of(family, eta) if family else eta
     yield equal("prediction", result.prediction, prediction, target_unit(dense))
     yield equal("the column of assign", result.assigned["prediction"], result.prediction, target_unit(dense))
-    has_intervals = not dense.model.absorb and bool(family or ridge.residual_df(lam)[0] > 0)
+    has_intervals = not dense.model.absorb
     same("whether there are intervals", [result.with_interval is not None], [has_intervals])
     if has_intervals:
         yield from _intervals(dense, result.with_interval, design, eta, ridge, lam)
@@ -56,6 +56,7 @@ def _intervals(dense, assigned, design, eta, ridge, lam):
         low, high = mean_of(family, eta - half), mean_of(family, eta + half)
     else:
         df = ridge.residual_df(lam)[0]
+        is_defined &= not 0 < df < 0.1  # Student's quantile is then beyond 1e10, and SciPy's is not exact
         half = quantile(LEVEL, df) * np.sqrt(ridge.residual_ss(lam)[0] / df * (1 + leverage))
         low, high = eta - half, eta + half
     yield equal("low", assigned["prediction_low"], low, target_unit(dense), where=is_defined)

@@ -32,7 +32,7 @@ def _model(y, columns=None, absorb=(), **arguments):
 
 def _step(name, dense, row):
     yield equal(f"rows of {name}", row.rows, dense.n)
-    yield equal(f"terms of {name}", row.terms, len(dense.labels))
+    yield equal(f"terms of {name}", row.terms, len(dense.names) + dense.z_span.rank)
     if row.lam == 0:
         vifs = adjusted_vifs(at_maximum(dense).conventional)
         yield equal(f"max_vif of {name}", row.max_vif, max(vifs.values()))

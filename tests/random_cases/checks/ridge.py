@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..claims import at_most, equal, require, same
+from ..claims import at_most, equal, same
 from ..oracle import NoAnswer
 from ..oracle.encoding import CATEGORICAL, reads
 from ..oracle.ridge import Ridge, held_out, mean_and_se, penalty_of, splits
@@ -55,7 +55,7 @@ def by_rule(dense, rule, lam, options):
         mse = refits.errors(np.append(_around(ridge, lam), lam))[0]
         least = _least(mse[:-1])
         if rule == "1se" and not np.isnan(least):
-            least += refits.errors(_minimiser(refits))[1][0]
+            least += refits.errors(minimiser(refits))[1][0]
         yield at_most(f"the error of {rule}", mse[-1] if lam == lam else np.nan, least, _floor(dense))
         return
     if rule == "gcv":
@@ -100,7 +100,7 @@ def has_no_answer(dense, rule, options):
     return not is_unique or ridge.rank == ridge.free_rank or np.isnan(dense.total_ss)
 
 
-def _minimiser(refits):
+def minimiser(refits):
     """The lambda of least held-out error."""
     grid = refits.whole.grid()
     if len(grid) > 2:
@@ -265,8 +265,6 @@ def shrinkage(dense, table, lam, **options):
 def compare(dense, table, penalty=None, scale="auto"):
     if dense.n < 3 or len(splits(dense)) < 3 or (dense.model.time and dense.key("t").max() < 6):
         raise NoAnswer("3|three|times")
-    if np.isnan(held_out(dense).errors(np.inf)[0]).all():
-        raise NoAnswer("held-out error")
     same("model", table["model"], MODELS)
     tuned = [{"penalty": penalty, "scale": scale}, {"penalty": "equal", "scale": scale}]
     options = [{}, {}, {"penalty": "equal"}, *tuned]
@@ -298,8 +296,10 @@ def compare(dense, table, penalty=None, scale="auto"):
                 where=nested == nested,
             )
     judged = table["mse" if dense.model.absorb else "mse_nested"].to_numpy(float)
-    require(table["best"].sum() == table["best_1se"].sum() == 1, "one model should be best")
-    yield at_most("the error of best", judged[table["best"].to_numpy(bool)][0], np.nanmin(judged))
+    count = int(not np.isnan(judged).all())
+    same("the number of best and best_1se rows", table[["best", "best_1se"]].sum(), [count, count])
+    if count:
+        yield at_most("the error of best", judged[table["best"].to_numpy(bool)][0], np.nanmin(judged))
 
 
 def _nested_error(dense, options):
@@ -310,7 +310,7 @@ def _nested_error(dense, options):
             refits = held_out(dense.with_rows(train), **options)
         except NoAnswer:
             return np.nan
-        lam = _minimiser(refits)
+        lam = minimiser(refits)
         if np.isnan(lam) or refits.whole.rank < dense.span.rank:
             return np.nan
         squares[test] = (

@@ -39,7 +39,7 @@ class Covariance(NamedTuple):
 
 def _clearly_positive(shares):
     """Whether each share of a variance is more than rounding."""
-    if np.any((shares > 1e-18) & (shares < 1e-7)):
+    if np.any((shares > 1e-26) & (shares < 1e-7)):
         raise Undecidable("a share of a variance is too small to tell from zero")
     return shares > 1e-12
 

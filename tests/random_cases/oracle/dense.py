@@ -30,6 +30,7 @@ class Dense:
     y_rounding: np.ndarray
     names: list  # of the columns of x
     owners: list  # the term of the formula that each column of x is from
+    has_target: bool = True
     jitter: int | None = None  # the seed, if the values have been moved
     memo: dict = field(default_factory=dict, init=False)
 
@@ -240,6 +241,7 @@ def dense(frame, model, target, with_target=True):
         y_rounding + _arithmetic_rounding(y, 0.0, w),
         encoding.names,
         encoding.owners,
+        with_target,
     )
     if model.absorb and result.z_span.rank == result.n:
         raise NoAnswer("degrees of freedom")
