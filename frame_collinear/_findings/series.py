@@ -91,7 +91,7 @@ def find_series(evidence: Evidence) -> Series | None:
 
     autocorrelation = 0.0
     if problem.target is not None and problem.y.varies:
-        autocorrelation = order.autocorrelation(_residuals(evidence))
+        autocorrelation = order.autocorrelation(residuals(evidence))
         # A fit of k terms lowers the autocorrelation by about k / n, so this test errs on the safe side.
         if autocorrelation < max(SERIAL, SIGNIFICANT / np.sqrt(len(order.later))):
             autocorrelation = 0.0
@@ -234,7 +234,7 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
     return best
 
 
-def _residuals(evidence: Evidence) -> Floats:
+def residuals(evidence: Evidence) -> Floats:
     """The least-squares residuals on the sample, within any fixed effects."""
     problem, sample = evidence.problem, evidence.sample
     assert problem.target is not None

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design.spec import Spec
 from .._diagnostics import prune
 from .._diagnostics.near_groups import crowded, saturated
 from .._errors import CollinError
@@ -46,6 +47,8 @@ def advice(recipe: Recipe) -> list[Option]:
     """List the options: first the model as it is, then the recipe, then the alternatives."""
     start, whole = recipe.steps[0], _whole_recipe(recipe)
     text = "Keep the model as it is."
+    if start.measured.lam > 0:
+        text += " Its error is that of the best ridge fit, since without a penalty it has none."
     keep = Option(
         "keep", "df", start.after.rows, start.largest_vif, start.measured.error, text, whole is None
     )
@@ -77,7 +80,8 @@ def _whole_recipe(recipe: Recipe) -> Option | None:
     actions = {step.action for step in recipe.steps if step.edits}
     code, max_vif = _frame_code(recipe, edits), last.largest_vif
     commands = [step.command for step in recipe.steps[1:]]
-    needs_ridge = last.measured.lam > 0 and (crowded(last.after.problem) or bool(last.after.separating))
+    has_no_plain_fit = crowded(last.after.problem) or bool(last.after.separating)
+    needs_ridge = last.measured.lam > 0 and has_no_plain_fit and last.action != "logistic"
     if last.action == "ridge" or (recipe.has_fit and needs_ridge):
         action, code = "ridge", _ridge_code(recipe, last.after, edits, last.measured.lam)
         max_vif = ridge_vif(last.after, last.measured.lam)
@@ -181,14 +185,18 @@ def _differencing(recipe: Recipe) -> Iterator[Option]:
     if series is None or not any(trend(evidence)) or sound.is_formula:
         return
     order, spelling = series.order, sound.spelling
-    # The time and other straight lines have constant differences, which the intercept takes over.
-    predictors = [
-        name
-        for name in evidence.numeric
-        if order.differences(evidence.sample.numbers[name]).std()
-        > 1e-9 * evidence.sample.numbers[name][evidence.sample.used].std()
-        and name != order.time
-    ]
+    sample = evidence.sample
+
+    def varies(name: Name) -> bool:
+        """A straight line has constant differences, which the intercept takes over."""
+        values = sample.numbers[name]
+        return bool(order.differences(values).std() > 1e-9 * values[sample.used].std())
+
+    predictors = [name for name in evidence.numeric if name != order.time and varies(name)]
+    gone = {name for step in recipe.steps if step.action == "exact" for name in step.columns} - set(
+        recipe.end.predictors
+    )
+    predictors = [name for name in predictors if name not in gone]
     columns = [*predictors, *([sound.spec.y] if sound.target else [])]
     if not predictors or not all(map(spelling.can_edit, columns)) or sound.spec.family:
         return
@@ -196,7 +204,7 @@ def _differencing(recipe: Recipe) -> Iterator[Option]:
     if order.time == DATE_INDEX and not sound.frame.index.is_monotonic_increasing:
         return
     changes = spelling.differences(columns, time, order.unit)
-    spec = replace(type(sound.spec)(), y=sound.spec.y, columns=predictors)
+    spec = Spec(y=sound.spec.y, columns=predictors)
     after = Candidate(changes.run(sound.frame), spec, replace(sound.brief, bystanders=()))
     text = (
         f"Model the changes from one time to the next. The largest VIF is then {figure(after.max_vif)}, "

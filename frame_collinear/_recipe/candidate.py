@@ -22,6 +22,7 @@ from .._diagnostics.vif import adjusted_vifs
 from .._engine.call import Call
 from .._engine.cautions import gaps_by_column
 from .._engine.reading import Reading
+from .._errors import CollinError
 from .._findings.finding import Evidence, Thresholds, without
 from .._findings.sample import Sample, take_sample
 from .._frames.base import Given
@@ -75,6 +76,8 @@ class Candidate:
 
     def without(self, columns: Collection[Name]) -> "Candidate":
         """The same model without some of the frame's columns."""
+        if set(columns).issuperset(self.predictors):
+            raise CollinError("A model needs at least one predictor.")
         if self.is_formula:
             spec = replace(self.spec, y=formula_without(self.reading.design.selection, self.spec.y, columns))
             return Candidate(self.frame, spec, self.brief, self.source)

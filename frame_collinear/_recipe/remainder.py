@@ -107,7 +107,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
 def _cost_of_pruning(recipe: Recipe) -> str:
     """Say what it would cost to drop columns until the limit holds, if that is measurable."""
     sound, columns = recipe.steps[recipe.repaired].after, pruned(recipe)
-    if not columns:
+    if not 0 < len(columns) < len(sound.predictors):
         return ""
     before, after, least = (
         gcv(sound.problem),

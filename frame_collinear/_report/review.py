@@ -42,6 +42,7 @@ class Review:
         self.thresholds = recipe.start.brief.thresholds
         # A model without complete rows has no tables, so the first one with rows takes its place.
         self.model = next(step.after for step in recipe.steps if step.after.rows >= 2)
+        self.examined = self.model  # the candidate that the findings are of; see `_findings_of_the_model`
         found = [*self._findings_of_the_model(), *opening.findings, *left_out(opening.left_out)]
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)
@@ -56,6 +57,7 @@ class Review:
         if not numbered or (start.rows >= 2 and not crowded(start.problem)):
             return detect(self.model.evidence)
         number, step = numbered[-1]
+        self.examined = step.after
         audit = start.reading.found.grouped.audit
         sparse = [name for _, each in numbered for name in each.columns]
         gaps = lost_rows(start.gaps, audit.dropped, audit.used + audit.dropped)

@@ -221,6 +221,11 @@ def test_a_named_identifier_is_dropped_and_a_counter_of_time_is_not():
     assert list(frame.collin.report("y").model.vif().index) == ["x", "t"]
 
 
+def test_no_step_empties_the_model():
+    frame = independent(100, "y").assign(id=np.arange(100) % 25, g=np.arange(100) % 4)
+    assert actions(frame.collin.model("y", absorb="g").report()) == []
+
+
 def test_ridge_is_a_step_only_where_it_helps():
     assert actions(correlated(60, 40, noise=0.02).collin.report("y")) == ["ridge"]
     assert actions(correlated(600, 4).collin.report("y")) == []
