@@ -81,7 +81,8 @@ def guess_at_the_mean(observations: Observations) -> Expansion:
     factor, usual = observations.problem.factor, observations.usual_variance
     y = factor.root[:, observations.problem.target]
     gradient = -observations.basis[:, 1:] @ (factor.root.T @ y)
-    variance = observations.family.variance(observations.survey.mean, gradient @ gradient / factor.weight)
+    explained = float(gradient @ gradient) / factor.weight
+    variance = observations.family.variance(observations.survey.mean, explained)
     information = max(variance, LEAST_UNEXPLAINED * usual) * np.eye(observations.size)
     return Expansion(
         at_the_mean(observations), 2 * float(y @ y) / usual, gradient, information, np.zeros(0), 1.0

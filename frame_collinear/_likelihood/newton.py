@@ -140,7 +140,7 @@ class Solver:
         observations = self.observations
         before = here.deviance + penalties @ np.square(here.coef)
         gradient = here.gradient + penalties * here.coef
-        step = -(whitener @ gradient) @ whitener
+        step: Floats = -(whitener @ gradient) @ whitener
         radius = GROWTH * float(np.linalg.norm(here.coef) + np.sqrt(observations.problem.weight))
         for _ in range(MOST_CUTS):
             if not np.linalg.norm(step) <= radius:

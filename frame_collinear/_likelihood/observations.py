@@ -157,7 +157,7 @@ class Observations:
 
 def observe(problem: Problem, components: Floats) -> Steps[Observations]:
     """Check the target, and prepare to fit it by the intercept, if any, and these components of the terms."""
-    basis = problem.lift.terms(components)
+    basis = problem.maps.terms(components)
     if problem.intercept:
         basis = np.vstack([np.eye(1, basis.shape[1]) / np.sqrt(problem.weight), basis])
     survey = yield from survey_target(problem)

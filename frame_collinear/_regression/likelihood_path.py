@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._core.problem import Problem
+from .._core.refusals import refuse
 from .._errors import CollinError
 from .._likelihood.held_out import FoldValidation, leave_rows_out
 from .._likelihood.newton import NoFitError, SeparationError, Solution, Solver
@@ -79,11 +80,7 @@ class LikelihoodPath(Path):
     def resolve(self, lam: float | str) -> Steps[float]:
         if not isinstance(lam, str):
             return lam
-        if lam not in ("loocv", "1se"):
-            raise CollinError(
-                f"The rule {lam!r} is for least squares, and this model has a family. Give lam a number, "
-                "'loocv' or '1se'."
-            )
+        refuse(f"lam={lam!r}", "family=")
         value = yield from (self._best_lambda() if lam == "loocv" else self._within_one_se())
         if np.isnan(value):
             yield from self._coef(np.inf)  # if the free terms separate the target, that is the thing to say
@@ -111,16 +108,8 @@ class LikelihoodPath(Path):
             best_1se = _largest_of(lams, deviance <= deviance[best] + se[best])
             if given:
                 yield from self._warn_of_short_grid(lams, float(lams[best][0]))
-        missing = lams[np.isnan(deviance)]
-        if missing.any():
-            self.problem.warn(
-                f"{self.why_missing()}. So the held-out deviance is missing. Penalise every term."
-            )
-        elif missing.size:
-            self.problem.warn(
-                f"{self.why_missing()}. So the held-out deviance is missing at lam = 0, which cannot be "
-                "best. Use lam > 0."
-            )
+        if (missing := lams[np.isnan(deviance)]).size:
+            self._warn_of_missing("the held-out deviance is", float(missing.max()))
         columns: dict[Name, Any] = {"df": df, "deviance": deviance, "deviance_se": se, "mse": mse}
         return Table({"lam": lams}, {**columns, "best": best, "best_1se": best_1se})
 
@@ -155,10 +144,7 @@ class LikelihoodPath(Path):
         problem, fit = self.problem, (yield from self._fit(lam))
         held_out = yield from self._measure(lam)
         if np.isnan(held_out.deviance):
-            problem.warn(
-                f"{self._why[lam]}. So loo_deviance and loo_mse are missing. Use lam > 0, or penalise "
-                "every term."
-            )
+            self._warn_of_missing("loo_deviance and loo_mse are", lam)
         usual = problem.conventional
         mean_only = yield from observe(usual, np.zeros((0, usual.size)))
         null = yield from Solver(mean_only, np.full(mean_only.size, np.inf)).fit(0.0)
@@ -311,6 +297,15 @@ class LikelihoodPath(Path):
             if (yield from self._measure(lam)).deviance <= best.error + best.se:
                 return lam
         return best.lam
+
+    def _warn_of_missing(self, subject: str, lam: float) -> None:
+        if lam == 0:
+            remedy = "Use lam > 0"
+        elif self._solver.has_free_terms:
+            remedy = "Penalise every term"
+        else:
+            remedy = "The rows that are left must not all have the same outcome"
+        self.problem.warn(f"{self._why[lam]}. So {subject} missing at lam = {lam:g}. {remedy}.")
 
     def _warn_of_short_grid(self, lams: Floats, best: float) -> Steps[None]:
         ends = {"smallest": (lams.min(), best / PROBE), "largest": (lams.max(), best * PROBE)}

@@ -6,10 +6,12 @@ import warnings as _warnings
 import numpy as _np
 
 from .._api.accessor import collin as _collin
+from .._engine.likelihood import USUAL_LAMBDA as _USUAL_LAMBDA
 from .._errors import CollinError as _CollinError
 from .._errors import entry_point as _entry_point
 from .._errors import import_extra as _import_extra
 from .._errors import listing as _listing
+from .._errors import warn as _warn
 from .._likelihood.families import FAMILIES as _FAMILIES
 
 _import_extra("sklearn", "sklearn")
@@ -68,7 +70,7 @@ class VIFSelector(_selection.SelectorMixin, _base.BaseEstimator):  # type: ignor
         needs_target = self.__sklearn_tags__().target_tags.required
         if needs_target and y is None:
             argument = 'prefer="target"' if self._prefers_target() else "max_loss="
-            raise _CollinError(f"{argument} needs y: it requires y to be passed, but the target y is None.")
+            raise _CollinError(f"{argument} requires y to be passed, but the target y is None.")
         frame = _inputs.as_frame(self, X, reset=True, lenient=True)
         with _warnings.catch_warnings():
             _warnings.filterwarnings("ignore", "y (is a monotone function|equals)")
@@ -82,7 +84,7 @@ class VIFSelector(_selection.SelectorMixin, _base.BaseEstimator):  # type: ignor
                     prefer=self.prefer if self._prefers_target() else self._names(self.prefer),
                     y=self._target(y, frame) if needs_target else None,
                     missing="level",
-                    **({} if self.max_loss is None else {"max_loss": self.max_loss}),
+                    max_loss=self.max_loss,
                 )
             )
         self.support_ = _np.array([name in kept.columns for name in self._columns])
@@ -145,13 +147,13 @@ class _Penalised(_base.BaseEstimator):  # type: ignore[misc]
             raise _CollinError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         return _inputs.as_frame(self, X, reset=True)
 
-    def _fit_each(self, rows: _inputs.Training, family: str | None) -> list[_Any]:
+    def _fit_each(self, rows: _inputs.Training, lam: float | str, family: str | None) -> list[_Any]:
         """Fit each target, and set the attributes, with one row or value for each."""
         accessor, first = _collin(rows.frame), int(bool(self.fit_intercept))
         fits = [
             accessor._with(family=family).fit(
                 target,
-                self.lam,
+                lam,
                 penalty=self.penalty,
                 scale=self.scale,
                 columns=self._columns,
@@ -197,7 +199,7 @@ class RidgeLOO(_base.RegressorMixin, _Penalised):  # type: ignore[misc]
         """Fit on every column of `X`. With `groups`, lambda is chosen by leaving out one group at a time."""
         frame = self._training_frame(X, y)
         rows = _inputs.training_rows(frame, _inputs.numeric_targets(y, frame), sample_weight, groups)
-        self.fit_: _Any = self._fit_each(rows, family=None)
+        self.fit_: _Any = self._fit_each(rows, self.lam, family=None)
         if len(self.fit_) == 1:
             self.fit_, self.coef_ = self.fit_[0], self.coef_[0]
             self.intercept_, self.lam_ = float(self.intercept_[0]), float(self.lam_[0])
@@ -246,7 +248,14 @@ class LogisticLOO(_base.ClassifierMixin, _Penalised):  # type: ignore[misc]
         weighted = rows.targets if rows.weights is None else rows.targets[rows.weights != 0]
         if weighted.min() == weighted.max():
             raise _CollinError("y has only one class in the rows that have weight. A fit needs two classes.")
-        (self.fit_,) = self._fit_each(rows, family="binomial")
+        lam = self.lam
+        if isinstance(lam, str) and min(weighted.sum(), (1 - weighted).sum()) == 1:
+            lam = _USUAL_LAMBDA
+            _warn(
+                f"One class has a single row, which the others cannot predict, so lam={self.lam!r} has no "
+                f"answer. This fit has lam={lam:g}. Give lam a number to silence this."
+            )
+        (self.fit_,) = self._fit_each(rows, lam, family="binomial")
         self.classes_, self.lam_ = classes, float(self.lam_[0])
         return self
 

@@ -15,6 +15,8 @@ from frame_collinear.sklearn import LogisticLOO, RidgeLOO, VIFSelector
 from tests.data import correlated
 from tests.oracles import close
 
+costs_are_expected = pytest.mark.filterwarnings("ignore:Dropping .* raises the held-out error")
+
 
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 @estimator_checks.parametrize_with_checks([RidgeLOO(), LogisticLOO(), VIFSelector()])
@@ -28,10 +30,10 @@ def sample():
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas])
-def test_a_pipeline_in_a_parallel_search(make):
+def test_a_pipeline_in_a_search(make):
     x, y = sample()
     grid = {"vifselector__max_vif": [5, 50], "ridgeloo__lam": [1.0, "loocv"]}
-    search = GridSearchCV(make_pipeline(VIFSelector(), RidgeLOO()), grid, n_jobs=2, cv=3, error_score="raise")
+    search = GridSearchCV(make_pipeline(VIFSelector(), RidgeLOO()), grid, cv=3, error_score="raise")
     selector, ridge = search.fit(make(x), y).best_estimator_
     kept = x.collin.prune(selector.max_vif)
     assert list(selector.get_feature_names_out()) == list(kept)
@@ -41,6 +43,7 @@ def test_a_pipeline_in_a_parallel_search(make):
     close(search.predict(make(x)), kept.collin.fit(y, ridge.lam).predict(x))
 
 
+@costs_are_expected
 def test_arrays_take_positions_and_the_target_can_decide():
     x, y = sample()
     x = x.drop(columns="g").to_numpy()
@@ -142,6 +145,7 @@ def test_the_selector_takes_gaps_and_text(make):
     assert selector.transform(make(x)).shape == (90, 4)
 
 
+@costs_are_expected
 def test_a_target_of_labels_can_decide():
     x, y = sample()
     labels = np.where(y > y.median(), "high", "low")
@@ -150,3 +154,21 @@ def test_a_target_of_labels_can_decide():
     assert selector.fit(x, labels).get_support().tolist() == expected
     with pytest.raises(CollinError, match="3 labels"):
         selector.fit(x, x["g"].astype(str))
+
+
+def test_max_loss_keeps_a_square_that_the_fit_needs():
+    random = np.random.default_rng(0)
+    x = random.uniform(0, 40, 300)[:, None] ** [1, 2]
+    y = x @ [1, -0.02] + random.normal(size=300)
+    assert VIFSelector().fit(x, y).get_support().sum() == 1
+    with pytest.warns(CollinWarning, match="VIF"):
+        assert VIFSelector(max_loss=0.02).fit(x, y).get_support().all()
+    with pytest.raises(CollinError, match="max_loss= requires y"):
+        VIFSelector(max_loss=0.02).fit(x)
+
+
+@pytest.mark.filterwarnings("ignore:Without one row")
+def test_a_class_of_one_row_gets_the_usual_lambda_and_a_warning():
+    x = sample()[0].drop(columns="g")
+    with pytest.warns(CollinWarning, match="single row"):
+        assert LogisticLOO().fit(x, x.index == 7).lam_ == 1

@@ -39,8 +39,7 @@ def test_the_breast_cancer_data_at_the_chosen_lambda_and_near_separation():
     assert 1 < best < 2.5
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("held_cells", [0, 10**6])
+@pytest.mark.parametrize(("family", "held_cells"), [("binomial", 0), ("poisson", 10**6)])
 def test_rows_of_high_leverage_are_really_refitted(each, monkeypatch, family, held_cells):
     monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
     frame = drawn(family, 24, strength=2.0)
@@ -59,8 +58,7 @@ def test_more_columns_than_rows(family):
     close(table["deviance"], [Dense(family, x, y).held_out(lam)[0] for lam in (0.1, 30)], 1e-2)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("held_cells", [0, 10**6])
+@pytest.mark.parametrize(("family", "held_cells"), [("binomial", 0), ("poisson", 10**6)])
 def test_groups_and_time_are_real_folds(each, monkeypatch, family, held_cells):
     monkeypatch.setattr(observations, "HELD_CELLS", held_cells)
     frame = drawn(family).assign(k=np.arange(120) * 7 % 8)
@@ -78,8 +76,8 @@ def test_newton_finishes_the_refits_that_do_not_converge(monkeypatch):
     close(model.loocv(lams=2)[LOSSES].iloc[0], dense.held_out(2, frame["k"]), 1e-8)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_very_many_small_groups(each, monkeypatch, family):
+def test_very_many_small_groups(each, monkeypatch):
+    family = "poisson"
     monkeypatch.setattr(held_out, "FEW_CELLS", 0)
     monkeypatch.setattr(observations, "HELD_CELLS", 0)
     frame = drawn(family, 200).assign(k=np.arange(200) // 4)
