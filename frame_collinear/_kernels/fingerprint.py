@@ -78,7 +78,8 @@ class Content:
         ones = np.append(factor.weight**-0.5, np.zeros(len(mix)))
         centred = np.append(-mix @ factor.offset, mix)
         norm = np.linalg.norm(factor.root * mix) + 1.0
-        rounding = np.abs(mix) @ (precision * (size_of_mean + spread))
+        # Even exact dummies pass through a few roundings as the combination is computed.
+        rounding = np.abs(mix) @ (np.maximum(precision, 8 * _EPSILON) * (size_of_mean + spread))
         products = np.diag([1.0, np.square(factor.root @ mix).sum()])
         return _Expectation(np.array([ones, centred]), products, float(norm * (TOLERANCE * norm + rounding)))
 
