@@ -155,10 +155,6 @@ class Problem:
         return BlockMaps(self.x, self.y, self.transform.has_leverage)
 
     @property
-    def lift(self) -> BlockMaps:
-        return self.maps
-
-    @property
     def factor(self) -> Factor:
         return self.x.factor
 
@@ -231,8 +227,6 @@ class Problem:
     def block_options(self) -> dict[str, Any]:
         """The options of `Rows.reduce` with which a later pass reads this problem's blocks."""
         return {"shift": self.factor.shift, "screen": self.factor.audit.dropped > 0}
-
-    reading = block_options
 
     def in_units(self, unit: Floats, level: float, means: Floats | None = None) -> Floats:
         """Turn slopes on the independent terms, scaled to length one, into coefficients in the user's units.
