@@ -16,6 +16,7 @@ from .._blocks.arrays import to_host
 from .._blocks.rows import Block, Rows
 from .._core.deletion import Deleted, delete_extreme, forms_of, leverage_floor
 from .._core.leaving import MOST_REFITS
+from .._kernels.factor import EPSILON
 from .._kernels.leverage import (
     Scores,
     all_scores,
@@ -37,8 +38,9 @@ from .refits import Refit, refits_by_reading, row_refits
 from .residuals import RowFits, warn_of_missing
 from .spectrum import Spectrum
 
-# Under this sum (see `ByRow._doubtful`), the formula for a row of a wide design keeps under nine digits.
-LEAST_WEAK_SHARE = 1e-7
+# Under some sum (see `ByRow._doubtful`), the formula for a row of a wide design keeps under eight digits.
+# That sum grows with the condition number, between these bounds. The upper one spares the ordinary rows.
+WEAK_SHARES = (1e-7, 1e-4)
 # Such rows are refitted, the worst first, for about a second of arithmetic.
 REFIT_OPERATIONS = 2e9
 
@@ -169,8 +171,10 @@ class ByRow(Holdout):
         """
         spectrum, problem = self.spectrum, self.problem
         singular = spectrum.singular[spectrum.free :]
-        sums = np.square(singular.min(initial=np.inf) / singular) @ rows.squares[spectrum.free : -1]
-        doubtful = np.flatnonzero(among & (sums < LEAST_WEAK_SHARE))
+        ratios = singular.min(initial=np.inf) / singular
+        sums = np.square(ratios) @ rows.squares[spectrum.free : -1]
+        least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
+        doubtful = np.flatnonzero(among & (sums < least))
         most = int(np.clip(REFIT_OPERATIONS / (problem.rows**2 * problem.size), 1, MOST_REFITS))
         return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
 
