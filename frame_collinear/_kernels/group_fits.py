@@ -146,12 +146,13 @@ class HeavyGroups:
     def _system(self, shrunk: Array) -> tuple[Array, Array]:
         """I - P, and the OLS residuals.
 
-        As in `leverage.prefer_known`, a zero is made exact only where the penalty adds little to it.
+        As in `leverage.prefer_known`, a zero is made exact only where the penalty is small.
         """
         xp, taken_off = self._xp, self._scores * shrunk
         complement, residuals = self._complement, self._residuals
         if self._any_needs_penalty:
-            exact = self._own & ((taken_off * self._scores).sum(axis=2) < SAFE_COMPLEMENT)
+            adds_little = (taken_off * self._scores).sum(axis=2) < SAFE_COMPLEMENT
+            exact = self._own & (adds_little | (shrunk.max() <= 0.5))
             complement, residuals = xp.where(exact, 0.0, complement), xp.where(exact, 0.0, residuals)
         diagonal = complement[:, :, None] * xp.eye(complement.shape[1])
         return taken_off @ self._scores.transpose(0, 2, 1) + diagonal, residuals

@@ -78,12 +78,14 @@ def interpolated(rows: Scores) -> Scores:
 def prefer_known(function: Callable[..., Array], computed: Scores, known: Scores, *operands: Array) -> Array:
     """Apply `function` to extreme rows, whose complement and residual are known better than computed.
 
-    The known values are used only for lambdas at which one less the leverage is tiny. Elsewhere subtraction
-    does no harm, and the computed values have the merit that `Scoring.apply` describes. The last operand has
-    to be the matrix that takes squared scores to one less the leverage.
+    The computed values are kept for a lambda that shrinks some component by over a half, and leaves one less
+    the leverage ample. Subtraction then does no harm, and they have the merit that `Scoring.apply` describes.
+    The last operand has to be the matrix that takes squared scores to one less the leverage.
     """
-    ample = operands[-1] @ known.squares > SAFE_COMPLEMENT
-    return namespace(ample).where(ample, function(computed, *operands), function(known, *operands))
+    complement = operands[-1]
+    shrinks_much = complement[..., :-1].max(axis=-1, keepdims=True, initial=0.0) > 0.5
+    as_computed = shrinks_much & (complement @ known.squares > SAFE_COMPLEMENT)
+    return np.where(as_computed, function(computed, *operands), function(known, *operands))
 
 
 def ridge_errors(rows: Scores, residual: Array, complement: Array) -> Array:

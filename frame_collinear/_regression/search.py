@@ -9,10 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebder, chebpts2, chebroots
 
 from .._passes import Steps, finished
 from .._types import Floats
+from .interpolation import series
 
 # This far beyond the squared singular values, a lambda is within 0.1% of keeping everything, or nothing.
 MARGIN_DECADES = 3
@@ -28,6 +29,9 @@ NODES = 17
 MOST_MINIMA = 4
 # A relative difference that rounding can make.
 FLAT = 1e-12
+
+_UNIT_NODES = chebpts2(NODES)
+_TO_SERIES = series(np.eye(NODES))  # takes the values at those nodes to their Chebyshev series
 
 
 def default_grid(singular: Floats) -> Floats:
@@ -69,8 +73,7 @@ def refine(evaluate: Callable[[Floats], Steps[Floats]], lams: Floats, values: Fl
         return Minimum(np.nan, np.nan)
     best = Minimum(lams[values.argmin()], values.min())
     if brackets := _brackets(lams, values):
-        unit = np.cos(np.pi * np.arange(NODES) / (NODES - 1))
-        nodes = np.array([(low + high) / 2 + unit * (high - low) / 2 for low, high in brackets])
+        nodes = np.array([(low + high) / 2 + _UNIT_NODES * (high - low) / 2 for low, high in brackets])
         heights = (yield from evaluate(np.exp(nodes.ravel()))).reshape(nodes.shape)
         for logs, own in zip(nodes, heights, strict=True):
             best = min([best, *_turning_points(logs, own)], key=lambda each: each.value)
@@ -94,13 +97,15 @@ def _brackets(lams: Floats, values: Floats) -> list[Floats]:
 
 
 def _turning_points(logs: Floats, heights: Floats) -> list[Minimum]:
-    """Where the polynomial through some points of the curve has a slope of zero, between those points."""
+    """Where the polynomial through the curve at a bracket's nodes has a slope of zero, within the bracket."""
     if not np.isfinite(heights).all():
         return []
-    curve = Chebyshev.fit(logs, heights - heights.min(), NODES - 1)
-    roots = curve.deriv().roots()
-    inside = (np.abs(roots.imag) < 1e-9) & (roots.real > logs.min()) & (roots.real < logs.max())
-    return [Minimum(float(np.exp(at)), float(curve(at) + heights.min())) for at in roots.real[inside]]
+    coefficients = (heights - heights.min()) @ _TO_SERIES
+    roots = chebroots(chebder(coefficients))
+    x = roots.real[(np.abs(roots.imag) < 1e-9) & (np.abs(roots.real) < 1)]
+    lams = np.exp(logs[0] + (x + 1) / 2 * (logs[-1] - logs[0]))
+    values = np.cos(np.outer(np.arccos(x), np.arange(NODES))) @ coefficients + heights.min()
+    return [Minimum(*pair) for pair in zip(lams.tolist(), values.tolist(), strict=True)]
 
 
 def minimise(curve: Callable[[Floats], Floats], singular: Floats) -> Steps[Minimum]:
