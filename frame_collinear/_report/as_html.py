@@ -1,96 +1,189 @@
-"""The report as HTML. It names no colour for text, so it follows a notebook's light or dark theme."""
+"""The report as HTML, for a page of its own and for a notebook. It needs no script and no other file."""
 
 import base64
-import html
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from importlib import resources
 
-from .._wording import one_line
-from .document import TITLE, Document, Item
+from .contents import Contents, Ledger
+from .document import TITLE, Item, Section
+from .page.drawings import draw
+from .page.markup import Content, Markup, code, joined, tag
+from .pictures import Pictures
+from .pictures.charts import Picture
 from .sheets import Sheet
 
-_STYLE = """
-.collin { line-height: 1.45; max-width: 62rem; }
-.collin h1 { font-size: 1.5em; } .collin h2 { font-size: 1.15em; margin: 1.5em 0 .4em; }
-.collin li { margin: .45em 0; overflow-wrap: anywhere; } .collin strong { font-weight: 600; }
-.collin .equation { max-height: 9em; overflow: auto;
-    display: block; font-family: ui-monospace, monospace; margin: .15em 0 .15em 1em; }
-.collin .scroll { overflow-x: auto; } .collin .bullet { list-style-type: disc; }
-.collin table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0; }
-.collin table tr, .collin table tbody tr:nth-child(odd) { background: none; }
-.collin table th, .collin table td { padding: .2em .7em; text-align: left; white-space: nowrap; }
-.collin table thead th { border-bottom: 1px solid currentColor; }
-.collin table tbody td { border-bottom: 1px solid rgba(128, 128, 128, .25); }
-.collin table .r { text-align: right; } .collin table .p { white-space: normal; }
-.collin .dim { opacity: .45; } .collin .note { opacity: .8; font-size: .9em; }
-.collin .mark { font-weight: 700; background: rgba(255, 170, 0, .25); }
-.collin img { max-width: 100%; height: auto; width: 44rem; background: white; margin: .5em 0; }
+ROOT = "collin-report"  # the class of the outermost element
+MOST_UNFOLDED = 8  # problems, or notes; the rest are folded away
+LONGEST_UNFOLDED = 80  # characters of an alternative's code, which is about one line
+TILES = ("Largest VIF", "Typical error", "Deviance", "Terms", "Rows")  # figures of the steps
+_PAGE_STYLE = """
+:root { color-scheme: light dark; }
+body { max-width: 960px; margin: 0 auto; padding: clamp(16px, 4vw, 40px); background: #fff; color: #1c2128; }
+@media screen and (prefers-color-scheme: dark) { body { background: #14171c; color: #e3e7ed; } }
+@media print { :root { color-scheme: light; } body { padding: 0; } }
+@page { margin: 16mm; }
 """
-_PAGE_STYLE = ":root { color-scheme: light dark; } body { font-family: system-ui, sans-serif; margin: 2rem; }"
 
 
-def _text(text: str) -> str:
-    """Escaped. Dollar signs stand apart, so that a notebook finds no mathematics between two."""
-    return html.escape(one_line(text)).replace("$", "<span>$</span>")
-
-
-def to_fragment(document: Document, sheets: Mapping[str, Sheet], pictures: Mapping[str, bytes]) -> str:
-    """The report for the inside of a page. `pictures` maps a description to a PNG file's bytes."""
-    parts = [f"<h1>{TITLE}</h1>"]
-    for title, items in document.sections:
-        if not title:
-            parts += [f"<p>{_item(item)}</p>" for item in items]
-            continue
-        tag = "ol" if any(item.number for item in items) else "ul"
-        parts.append(f"<h2>{title}</h2><{tag}>{''.join(map(_entry, items))}</{tag}>")
-    parts.append(f"<h2>Script</h2><pre>{html.escape(document.code)}</pre>")
-    parts += map(_table, [document.steps, *sheets.values()])
-    if pictures:
-        parts.append("<h2>Plots</h2>")
-    for description, png in pictures.items():
-        parts.append(
-            f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        )
-    body = "\n".join(parts)
-    return f'<style>{_STYLE}</style>\n<div class="collin tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
-
-
-def to_page(document: Document, sheets: Mapping[str, Sheet], pictures: Mapping[str, bytes]) -> str:
-    """A page that needs no other file."""
+def to_page(contents: Contents, pictures: Pictures, plots: Mapping[str, bytes]) -> str:
+    """A whole page. `plots` maps a description to the bytes of a PNG file."""
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{TITLE}</title>\n<style>{_PAGE_STYLE}</style>\n</head>\n"
-        f"<body>\n{to_fragment(document, sheets, pictures)}\n</body>\n</html>\n"
+        f"<body>\n{to_fragment(contents, pictures, plots)}\n</body>\n</html>\n"
     )
 
 
-def _entry(item: Item) -> str:
-    """One list can hold numbered problems beside notes, which have no number."""
-    mark = f'value="{item.number}"' if item.number else 'class="bullet"'
-    return f"<li {mark}>{_item(item)}</li>"
+def to_fragment(contents: Contents, pictures: Pictures, plots: Mapping[str, bytes]) -> str:
+    """The report with its style, for the inside of another page."""
+    parts = [
+        _opening(contents),
+        tag("section", _recipe(contents, pictures.of_recipe)),
+        *(_findings(section, pictures) for section in contents.document.findings),
+        _alternatives(contents.alternatives),
+        tag("section", _appendix(contents, plots)),
+    ]
+    body = Markup("\n".join(map(joined, parts)))
+    # The other two classes keep a notebook from reading names as mathematics.
+    return f"<style>{_style()}</style>\n{tag(f'div.{ROOT}.tex2jax_ignore.mathjax_ignore', body)}"
 
 
-def _item(item: Item) -> str:
-    headline = item.headline and f"<strong>{_text(item.headline)}</strong> "
-    literal = item.literal and f'<span class="equation">{_text(item.literal)}</span>'
-    return headline + literal + _text(item.detail)
+@cache
+def _style() -> str:
+    """The style sheet without its comments. `:not(#_)` matches anything, and makes a rule as strong as an id."""
+    sheet = resources.files(__package__).joinpath("page", "style.css").read_text(encoding="utf-8")
+    return " ".join(re.sub(r"/\*.*?\*/", "", sheet, flags=re.DOTALL).split()).replace("&", f".{ROOT}:not(#_)")
 
 
-def _table(sheet: Sheet) -> str:
-    parts = [f"<h2>{sheet.title}</h2>"]
+def _opening(contents: Contents) -> Content:
+    document = contents.document
+    problems = sum(len(section.items) for section in document.findings if section.title == "Problems")
+    tone = "troubled" if problems else "sound"
+    count = {0: "No problem found", 1: "1 problem"}.get(problems, f"{problems:,} problems")
+    return [
+        tag("header", tag("h1", TITLE), tag(f"span.badge.{tone}", count)),
+        tag(f"p.verdict.{tone}", document.verdict),
+        (tag("p.model", sentence) for sentence in document.model),
+        tag("div.tiles", _tiles(contents.steps, contents.repaired)),
+        tag("p.note", "Before → after the recipe.") if len(contents.steps.entries) > 1 else "",
+    ]
+
+
+def _tiles(steps: Ledger, repaired: int) -> Iterator[Markup]:
+    """The main figures before and after the recipe. An error from before a repair is false, and not shown."""
+    for label in (label for label in TILES if label in steps.header):
+        first = repaired if label in ("Typical error", "Deviance") else 0
+        was, now = (steps.entries[i].figures[steps.header.index(label)].text for i in (first, -1))
+        change = tag("span.was", was, " → ") if was not in (now, "-") else ""
+        if first:
+            label += f", from step {first} on" if change else ", after the recipe"
+        yield tag("div.tile", tag("div.label", label), tag("div.figures", change, tag("strong", now)))
+
+
+def _recipe(contents: Contents, pictures: Sequence[Picture]) -> Iterator[Content]:
+    steps = contents.steps
+    yield tag("h2", steps.title)
+    if len(steps.entries) > 1:
+        yield _ledger(steps)
+    elif steps.note:  # the opening has shown the figures of the only step
+        yield tag("p.note", steps.note)
+    yield _pictures(pictures)
+    for title, items in contents.remainder:
+        yield tag("h3", title), tag("ul", (tag("li", _sentences(item)) for item in items))
+    yield tag("h3", "Script"), code(contents.document.code)
+
+
+def _findings(section: Section, pictures: Pictures) -> Markup:
+    """Numbered problems as articles, or notes as a list."""
+    is_numbered = section.items[0].number is not None
+
+    def listed(items: Sequence[Item]) -> Content:
+        drawn = [(item, pictures.of_findings.get(item.headline, [])) for item in items]
+        if is_numbered:
+            return [_article(item, own) for item, own in drawn]
+        return tag("ul", (tag("li", _sentences(item), _pictures(own)) for item, own in drawn))
+
+    shown, rest = section.items[:MOST_UNFOLDED], section.items[MOST_UNFOLDED:]
+    folded = _folded(f"{len(rest):,} more", listed(rest)) if rest else ""
+    return tag("section", tag("h2", section.title), listed(shown), folded)
+
+
+def _article(item: Item, pictures: Sequence[Picture]) -> Markup:
+    """One picture stands beside the words, and two stand under them."""
+    equation = tag("pre.equation", item.literal) if item.literal else ""
+    words = tag("div", tag("h3", item.headline), equation, tag("p", item.detail))
+    number = tag("span.number.troubled", str(item.number))
+    if len(pictures) == 1:
+        return tag("article.beside", number, words, draw(pictures[0]))
+    return tag("article", number, words, _pictures(pictures))
+
+
+def _sentences(item: Item) -> Content:
+    headline = [tag("strong", item.headline), " "] if item.headline else ""
+    return [headline, tag("pre.equation", item.literal) if item.literal else "", item.detail]
+
+
+def _pictures(pictures: Sequence[Picture]) -> Content:
+    return tag("div.pictures", map(draw, pictures)) if pictures else ""
+
+
+def _alternatives(ledger: Ledger) -> Content:
+    return tag("section", tag("h2", ledger.title), _ledger(ledger)) if ledger.entries else ""
+
+
+def _ledger(ledger: Ledger) -> Content:
+    head = tag("tr", tag("th", ledger.noun, colspan=2), (tag("th.r", title) for title in ledger.header))
+    rows = []
+    for entry in ledger.entries:
+        badge = [tag("span.badge.sound", "Recommended"), " "] if entry.is_recommended else ""
+        words = tag("td.p", badge, entry.text, _expression(entry.code))
+        figures = zip(ledger.header, entry.figures, strict=True)
+        cells = [tag("td.r", cell.text, data_label=title) for title, cell in figures]
+        rows.append(tag("tr", tag("td", tag("span.number", str(entry.number))), words, cells))
+    table = tag("div.scroll", tag("table.ledger", tag("thead", head), tag("tbody", rows)))
+    return [table, tag("p.note", ledger.note) if ledger.note else ""]
+
+
+def _expression(text: str) -> Content:
+    if len(text) > LONGEST_UNFOLDED:
+        return _folded("Code", code(text, "expression"))
+    return code(text, "expression") if text else ""
+
+
+def _appendix(contents: Contents, plots: Mapping[str, bytes]) -> Iterator[Content]:
+    yield tag("h2", contents.about_the_tables)
+    for sheet in contents.sheets.values():
+        yield _folded(sheet.title, _table(sheet))
+    if plots:
+        images = [
+            tag("img", alt=description, src=f"data:image/png;base64,{base64.b64encode(png).decode()}")
+            for description, png in plots.items()
+        ]
+        yield _folded("Plots", images)
+
+
+def _folded(title: str, content: Content) -> Markup:
+    return tag("details", tag("summary", title), content)
+
+
+def _table(sheet: Sheet) -> Iterator[Content]:
     if sheet.rows:
-        head = "".join(
-            f'<th class="{a}">{_text(t)}</th>' for t, a in zip(sheet.header, sheet.aligns, strict=True)
+        head = tag(
+            "tr", (tag(f"th.{align}", title) for title, align in zip(sheet.header, sheet.aligns, strict=True))
         )
-        parts.append(f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>')
-        for row in sheet.rows:
-            cells = zip(row, sheet.aligns, strict=True)
-            parts += [
-                "<tr>",
-                *(f'<td class="{f"{a} {c.style}".strip()}">{_text(c.text)}</td>' for c, a in cells),
-                "</tr>\n",
-            ]
-        parts.append("</tbody></table></div>")
+        rows = [
+            tag(
+                "tr",
+                (
+                    tag(f"td.{align}.{cell.style}", cell.text)
+                    for cell, align in zip(row, sheet.aligns, strict=True)
+                ),
+            )
+            for row in sheet.rows
+        ]
+        yield tag("div.scroll", tag("table", tag("thead", head), tag("tbody", rows)))
     if sheet.note:
-        parts.append(f'<p class="note">{_text(sheet.note)}</p>')
-    return "".join(parts)
+        yield tag("p.note", sheet.note)

@@ -1,15 +1,17 @@
 """The report as LaTeX that compiles with pdfLaTeX or XeLaTeX, whatever the column names are."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 from .._wording import one_line
-from .document import TITLE, Document, Item
+from .contents import Contents
+from .document import TITLE, Item
 from .sheets import Cell, Sheet
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[]*-,"},  # no optional argument, and no ligature
+    # Braces keep these from being read as part of the command before them, or from joining in a ligature.
+    **{character: f"{{{character}}}" for character in "[]*-,"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -22,7 +24,8 @@ _SPECIAL = {
     "²": r"\textsuperscript{2}",
 }
 
-# A character that the engine or its fonts lack is printed as its code point.
+# \collinchar prints a character, or its code point if the engine or the font lacks it. \collinhan does so for
+# Chinese, unless the preamble finds a font for that. \collinfit shrinks a table that is wider than the page.
 _MACROS = r"""\providecommand{\collinchar}[2]{%
   \ifdefined\Umathcode\iffontchar\font"#1 #2\else[U+#1]\fi
   \else\ifcsname u8:\detokenize{#2}\endcsname#2\else[U+#1]\fi\fi}
@@ -39,22 +42,44 @@ _CHINESE = r"""\newcommand{\collinasis}[2]{#2}
 \fi"""
 
 
-def to_latex(document: Document, sheets: Mapping[str, Sheet], standalone: bool) -> str:
+def to_latex(contents: Contents, standalone: bool) -> str:
     """A whole document, or a part for one that loads array, booktabs, graphicx and xcolor."""
-    lines = [_MACROS, rf"\section*{{{TITLE}}}"]
-    for title, items in document.sections:
-        if title:
-            entries = (rf"\item{f'[{item.number}.]' * bool(item.number)} {_item(item)}" for item in items)
-            lines += [rf"\subsection*{{{title}}}", r"\begin{itemize}", *entries, r"\end{itemize}"]
-        else:
-            lines += [f"\n{_item(item)}" for item in items]
-    for sheet in [document.steps, *sheets.values()]:
-        lines += _table(sheet)
-    body = "\n".join(lines) + "\n"
+    text = "\n".join(_lines(contents))
+    body = f"{_MACROS}\n{text}\n"
     if not standalone:
         return body
-    preamble = _PREAMBLE + (f"\n{_CHINESE}" if body.count(r"\collinhan") > 1 else "")
+    preamble = f"{_PREAMBLE}\n{_CHINESE}" if r"\collinhan" in text else _PREAMBLE
     return f"{preamble}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+
+
+def _lines(contents: Contents) -> Iterator[str]:
+    """Yield the report in the order of the HTML page."""
+    document, steps, alternatives = contents.document, contents.steps, contents.alternatives
+    yield rf"\section*{{{TITLE}}}"
+    yield rf"\textbf{{{_escape(document.verdict)}}}"
+    yield from (f"\n{_escape(sentence)}" for sentence in document.model)
+
+    yield rf"\subsection*{{{steps.title}}}"
+    yield from _list([entry.item() for entry in steps.entries[1:]])
+    yield from _table(document.steps)
+    for title, items in contents.remainder:
+        yield rf"\subsubsection*{{{title}}}"
+        yield from _list(items)
+    yield r"\subsubsection*{Script}"
+    yield _code(document.code)
+
+    for title, items in document.findings:
+        yield rf"\subsection*{{{title}}}"
+        yield from _list(items)
+    if alternatives.entries:
+        yield rf"\subsection*{{{alternatives.title}}}"
+        yield from _list([entry.item() for entry in alternatives.entries], literal_is_code=True)
+        yield from _table(alternatives.figures())
+
+    yield rf"\subsection*{{{contents.about_the_tables}}}"
+    for sheet in contents.sheets.values():
+        yield rf"\subsubsection*{{{sheet.title}}}"
+        yield from _table(sheet)
 
 
 def _escape(text: str) -> str:
@@ -67,9 +92,34 @@ def _escape(text: str) -> str:
     return "".join(map(character, one_line(text)))
 
 
-def _item(item: Item) -> str:
-    styled = ((r"\textbf", item.headline), (r"\texttt", item.literal), ("", item.detail))
-    return r"\\ ".join(f"{style}{{{_escape(text)}}}" for style, text in styled if text)
+def _list(items: list[Item], *, literal_is_code: bool = False) -> Iterator[str]:
+    """An equation stands between an item's headline and its detail, and code comes after both."""
+    if not items:  # LaTeX refuses an empty list
+        return
+    yield r"\begin{itemize}"
+    for item in items:
+        marker = rf"\item[{item.number}.]" if item.number else r"\item"
+        headline = rf"\textbf{{{_escape(item.headline)}}}" if item.headline else ""
+        literal, detail = _code(item.literal) if item.literal else "", _escape(item.detail)
+        parts = [headline, detail, literal] if literal_is_code else [headline, literal, detail]
+        yield " ".join(filter(None, [marker, *parts]))
+    yield r"\end{itemize}"
+
+
+def _code(code: str) -> str:
+    """Set code with its spaces and its lines, of which a long one wraps.
+
+    A verbatim environment would not wrap, could not print every character, and would end at a name that
+    spells its closing command.
+    """
+    lines = []
+    for line in code.split("\n"):
+        indent = len(line) - len(line.lstrip(" "))
+        text = _escape(line.lstrip(" ")).replace(" ", r"\ ")
+        lines.append(rf"\noindent\hspace*{{{indent / 2:g}em}}{text}\par")  # a letter is half an em wide
+    return r"\par{\ttfamily\small\raggedright\setlength{\parskip}{0pt}\smallskip" + "\n".join(
+        ["", *lines, "}"]
+    )
 
 
 def _cell(cell: Cell) -> str:
@@ -79,14 +129,15 @@ def _cell(cell: Cell) -> str:
     return {"mark": rf"\textbf{{{text}}}", "dim": rf"\textcolor{{gray}}{{{text}}}"}.get(cell.style, text)
 
 
-def _table(sheet: Sheet) -> list[str]:
-    lines = [rf"\subsection*{{{sheet.title}}}"]
+def _table(sheet: Sheet) -> Iterator[str]:
     if sheet.rows:
         aligns = sheet.aligns.replace("p", r">{\raggedright\arraybackslash}p{.55\linewidth}")
-        lines += [rf"\collinfit{{\begin{{tabular}}{{{aligns}}}", r"\toprule"]
-        lines += [" & ".join(map(_escape, sheet.header)) + r" \\", r"\midrule"]
-        lines += [" & ".join(map(_cell, row)) + r" \\" for row in sheet.rows]
-        lines += [r"\bottomrule", r"\end{tabular}}"]
+        yield rf"\par\noindent\collinfit{{\begin{{tabular}}{{{aligns}}}"
+        yield r"\toprule"
+        yield " & ".join(map(_escape, sheet.header)) + r" \\"
+        yield r"\midrule"
+        yield from (" & ".join(map(_cell, row)) + r" \\" for row in sheet.rows)
+        yield r"\bottomrule"
+        yield r"\end{tabular}}"
     if sheet.note:
-        lines.append(rf"\par\nopagebreak{{\small {_escape(sheet.note)}}}")
-    return lines
+        yield rf"\par\nopagebreak{{\small {_escape(sheet.note)}}}"

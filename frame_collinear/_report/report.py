@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from types import SimpleNamespace
 from typing import IO, Any, TypeAlias
 
 from .._cached import cached_property
@@ -13,9 +12,11 @@ from .._recipe.edits import DropTotals, edited
 from .._sources import accepted
 from .._table import Table
 from . import as_excel, as_gt, as_html, as_latex, as_markdown, as_text
+from .contents import Contents, contents_of
 from .document import Document, describe
+from .pictures import Pictures, pictures_of
 from .review import Review
-from .sheets import Sheet, sheets_of
+from .sheets import sheets_of
 
 Destination: TypeAlias = str | os.PathLike[str]
 
@@ -48,15 +49,21 @@ class Report:
         return as_text.to_text(self._document)
 
     def _repr_html_(self) -> str:
-        return as_html.to_fragment(self._document, self._sheets(), {})
+        return as_html.to_fragment(self._contents(), self._pictures, {})
 
     def _native(self, table: Table) -> Any:
         source = self._review.model.source
         with source.context():
             return source.table(table)
 
-    def _sheets(self, *, full: bool = False) -> dict[str, Sheet]:
-        return sheets_of(self._review.tables, self._review.thresholds, full=full)
+    def _contents(self, *, full: bool = False) -> Contents:
+        return contents_of(self._review, self._document, full=full)
+
+    @cached_property
+    def _pictures(self) -> Pictures:
+        review = self._review
+        with review._working():
+            return pictures_of(review.recipe, review.findings, review.examined, review.tables)
 
     @cached_property
     def _model(self) -> Any:
@@ -173,30 +180,27 @@ class Report:
         """
         return {name: self._native(table) for name, table in self._review.default_tables.by_name.items()}
 
+    @entry_point
     def to_html(self, path: Destination | None = None) -> str:
-        """One self-contained page, with the plots if matplotlib is installed. Written to `path` if given.
+        """One self-contained page, as a notebook shows it. Written to `path` if given.
+
+        The verdict comes first, then the recipe, the findings with their pictures, the alternatives and the
+        tables. If matplotlib is installed, the page also holds the plots. Some pictures show a few hundred
+        rows as dots, without their labels.
 
         Examples
         --------
         >>> df.collin.report("y").to_html().splitlines()[0]
         '<!DOCTYPE html>'
         """
-        pictures = {}
+        plots = {}
         if find_spec("matplotlib"):
-            from .plots import pictures as draw
+            from .plots import png_files
 
-            review, tables = self._review, self._review.tables
-            pictures = draw(
-                SimpleNamespace(
-                    thresholds=review.thresholds,
-                    tables=tables.by_name,
-                    rows=review.leading,
-                    trace=tables.trace,
-                    curve=tables.curve,
-                )
-            )
-        return _written(as_html.to_page(self._document, self._sheets(), pictures), path)
+            plots = png_files(self._review)
+        return _written(as_html.to_page(self._contents(), self._pictures, plots), path)
 
+    @entry_point
     def to_markdown(self, path: Destination | None = None) -> str:
         """GitHub-flavoured Markdown. Written to `path` if given.
 
@@ -205,8 +209,9 @@ class Report:
         >>> df.collin.report("y").to_markdown().splitlines()[0]
         '# Collinearity report'
         """
-        return _written(as_markdown.to_markdown(self._document, self._sheets()), path)
+        return _written(as_markdown.to_markdown(self._contents()), path)
 
+    @entry_point
     def to_latex(self, path: Destination | None = None, *, standalone: bool = True) -> str:
         """A LaTeX document. Written to `path` if given.
 
@@ -218,17 +223,22 @@ class Report:
         >>> "documentclass" in df.collin.report("y").to_latex()
         True
         """
-        return _written(as_latex.to_latex(self._document, self._sheets(), standalone), path)
+        return _written(as_latex.to_latex(self._contents(), standalone), path)
 
+    @entry_point
     def to_excel(self, path: Destination | IO[bytes]) -> None:
-        """Write a workbook with the findings and the whole tables, as real numbers. Needs XlsxWriter.
+        """Write a workbook, with numbers as real numbers. Needs XlsxWriter.
+
+        The sheet "findings" has the verdict, the recipe, the script, the findings and the alternatives. Each
+        of `tables` has a sheet of its own, with every row.
 
         Examples
         --------
         >>> df.collin.report("y").to_excel(folder / "report.xlsx")
         """
-        as_excel.to_excel(self._document, self._sheets(full=True), path)
+        as_excel.to_excel(self._contents(full=True), path)
 
+    @entry_point
     def to_gt(self, name: str) -> Any:
         """One of `tables` as a Great Tables object, formatted as in the report. Needs great-tables.
 
@@ -237,7 +247,7 @@ class Report:
         >>> type(df.collin.report("y").to_gt("vif")).__name__
         'GT'
         """
-        sheets = self._sheets()
+        sheets = sheets_of(self._review.tables, self._review.thresholds)
         check_choice("name", name, sheets)
         return as_gt.to_gt(sheets[name], self._review.model.spelling.host_library)
 

@@ -1,7 +1,7 @@
 """The report's tables as cells of text and numbers, which every format renders in its own way."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,11 +12,15 @@ from .._types import Floats, Ints
 from .._wording import figure, names
 from .tables import Tables
 
-SMALL_PROPORTION = 0.1
-MOST_ROWS, MOST_COMPONENTS, MOST_TERMS = 20, 10, 8
-MOST_TERMS_IN_A_CELL = 5
-MOST_COLUMNS = 1_000  # of a full table
+SMALL_PROPORTION = 0.1  # smaller ones are dimmed, so that the pattern of the large ones stands out
+# A shortened table has to fit on one printed page.
+MOST_ROWS, MOST_COMPONENTS, MOST_TERMS, MOST_TERMS_IN_A_CELL = 20, 10, 8, 5
+MOST_COLUMNS = 1_000  # of the full table of proportions, whose cells grow with the square of the terms
+LONGEST_FIXED = 1e7  # from here on, fixed decimals would only add digits that nobody reads
 
+Style: TypeAlias = Literal["", "dim", "mark"]
+
+_COUNTS = ("rows", "rows_dropped", "terms", "rank")
 _STATISTICS = {
     "rows": "Rows used",
     "rows_dropped": "Rows dropped",
@@ -34,12 +38,11 @@ _STATISTICS = {
 
 
 class Cell(NamedTuple):
-    """Text to show and, for a number, the number with its decimal places if they are fixed."""
+    """The text to show and, for a number, its full value."""
 
     text: str
     value: float | None = None
-    decimals: int | None = None
-    style: Literal["", "dim", "mark"] = ""
+    style: Style = ""
 
 
 @dataclass(frozen=True)
@@ -67,30 +70,27 @@ def sheets_of(tables: Tables, thresholds: Thresholds, *, full: bool = False) -> 
     return sheets
 
 
-def number(value: float, decimals: int | None = None, style: Any = "") -> Cell:
+def number(value: float, decimals: int | None = None, style: Style = "") -> Cell:
     """A cell for a number, to so many decimal places or else to four digits."""
-    fixed = decimals is not None and abs(value) < 1e7
-    return Cell(
-        f"{value:,.{decimals}f}" if fixed else figure(value, 4),
-        float(value),
-        decimals if fixed else None,
-        style,
-    )
+    if decimals is not None and abs(value) < LONGEST_FIXED:
+        return Cell(f"{value:,.{decimals}f}", float(value), style)
+    return Cell(figure(value, 4), float(value), style)
 
 
 def _worst(badness: Floats, most: int | None) -> Ints:
-    """The places of the `most` largest values, in their own order."""
+    """The places of the `most` largest values, in their own order. A missing value counts as largest."""
     return np.sort(np.argsort(-np.nan_to_num(badness, nan=np.inf, posinf=1e308), kind="stable")[:most])
 
 
 def _shown(count: int, total: int, what: str) -> str:
+    """A sentence to add to a note if the table is shortened."""
     return f" Shown: the {count} worst of {total:,} {what}." if count < total else ""
 
 
 def _summary(table: Table) -> Sheet:
     rows = [
-        [Cell(_STATISTICS[name]), number(value, 0 if i < 4 else None)]
-        for i, (name, value) in enumerate(zip(table["statistic"], table["value"], strict=True))
+        [Cell(_STATISTICS[name]), number(value, 0 if name in _COUNTS else None)]
+        for name, value in zip(table["statistic"], table["value"], strict=True)
     ]
     return Sheet("Summary", ["Statistic", "Value"], "lr", rows)
 
@@ -115,13 +115,15 @@ def _proportions(tables: Tables, full: bool) -> Sheet:
     table = tables.by_name["vdp"]
     limits = (len(table), MOST_COLUMNS) if full else (MOST_COMPONENTS, MOST_TERMS)
     components, terms, labels, proportions = weakest_part(table, *limits)
+    # Match each dependency to its component. The components are sorted from the strongest to the weakest.
+    # The exact dependencies come first and take the last ones; the near ones go back from there.
     exact = sum(dependency.equation.exact for dependency in tables.dependencies)
     places = [*range(len(table) - exact, len(table)), *range(len(table) - exact - 1, -1, -1)]
     members = {
         place: set(found.equation.members) for place, found in zip(places, tables.dependencies, strict=False)
     }
 
-    def style(component: int, term: int) -> str:
+    def style(component: int, term: int) -> Style:
         if term in members.get(component, ()):
             return "mark"
         return "dim" if proportions[component, term] < SMALL_PROPORTION else ""
@@ -158,15 +160,15 @@ def _dependencies(tables: Tables, most: int | None) -> Sheet:
 
 def _coefficients(tables: Tables, most: int | None) -> Sheet:
     table = tables.by_name["coefficients"]
+    fit = "OLS" if "ols_coef" in table.columns else "GLM"
     rows = [
         [
             Cell(str(table["term"][i])),
-            *(number(v[i], 2 if "vif" in str(name) else None) for name, v in table.columns.items()),
+            *(number(values[i], 2 if "vif" in str(name) else None) for name, values in table.columns.items()),
         ]
-        for i in _worst(list(table.columns.values())[2], most)
+        for i in _worst(table[f"{fit.lower()}_vif"], most)
     ]
     assert tables.trace is not None
-    fit = "OLS" if "ols_coef" in table.columns else "GLM"
     note = f"Ridge is at lam = {tables.trace.chosen:.3g}. Its standard errors leave out the bias."
     if aliased := [
         tables.labels[found.equation.pivot] for found in tables.dependencies if found.equation.exact

@@ -7,11 +7,11 @@ Colour never carries a meaning alone: a marker, a hatching or a label says the s
 import io
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..review import Review
 from .canvas import SIZE
 from .dependence import corr, vdp, vif
 from .effects import coef, importance
@@ -23,23 +23,19 @@ __all__ = ["coef", "corr", "importance", "influence", "loocv", "ridge_path", "vd
 DOTS_PER_INCH = 130  # sharp on a page about 900 pixels wide
 
 
-def pictures(review: Any) -> dict[str, bytes]:
-    """Draw the plots of a report as PNG files, by their descriptions.
-
-    The `review` has `tables` "vdp" and "vif", `thresholds`, the `rows` of highest leverage, and a ridge
-    `trace` and `curve`, which are None without a target.
-    """
-    limits = review.thresholds
+def png_files(review: Review) -> dict[str, bytes]:
+    """Draw the plots of a report as PNG files, by their descriptions."""
+    limits, tables = review.thresholds, review.tables
     drawings: dict[str, Callable[[Axes], Axes]] = {
         "Variance-decomposition proportions": partial(
-            vdp, review.tables["vdp"], index=limits.condition_index, proportion=limits.proportion
+            vdp, tables.by_name["vdp"], index=limits.condition_index, proportion=limits.proportion
         ),
-        "Variance inflation": partial(vif, review.tables["vif"], max_vif=limits.max_vif),
-        "Leverage against the change in condition number": partial(influence, review.rows),
+        "Variance inflation": partial(vif, tables.by_name["vif"], max_vif=limits.max_vif),
+        "Leverage against the change in condition number": partial(influence, review.leading),
     }
-    if review.trace is not None and review.curve is not None:
-        drawings["Ridge trace"] = partial(ridge_path, review.trace)
-        drawings["Held-out error"] = partial(loocv, review.curve)
+    if tables.trace is not None and tables.curve is not None:
+        drawings["Ridge trace"] = partial(ridge_path, tables.trace)
+        drawings["Held-out error"] = partial(loocv, tables.curve, held_out=review.model.path.held_out)
     return {description: _png(draw) for description, draw in drawings.items()}
 
 
