@@ -1,6 +1,7 @@
 """The report as HTML, for a page of its own and for a notebook. It needs no script and no other file."""
 
 import base64
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
@@ -12,7 +13,7 @@ from .page.drawings import draw
 from .page.markup import Content, Markup, code, joined, tag
 from .pictures import Pictures
 from .pictures.charts import Picture
-from .sheets import Sheet
+from .sheets import Cell, Sheet
 
 ROOT = "collin-report"  # the class of the outermost element
 MOST_UNFOLDED = 8  # problems, or notes; the rest are folded away
@@ -76,7 +77,7 @@ def _tiles(steps: Ledger, repaired: int) -> Iterator[Markup]:
     """The main figures before and after the recipe. An error from before a repair is false, and not shown."""
     for label in (label for label in TILES if label in steps.header):
         first = repaired if label in ("Typical error", "Deviance") else 0
-        was, now = (steps.entries[i].figures[steps.header.index(label)].text for i in (first, -1))
+        was, now = (_shown(steps.entries[i].figures[steps.header.index(label)]) for i in (first, -1))
         change = tag("span.was", was, " → ") if was not in (now, "-") else ""
         if first:
             label += f", from step {first} on" if change else ", after the recipe"
@@ -84,12 +85,7 @@ def _tiles(steps: Ledger, repaired: int) -> Iterator[Markup]:
 
 
 def _recipe(contents: Contents, pictures: Sequence[Picture]) -> Iterator[Content]:
-    steps = contents.steps
-    yield tag("h2", steps.title)
-    if len(steps.entries) > 1:
-        yield _ledger(steps)
-    elif steps.note:  # the opening has shown the figures of the only step
-        yield tag("p.note", steps.note)
+    yield tag("h2", contents.steps.title), _ledger(contents.steps)
     yield _pictures(pictures)
     for title, items in contents.remainder:
         yield tag("h3", title), tag("ul", (tag("li", _sentences(item)) for item in items))
@@ -112,13 +108,11 @@ def _findings(section: Section, pictures: Pictures) -> Markup:
 
 
 def _article(item: Item, pictures: Sequence[Picture]) -> Markup:
-    """One picture stands beside the words, and two stand under them."""
+    """The last picture stands beside the words, and any other under them."""
     equation = tag("pre.equation", item.literal) if item.literal else ""
-    words = tag("div", tag("h3", item.headline), equation, tag("p", item.detail))
+    words = tag("div", tag("h3", item.headline), equation, tag("p", item.detail), map(draw, pictures[:-1]))
     number = tag("span.number.troubled", str(item.number))
-    if len(pictures) == 1:
-        return tag("article.beside", number, words, draw(pictures[0]))
-    return tag("article", number, words, _pictures(pictures))
+    return tag("article.beside" if pictures else "article", number, words, map(draw, pictures[-1:]))
 
 
 def _sentences(item: Item) -> Content:
@@ -141,7 +135,7 @@ def _ledger(ledger: Ledger) -> Content:
         badge = [tag("span.badge.sound", "Recommended"), " "] if entry.is_recommended else ""
         words = tag("td.p", badge, entry.text, _expression(entry.code))
         figures = zip(ledger.header, entry.figures, strict=True)
-        cells = [tag("td.r", cell.text, data_label=title) for title, cell in figures]
+        cells = [tag("td.r", _shown(cell), data_label=title) for title, cell in figures]
         rows.append(tag("tr", tag("td", tag("span.number", str(entry.number))), words, cells))
     table = tag("div.scroll", tag("table.ledger", tag("thead", head), tag("tbody", rows)))
     return [table, tag("p.note", ledger.note) if ledger.note else ""]
@@ -169,6 +163,11 @@ def _folded(title: str, content: Content) -> Markup:
     return tag("details", tag("summary", title), content)
 
 
+def _shown(cell: Cell) -> str:
+    """A cell's text. The print has to spell infinity in plain letters, but a page need not."""
+    return "∞" if cell.value == math.inf else cell.text
+
+
 def _table(sheet: Sheet) -> Iterator[Content]:
     if sheet.rows:
         head = tag(
@@ -178,7 +177,7 @@ def _table(sheet: Sheet) -> Iterator[Content]:
             tag(
                 "tr",
                 (
-                    tag(f"td.{align}.{cell.style}", cell.text)
+                    tag(f"td.{align}.{cell.style}", _shown(cell))
                     for cell, align in zip(row, sheet.aligns, strict=True)
                 ),
             )

@@ -75,11 +75,8 @@ def _steps(recipe: Recipe, figures: Sheet) -> Ledger:
         Entry(i, step.text, row[2:])
         for i, (step, row) in enumerate(zip(recipe.steps, figures.rows, strict=True))
     ]
-    note = figures.note
-    if any(np.isinf(step.largest_vif) for step in recipe.steps):
-        note = f'{note} A VIF that reads "exact" is infinite, because of an exact dependency.'.strip()
     title = "Recipe" if len(entries) > 1 else "The model as it stands"
-    return Ledger(title, "Step", figures.header[2:], entries, note)
+    return Ledger(title, "Step", figures.header[2:], entries, figures.note)
 
 
 def _alternatives(review: Review) -> Ledger:

@@ -67,7 +67,9 @@ def _vifs(chart: Vifs) -> Content:
     ]
     for row, own in enumerate(values.T):
         for vif, (age, middle) in zip(own, _lanes(row, len(own)), strict=True):
-            if not np.isnan(vif):
+            if np.isinf(vif):
+                marks.append(tag(f"line.{age}.infinite", x2="100%", y1=middle, y2=middle))
+            elif not np.isnan(vif):
                 width, thickness = _percent(max(scale.share(vif), 0.008)), 10 if len(own) == 1 else 7
                 marks.append(tag(f"rect.{age}", y=middle - thickness / 2, width=width, height=thickness))
 
@@ -82,7 +84,7 @@ def _vifs(chart: Vifs) -> Content:
 def _vif_text(vif: float) -> str:
     if math.isnan(vif):
         return "dropped"
-    return "exact" if math.isinf(vif) else figure(vif)
+    return "∞" if math.isinf(vif) else figure(vif)
 
 
 def _coefficients(chart: Coefficients) -> Content:

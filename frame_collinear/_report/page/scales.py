@@ -49,7 +49,7 @@ class Scale(NamedTuple):
                 return {10.0**power: _label(10.0**power) for power in powers[::step]}
         least_step = (self.high - self.low) / MOST_TICKS
         unit = 10.0 ** math.floor(math.log10(least_step))
-        step = next(unit * multiple for multiple in (1, 2, 5, 10, 20) if unit * multiple >= least_step)
+        step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10, 20) if unit * multiple >= least_step)
         multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         return {multiple * step: _label(multiple * step) for multiple in multiples}
 
@@ -60,7 +60,7 @@ def _label(value: float) -> str:
         short = f"{value / size:.12g}"
         if max(size, 1e4) <= abs(value) < 1e9 and len(short.lstrip("-")) <= 4:
             return short.replace("-", "−") + suffix
-    text = f"{value:,.12g}"
+    text = f"{value:.12g}"
     if value and not 1e-3 <= abs(value) < 1e9:
         digits, _, power = f"{value:.11e}".partition("e")
         text = f"{digits.rstrip('0').rstrip('.')}e{int(power)}"

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 from ..._types import Floats, Ints
 
 MOST_ROWS = 12  # of a chart with a row for each column, so that it can be taken in at a glance
+WHAT_A_VIF_IS = "A VIF is the factor by which the other columns inflate the variance of a coefficient."
 
 
 class Tie(NamedTuple):

@@ -20,11 +20,12 @@ from ..._recipe.step import Step
 from ..._regression import ols
 from ..._types import Name
 from ..tables import LEVEL
-from .charts import MOST_ROWS, Coefficients, Interval, Picture, Vifs, part_shown
+from .charts import MOST_ROWS, WHAT_A_VIF_IS, Coefficients, Interval, Picture, Vifs, part_shown
 
 DROPPED, NEW, NOT_ESTIMABLE = (Interval(np.nan, np.nan, np.nan, why) for why in ("dropped", "-", "n/a"))
 # An earlier interval is cut off at this multiple of the later ones, which would otherwise shrink to dots.
 LONGEST_AXIS = 3.0
+VISIBLE = 0.02  # a smaller change, as a share of the largest coefficient, moves its dot by about a pixel
 
 
 class _Stage(NamedTuple):
@@ -69,7 +70,7 @@ def _vifs(stages: list[_Stage]) -> Iterator[Picture]:
     chosen = set(list(dict.fromkeys([*staying[: MOST_ROWS // 3], *by_size]))[:MOST_ROWS])
     shown = [i for i in by_size if i in chosen]
 
-    caption = "A VIF is the factor by which the other columns inflate the variance of a coefficient."
+    caption = WHAT_A_VIF_IS
     if stages[-1].step.measured.lam > 0:
         caption += " These are without the ridge penalty."
     limit = stages[0].step.after.brief.thresholds.max_vif
@@ -147,10 +148,13 @@ def _intervals(step: Step, scales: dict[Name, float]) -> dict[Name, Interval]:
 
 
 def _most_telling(terms: list[Name], fits: list[dict[Name, Interval]]) -> list[Name]:
-    """The terms with the largest coefficient in either fit, from the highest final one to the dropped."""
+    """The terms that change most and those that end largest, from the highest final value to the dropped."""
     values = np.array([[fit.get(term, DROPPED).value for term in terms] for fit in fits])
-    # Each fit is measured against its own largest, or the wild values of the first would choose every row.
-    sizes = np.abs(np.nan_to_num(values))
-    sizes /= np.maximum(sizes.max(axis=1, keepdims=True), np.finfo(float).tiny)
-    chosen = np.argsort(-sizes.max(axis=0), kind="stable")[:MOST_ROWS]
-    return [terms[i] for i in chosen[np.argsort(-values[-1, chosen], kind="stable")]]
+    before, after = np.nan_to_num(values[[0, -1]])
+    change = np.abs(after - before)
+    changed = [
+        i for i in np.argsort(-change, kind="stable").tolist() if change[i] > VISIBLE * np.abs(after).max()
+    ]
+    by_size = np.argsort(-np.abs(after), kind="stable").tolist()
+    chosen = list(dict.fromkeys([*changed[: MOST_ROWS // 2], *by_size]))[:MOST_ROWS]
+    return [terms[chosen[i]] for i in np.argsort(-values[-1, chosen], kind="stable")]

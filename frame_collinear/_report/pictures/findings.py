@@ -14,7 +14,7 @@ from ..._recipe.plan import Recipe
 from ..._types import Ints, Name
 from ..._wording import names
 from ..tables import Tables
-from .charts import MOST_ROWS, Lines, Picture, Shares, Tie, Ties, Vifs, part_shown
+from .charts import MOST_ROWS, WHAT_A_VIF_IS, Lines, Picture, Shares, Tie, Ties, Vifs, part_shown
 from .pairs import Values, against, column_values, dots, target_values
 from .ties import exact_ties, near_ties
 
@@ -43,14 +43,18 @@ def near(finding: Finding, subject: Subject) -> Iterator[Picture]:
     shown = sorted(group.columns, key=lambda name: -group.vifs[name])[:MOST_ROWS]
     ties = near_ties(group.problem.select([terms.columns.index(name) for name in shown]))
     vifs = np.array([group.vifs[name] for name in shown])
-    caption = "The arcs are the closest ties; a thicker one is closer."
+    caption = "The arcs are the closest ties; a thicker one is closer." if len(ties) > 1 else WHAT_A_VIF_IS
     yield Picture(
         "Ties and variance inflation",
         caption + part_shown(len(shown), len(group.columns), "columns, those of largest VIF"),
         Vifs([str(name) for name in shown], {"VIF": vifs}, evidence.thresholds.max_vif, ties),
     )
-    others = [name for name in shown if name not in group.pivot]
-    if len(group.pivot) == 1:
+    fitted_from = group.columns if len(group.columns) <= MOST_FITTED else shown
+    others = [name for name in fitted_from if name not in group.pivot]
+    if len(group.columns) == 2 and all(map(terms.is_numeric, group.columns)):
+        # The later column is more often the computed one, and so belongs on the vertical axis.
+        yield from _one_against_others(subject.examined, group.columns[1], group.columns[:1])
+    elif len(group.pivot) == 1:
         yield from _one_against_others(subject.examined, group.pivot[0], others)
 
 
