@@ -68,20 +68,23 @@ def _opening(contents: Contents) -> Content:
         tag("header", tag("h1", TITLE), tag(f"span.badge.{tone}", count)),
         tag(f"p.verdict.{tone}", document.verdict),
         (tag("p.model", sentence) for sentence in document.model),
-        tag("div.tiles", _tiles(contents.steps, contents.repaired)),
-        tag("p.note", "Before → after the recipe.") if len(contents.steps.entries) > 1 else "",
+        _tiles(contents.steps, contents.repaired),
     ]
 
 
 def _tiles(steps: Ledger, repaired: int) -> Iterator[Markup]:
     """The main figures before and after the recipe. An error from before a repair is false, and not shown."""
+    tiles, note = [], "Before → after the recipe."
     for label in (label for label in TILES if label in steps.header):
         first = repaired if label in ("Typical error", "Deviance") else 0
         was, now = (_shown(steps.entries[i].figures[steps.header.index(label)]) for i in (first, -1))
         change = tag("span.was", was, " → ") if was not in (now, "-") else ""
+        tiles.append(tag("div.tile", tag("div.label", label), tag("div.figures", change, tag("strong", now))))
         if first:
-            label += f", from step {first} on" if change else ", after the recipe"
-        yield tag("div.tile", tag("div.label", label), tag("div.figures", change, tag("strong", now)))
+            note += f" The error counts from step {first}, since the earlier ones cannot be compared with it."
+    yield tag("div.tiles", tiles)
+    if len(steps.entries) > 1:
+        yield tag("p.note", note)
 
 
 def _recipe(contents: Contents, pictures: Sequence[Picture]) -> Iterator[Content]:

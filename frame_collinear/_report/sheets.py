@@ -170,6 +170,8 @@ def _coefficients(tables: Tables, most: int | None) -> Sheet:
     ]
     assert tables.trace is not None
     note = f"Ridge is at lam = {tables.trace.chosen:.3g}. Its standard errors leave out the bias."
+    if np.isinf(tables.trace.chosen):
+        note = "Ridge predicts best with an infinite penalty, which leaves only the mean."
     if aliased := [
         tables.labels[found.equation.pivot] for found in tables.dependencies if found.equation.exact
     ]:

@@ -125,8 +125,8 @@ def _rows(
     for name, (*earlier, last) in zip(names, texts, strict=True):
         figures = [tag("span.was", text) for text in earlier]
         rows.append(tag("div", _name(name), " ", figures, " ", tag("span.is", last)))
-    size = f"grid-row:1/span {len(names) + bool(below)};height:{len(names) * ROW + below}px"
-    plot = tag("svg.marks", marks, style=size, aria_hidden="true")
+    drawing = tag("svg.marks", marks, style=f"height:{len(names) * ROW + below}px", aria_hidden="true")
+    plot = tag("div.plot", drawing, style=f"grid-row:1/span {len(names) + bool(below)}")
     return tag("div.rows", _arcs(ties, len(names)), plot, rows)
 
 
@@ -214,7 +214,7 @@ def _plane(chart: Scatter | Lines, across: Scale, up: Scale, marks: Content) -> 
     margin = 10 + 7 * max(map(len, up.ticks().values()), default=0)  # a digit is about 7 pixels wide
     return [
         tag("div.axis", "↑ ", chart.y_label),
-        tag("div", plot, style=f"margin:0 12px 0 {margin}px"),
+        tag("div.plot", plot, style=f"margin:0 12px 0 {margin}px"),
         tag("div.axis.across", chart.x_label, " →"),
     ]
 
