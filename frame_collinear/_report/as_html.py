@@ -23,7 +23,7 @@ _PAGE_STYLE = """
 :root { color-scheme: light dark; }
 body { max-width: 960px; margin: 0 auto; padding: clamp(16px, 4vw, 40px); background: #fff; color: #1c2128; }
 @media screen and (prefers-color-scheme: dark) { body { background: #14171c; color: #e3e7ed; } }
-@media print { :root { color-scheme: light; } body { padding: 0; } }
+@media print { :root { color-scheme: light; } body { padding: 0; zoom: .72; } }
 @page { margin: 16mm; }
 """
 
@@ -54,7 +54,7 @@ def to_fragment(contents: Contents, pictures: Pictures, plots: Mapping[str, byte
 
 @cache
 def _style() -> str:
-    """The style sheet without its comments. `:not(#_)` matches anything, and makes a rule as strong as an id."""
+    """The style sheet, without comments. `:not(#_)` matches anything, and is as strong as an id."""
     sheet = resources.files(__package__).joinpath("page", "style.css").read_text(encoding="utf-8")
     return " ".join(re.sub(r"/\*.*?\*/", "", sheet, flags=re.DOTALL).split()).replace("&", f".{ROOT}:not(#_)")
 

@@ -83,6 +83,6 @@ def _cell(cell: Cell) -> str:
 
 
 def _escape(text: str) -> str:
-    """Put a backslash before whatever could be markup, and before a start that would make a list or a rule."""
+    """Put a backslash before whatever could be markup, or could start a list or a rule."""
     escaped = re.sub(r"([\\`*_\[\]<>|$&~#!^@])", r"\\\1", one_line(text).strip())
     return re.sub(r"^(\d*)([-+=.)])(?=\s|[-=]|$)", r"\1\\\2", escaped)

@@ -1,5 +1,7 @@
 """The report in every format. Names are users' text, and stay text."""
 
+import html
+import io
 import re
 import shutil
 import subprocess
@@ -49,10 +51,10 @@ def report():
 class Page(HTMLParser):
     """The tags of a page, and the text of each table cell."""
 
-    def __init__(self, html):
+    def __init__(self, markup):
         super().__init__()
         self.tags, self.cells, self._open = set(), [], False
-        self.feed(html)
+        self.feed(markup)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -68,10 +70,10 @@ class Page(HTMLParser):
             self.cells[-1] += text
 
 
-def assert_names_are_text(html):
-    page = Page(html)
+def assert_names_are_text(markup):
+    page = Page(markup)
     assert set(SHOWN) <= {cell.strip() for cell in page.cells}
-    assert not {"b", "i", "em", "a", "code"} & page.tags
+    assert not {"b", "i", "em", "a", "script"} & page.tags
 
 
 def words(report):
@@ -102,10 +104,10 @@ def test_an_exact_dependency_comes_first(lib):
 class Numbers(HTMLParser):
     """The number that a browser shows beside each list item, or None for a bullet."""
 
-    def __init__(self, html):
+    def __init__(self, markup):
         super().__init__()
         self.shown, self._next = [], None
-        self.feed(html)
+        self.feed(markup)
 
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)
@@ -115,11 +117,11 @@ class Numbers(HTMLParser):
             self.shown.append(None)
         elif tag == "li":
             number = int(attributes.get("value", self._next))
-            self.shown.append(None if attributes.get("class") == "bullet" else number)
+            self.shown.append(number)
             self._next = number + 1
 
 
-def test_a_problem_keeps_its_number_beside_a_note():
+def test_a_problem_has_the_same_number_in_every_format():
     frame = independent(200, "abc").assign(twin=lambda d: 2 * d["a"], deck=["A", "B", *[None] * 8] * 20)
     frame.loc[:59, "b"] = np.nan
     with pytest.warns(CollinWarning):
@@ -127,7 +129,9 @@ def test_a_problem_keeps_its_number_beside_a_note():
     marks = re.findall(r"^(?:(\d+)\.|-) ", str(report), re.MULTILINE)
     printed = [int(mark) if mark else None for mark in marks]
     assert printed[:3] == [1, 2, None]
-    assert Numbers(MarkdownIt().render(report.to_markdown())).shown[:3] == printed[:3]
+    findings = report.to_markdown().partition("## Problems")[2]
+    assert Numbers(MarkdownIt().render(findings)).shown[:3] == printed[:3]
+    assert re.findall(r'<article[^>]*><span class="number[^>]*>(\d+)', report._repr_html_()) == ["1", "2"]
 
 
 def test_a_clean_frame_gets_one_line(lib):
@@ -164,7 +168,7 @@ def test_a_weak_relation_with_a_high_index_is_put_down_to_the_mean(each):
 def test_the_factor_is_computed_once(monkeypatch):
     calls, real = [], reading.factorize
     monkeypatch.setattr(reading, "factorize", lambda rows: calls.append(1) or real(rows))
-    correlated(noise=0.01).collin.report("y").to_html()
+    correlated(noise=0.01).collin.report("y")._repr_html_()
     assert len(calls) == 1
 
 
@@ -176,6 +180,7 @@ def test_500_columns_stay_readable(rows):
     assert max(map(len, lines)) < 160
     assert "the 20 worst of 500 columns" in report.to_markdown()
     assert len(report.tables["vif"]) == 500
+    assert len(report._repr_html_()) < 100_000
 
 
 def test_text(report):
@@ -185,11 +190,11 @@ def test_text(report):
 
 
 def test_html(report, tmp_path):
-    html = report.to_html(tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text(encoding="utf-8") == html
-    assert_names_are_text(html)
-    assert html.count('src="data:image/png') == html.count("src=") == 5
-    assert not re.search(r"https?:|<link|<script", re.sub(r'src="[^"]*"', "", html))
+    page = report.to_html(tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
+    assert_names_are_text(page)
+    assert page.count('src="data:image/png') == page.count("src=") == 5
+    assert not re.search(r"https?:|<link|<script|url\(|@import", re.sub(r'src="[^"]*"', "", page))
 
 
 def test_the_notebook_view_follows_the_theme(report):
@@ -199,6 +204,28 @@ def test_the_notebook_view_follows_the_theme(report):
 
 def test_markdown(report):
     assert_names_are_text(MarkdownIt("commonmark").enable("table").render(report.to_markdown()))
+
+
+def test_markdown_keeps_code_in_fences_whatever_the_names():
+    frame = independent(80, ["a```b", "c", "y"])
+    frame["````\n# d"] = 2 * frame["a```b"]
+    frame["c"] += 50 * frame["a```b"]
+    report = frame.collin.report("y")
+    tokens = MarkdownIt("commonmark").parse(report.to_markdown())
+    fences = [(token.info, token.content.rstrip("\n")) for token in tokens if token.type == "fence"]
+    assert fences[0] == ("python", report.code)
+    assert ("text", "`````\\n# d` = 2 `a```b`") in fences
+    assert [token.tag for token in tokens if token.type == "heading_open"].count("h1") == 1
+
+
+def test_markdown_and_latex_carry_the_recipe():
+    report = data.consumption().collin.report("c")
+    errors = [f"{error:.4g}" for error in (*report.steps["error"], report.advice["mse"].iloc[-1])]
+    markdown = html.unescape(re.sub("<[^>]*>", "", MarkdownIt().render(report.to_markdown())))
+    latex = re.sub(r"\\(?=[_% ])|[{}]", "", report.to_latex()).replace(r"\textquotesingle", "'")
+    for text in (markdown, latex):
+        for expected in (report.verdict, *report.steps["text"][1:], *errors, *report.code.splitlines()):
+            assert expected in text
 
 
 @pytest.mark.parametrize("engine", ["pdflatex", "xelatex"])
@@ -216,6 +243,7 @@ def test_latex_compiles(report, engine, tmp_path):
     assert run.returncode == 0, run.stdout[-2000:]
     text = "".join(subprocess.check_output(["pdftotext", "report.pdf", "-"], cwd=tmp_path, text=True).split())
     assert all(name in text for name in ("<b>x</b>", "=1+1", "a|b", "$5%", "two\\nlines", "[U+1F600]"))
+    assert "model=clean.collin.model(" in text
     assert "价格" in text or "[U+4EF7][U+683C]" in text
 
 
@@ -229,6 +257,18 @@ def test_excel(report, tmp_path):
     assert (rows["=1+1"][1].value, rows["=1+1"][3].value) == (None, "inf")
     close(rows["a|b"][1].value, report.tables["coefficients"]["ols_coef"]["a|b"], 1e-15)
     assert rows["a|b"][3].number_format == "#,##0.00"
+
+
+def test_the_workbook_carries_the_recipe(report):
+    report.to_excel(file := io.BytesIO())
+    rows = list(openpyxl.load_workbook(file)["findings"].values)
+    texts = [row[0] or "" for row in rows]
+    assert texts[1] == report.verdict
+    assert report.code in "\n".join(texts)
+    top = texts.index("Recipe")
+    steps = rows[top + 1 : top + 1 + len(report.steps)]
+    assert [row[0] for row in steps] == [f"{i}. {text}" for i, text in report.steps["text"].items()]
+    close([row[rows[top].index("Error (MSE)")] for row in steps], report.steps["error"], 1e-14)
 
 
 def test_great_tables(report, lib):
@@ -257,4 +297,7 @@ def test_a_missing_extra(report, module, call, command, monkeypatch):
 
 def test_html_without_matplotlib(report, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert "<img" not in report.to_html()
+    page = report.to_html()
+    assert "<img" not in page
+    assert "<svg" in page
+    assert report._repr_html_() in page

@@ -20,6 +20,7 @@ ROW, AXIS = 24, 20  # pixels, as in the style sheet: the height of a row, and of
 ARCS = 46  # pixels beside the names for the lines between them
 PLANE = 190  # the height of a scatter or line plot, in pixels
 NAME_END = 7  # characters
+NARROW, WIDE = 14, 34  # characters that fit under a chart on a phone, with names beside it and without
 GRAIN = 1000  # steps of such a plot's coordinates, which is finer than its pixels
 
 
@@ -78,7 +79,7 @@ def _vifs(chart: Vifs) -> Content:
         texts = [["-" if before == "dropped" else before, after] for before, after in texts]
     bands = {"low": "low", "moderate": f"over {limit / 2:g}", "high": f"over {limit:g}"}
     legend = _legend(list(chart.series), bands if 2 < limit < math.inf else {})
-    return [_rows(chart.names, [marks, _ticks_below(scale, count * ROW)], texts, chart.ties), legend]
+    return [_rows(chart.names, [marks, _ticks_below(scale, count * ROW, NARROW)], texts, chart.ties), legend]
 
 
 def _vif_text(vif: float) -> str:
@@ -101,7 +102,10 @@ def _coefficients(chart: Coefficients) -> Content:
             if abs(each.value) <= chart.reach:
                 marks.append(tag(f"circle.{age}", cx=value, cy=y, r=3))
     texts = [[each.absent or figure(each.value).replace("-", "−") for each in own] for own in by_term]
-    return [_rows(chart.names, [marks, _ticks_below(scale, height)], texts), _legend(list(chart.series), {})]
+    return [
+        _rows(chart.names, [marks, _ticks_below(scale, height, NARROW)], texts),
+        _legend(list(chart.series), {}),
+    ]
 
 
 def _shares(chart: Shares) -> Content:
@@ -120,7 +124,7 @@ def _rows(
     ties: Sequence[Tie] = (),
     below: int = AXIS,
 ) -> Markup:
-    """Lay out ties, names, marks and figures side by side. A row has one figure, or an earlier and a later."""
+    """Lay out ties, names, marks and figures side by side. A row has a figure for each model."""
     rows = []
     for name, (*earlier, last) in zip(names, texts, strict=True):
         figures = [tag("span.was", text) for text in earlier]
@@ -205,7 +209,7 @@ def _plane(chart: Scatter | Lines, across: Scale, up: Scale, marks: Content) -> 
     plot = tag(
         "svg.marks",
         grid,
-        _ticks_below(across, PLANE),
+        _ticks_below(across, PLANE, WIDE),
         stretched,
         style=f"height:{PLANE + AXIS}px",
         role="img",
@@ -235,9 +239,13 @@ def _counts(chart: Counts) -> Content:
     return tag("div.scroll", tag("table.counts", tag("thead", head), tag("tbody", rows)))
 
 
-def _ticks_below(scale: Scale, top: int) -> list[Markup]:
-    ticks = scale.ticks().items()
-    return [tag("text", label, x=_percent(scale.share(tick)), y=top + AXIS - 6) for tick, label in ticks]
+def _ticks_below(scale: Scale, top: int, room: int) -> list[Markup]:
+    """Label the ticks, or every other one, zero among them, if they need more than `room` characters."""
+    labels = scale.ticks()
+    ticks = list(labels)
+    if len(ticks) > 3 and sum(map(len, labels.values())) > room:
+        ticks = ticks[ticks.index(0) % 2 if 0 in labels else 0 :: 2]
+    return [tag("text", labels[tick], x=_percent(scale.share(tick)), y=top + AXIS - 6) for tick in ticks]
 
 
 def _upright(name: str, share: float, height: int) -> Markup:

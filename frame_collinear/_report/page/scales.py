@@ -45,8 +45,8 @@ class Scale(NamedTuple):
             if 3 <= len(halfway) <= MOST_TICKS:
                 return {value: _label(value) for value in halfway}
             if len(powers) > 1:
-                step = math.ceil(len(powers) / (MOST_TICKS - 1))
-                return {10.0**power: _label(10.0**power) for power in powers[::step]}
+                stride = math.ceil(len(powers) / (MOST_TICKS - 1))
+                return {10.0**power: _label(10.0**power) for power in powers[::stride]}
         least_step = (self.high - self.low) / MOST_TICKS
         unit = 10.0 ** math.floor(math.log10(least_step))
         step = next(unit * multiple for multiple in (1, 2, 2.5, 5, 10, 20) if unit * multiple >= least_step)

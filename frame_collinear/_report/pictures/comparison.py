@@ -13,6 +13,7 @@ from scipy import special
 from ..._core.scaling import divisors
 from ..._diagnostics.vif import adjusted_vifs
 from ..._engine.covariance import covariance_of
+from ..._errors import CollinError, SourceChangedError
 from ..._findings.nesting import many_levelled
 from ..._recipe.candidate import Candidate
 from ..._recipe.plan import Recipe
@@ -52,12 +53,7 @@ def before_and_after(recipe: Recipe, *, has_like_errors: bool) -> Iterator[Pictu
 
 
 def _vifs(stages: list[_Stage]) -> Iterator[Picture]:
-    if stages[0].step.after is stages[-1].step.after:  # ridge alone leaves the columns as they are
-        stages = stages[-1:]
-    vifs: dict[str, dict[Name, float]] = {}
-    for label, step in stages:
-        problem = step.after.problem.conventional
-        vifs[label] = dict(zip(problem.terms.columns, adjusted_vifs(problem).tolist(), strict=True))
+    vifs = {label: _column_vifs(step) for label, step in stages}
     columns = list(dict.fromkeys(name for model in vifs.values() for name in model))
     values = np.array([[model.get(name, np.nan) for name in columns] for model in vifs.values()])
     if not np.isfinite(values).any():
@@ -71,11 +67,28 @@ def _vifs(stages: list[_Stage]) -> Iterator[Picture]:
     shown = [i for i in by_size if i in chosen]
 
     caption = WHAT_A_VIF_IS
-    if stages[-1].step.measured.lam > 0:
+    if stages[-1].step.action == "ridge":
+        caption += " The later ones are those of the ridge coefficients."
+    elif stages[-1].step.measured.lam > 0:
         caption += " These are without the ridge penalty."
+    if stages[-1].step.after.spec.family:
+        caption += " They depend on the fit, which weights the rows."
     limit = stages[0].step.after.brief.thresholds.max_vif
     chart = Vifs([str(columns[i]) for i in shown], dict(zip(vifs, values[:, shown], strict=True)), limit)
     yield Picture("Variance inflation", caption + part_shown(len(shown), len(columns), "columns"), chart)
+
+
+def _column_vifs(step: Step) -> dict[Name, float]:
+    """The VIFs of which `Report.steps` has the largest. After a ridge step, a column has its worst term's."""
+    candidate = step.after
+    if step.action == "ridge":
+        terms = candidate.path.problem.terms
+        table = candidate.on_path(lambda path: path.coefficient_table(step.measured.lam))
+        vifs = np.maximum.reduceat(np.nan_to_num(table["vif"][-len(terms.names) :]), terms.starts)
+    else:
+        problem = candidate.problem.conventional
+        terms, vifs = problem.terms, adjusted_vifs(problem)
+    return dict(zip(terms.columns, vifs.tolist(), strict=True))
 
 
 def _coefficients(stages: list[_Stage], has_like_errors: bool, is_logistic_later: bool) -> Iterator[Picture]:
@@ -83,7 +96,12 @@ def _coefficients(stages: list[_Stage], has_like_errors: bool, is_logistic_later
     scales: dict[Name, float] = {}
     for stage in stages:
         scales = _standard_deviations(stage.step.after) | scales
-    fits = [_intervals(stage.step, scales) for stage in stages]
+    try:
+        fits = [_intervals(stage.step, scales) for stage in stages]
+    except SourceChangedError:
+        raise
+    except CollinError:  # a fit that is refused is no reason to withhold the rest of the page
+        return
     terms = list(dict.fromkeys(term for fit in fits for term in fit))
     if not any(np.isfinite(each.value) for each in fits[-1].values()):
         return

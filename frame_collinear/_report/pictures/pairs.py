@@ -11,11 +11,11 @@ import numpy as np
 from ..._recipe.candidate import Candidate
 from ..._types import Floats, Ints, Name
 from ..._wording import names
-from .charts import Counts, Picture, Scatter, part_shown
+from .charts import MOST_ROWS, Counts, Picture, Scatter, part_shown
 
 MOST_DOTS = 300  # more would only darken the cloud
 EXTREME_DOTS = 5  # that are kept at each end of each axis, and on each side of the trend
-MOST_LEVELS = 8  # of a side of a table of counts
+MOST_ACROSS = 6  # columns of a table of counts, so that it fits on a phone
 LEAST_R2 = 0.5  # below this, a straight line is not what ties the columns, and the dots would mislead
 
 
@@ -58,8 +58,9 @@ def against(candidate: Candidate, result: Values | None, columns: Sequence[Name]
         return
     if candidate.problem.transform.absorbed:  # the tie holds within the effects, but the sample is raw
         return
-    if len(parts) == 1 and max(len(np.unique(each.numbers)) for each in (result, *parts)) <= MOST_LEVELS:
-        yield _counts(result, parts[0], candidate.rows)
+    down, across = sorted((result, parts[0]), key=_distinct, reverse=True)
+    if len(parts) == 1 and _distinct(down) <= MOST_ROWS and _distinct(across) <= MOST_ACROSS:
+        yield _counts(down, across, candidate.rows)
     elif len(parts) == 1 and parts[0].levels is None:
         if result.levels is None:
             yield dots(parts[0], result, "Each dot is a row.", candidate.rows)
@@ -109,6 +110,10 @@ def _projection(y: Floats, x: Floats) -> Floats:
     sizes = np.abs(centred).max(axis=0)
     centred /= np.where(sizes > 0, sizes, 1.0)
     return y.mean() + centred @ np.linalg.lstsq(centred, y - y.mean(), rcond=None)[0]
+
+
+def _distinct(values: Values) -> int:
+    return len(np.unique(values.numbers))
 
 
 def _counts(down: Values, across: Values, rows: int) -> Picture:
