@@ -25,7 +25,7 @@ from .measure import Results
 TABLES = 600
 ROWS, COLUMNS = (20, 5_000), (4, 60)  # the sizes that are drawn, so that the sweep takes a few minutes
 REPAIRS = {"start", "totals", "leak", "identifier", "sparse", "time"}
-REAL_REFITS = 150  # up to this many rows a logistic model is refitted without each
+REAL_REFITS = 150  # the most rows that a logistic model is refitted without
 APPROXIMATE = 0.05  # how far approximate leave-one-out may be from those refits, in the squared error
 
 
@@ -123,20 +123,16 @@ def _is_refitted(report: Report, made: dict[str, Any], target: str) -> bool:
         later = distinct[-(-len(distinct) // 2) :]
         blocks = np.array_split(later, min(20, len(later)))
         folds = [(time < block[0], np.isin(time, block)) for block in blocks]
-    elif is_logistic and len(y) > REAL_REFITS:
-        return bool(np.isclose(_one_step_errors(x, y, last["lam"]), last["error"], rtol=APPROXIMATE))
     elif is_logistic:
-        folds = [(np.arange(len(y)) != i, np.arange(len(y)) == i) for i in range(len(y))]
+        refitted = _logistic_press(x, y, last["lam"])
+        return bool(np.isclose(refitted, last["error"], rtol=APPROXIMATE, atol=1e-9))
     else:
         return bool(np.isclose(_press(x, y, last["lam"]), last["error"], rtol=1e-5, atol=1e-18 * y.var()))
     fit = _logistic if is_logistic else _ridge
     link = special.expit if is_logistic else np.asarray
     errors = [y[test] - link(x[test] @ fit(x[train], y[train], last["lam"])) for train, test in folds]
-    tolerance = APPROXIMATE if is_logistic and "time" not in options else 1e-4
     return bool(
-        np.isclose(
-            np.square(np.concatenate(errors)).mean(), last["error"], rtol=tolerance, atol=1e-9 * y.var()
-        )
+        np.isclose(np.square(np.concatenate(errors)).mean(), last["error"], rtol=1e-4, atol=1e-9 * y.var())
     )
 
 
@@ -170,7 +166,7 @@ def _press(x: np.ndarray, y: np.ndarray, lam: float) -> float:
     return float(np.square(errors).mean())
 
 
-def _logistic(x: np.ndarray, y: np.ndarray, lam: float) -> np.ndarray:
+def _logistic(x: np.ndarray, y: np.ndarray, lam: float, start: np.ndarray | None = None) -> np.ndarray:
     penalty = np.append(0.0, np.full(x.shape[1] - 1, min(lam, 1e12)))
 
     def loss(b: np.ndarray) -> tuple[float, np.ndarray]:
@@ -181,7 +177,7 @@ def _logistic(x: np.ndarray, y: np.ndarray, lam: float) -> np.ndarray:
 
     return optimize.minimize(
         loss,
-        np.zeros(x.shape[1]),
+        np.zeros(x.shape[1]) if start is None else start,
         jac=True,
         hess=lambda b: _curvature(x, b, lam),
         method="trust-exact",
@@ -195,12 +191,18 @@ def _curvature(x: np.ndarray, b: np.ndarray, lam: float) -> np.ndarray:
     return stacked.T @ stacked + 1e-10 * np.eye(len(b))
 
 
-def _one_step_errors(x: np.ndarray, y: np.ndarray, lam: float) -> float:
-    """The squared error after one Newton step without each row, where real refits would take too long."""
+def _logistic_press(x: np.ndarray, y: np.ndarray, lam: float) -> float:
+    """Leave-one-out by one Newton step, with real refits of the rows that such a step moves far."""
     b = _logistic(x, y, lam)
     mean = special.expit(x @ b)
     q = np.einsum("ij,ji->i", x, np.linalg.solve(_curvature(x, b, lam), x.T))
-    return float(np.square(y - special.expit(x @ b + q * (mean - y) / (1 - mean * (1 - mean) * q))).mean())
+    leverage = mean * (1 - mean) * q
+    moves = q * (mean - y) / (1 - leverage)
+    held_out = x @ b + moves
+    for i in np.argsort(-np.abs(moves))[:REAL_REFITS]:
+        if abs(moves[i]) > 0.1:
+            held_out[i] = x[i] @ _logistic(np.delete(x, i, axis=0), np.delete(y, i), lam, b)
+    return float(np.square(y - special.expit(held_out)).mean())
 
 
 def sweep(count: int, seed: int = 0) -> dict[str, list[str]]:

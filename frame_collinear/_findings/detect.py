@@ -14,6 +14,7 @@ from .finding import Evidence, Finding
 DETECTORS = (
     omissions.rows_lost,
     rows.total_row,
+    target.constant_target,
     target.target_leak,
     target.separation,
     series.serial,

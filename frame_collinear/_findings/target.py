@@ -80,6 +80,22 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
             yield Finding("target_leak", False, [name], headline, detail, size=share, brief=brief)
 
 
+def constant_target(evidence: Evidence) -> Iterator[Finding]:
+    """Report a target that does not vary, which any model would seem to predict without error."""
+    problem = evidence.problem
+    if problem.target is not None and not problem.y.varies:
+        where = problem.transform.scope or (" in the rows used" if problem.factor.audit.dropped else "")
+        what = f"{evidence.target} is constant{where}"
+        yield Finding(
+            "constant",
+            True,
+            [],
+            f"The target {what}.",
+            "There is nothing to predict.",
+            brief=f"the target {what}",
+        )
+
+
 def separation(evidence: Evidence) -> Iterator[Finding]:
     """Report columns that predict some rows without error, so that the likelihood has no maximum."""
     if columns := evidence.separating():

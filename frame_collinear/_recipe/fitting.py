@@ -55,20 +55,27 @@ def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: All
     )
 
 
-def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
-    """Fit a two-valued target by logistic regression, with ridge if that helps. Errors stay squared."""
-    design, problem = before.reading.design, before.problem
-    selection = design.selection
-    if before.spec.family or selection.absorb or selection.offset or not is_two_valued(before.evidence):
-        return []
-    if before.baseline.error <= allowance.rounding:  # least squares already gets every row right
-        return []
-    sample = before.sample
+def two_values(candidate: Candidate) -> tuple[float, float] | None:
+    """The two values of a target that marks two classes, the lower first; otherwise None."""
+    problem, sample = candidate.evidence.problem, candidate.sample
+    if not is_two_valued(candidate.evidence):
+        return None
     low, high = np.unique(sample.terms[problem.target][sample.used]).tolist()
     # The sample may have missed a third value, but then the variance of all rows is another.
     variance = (problem.y.mean - low) * (high - problem.y.mean)
     if problem.intercept and not np.isclose(problem.y.norm**2 / problem.weight, variance, rtol=1e-6):
+        return None
+    return (low, high) if high - low >= 1 else None  # 0 and 0.1 are rather a measurement
+
+
+def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
+    """Fit a two-valued target by logistic regression, with ridge if that helps. Errors stay squared."""
+    design, values = before.reading.design, two_values(before)
+    if before.spec.family or design.selection.absorb or design.selection.offset or values is None:
         return []
+    if before.baseline.error <= allowance.rounding:  # least squares already gets every row right
+        return []
+    low, high = values
     event = before.spec.event
     if event is None and design.target_levels:
         (event,) = (labels[1] for labels in design.target_levels.values())
@@ -88,6 +95,8 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     if plain.lam > 0:
         why = "some rows are predicted without error" if after.separating else "some rows alone decide a term"
         text += f" It needs ridge, at lam = {figure(plain.lam)}, since {why}."
+    if high - low != 1:
+        text += " The error is now that of the probability."
     command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"
     steps = [Step("logistic", [], text, command, after, point=plain)]
     # The errors so far are in the units of the target, whose two values may be far from 1 apart.

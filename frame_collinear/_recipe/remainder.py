@@ -14,13 +14,13 @@ from .._findings.exact import exact
 from .._findings.finding import Finding, without
 from .._findings.near import find_groups, is_nesting
 from .._findings.series import find_series
-from .._findings.target import is_two_valued
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
 from .._types import Name
 from .._wording import figure, names
 from .advice import pruned
 from .candidate import gcv
+from .fitting import two_values
 from .plan import Recipe
 from .step import effect, margin
 
@@ -51,7 +51,7 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         yield f"{each.headline} Only their joint effect can be estimated."
-    if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and is_two_valued(end.evidence):
+    if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
         selection = end.reading.design.selection
         why = (
             "cannot take over its effects or offset"

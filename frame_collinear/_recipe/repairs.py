@@ -92,7 +92,8 @@ def sparse(before: Candidate) -> Iterator[Step]:
     audit, gaps = before.reading.found.grouped.audit, before.gaps
     # A row without a target is lost whatever is dropped.
     unavoidable = max((count for name, count in gaps.items() if name not in before.predictors), default=0)
-    if audit.dropped - unavoidable <= audit.used:
+    hides_the_target = before.rows >= 2 and bool(before.target) and not before.problem.y.varies
+    if audit.dropped - unavoidable <= audit.used and not hides_the_target:
         return
     worst = max((gaps.get(name, 0) for name in before.predictors), default=0) / (audit.used + audit.dropped)
     everything = sparse_columns(before, SPARSE)

@@ -9,7 +9,7 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
-from .._findings.target import find_leak
+from .._findings.target import constant_target, find_leak
 from .._wording import figure, names
 from .edits import Drop
 from .plan import Recipe
@@ -35,6 +35,9 @@ NO_SKILL = 0.98  # a held-out error above this share of the target's variance is
 
 def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
     """The first sentence says what is wrong, and the second what to do and what to bear in mind."""
+    if recipe.end.target and not recipe.end.problem.y.varies:
+        (constant,) = constant_target(recipe.end.evidence)
+        return f"{constant.headline} There is nothing to model: choose another target, or other rows."
     if recipe.end.target and not recipe.has_fit:
         leak = recipe.end.evidence.once(find_leak)
         assert leak is not None

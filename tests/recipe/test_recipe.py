@@ -226,6 +226,12 @@ def test_no_step_empties_the_model():
     assert actions(frame.collin.model("y", absorb="g").report()) == []
 
 
+def test_a_target_that_only_the_gaps_make_constant_gets_its_rows_back():
+    frame = independent(100, "ab").assign(y=np.arange(100) % 2)
+    assert "y is constant. There is nothing to model" in frame.assign(y=1).collin.report("y").verdict
+    assert actions(frame.assign(b=frame["b"].where(frame["y"] == 1)).collin.report("y"))[0] == "sparse"
+
+
 def test_ridge_is_a_step_only_where_it_helps():
     assert actions(correlated(60, 40, noise=0.02).collin.report("y")) == ["ridge"]
     assert actions(correlated(600, 4).collin.report("y")) == []
