@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -21,6 +22,9 @@ costs_are_expected = pytest.mark.filterwarnings("ignore:Dropping .* raises the h
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 @estimator_checks.parametrize_with_checks([RidgeLOO(), LogisticLOO(), VIFSelector()])
 def test_the_checks_of_scikit_learn(estimator, check):
+    weighs_classes = isinstance(estimator, LogisticLOO) and "weight_equivalence" in check.func.__name__
+    if weighs_classes and sklearn.__version__.startswith("1.6"):
+        pytest.skip("this version gives the two fits different classes, by the label of their first rows")
     check(estimator)
 
 
