@@ -46,7 +46,7 @@ class Expansion(NamedTuple):
 def expand(observations: Observations, coef: Floats) -> Steps[Expansion]:
     """Read the rows once."""
     sums, gradient, gram = yield from observations.reduce(
-        observations.kernel(_expansion_sums),
+        observations.kernel(_expansion_sums, is_held=observations.held is not None),
         observations.lift(coef[None]),
         finish=partial(_assembled, observations.problem.factor.shift),
     )
@@ -136,7 +136,9 @@ def _inverse_root(matrix: Floats) -> tuple[Floats, float]:
     return root / scales, float(np.square(root).sum())
 
 
-def _expansion_sums(family: Family, chunk: Chunk, predictor: Array) -> tuple[Array, Array, Array]:
+def _expansion_sums(
+    family: Family, chunk: Chunk, predictor: Array, is_held: bool
+) -> tuple[Array, Array, Array]:
     """The deviance and the two sums of the dispersion; the gradient; and the weighted Gram matrix."""
     xp, values = chunk.xp, chunk.values
     fitted = family.fitted(xp, chunk.y, chunk.eta(predictor)[0])
@@ -146,7 +148,8 @@ def _expansion_sums(family: Family, chunk: Chunk, predictor: Array) -> tuple[Arr
     if isinstance(values, Coded):  # codes can only be counted without their shift; see `_assembled`
         unshifted = replace(values, stored=values.stored * xp.sqrt(weights), shift=0 * values.shift)
         return sums, gradient, products(unshifted)
-    weighted = values * xp.sqrt(weights)
+    # A block is read anew for each pass, and overwriting it keeps it in the cache.
+    weighted = xp.multiply(values, xp.sqrt(weights), out=None if is_held else values)
     return sums, gradient, dense_gram(weighted) if xp is np else weighted @ weighted.T
 
 

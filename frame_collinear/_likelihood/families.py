@@ -79,17 +79,17 @@ class Binomial(Family):
         # All is computed from the less likely outcome. Its probability cannot overflow, and it keeps its
         # digits where that of the other outcome rounds to 1.
         odds = xp.exp(-xp.abs(eta))
-        unlikely = odds / (1.0 + odds)
-        success_is_likely = eta > 0
-        from_likely = y - success_is_likely
-        loss = xp.log1p(odds) - from_likely * eta
+        likely = 1.0 / (1.0 + odds)
+        unlikely = odds * likely
+        success_is_likely = (eta > 0).astype(np.float64)
+        residual = y - success_is_likely  # so far, from the likely outcome
+        deviance = xp.log1p(odds)
+        deviance -= residual * eta
         if self._has_shares:  # even a perfect prediction of a share has a loss, which the deviance leaves out
-            loss += _x_log_x(xp, y) + _x_log_x(xp, 1.0 - y)
-        return Fitted(
-            deviance=2.0 * loss,
-            residual=from_likely + xp.where(success_is_likely, unlikely, -unlikely),
-            variance=unlikely * (1.0 - unlikely),
-        )
+            deviance += _x_log_x(xp, y) + _x_log_x(xp, 1.0 - y)
+        deviance *= 2.0
+        residual += (2.0 * success_is_likely - 1.0) * unlikely
+        return Fitted(deviance, residual, likely * unlikely)
 
 
 class Poisson(Family):

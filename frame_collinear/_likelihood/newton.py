@@ -22,7 +22,6 @@ from .expansion import LEAST_INFORMATION, Expansion, at_the_mean, expand, guess_
 from .families import Family
 from .observations import Chunk, Observations, observe
 from .target import target_name
-from .working import plain_problem
 
 # Under a tiny penalty a separated row gains about 1 in eta a step, and may have to get as far as 100.
 MOST_STEPS = 200
@@ -255,15 +254,6 @@ def maximum_likelihood(problem: Problem) -> Steps[Floats]:
                 if alone.separates_all:
                     raise error from None
     raise failure
-
-
-def separating_columns(problem: Problem) -> Steps[tuple[Name, ...]]:
-    """The columns that separate the target, the main one first. There are none if there is a maximum."""
-    try:
-        yield from maximum_likelihood(plain_problem(problem))
-    except SeparationError as error:
-        return error.columns
-    return ()
 
 
 def _unpenalised_solver(problem: Problem) -> Steps[Solver]:

@@ -91,14 +91,20 @@ def warn_of_survey_weights(problem: Problem) -> Steps[None]:
 
 
 def _look(target: int, options: dict[str, Any], rows: Rows) -> tuple[Floats, Floats]:
+    """Find the extremes that a `Survey` holds, each as a maximum, and the sum of the squared weights."""
+
     def kernel(block: Block) -> tuple[Array, Array]:
         xp, y = block.xp, column(block.values, target)
         weights = ones(block.values) if block.weights is None else block.weights
-        values, used = (
-            [y, -y, xp.abs(y - xp.rint(y)), xp.abs(weights - xp.rint(weights)), -weights],
-            weights > 0,
-        )
-        return xp.stack([xp.where(used, each, -np.inf).max() for each in values]), weights @ weights
+        used = weights > 0  # the other rows are all zeros, and so are whole numbers
+        largest = [
+            xp.where(used, y, -np.inf).max(),
+            xp.where(used, -y, -np.inf).max(),
+            xp.abs(y - xp.rint(y)).max(),
+            xp.abs(weights - xp.rint(weights)).max(),
+            xp.where(used, -weights, -np.inf).max(),
+        ]
+        return xp.stack(largest), weights @ weights
 
     largest, squared_weights = rows.reduce(kernel, merge=_merge, scaled=False, keeps_codes=True, **options)
     return to_host(largest), to_host(squared_weights)
