@@ -15,7 +15,7 @@ from scipy.linalg import qr
 from .._core.linalg import nonzero
 from .._core.problem import Problem
 from .._errors import CollinError, listing
-from .._kernels.factor import EPSILON, check_size
+from .._kernels.factor import EPSILON, check_size, triangular
 from .._types import Bools, Floats, Name
 
 # A user's matrix was computed with rounding. So it may have an eigenvalue this far below zero, relative to
@@ -74,9 +74,9 @@ def graded(form: StandardForm, sizes: Floats) -> StandardForm:
         largest = qr((form.null * sizes[:, None]).T, mode="r", pivoting=True)[1][:free]
         inverse = inverse - form.null @ np.linalg.solve(form.null[largest], inverse[largest])
         order = order[~np.isin(order, largest)]
-    triangular = np.zeros((len(sizes), len(order)))
-    triangular[order] = np.linalg.qr(inverse[order].T, mode="r").T
-    return replace(form, forward=lambda a: a @ triangular, back=lambda z: triangular @ z)
+    ordered = np.zeros((len(sizes), len(order)))
+    ordered[order] = triangular(inverse[order].T).T
+    return replace(form, forward=lambda a: a @ ordered, back=lambda z: ordered @ z)
 
 
 def _equal(count: int) -> StandardForm:

@@ -51,7 +51,7 @@ def test_the_best_lambda_among_many_groups_that_share_errors(size):
         return np.mean((y - (z @ np.linalg.solve(system, products.sum(axis=0) - products)).ravel()) ** 2)
 
     table = frame.collin.loocv("y", groups=groups)
-    close(table["mse"][:-1:6], [refitted(lam) for lam in table.index[:-1:6]], 1e-11)
+    close(table["mse"].iloc[:-1:6], [refitted(lam) for lam in table.index[:-1:6]], 1e-11)
     lam = frame.collin.ridge("y", groups=groups)["lam"].iloc[0]
     close(lam, table.index[table["best"]], 1e-5)
     assert refitted(lam) < min(refitted(lam * 1.02), refitted(lam / 1.02))
