@@ -33,6 +33,6 @@ else:
 
 
 __all__ = ["CollinAccessor", "CollinError", "CollinWarning", "Fit", "Report", "collin", "set_progress"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _register_accessor()
