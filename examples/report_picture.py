@@ -13,7 +13,7 @@ from sklearn.datasets import load_diabetes
 
 import frame_collinear  # noqa: F401  (registers .collin)
 
-WIDTH, HEIGHT = 1040, 1075  # pixels of the page, from the verdict to the script
+WIDTH, HEIGHT = 1040, 1100  # pixels of the page, from the verdict to the script
 SHARPNESS = 1.5  # pixels of the picture for each of the page
 
 

@@ -75,7 +75,7 @@ def _steps(recipe: Recipe, figures: Sheet) -> Ledger:
         Entry(i, step.text, row[2:])
         for i, (step, row) in enumerate(zip(recipe.steps, figures.rows, strict=True))
     ]
-    title = "Recipe" if len(entries) > 1 else "The model as it stands"
+    title = "Recipe" if len(entries) > 1 else "Figures of the model"
     return Ledger(title, "Step", figures.header[2:], entries, figures.note)
 
 

@@ -169,7 +169,7 @@ def _coefficients(tables: Tables, most: int | None) -> Sheet:
         for i in _worst(table[f"{fit.lower()}_vif"], most)
     ]
     assert tables.trace is not None
-    note = f"Ridge is at lam = {tables.trace.chosen:.3g}. Its standard errors leave out the bias."
+    note = f"Ridge is at lam = {figure(tables.trace.chosen)}. Its standard errors leave out the bias."
     if np.isinf(tables.trace.chosen):
         note = "Ridge predicts best with an infinite penalty, which leaves only the mean."
     if aliased := [

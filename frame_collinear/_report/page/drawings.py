@@ -219,7 +219,7 @@ def _plane(chart: Scatter | Lines, across: Scale, up: Scale, marks: Content) -> 
     return [
         tag("div.axis", "↑ ", chart.y_label),
         tag("div.plot", plot, style=f"margin:0 12px 0 {margin}px"),
-        tag("div.axis.across", chart.x_label, " →"),
+        tag("div.axis.across", chart.x_label, Markup("&#160;→")),
     ]
 
 

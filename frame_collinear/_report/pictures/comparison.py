@@ -124,7 +124,7 @@ def _coefficients(stages: list[_Stage], has_like_errors: bool, is_logistic_later
     if sizes.max() > reach:
         caption += " Some earlier ones run past the edge."
     if any(each is NOT_ESTIMABLE for fit in series.values() for each in fit):
-        caption += " An exact dependency leaves none where it says n/a."
+        caption += " A term in an exact dependency has none."
     if is_logistic_later:
         caption += " These are of the linear model, before the logistic step."
     if any(stage.step.measured.lam > 0 for stage in stages):
