@@ -42,7 +42,7 @@ CALLS = {
     "effects": lambda c: c.ols("y ~ x0 + x1 | fold + w", cluster="fold"),
     "robust": lambda c: c.ols("y ~ x0 + x1", cov="hc3"),
     "glm": lambda c: c.glm("w ~ x0 + x1", "poisson"),
-    "clustered glm": lambda c: c.glm("w ~ x0 + offset(log(w))", "poisson", cluster="day"),
+    "clustered glm": lambda c: c.glm("w ~ x0 + offset(log1p(abs(x2)))", "poisson", cluster="day"),
     "penalised glm": lambda c: c.model("flag ~ x0 + x1 + x2", family="binomial").ridge(),
     "forward": lambda c: c.model("y ~ x0 + x1 + x2", time="day").loocv(),
     "hac": lambda c: c.model("y ~ x0 + x1", time="day").ols(cov="hac"),
@@ -54,6 +54,41 @@ CALLS = {
     "importance": lambda c: c.importance("y ~ x0 + x1 + fold"),
     "recipe": lambda c: c.report("y").apply(),
     "prune by loss": lambda c: c.prune(y="y", max_loss=0.02),
+}
+# The most device calls, and the most waits for the device, on 9,000 rows in 18 blocks. Each is about 30% over
+# what is counted on the doubles.
+BUDGETS = {
+    "vdp": (6_900, 20),
+    "careful": (2_500, 15),
+    "ols": (7_200, 14),
+    "loocv": (15_000, 22),
+    "no target": (8_100, 20),
+    "folds": (3_400, 24),
+    "by": (6_600, 24),
+    "residuals": (10_000, 22),
+    "influence": (12_000, 22),
+    "sensitivity": (8_700, 20),
+    "predict": (12_000, 25),
+    "standardize": (5_100, 19),
+    "prune": (9_600, 25),
+    "compare": (110_000, 150),
+    "report": (25_000, 42),
+    "formula": (8_800, 29),
+    "effects": (9_400, 120),
+    "robust": (8_700, 16),
+    "glm": (7_600, 23),
+    "clustered glm": (13_000, 41),
+    "penalised glm": (51_000, 82),
+    "forward": (5_800, 140),
+    "hac": (11_000, 46),
+    "small folds": (1_400, 23),
+    "robust by": (1_100, 21),
+    "intervals": (6_200, 18),
+    "contrast": (3_300, 15),
+    "joint": (2_500, 17),
+    "importance": (2_500, 17),
+    "recipe": (25_000, 42),
+    "prune by loss": (20_000, 36),
 }
 # Each sum by level or by time waits for the device.
 WAITS_IN_A_BLOCK = {"effects": 3, "hac": 1}
@@ -87,9 +122,12 @@ def small_blocks(monkeypatch):
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 @pytest.mark.parametrize("name", CALLS)
-def test_transfers_waits_and_allocations_do_not_grow_with_the_rows(name):
+def test_calls_keep_to_their_budgets_and_transfers_do_not_grow_with_the_rows(name):
     """The frame has a column with nulls."""
     few, many = cost(CALLS[name], messy(1500)), cost(CALLS[name], messy(9000))
+    most_calls, most_waits = BUDGETS[name]
+    assert many.calls <= most_calls
+    assert many.waits <= most_waits
     assert many.to_host < 1.5 * few.to_host
     assert many.waits < 1.2 * few.waits + 15 * WAITS_IN_A_BLOCK.get(name, 0)  # there are 15 more blocks
     assert many.allocations < 1.3 * few.allocations
@@ -211,6 +249,7 @@ def test_an_extension_type_in_every_role(dtype, gaps):
         close(native.collin.ridge(lam=1, **options).to_pandas(), frame.collin.ridge(lam=1, **options))
 
 
+@pytest.mark.filterwarnings("ignore:Dropping .* raises the held-out error")
 def test_an_index_gives_names_and_groups():
     frame = correlated().set_axis(np.arange(40) // 4)
     native = cudf.from_pandas(frame)
@@ -294,3 +333,13 @@ def test_no_count_by_level_goes_to_cubs_histogram():
     """CuPy's bincount does so when it has no weights. The double refuses that, so every test checks it."""
     codes = cupy.asarray(np.array([0, 2, 2]))
     assert count_by(codes, 4).get().tolist() == [1, 0, 2, 0]
+
+
+@pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+@pytest.mark.parametrize("name", list(CALLS)[list(CALLS).index("glm") :])
+def test_each_counted_call_gives_what_pandas_gives(name):
+    frame = messy(300)
+    found, expected = (CALLS[name](collin(each)) for each in (cudf.from_pandas(frame), frame))
+    assert list(found.columns) == list(expected.columns)
+    floats = list(expected.select_dtypes("float"))
+    near(found.to_pandas()[floats].astype(float), expected[floats], 1e-7)
