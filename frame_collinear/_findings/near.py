@@ -76,7 +76,7 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     sentences.append(f"Standard errors are {widths} times those of unrelated columns.")
     sources = evidence.problem.terms.sources(*columns)
-    return Finding("near", True, sources, headline, " ".join(sentences), equation, float(vifs.max()))
+    return Finding("near", True, sources, headline, " ".join(sentences), equation, float(vifs.max()), who)
 
 
 def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:

@@ -57,7 +57,8 @@ class Order(NamedTuple):
 
     def autocorrelation(self, values: Floats) -> float:
         before, after = (values[rows] - values[rows].mean() for rows in (self.earlier, self.later))
-        return float(np.nan_to_num(before @ after / np.sqrt((before @ before) * (after @ after))))
+        lengths = np.linalg.norm(before) * np.linalg.norm(after)
+        return float(before @ after / lengths) if 0 < lengths < np.inf else 0.0
 
     def differences(self, values: Floats) -> Floats:
         return values[..., self.later] - values[..., self.earlier]

@@ -65,7 +65,7 @@ def open_model(
 ) -> Opening:
     """Choose the model. `gaps_were_chosen` says that the user has passed `missing=`."""
     keep = name_list(source, keep, "keep")
-    spec, unused_target, findings = _without_a_many_labelled_target(source, spec)
+    spec, unused_target, findings = _without_a_many_labelled_target(source, _by_name(frame, source, spec))
     is_open = spec.columns is None and not is_formula(source.frame, spec.y)
     if is_open:
         spec = replace(spec, with_text=True, missing=spec.missing if gaps_were_chosen else "level")
@@ -99,6 +99,17 @@ def open_model(
     reasons = {name: why for name, why in reasons.items() if name not in unused_target}
     left_out = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
     return Opening(candidate, left_out, findings, about_roles)
+
+
+def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
+    """Name the columns that were given as values, as in `y=df["y"]`, so that the script needs only `df`."""
+    for argument in ("y", "weights", "groups", "time", "cluster"):
+        value = getattr(spec, argument)
+        name = getattr(value, "name", None)
+        is_candidate = not source.streamed and isinstance(name, str) and source.frame.names.count(name) == 1
+        if is_candidate and type(value) is type(frame[name]) and value.equals(frame[name]):
+            spec = replace(spec, **{argument: name})
+    return spec
 
 
 def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, list[Name], list[Finding]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -134,24 +135,17 @@ def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, ma
     if problem.target is None:
         return columns
     for part in evidence.once(tied_sets):
-        labels = [name for name in part.terms.levels if name not in columns and _may_go(name, wishes)]
-        for code in (name for name in part.terms.columns if name in columns and name in evidence.numeric):
-            for label in (name for name in labels if is_code_of(evidence, code, name)):
-                swapped = [label if name == code else name for name in columns]
-                lossless, short = without(problem, columns), without(problem, swapped)
-                # The code has to add a term of its own, or it still repeats other columns.
-                is_own = (
-                    short.x.rank.value > without(problem, [*columns, label]).x.rank.value
-                    if short.size > 1
-                    else True
-                )
-                if (
-                    label not in columns
-                    and is_own
-                    and short.size < lossless.size
-                    and gcv(short) <= gcv(lossless) * (1 + margin / 2)
-                ):
-                    columns = swapped
+        labels = [name for name in part.terms.levels if _may_go(name, wishes)]
+        for code, label in product(part.terms.columns, labels):
+            if code not in columns or label in columns or not is_code_of(evidence, code, label):
+                continue
+            swapped = [label if name == code else name for name in columns]
+            lossless, short = without(problem, columns), without(problem, swapped)
+            # The code has to add a term of its own, or it would still repeat other columns.
+            neither = without(problem, [*columns, label])
+            is_own = not neither.size or short.x.rank.value > neither.x.rank.value
+            if is_own and short.size < lossless.size and gcv(short) <= gcv(lossless) * (1 + margin / 2):
+                columns = swapped
     return columns
 
 

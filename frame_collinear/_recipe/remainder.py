@@ -24,6 +24,7 @@ from .fitting import two_values
 from .plan import Recipe
 from .step import effect, margin
 
+LEVEL = 0.05
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
 
 
@@ -66,7 +67,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
         for group in left.groups[:MOST_GROUPS]:
             with suppress(CollinError):
                 found = end.run(partial(group_effect, columns=group.columns, covariance=covariance))
-                if np.isfinite(found.p_value):
+                # Near separation a Wald test fades away as the effect grows, so only its yes counts.
+                if found.p_value < (LEVEL if end.spec.family else np.inf):
                     yield _about_a_group(group, found, recipe, covariance)
     if cost := _cost_of_pruning(recipe):
         yield cost
@@ -86,7 +88,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     end, columns = recipe.end, group.columns
     p = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"
     errors = "" if covariance.classical else ", with robust errors"
-    matters = "matter" if found.p_value < 0.05 else "show no clear effect, even"
+    matters = "matter" if found.p_value < LEVEL else "show no clear effect, even"
     text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
     # Many columns have one direction worth telling of only if they all move together.
     moves_as_one = (len(columns) <= 4 and min(group.vifs.values()) > 4) or group.least_correlation**2 > 0.5

@@ -53,7 +53,10 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
     clauses = {
         each.kind: each.brief
         for each in reversed(findings)
-        if each.brief and each.kind in GRAVITY and (each.problem or each.kind == "identifier")
+        if each.brief
+        and each.kind in GRAVITY
+        and each.kind != "near"
+        and (each.problem or each.kind == "identifier")
     }
     order = list(GRAVITY)
     if any(step.action == "sparse" for step in recipe.steps):  # such gaps come first, and make the constants
@@ -79,6 +82,8 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
     for each in findings:
         if each.brief and not each.problem and each.kind != "identifier":
             caveats.setdefault(each.kind, each.brief)
+    if end.target and (leak := end.evidence.once(find_leak)):
+        caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     audit = end.problem.factor.audit
     gaps = {name: count for name, count in end.gaps.items() if name in end.predictors}
     if gaps and max(gaps.values()) >= MANY_LOST * (audit.used + audit.dropped):
@@ -120,6 +125,8 @@ def _dependence(findings: Sequence[Finding]) -> str:
         relation = f"nearly depend on one another (VIF {'up to ' if len(found) > 1 else ''}{figure(vif)})"
     else:
         relation = f"depend on one another {manner}" if manner != "nearly" else "nearly depend on one another"
+    if len(found) == 1 and found[0].brief and len(columns) <= 4:  # which names the terms of a formula too
+        return f"{found[0].brief} {relation}, which makes their coefficients unreliable"
     if len(columns) == 1:
         return f"{columns[0]} nearly depends on the other columns, which makes its coefficient unreliable"
     who = names(columns) if len(found) == 1 and len(columns) <= 6 else counted(len(columns), "column")
@@ -171,7 +178,7 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
     who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay tied"
     if not commands:
         if stay and recipe.has_fit:
-            return f"keep the model, since its predictions are not hurt, and read {who} together"
+            return f"keep the model, as predictions are unhurt while new rows keep that pattern; read {who} together"
         if stay:
             return f"read {who} together, not one by one"
         return (

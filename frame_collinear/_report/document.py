@@ -50,12 +50,6 @@ class Document:
     recipe: list[Section]  # what each step does, and what stays
     code: str
 
-    @property
-    def sections(self) -> list[Section]:
-        """All the prose, for a format that treats its parts alike."""
-        opening = [Section("", [Item(self.verdict)]), *(Section("", [Item("", text)]) for text in self.model)]
-        return [*opening, *self.findings, *self.recipe]
-
 
 def describe(review: Review) -> Document:
     """Put a review into words."""

@@ -26,6 +26,7 @@ from .._recipe.verdict import verdict
 from .._table import Table, TextLists, Texts
 from .._types import Name
 from .._wording import names
+from .pictures import Pictures, pictures_of
 from .tables import Tables, tables_of
 
 
@@ -103,9 +104,15 @@ class Review:
         with self._working():
             return advice(self.recipe)
 
+    @cached_property
+    def pictures(self) -> Pictures:
+        """The charts of the HTML page."""
+        with self._working():
+            return pictures_of(self.recipe, self.findings, self.examined, self.tables)
+
     def finish(self) -> None:
         """Do now all the work that is otherwise done on demand."""
-        _ = self.tables, self.default_tables, self.leading, self.advice
+        _ = self.tables, self.default_tables, self.leading, self.advice, self.pictures
 
     def findings_table(self) -> Table:
         """`Report.findings`."""

@@ -272,6 +272,7 @@ def test_values_given_as_arguments_are_named_in_the_script():
     made = {"df": frame.drop(columns="y"), "y": frame["y"].to_numpy()}
     exec(report.code, made)
     assert "# First set y" in report.code
+    assert frame.collin.report(frame["y"]).code == frame.collin.report("y").code
     assert made["fit"].stats.loc["loo_mse", "value"] == pytest.approx(steps(report)["error"].iloc[-1])
 
 
