@@ -6,8 +6,8 @@ import numpy as np
 
 from .._types import Floats, Name
 from .finding import Evidence
-from .identities import NEARLY_ALL, SEVEN_DIGITS
-from .sample import Sample
+from .identities import NEARLY_ALL
+from .sample import SEVEN_DIGITS, Sample
 
 SCREENED_ROWS = 12  # so many rows rule out nearly every pair of columns
 MOST_FOR_PRODUCTS = 120  # the search for products grows with the cube of the columns; squares need no limit

@@ -13,13 +13,12 @@ import numpy as np
 
 from .._core.equations import Equation
 from .._types import Floats, Ints, Name
-from .sample import Sample
+from .sample import Sample, relative_rounding
 
 MOST_PARTS, SELECTING_ROWS = 30, 2_000
 SPARE_ROWS = 10  # beyond the parts; with fewer, chance alone can leave a tiny remainder
 PART_T = 5.0  # the t value from which a column is a part; a true one has far more
 NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
-SEVEN_DIGITS = 5e-7  # the rounding of float32, and of files written with seven significant digits
 # The largest remainder, as a share of the column's variance, that is still called rounding, and small.
 ROUNDING_SHARE, SMALL_SHARE = 0.01, 0.05
 # Five or more parts that all have the coefficient 1 are no chance, even if a further part is absent.
@@ -56,8 +55,8 @@ class Columns:
         """The bound for each row of one column. Whole numbers are often counts, which are not rounded."""
         values, place = self.values[column], self.places[column]
         if place == 1 and (whole_is_exact or len(np.unique(values)) < 20):
-            place = 0.0
-        bound = np.maximum(place / 2, SEVEN_DIGITS * np.abs(values))
+            return 1e-13 * (np.ones(len(values)) if self.logged else np.abs(values))
+        bound = np.maximum(place / 2, relative_rounding(values) * np.abs(values))
         return bound / values if self.logged else bound
 
     def label(self, column: int) -> Name:

@@ -24,6 +24,7 @@ from .._types import Bools, Floats, Ints, Name
 # These bounds keep the work on a sample to some hundredths of a second, and its memory to 32 MB.
 MOST_ROWS, MOST_CELLS, LEAST_ROWS = 8_192, 4_000_000, 256
 RUN = 128  # neighbouring rows
+SEVEN_DIGITS, FOURTEEN_DIGITS = 5e-7, 5e-14
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,23 @@ class Sample:
         return self._decimals[name]
 
 
+def relative_rounding(values: Floats) -> float:
+    """The rounding relative to size, which is large for float32 and for values of up to eight digits."""
+    some = values[np.isfinite(values) & (values != 0)][:200]
+    scale = 10.0 ** (7 - np.floor(np.log10(np.abs(some))))
+    for nearest in (some.astype(np.float32), np.round(some * scale) / scale):
+        if (np.abs(some - nearest) <= 1e-9 * np.abs(some)).all():
+            return SEVEN_DIGITS
+    return FOURTEEN_DIGITS
+
+
 def last_place(values: Floats) -> float:
     """The unit of the last decimal that some values show, such as 0.01; zero if they are not rounded."""
     values = values[np.isfinite(values)]
-    slack = 2e-7 * np.abs(values)  # many files hold decimals that went through float32
+    slack = relative_rounding(values) / 2 * np.abs(values)  # many decimals have been through float32
     for decimals in range(9):
         unit = 10.0**-decimals
-        if unit < 10 * slack.max(initial=0.0) and decimals:
+        if unit < 10 * slack.max(initial=0.0) and (decimals or (values % 1).any()):
             break
         if all((np.abs(values[:n] - np.round(values[:n], decimals)) <= slack[:n]).all() for n in (16, None)):
             return unit

@@ -156,7 +156,7 @@ def _ridge(recipe: Recipe) -> Iterator[Option]:
     elif np.isinf(lam):
         text = "No ridge fit predicts better than the mean of the target."
     else:
-        text = f"Keep every column, and use ridge at lam = {lam:.3g}."
+        text = f"Keep every column, and use ridge at lam = {figure(lam)}."
         if sound.baseline.lam == 0 and (change := effect(sound.baseline.error, error, margin(sound.rows))):
             text += f" That {change}."
     code = _ridge_code(recipe, sound, recipe.edits(recipe.repaired), lam)

@@ -241,10 +241,15 @@ class Candidate:
 
     @cached_property
     def best(self) -> Point:
-        """The lambda of least held-out error."""
+        """The lambda of least held-out error, to the four digits that the script shows, with its error."""
         if not self.target or self.rows < 2:
             return UNMEASURED
-        return self.on_path(lambda path: path.best())
+        exact = self.on_path(lambda path: path.best())
+        short = float(f"{exact.lam:.4g}")
+        if not 0 < exact.lam < np.inf or short == exact.lam:
+            return exact
+        point = self.on_path(lambda path: path.at(short))
+        return point if np.isfinite(point.error) else exact
 
     @property
     def baseline(self) -> Point:

@@ -40,7 +40,9 @@ def ridge_vif(candidate: Candidate, lam: float) -> float:
 
 
 def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
-    """Use ridge, if that measurably helps."""
+    """Use ridge, if that measurably helps, or if a likelihood has no maximum without it."""
+    if before.separating and np.isfinite(before.best.lam):
+        return [_ridge_step(before, before.unpenalised, before.best, allowance)]
     if not ridge_helps(before, allowance):
         return []
     return [_ridge_step(before, before.baseline, before.best, allowance)]

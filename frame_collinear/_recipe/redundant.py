@@ -260,7 +260,8 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
 def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop nearly redundant columns, as far as the allowance goes."""
     evidence, limit = before.evidence, before.brief.thresholds.max_vif
-    if saturated(evidence.problem) or not evidence.once(find_groups):
+    # Under separation no likelihood has a maximum, by which the cost of a drop could be judged.
+    if saturated(evidence.problem) or before.separating or not evidence.once(find_groups):
         return
     inflated = evidence.once(inflated_without_nesting)
     if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:

@@ -178,7 +178,8 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
     who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay tied"
     if not commands:
         if stay and recipe.has_fit:
-            return f"keep the model, as predictions are unhurt while new rows keep that pattern; read {who} together"
+            why = "its predictions are unhurt while new rows follow that pattern"
+            return f"keep the model, since {why}, and read {who} together"
         if stay:
             return f"read {who} together, not one by one"
         return (
@@ -198,6 +199,8 @@ def _result(recipe: Recipe) -> str:
         if last.after.spec.family or not np.isfinite(last.measured.error):
             return ""
         return f", which leaves a typical error of {figure(np.sqrt(last.measured.error))}"
+    if last.after.separating and last.after is sound.after:
+        return ""
     if last.action == "ridge" and last.after.spec.family == sound.after.spec.family:
         change = effect(sound.measured.error, last.measured.error, margin(sound.after.rows))
         return f", which {change}" if change else ""

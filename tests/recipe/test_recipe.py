@@ -181,6 +181,13 @@ def test_an_identity_that_holds_to_rounding_loses_a_column(each):
     assert (actions(report), dropped(report, frame)) == (["exact"], {"c"})
 
 
+@pytest.mark.parametrize("change", [lambda frame: frame + 1e9, lambda frame: frame * 1e-150])
+def test_the_origin_and_the_units_change_no_problem(change):
+    frame = correlated(80, noise=0.02)
+    assert actions(change(frame).collin.report("y")) == actions(frame.collin.report("y"))
+    assert not findings(change(frame).collin.report("y"), "exact")
+
+
 def test_nesting_is_a_note_and_the_coarser_column_stays(each):
     owner = np.random.default_rng(0).integers(0, 60, 600)
     frame = independent(600, "xy").assign(
@@ -251,7 +258,7 @@ def test_separation_is_a_finding_with_ridge_as_its_remedy():
     frame = load_breast_cancer(as_frame=True).frame
     report = frame.collin.model("target", family="binomial").report()
     assert findings(report, "separation")[0][0] == "problem"
-    assert "ridge" in report.verdict
+    assert actions(report) == ["ridge"]
     assert 0 < steps(report)["lam"].iloc[-1] < np.inf
     assert steps(report)["error"].iloc[-1] < 0.16
     check_promises(report, frame)
