@@ -10,7 +10,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from .measure import LIBRARIES, Results, both, calls, frames, generate, peak_megabytes, race, ratios, speedups
 
 
-def groups(results: Results):
+def held_out_groups(results: Results):
     """Choosing lambda with whole groups left out, for groups of every size whose rows are scattered."""
     x, y = generate(200_000, 10)
     plain, order = frames(x, y), np.random.default_rng(0).permutation(len(x))
