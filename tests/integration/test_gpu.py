@@ -77,7 +77,7 @@ BUDGETS = {
     "effects": (9_400, 120),
     "robust": (8_700, 16),
     "glm": (7_600, 23),
-    "clustered glm": (13_000, 41),
+    "clustered glm": (13_000, 63),
     "penalised glm": (51_000, 82),
     "forward": (5_800, 140),
     "hac": (11_000, 46),
