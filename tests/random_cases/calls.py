@@ -113,6 +113,8 @@ def _draw_options(random, method, model):
     lam = float(f"{10 ** random.uniform(-4, 4):.2g}")
     scales = ["std", "unit", "minmax", None]
     penalised = {"penalty": ["equal", "difference", "levels", {"x0": 0}, {"x0": 5}], "scale": scales}
+    if model.terms == "x0 + x1":  # a matrix needs the number of terms
+        penalised["penalty"] += [[[2, 1], [1, 3]], [[1, 2], [2, 4]]] * 2
     pruning = {"max_vif": [2, 5, inf], "keep": [["x0"]], "method": ["qr"], "prefer": ["target", ["x1", "x0"]]}
     pruning["max_loss"] = [None, 0.02, 0.5]
     sets = [{"first": ["x0"]}, {"pair": ["x0", "x1"]}, {"labels": ["g"], "second": ["x1"]}]

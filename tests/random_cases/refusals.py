@@ -15,7 +15,7 @@ from .oracle.covariance import check_keys
 from .oracle.encoding import reads
 from .oracle.inflation import adjusted_vifs
 from .oracle.likelihood import at_maximum, check_target
-from .oracle.ridge import penalty_of, splits
+from .oracle.ridge import penalty_of, splits, ties_terms
 from .oracle.span import lengths
 
 UNLIKE_SIZES = 1e6  # a sum of columns that differ by more keeps under ten digits of the smaller
@@ -68,7 +68,7 @@ def _of_penalty(dense, method, options):
     sizes = lengths(dense.within)
     if method != "compare":
         sizes = sizes / penalty_of(dense, **penalty).scales
-    is_tied = options.get("penalty") in ("equal", "difference") or method == "compare"
+    is_tied = ties_terms(options.get("penalty")) or method == "compare"
     if is_tied and sizes.max() > UNLIKE_SIZES * sizes[sizes > 0].min(initial=np.inf):
         yield "side by side"
     rule = options.get("lam", "loocv" if method == "ridge" else 0)

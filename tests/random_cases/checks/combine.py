@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..claims import equal, same
-from ..oracle import Undecidable
+from ..oracle import NoAnswer, Undecidable
 from ..oracle.covariance import covariance, estimator
 from ..oracle.encoding import reads
 from ..oracle.likelihood import at_maximum
@@ -114,6 +114,8 @@ def _wald(estimates, errors):
 
 def importance(dense, table, sets=None):
     dense = dense.conventional
+    if np.isnan(dense.total_ss):
+        raise NoAnswer("constant")
     players = {name: _columns_of(dense, names) for name, names in (sets or {}).items()}
     taken = set().union(*players.values())
     players |= {term: own.tolist() for term, own in dense.terms.items() if own[0] not in taken}

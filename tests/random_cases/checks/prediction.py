@@ -49,8 +49,12 @@ def predictions(dense, result, coefficients, ridge, lam):
 def _intervals(dense, assigned, design, eta, ridge, lam):
     family = dense.model.family
     leverage, is_defined = _leverages(ridge, lam, design)
+    leverage[np.isnan(eta)] = np.nan
     reach = leverage / _leverages(ridge, lam, dense.design)[0].max()
     yield equal("reach", assigned["prediction_reach"], reach, unit=1e-3, where=is_defined)
+    if lam == 0:
+        is_outside = (_misses(design, dense.span.null) > 0.1) & ~np.isnan(eta)
+        yield equal("reach beyond a dependency", assigned["prediction_reach"], np.inf, where=is_outside)
     if family:
         half = quantile(LEVEL, np.inf) * np.sqrt(leverage)
         low, high = mean_of(family, eta - half), mean_of(family, eta + half)
@@ -72,5 +76,10 @@ def _leverages(ridge, lam, design):
     stacked = np.vstack([span.r @ span.combinations @ change, np.sqrt(lam) * penalised])
     noise = lengths(span.noise[:, None] * change) * np.where(penalised.any(axis=0) & (lam > 0), 1e-9, 1.0)
     stacked, rows = Span(stacked, noise), design @ change
-    outside = np.abs(rows @ stacked.null) > 1e-6 * (np.abs(rows) @ np.abs(stacked.null))
-    return np.square(rows[:, stacked.kept] @ stacked.inverse).sum(axis=1), ~outside.any(axis=1)
+    outside = _misses(design, span.null) if lam == 0 else _misses(rows, stacked.null)
+    return np.square(rows[:, stacked.kept] @ stacked.inverse).sum(axis=1), outside < 1e-10
+
+
+def _misses(rows, null):
+    """How far each row breaks the exact dependencies, as a share of the sizes in the equation."""
+    return np.nan_to_num(np.abs(rows @ null) / (np.abs(rows) @ np.abs(null))).max(axis=1, initial=0.0)

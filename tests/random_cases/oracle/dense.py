@@ -173,7 +173,8 @@ class Dense:
 
         x = moved(self.x, self.x_rounding, self.involved.any())
         y = self.y if self.model.family else moved(self.y, self.y_rounding, not self.residuals.any())
-        return replace(self, x=x, y=y, jitter=seed)
+        w = self.w * (1 + JITTER * ROUNDING["float64"] * random.uniform(-1, 1, self.n))
+        return replace(self, x=x, y=y, w=w, jitter=seed)
 
 
 def _arithmetic_rounding(values, sizes, w):

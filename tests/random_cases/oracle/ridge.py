@@ -31,11 +31,16 @@ class Penalty(NamedTuple):
     root: np.ndarray
 
 
+def ties_terms(penalty):
+    """Whether a penalty compares the coefficients of different terms."""
+    return penalty in ("equal", "difference") or isinstance(penalty, list)
+
+
 def penalty_of(dense, penalty=None, scale="auto"):
     """The manual's table of penalties."""
     count = len(dense.names)
     if scale == "auto":
-        scale = None if penalty in ("equal", "difference") else "std"
+        scale = None if ties_terms(penalty) else "std"
     scales, matrix = divisors(dense, scale), np.eye(count)
     if penalty == "equal":
         matrix = np.eye(count) / count - 1 / count**2
@@ -49,6 +54,10 @@ def penalty_of(dense, penalty=None, scale="auto"):
                     if not dense.z.size:
                         raise NoAnswer("intercept")
                     matrix[np.ix_(own, own)] -= 1 / (len(own) + 1)
+    elif isinstance(penalty, list):
+        if len(penalty) != count:
+            raise NoAnswer("penalty")
+        matrix = np.array(penalty, dtype=float)
     elif penalty is not None:
         if not set(penalty) <= set(dense.owners):
             raise NoAnswer("penalty")

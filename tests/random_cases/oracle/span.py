@@ -36,9 +36,11 @@ class Span:
     def __init__(self, matrix, noise):
         self.matrix, self.noise = matrix, np.where(noise > 0, noise, 1.0)
         kept = np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise))
+        order = np.argsort(-lengths((matrix / self.noise).T))  # so that very light rows keep their digits
         while True:
             self.kept = kept[: len(matrix)]
-            self.q, self.r = np.linalg.qr(matrix[:, self.kept])
+            q, self.r = np.linalg.qr(matrix[order][:, self.kept])
+            self.q = q[np.argsort(order)]
             own_noise = self.noise[self.kept]
             np.fill_diagonal(self.r, np.where(self.r.diagonal() == 0, 1e-9 * own_noise, self.r.diagonal()))
             self.inverse = inverse(self.r)
