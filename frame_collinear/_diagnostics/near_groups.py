@@ -110,7 +110,8 @@ def near_groups(problem: Problem, max_vif: float = 10.0) -> list[NearGroup]:
 
 def _without_redundant(problem: Problem) -> Problem:
     """Drop what exact dependencies make redundant. Columns go by name, so their order changes nothing."""
-    if problem.full_rank:
+    # A column can be redundant only if each of its terms is part of some dependency.
+    if problem.full_rank or not np.minimum.reduceat(problem.x.basis.involved, problem.terms.starts).any():
         return problem
     columns = problem.terms.columns
     by_name = np.array(sorted(range(len(columns)), key=lambda i: str(columns[i])))

@@ -50,8 +50,16 @@ class Opening:
 
     def warnings(self, model: Candidate) -> list[str]:
         """The warnings that any other method would give, for the model that the report is about."""
-        notes = [note for topic in model.reading.notes.values() for note in topic]
-        return [*self.about_roles, *notes]
+        topics = dict(model.reading.notes)
+        # The report itself says that it has left out dates and identifiers, and may use them for the order.
+        if {why.kind for why in self.left_out.reasons.values()} <= {
+            "dates",
+            "identifier",
+            "levels",
+            "namesake",
+        }:
+            topics.pop("left out", None)
+        return [*self.about_roles, *(note for topic in topics.values() for note in topic)]
 
 
 class _Unwanted(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ TOTAL = 1.2  # a column with this many times the spread of each of its parts is 
 # like. Ridge averages such columns, while picking among them by the target would only flatter the error.
 SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
 SIGNIFICANT = 1.96
+FLATTERY = 0.25
 MOST_SETS = 4  # that are tried one by one, at the cost of a reading each
 # Levels of different names that mark the same rows mean the same thing, such as "no garage", only if they
 # are this common. Rarer ones tend to be different facts about the same few rows, and are left as they are.
@@ -55,13 +56,14 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop the constants and one column of each identity."""
     wishes, problem = wishes_of(before), before.evidence.problem
     constants = [name for name in constant_columns(problem) if _may_go(name, wishes)]
-    parts = before.evidence.once(tied_sets)
-    proposals = [[*constants, *(name for part in parts for name in _repeats(part, wishes, 1))]]
+    parts = [part for part in before.evidence.once(tied_sets) if _has_a_repeat(part, wishes)]
+    repeats = [_repeats(part, wishes, 1) for part in parts]
+    proposals = [[*constants, *chain.from_iterable(repeats)]]
     # A drop can change the error after all: one with gaps brings rows back, and any changes what ridge
     # shrinks. If the first proposal costs too much, try the columns with fewer gaps, and then each set alone.
-    if before.gaps:
+    if not before.gaps.keys().isdisjoint(proposals[0]):
         proposals.append([*constants, *(name for part in parts for name in _repeats(part, wishes, -1))])
-    proposals += [constants, *(_repeats(part, wishes, 1) for part in parts[:MOST_SETS])]
+    proposals += [constants, *repeats[:MOST_SETS]]
     for proposal in dict.fromkeys(map(tuple, proposals)):
         columns = _confirmed(before, proposal, is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
@@ -92,18 +94,31 @@ def _may_go(name: Name, wishes: Wishes) -> bool:
     return name not in wishes.fixed and not wishes.above.get(name)
 
 
+def _staying(part: Problem, wishes: Wishes) -> set[Name]:
+    """The columns of a tied set that may not go."""
+    staying = {name for name in part.terms.columns if not _may_go(name, wishes)}
+    if fine := many_levelled(part):
+        # A small categorical that is redundant only beside very many levels is nested, and stays.
+        rest = without(part, fine)
+        tied = {rest.terms.columns[i] for own in aliased_sets(rest) for i in own} if rest.size else set()
+        staying |= set(rest.terms.levels) - tied
+    return staying
+
+
+def _has_a_repeat(part: Problem, wishes: Wishes) -> bool:
+    """A quick test, which spares the sets that only share some levels a new decision on their rank."""
+    is_tied = np.minimum.reduceat(part.x.basis.involved, part.terms.starts)
+    staying = _staying(part, wishes)
+    return any(tied and name not in staying for name, tied in zip(part.terms.columns, is_tied, strict=True))
+
+
 def _repeats(part: Problem, wishes: Wishes, by_gaps: int) -> list[Name]:
     """The columns of a tied set to drop. Of columns that tie, `redundant` drops the last."""
     place = {name: i for i, name in enumerate(part.terms.columns)}
     order = sorted(
         place, key=lambda name: (name in wishes.derived, by_gaps * wishes.gaps.get(name, 0), place[name])
     )
-    staying = {name for name in order if not _may_go(name, wishes)}
-    if fine := many_levelled(part):
-        # A small categorical that is redundant only beside very many levels is nested, and stays.
-        rest = without(part, fine)
-        tied = {rest.terms.columns[i] for own in aliased_sets(rest) for i in own} if rest.size else set()
-        staying |= set(rest.terms.levels) - tied
+    staying = _staying(part, wishes)
     fixed = np.array([name in staying for name in order])
     # Unless one column is plainly the total, the order decides, among those that carry much of the identity.
     if part.size - part.x.rank.value == 1 and not part.terms.levels and len(order) > 2:
@@ -283,7 +298,8 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if best is not None:
         text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
         change = effect(before.baseline.error, best.measured.error, allowance.margin)
-        if change.startswith("lowers"):  # the target has chosen what to drop, so that fall is flattered
+        # The target has chosen what to drop, so a small fall in the error may be flattery.
+        if change.startswith("lowers") and best.measured.error > (1 - FLATTERY) * before.baseline.error:
             change = "does no harm to the predictions"
         text += f" That {change}." if change else ""
         text += _changed_coefficients(before, best.after)

@@ -166,11 +166,7 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
     if dropped:
         commands.insert(0, f"drop {names(dropped) if len(dropped) <= 4 else counted(len(dropped), 'column')}")
     is_crowded = crowded(last.after.problem)
-    if (
-        last.action not in ("ridge", "logistic")
-        and 0 < last.measured.lam < np.inf
-        and (is_crowded or last.after.separating)
-    ):
+    if last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
         commands.append("use ridge" if dropped else "keep every column, and use ridge")
     commands = list(dict.fromkeys(commands))
 
