@@ -3,6 +3,7 @@
 A dense block is an array of columns by rows. A `Coded` block stands for the same array, but holds a
 categorical of many levels as one *entry* for each row: which of its dummies is not zero, and that one's
 value. With D the matrix of those entries, s the shift and o the column of ones, those columns are D - s o'.
+Within fixed effects they are also less their `Fitted` values, which are dense but need never be formed.
 
 Kernels go through `project`, `cross`, `ones` and `dense`, and so never learn which form a block has.
 """
@@ -10,7 +11,7 @@ Kernels go through `project`, `cross`, `ones` and `dense`, and so never learn wh
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,6 +27,16 @@ class Layout(NamedTuple):
     entries: list[slice]  # for each entry, the columns among which it lies
 
 
+class Fitted(Protocol):
+    """Unweighted values to subtract from the coded columns of a block on the host."""
+
+    def times(self, matrix: Floats | None) -> Floats:
+        """These values, as rows by columns, times a matrix; or the values themselves."""
+
+    def part(self, rows: Any) -> "Fitted":
+        """Those of some rows."""
+
+
 @dataclass(frozen=True)
 class Coded:
     """A block with some columns as codes, as the top of this module describes."""
@@ -34,6 +45,7 @@ class Coded:
     cells: list[Array]  # for each entry, its column in each row, counted from the start of its slice
     layout: Layout
     shift: Floats  # of every column; zero for the dense ones, which are stored shifted
+    less: Fitted | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -86,7 +98,8 @@ def part(values: Values, rows: Any) -> Values:
     """Some of the block's rows."""
     if not isinstance(values, Coded):
         return values[:, rows]
-    return replace(values, stored=values.stored[:, rows], cells=[cells[rows] for cells in values.cells])
+    cells, less = [own[rows] for own in values.cells], values.less and values.less.part(rows)
+    return replace(values, stored=values.stored[:, rows], cells=cells, less=less)
 
 
 def dense(values: Values) -> Array:
@@ -99,6 +112,8 @@ def dense(values: Values) -> Array:
     rows = xp.arange(values.shape[1])
     for at, cells, entry in values.entries():
         out[cells + at.start, rows] += entry
+    if values.less is not None:
+        out -= values.less.times(None).T * ones(values)
     return out
 
 
@@ -114,15 +129,20 @@ def project(matrix: Array, values: Values) -> Array:
         for at, cells, entry in values.entries():
             out += matrix[:, cells + at.start] * entry
         return out
-    out = values.sparse() @ np.ascontiguousarray(matrix.T)
+    by_column = np.ascontiguousarray(matrix.T)
+    out = values.sparse() @ by_column
     out += values.numbers.T @ on_numbers.T
+    if values.less is not None:
+        fitted = values.less.times(by_column)
+        fitted *= ones(values)[:, None]
+        out -= fitted
     return out.T
 
 
 def cross(values: Values, other: Array) -> Array:
     """`block @ other.T`: the sums over the rows of each column times each of some other columns."""
-    if not isinstance(values, Coded):
-        return values @ other.T
+    if not isinstance(values, Coded) or values.less is not None:
+        return dense(values) @ other.T
     xp, with_numbers = namespace(other), values.numbers @ other.T
     out = xp.asarray(-values.shift)[:, None] * with_numbers[0]
     out[xp.asarray(values.layout.places)] = with_numbers
@@ -135,7 +155,7 @@ def cross(values: Values, other: Array) -> Array:
 
 
 def products(values: Coded) -> Array:
-    """The parts of an unshifted block's Gram matrix that can be other than zero, as one vector.
+    """The parts of the Gram matrix that can be other than zero, as one vector. It ignores `shift` and `less`.
 
     They are every column times the dense ones, each entry's squares, and the table of each pair of entries.
     """

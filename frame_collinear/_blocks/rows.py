@@ -80,7 +80,7 @@ class Rows:
     excluded: tuple[Callable[[Span], Array], ...] = ()  # each gives a mask of rows that are not used
     transform: BlockTransform | None = None  # the last one of the chain
     before: "Rows | None" = None  # the rows that the last transform was applied to
-    rebuilt_width: int | None = None  # the width of the dense blocks that a transform builds anew, if any
+    rebuilt_width: int | None = None  # the width of the blocks, if a transform builds them anew
     needs_leverage: bool = True  # if not, a transform may leave its column of leverage zero, to save time
 
     def __len__(self) -> int:
@@ -93,7 +93,7 @@ class Rows:
 
     @property
     def layout(self) -> Layout | None:
-        """Which columns the blocks keep as codes. None if the blocks are dense."""
+        """Which columns are plain codes. None if none are, so that a kernel needs `project` or `dense`."""
         return None if self.rebuilt_width else self.sheet.layout
 
     @property

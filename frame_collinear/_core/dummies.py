@@ -121,7 +121,7 @@ class Dummies:
 
     def leverage(self) -> Leverage:
         """Tables for a row's leverage: 1 / (its first level's weight) + z' inv(A) z, with z its Z less S."""
-        return self.scores() if self.by_scores else self._cells()
+        return self._cells() if len(self.independent) and not self.by_scores else self.scores()
 
     def leverage_at(self, first: int, others: list[int]) -> float:
         """The leverage per unit of weight at one combination of levels, which need not occur in the rows."""

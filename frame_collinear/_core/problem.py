@@ -228,6 +228,16 @@ class Problem:
         """The options of `Rows.reduce` with which a later pass reads this problem's blocks."""
         return {"shift": self.factor.shift, "screen": self.factor.audit.dropped > 0}
 
+    def pulls(self, row: Floats) -> Floats:
+        """inv(X'WX) x for one column of a block: what each coefficient gains as that row's target rises.
+
+        There is one for each label, which is zero for a dependent term.
+        """
+        components = self.x.components()
+        scores = self.maps.scoring(components, None).matrix[:-1] @ row
+        slopes = scores[int(self.x.centred) :] @ components
+        return np.append(row[0] / self.weight - self.x.means @ slopes, slopes) if self.intercept else slopes
+
     def in_units(self, unit: Floats, level: float, means: Floats | None = None) -> Floats:
         """Turn slopes on the independent terms, scaled to length one, into coefficients in the user's units.
 

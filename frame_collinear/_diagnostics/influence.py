@@ -11,8 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from .._core.deletion import delete, leverage_floor
+from .._core.deletion import Deleted, delete, leverage_floor
 from .._core.equations import describe, exact_equations
+from .._core.leaving import pulls_from_refit
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._errors import CollinError, listing
@@ -99,7 +100,23 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
     columns = [leverage, *kernels.condition_measures(without, whole)]
     if fit is not None:
         columns += kernels.fit_measures(rows, rss_without, fit, directions)
+        if len(directions):
+            _correct_dfbetas(problem, deleted, np.flatnonzero(extreme), columns)
     return Notable(picked.positions, np.array(columns), whole)
+
+
+def _correct_dfbetas(problem: Problem, deleted: Deleted, places: Ints, columns: list[Floats]) -> None:
+    """Replace the DFBETAS, the last of the `columns`, of the refitted rows by those from their refits."""
+    _, inverse, sizes = problem.raw.design
+    spread = np.full(len(problem.labels), np.nan)  # the root of the diagonal of inv(X'WX)
+    spread[problem.raw.places] = lengths(inverse.T) / sizes
+    for i, refit in enumerate(deleted.without):
+        complement = deleted.scores.squares[-1, i]
+        pulls = refit and pulls_from_refit(problem, refit, deleted.alone[i], complement)
+        if pulls is not None:
+            student = columns[len(NAMES)][places[i]]
+            for column, change in zip(columns[-len(pulls) :], pulls / spread, strict=True):
+                column[places[i]] = change * student / np.sqrt(complement)
 
 
 def _residuals(problem: Problem) -> kernels.Residuals | None:

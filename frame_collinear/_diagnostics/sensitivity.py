@@ -10,11 +10,13 @@ import numpy as np
 import scipy.linalg
 
 from .._blocks.arrays import maximum
+from .._core.deletion import delete_extreme, leverage_floor
 from .._core.equations import describe, exact_equations, involved_labels
+from .._core.leaving import pulls_from_refit
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._kernels.factor import triangular
-from .._kernels.influence import largest_elasticity
+from .._kernels.influence import elasticities, largest_elasticity
 from .._passes import Steps, block_pass
 from .._table import Table, Texts
 from .._types import Floats, Ints, Name
@@ -36,15 +38,10 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
         result[problem.raw.places] = values
         return np.where(undefined, np.nan, result)
 
-    design, inverse, _ = problem.raw.design
-    largest = np.full(len(design), np.nan)
-    if problem.x.rank.value:
-        kernel = partial(largest_elasticity, first=int(problem.intercept))
-        # This matrix takes a block to the columns of the design, by way of the rows' scores.
-        columns = design.T @ problem.maps.ols_scores().matrix[-1 - len(design) : -1]
-        largest = yield block_pass(
-            kernel, columns, inverse @ inverse.T, merge=maximum, **problem.block_options
-        )
+    design = problem.raw.design[0]
+    largest = (
+        (yield from _largest_elasticities(problem)) if problem.x.rank.value else np.full(len(design), np.nan)
+    )
     bound = 2 * condition(design) if len(design) else np.nan
     table: dict[Name, Floats] = {
         "max_elasticity": by_label(largest),
@@ -59,6 +56,35 @@ def sensitivity(problem: Problem, noise: float, repeats: int, seed: int) -> Step
         table["coef_sd"] = by_label(lengths(refits - refits.mean(axis=0)) / np.sqrt(repeats - 1))
         table["sign_flips"] = by_label((np.sign(refits) * np.sign(coef) < 0).sum(axis=0).astype(float))
     return Table({"term": Texts(problem.labels)}, table)
+
+
+def _largest_elasticities(problem: Problem) -> Steps[Floats]:
+    """One for the intercept and each independent term. The pulls of extreme rows come from real refits."""
+    (_, inverse, sizes), first = problem.raw.design, int(problem.intercept)
+    columns, basis = _to_columns(problem), problem.maps.ols_scores()
+    kernel = partial(largest_elasticity, first=first, floor=leverage_floor(problem))
+    found: Floats = yield block_pass(kernel, columns, basis, inverse, merge=maximum, **problem.block_options)
+    if not found[-1]:
+        return found[:-1]
+    deleted = yield from delete_extreme(problem, basis)
+    if not len(deleted.positions):  # rounding has put the row on the other side of the floor
+        return found[:-1]
+    pulls = inverse @ deleted.computed.values[-1 - len(inverse) : -1]
+    for i, refit in enumerate(deleted.without):
+        exact = refit and pulls_from_refit(problem, refit, deleted.alone[i], deleted.scores.squares[-1, i])
+        if exact is not None:
+            pulls[:, i] = exact[problem.raw.places] * sizes
+    return np.maximum(found[:-1], elasticities(columns @ deleted.values, pulls, inverse @ inverse.T, first))
+
+
+def _to_columns(problem: Problem) -> Floats:
+    """The matrix that takes a block to the columns of the uncentred design, each scaled to length one."""
+    terms = problem.x.basis.independent
+    matrix = problem.maps.terms(np.eye(problem.size)[terms])
+    if problem.intercept:
+        matrix[:, 0] = problem.x.means[terms]  # just the shift, so that a zero comes out as zero
+        matrix = np.vstack([np.eye(1, matrix.shape[1]), matrix])
+    return matrix / problem.raw.design[2][:, None]
 
 
 def _refits(problem: Problem, noise: float, repeats: int, random: np.random.Generator) -> Floats:

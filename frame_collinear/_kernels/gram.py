@@ -85,8 +85,9 @@ def audited_gram(rows: Rows, shift: Floats, replacement: Replacement | None = No
 
 def _block_gram(block: Block, replacement: Replacement | None) -> Array:
     values = block.values
-    if isinstance(values, Coded):
+    if isinstance(values, Coded) and values.less is None:
         return products(values)
+    values = dense(values)
     if replacement is not None:
         values[replacement.columns] = replacement.combinations @ values
     return dense_gram(values) if block.xp is np else values @ values.T

@@ -119,17 +119,30 @@ def notability(block: Block, basis: Scoring, *, fit: Residuals | None, floor: fl
     return key
 
 
-def largest_elasticity(block: Block, columns: Array, inverse: Array, *, first: int) -> Array:
-    """For each coefficient, the largest elasticity of its variance to one entry of the block.
+def largest_elasticity(
+    block: Block, columns: Array, basis: Scoring, root_inverse: Array, *, first: int, floor: float
+) -> Array:
+    """`elasticities` of a block without its extreme rows, and last whether it has any of those.
 
-    With C = `inverse` = inv(X'X), the elasticity of C[i, i] to the entry x[j] of a row x is
+    `columns` takes the block to the design X = QR, and `basis` takes it to Q.
+    """
+    xp, rows = block.xp, basis.scores(block.values)
+    extreme = rows.squares[-1] < floor
+    pulls = xp.where(extreme, 0.0, root_inverse @ rows.values[-1 - len(columns) : -1])
+    largest = elasticities(project(columns, block.values), pulls, root_inverse @ root_inverse.T, first)
+    return xp.concatenate([largest, extreme.any()[None] * 1.0])
+
+
+def elasticities(x: Array, pulls: Array, inverse: Array, first: int) -> Array:
+    """For each coefficient, the largest elasticity of its variance to one entry of some rows x.
+
+    With C = `inverse` = inv(X'X) and `pulls` = C x, the elasticity of C[i, i] to the entry x[j] is
     2 |(C x)[i] C[i, j] x[j]| / C[i, i]. The columns before `first`, the intercept's, are no data.
     """
-    xp = block.xp
-    x = project(columns, block.values)
-    pull, entries, weights = xp.abs(inverse @ x), xp.abs(x[first:]), xp.abs(inverse[:, first:])
+    xp = namespace(x)
+    pulls, entries, weights = xp.abs(pulls), xp.abs(x[first:]), xp.abs(inverse[:, first:])
     largest = []
     for i in range(len(x)):
-        by_row = pull[i] * (entries * weights[i][:, None]).max(axis=0)
+        by_row = pulls[i] * (entries * weights[i][:, None]).max(axis=0)
         largest.append(2.0 * by_row.max() / inverse[i, i])
     return xp.stack(largest)

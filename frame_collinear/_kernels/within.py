@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._blocks.arrays import namespace, to_device, to_host
-from .._blocks.coded import Coded, dense, ones
+from .._blocks.coded import Coded, Layout, Values, dense, ones
 from .._blocks.readers import Indicators, Reader, Span
 from .._blocks.rows import Block, Rows, numbers
 from .._types import Array, Floats, Ints
@@ -99,13 +99,32 @@ class CodedEffects(NamedTuple):
     shares: Any  # first levels by other levels, sparse: the mean of each other dummy
     others: Floats  # other levels by columns
 
-    def of(self, first: Ints, others: list[Ints]) -> Floats:
-        """The sum of the effects of these levels, as columns by rows."""
-        distinct, places = np.unique(first, return_inverse=True)
-        effects = (self.means[distinct].toarray() - self.shares[distinct] @ self.others)[places]
-        for levels in others:
-            effects += self.others[levels]
-        return effects.T
+
+class _FittedCodes(NamedTuple):
+    """The sum of the effects of each row's levels on the coded columns: the `Fitted` of a block."""
+
+    effects: CodedEffects
+    first: Ints
+    others: list[Ints]
+    width: int  # of the block, which may end with a column of leverage
+
+    def times(self, matrix: Floats | None) -> Floats:
+        means, shares, others = self.effects
+        if matrix is not None and len(others) > len(self.first):  # multiplying the table would cost more
+            return self.times(None) @ matrix
+        distinct, places = np.unique(self.first, return_inverse=True)
+        matrix = None if matrix is None else matrix[: means.shape[1]]
+        by_first = means[distinct].toarray() if matrix is None else means[distinct] @ matrix
+        by_other = others if matrix is None else others @ matrix
+        if self.others:
+            by_first -= shares[distinct] @ by_other
+        fitted = by_first[places]
+        for levels in self.others:
+            fitted += by_other[levels]
+        return np.pad(fitted, ((0, 0), (0, self.width - means.shape[1]))) if matrix is None else fitted
+
+    def part(self, rows: Any) -> "_FittedCodes":
+        return self._replace(first=self.first[rows], others=[levels[rows] for levels in self.others])
 
 
 @dataclass(frozen=True)
@@ -157,10 +176,6 @@ class _WithinBlocks:
         others, columns = numbered_through(within.absorbed, levels), numbers(values)[0][1:]
         for table, own in zip(self._effects, levels, strict=True):
             columns -= _look_up(table, own)
-        if within.coded is not None:
-            values = dense(values)
-            values -= within.coded.of(levels[0], others)
-            columns = values[1:]
         if within.screen or block.weights is not None or rows.excluded:
             columns *= used
 
@@ -169,10 +184,23 @@ class _WithinBlocks:
             if rows.needs_leverage:
                 self._leverage = self._leverage or to_device(xp, within.leverage())
                 root = xp.sqrt(self._leverage.of(levels[0], others)) * used
-            values = xp.concatenate([values, root[None]])
+            values = _with_column(values, root)
+        if within.coded is not None:
+            values = replace(values, less=_FittedCodes(within.coded, levels[0], others, values.shape[0]))
         if shift.any():
+            values = dense(values)
             values[1:] -= xp.asarray(shift)[:, None] * used
         return block._replace(values=values)
+
+
+def _with_column(values: Values, column: Array) -> Values:
+    """The block with one more dense column, last."""
+    if not isinstance(values, Coded):
+        return namespace(column).concatenate([values, column[None]])
+    width, places, entries = values.layout
+    stored = np.insert(values.stored, len(places), column, axis=0)
+    layout = Layout(width + 1, np.append(places, width), entries)
+    return Coded(stored, values.cells, layout, np.append(values.shift, 0.0))
 
 
 def _look_up(table: Array, levels: Array) -> Array:

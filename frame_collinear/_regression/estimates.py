@@ -26,6 +26,8 @@ from .spectrum import Spectrum
 # A combination counts as estimable if it misses an exact dependency by this share of its own weights. That
 # allows for weights that were themselves computed, or typed to ten digits.
 TYPED_ROUNDING = 1e-9
+# Rounding leaves about 1e-14 of log odds or a log rate, and a count of even 1e18 has more noise than this.
+LEAST_WORKING_RESIDUAL = 1e-11
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ def estimate(
     known = _estimable(problem, combinations, row_lengths(loadings))
     loadings[~known] = 0.0
     values = np.where(known, combinations @ fit.coefficients(), np.nan)
-    request = Request(problem, covariance, loadings, labels, full, problem.warn if warns else _ignore)
+    warn = problem.warn if warns else _ignore
+    request = Request(problem, covariance, loadings, labels, full, warn, combinations=combinations)
     return replace((yield from _with_errors(request, values)), estimable=known)
 
 
@@ -128,9 +131,8 @@ def _with_errors(request: Request, values: Floats) -> Steps[Estimates]:
     """The estimates with their standard errors, which are missing where the value is."""
     problem, spread = request.problem, row_lengths(request.loadings)
     # Rows of length one keep the squares in range, whatever the units of the columns are.
-    request = replace(request, loadings=request.loadings / nonzero(spread)[:, None])
-    has_residuals = bool(problem.y.projection[1])
-    if has_residuals and not request.covariance.classical:
+    request = replace(request, loadings=request.loadings / nonzero(spread)[:, None], spread=nonzero(spread))
+    if _has_residuals(problem) and not request.covariance.classical:
         variances, df = yield from sandwich_variances(request)
         sigma = problem.y.norm
     else:
@@ -145,6 +147,12 @@ def _with_errors(request: Request, values: Floats) -> Steps[Estimates]:
         estimable=~np.isnan(values),
         covariance=variances * np.outer(scale, scale) if request.full else None,
     )
+
+
+def _has_residuals(problem: Problem) -> bool:
+    """Under a family the target is on the scale of the link, where a residual's size has a meaning."""
+    residual = problem.y.norm * np.sqrt(problem.y.projection[1] / problem.weight)
+    return bool(residual > LEAST_WORKING_RESIDUAL if problem.setting.family else problem.y.projection[1])
 
 
 def _classical_deviation(request: Request) -> Steps[float]:

@@ -20,6 +20,7 @@ import numpy as np
 from .._blocks.rows import add_each
 from .._cached import cached_property
 from .._core.deletion import Deleted, delete_extreme, leverage_floor
+from .._core.leaving import pulls_from_refit
 from .._core.problem import Problem
 from .._errors import listing
 from .._kernels import sandwich
@@ -47,6 +48,8 @@ class Request:
     full: bool  # whether the covariances are wanted too
     warn: Callable[[str], None]
     least_norm: Spectrum | None = None  # the coordinates of the loadings, if not those of the problem's basis
+    combinations: Floats | None = None  # of the coefficients, that the loadings are for; None for each alone
+    spread: Floats | float = 1.0  # what each row of the loadings has been divided by
 
     @cached_property
     def basis(self) -> Scoring:
@@ -117,13 +120,26 @@ def _by_row(request: Request) -> Steps[Floats]:
     if extreme:
         deleted = yield from delete_extreme(problem, request.basis)
         values, squares = (part[:, ~deleted.undetermined] for part in deleted.scores[:2])
-        pulls = request.on_scores @ values[:-1]
+        pulls = _pulls_of_deleted(request, deleted)[:, ~deleted.undetermined]
         exact = np.square(pulls).sum(axis=1) > 0.5  # real deletion has kept the digits of these
         weights = sandwich.squared_residuals(values[-1], squares[-1], power)
         variances.values += sandwich.weighted_products(pulls, weights, request.full)
         _strike_leverage_one(variances, deleted)
     _strike_without_residuals(variances, np.where(exact, np.inf, variances.diagonal))
     return variances.values * small_sample_scale(kind, problem.rows, problem.residual_df)
+
+
+def _pulls_of_deleted(request: Request, deleted: Deleted) -> Floats:
+    """The pulls of the extreme rows. hc3 magnifies their rounding, so they come from the refits."""
+    pulls = request.on_scores @ deleted.scores.values[:-1]
+    for i, refit in enumerate(deleted.without if request.least_norm is None else ()):
+        found = refit and pulls_from_refit(
+            request.problem, refit, deleted.alone[i], deleted.scores.squares[-1, i]
+        )
+        if found is not None:
+            found = found if request.combinations is None else request.combinations @ found
+            pulls[:, i] = np.where(request.loadings.any(axis=1), found / request.spread, 0.0)
+    return pulls
 
 
 def small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:

@@ -207,3 +207,15 @@ def test_a_large_categorical_may_be_the_only_column(lib):
         lib(frame).vif("~ C(h) | f + t")["vif_with_effects"],
         frame.collin.vif("~ C(h) + C(f) + C(t)")["vif"][:1],
     )
+
+
+def test_a_large_categorical_within_effects_has_the_errors_of_its_dummies(each):
+    frame = keyed(500, h=26, f=40, t=3, c=30).assign(w=lambda df: np.exp(df["z"]))
+    frame.loc[3, "w"] = 0.0
+    absorbed = each(frame).model("y ~ x + C(h) | f + t", weights="w")
+    dummy = frame.collin.model("y ~ x + C(h) + C(f) + C(t)", weights="w")
+    with warnings_of():
+        for options in ({"cov": "hc3"}, {"cluster": "c"}):
+            table = absorbed.ols(**options)
+            close(table["se"], dummy.ols(**options).loc[table.index, "se"], 1e-8)
+    close(absorbed.residuals(), dummy.residuals(), 1e-7)

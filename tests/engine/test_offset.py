@@ -68,3 +68,10 @@ def test_a_gap_in_the_offset_drops_the_row(lib):
         fitted = lib(frame).residuals("y ~ a + offset(exposure)")["fitted"]
     expected = frame.dropna().eval("z = y - exposure").collin.residuals("z ~ a")["fitted"] + frame["exposure"]
     close(fitted, expected)
+
+
+def test_a_perfect_fit_of_rates_has_no_robust_errors(each):
+    frame = exposed().assign(count=lambda df: 1 + df.index % 2)
+    with pytest.warns(CollinWarning, match="fits every row exactly"):
+        table = each(frame).glm("count ~ b + offset(log(count))", "poisson", cluster="firm")
+    assert table["se"].isna().all()
