@@ -14,7 +14,6 @@ from .._table import Table
 from . import as_excel, as_gt, as_html, as_latex, as_markdown, as_text
 from .contents import Contents, contents_of
 from .document import Document, describe
-from .pictures import Pictures, pictures_of
 from .review import Review
 from .sheets import sheets_of
 
@@ -49,7 +48,7 @@ class Report:
         return as_text.to_text(self._document)
 
     def _repr_html_(self) -> str:
-        return as_html.to_fragment(self._contents(), self._pictures, {})
+        return as_html.to_fragment(self._contents(), self._review.pictures, {})
 
     def _native(self, table: Table) -> Any:
         source = self._review.model.source
@@ -58,12 +57,6 @@ class Report:
 
     def _contents(self, *, full: bool = False) -> Contents:
         return contents_of(self._review, self._document, full=full)
-
-    @cached_property
-    def _pictures(self) -> Pictures:
-        review = self._review
-        with review._working():
-            return pictures_of(review.recipe, review.findings, review.examined, review.tables)
 
     @cached_property
     def _model(self) -> Any:
@@ -198,7 +191,7 @@ class Report:
             from .plots import png_files
 
             plots = png_files(self._review)
-        return _written(as_html.to_page(self._contents(), self._pictures, plots), path)
+        return _written(as_html.to_page(self._contents(), self._review.pictures, plots), path)
 
     @entry_point
     def to_markdown(self, path: Destination | None = None) -> str:

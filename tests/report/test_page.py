@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import statsmodels.api as sm
 
@@ -30,7 +31,7 @@ def text(element):
 def charts(report, kind):
     """The charts of the first finding of a kind, by the names of their classes."""
     headline = next(each.headline for each in report._review.findings if each.kind == kind)
-    return {type(each.chart).__name__: each.chart for each in report._pictures.of_findings[headline]}
+    return {type(each.chart).__name__: each.chart for each in report._review.pictures.of_findings[headline]}
 
 
 def pairs(chart):
@@ -110,7 +111,7 @@ def test_a_recoding_is_a_table_of_counts(lib):
 def test_before_and_after_are_real_refits(lib):
     frame = data.consumption()
     report = lib(frame).report("c")
-    bars, coefficients = (each.chart for each in report._pictures.of_recipe)
+    bars, coefficients = (each.chart for each in report._review.pictures.of_recipe)
     everything = frame.drop(columns="c")
     kept = everything[[name for name in everything if name in report._review.recipe.end.predictors]]
     assert kept.shape[1] < everything.shape[1]
@@ -127,7 +128,7 @@ def test_after_ridge_the_largest_vif_is_that_of_the_steps():
     frame["y"] += np.random.default_rng(1).normal(0, 20, 60)
     report = frame.collin.report("y", keep=list(frame.columns[:-1]))
     assert report.steps["action"].tolist() == ["start", "ridge"]
-    shown = report._pictures.of_recipe[0].chart.series.values()
+    shown = report._review.pictures.of_recipe[0].chart.series.values()
     close([each.max() for each in shown], report.steps["max_vif"])
 
 
@@ -177,6 +178,17 @@ def test_a_wide_frame_shows_the_best_lambda():
     with pytest.warns(CollinWarning, match="leverage 1"):
         curve = frame.collin.loocv("y")
     close(line.curves[0][line.marked], curve["mse"].min())
+
+
+def test_the_page_of_a_file_outlives_the_file(tmp_path):
+    frame, path = pl.DataFrame(with_a_total(0.05).to_dict("list")), tmp_path / "rows.parquet"
+    frame.write_parquet(path)
+    report = pl.scan_parquet(path).collin.model("y", cov="hc3").report()  # robust intervals read the rows
+    path.unlink()
+    expected = frame.collin.model("y", cov="hc3").report()
+    shown = [[text(each) for each in parsed(one).iter("figure")] for one in (report, expected)]
+    assert len(shown[0]) == 4
+    assert shown[0] == shown[1]
 
 
 def test_many_findings_are_folded():
