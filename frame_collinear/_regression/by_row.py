@@ -62,6 +62,7 @@ class ByRow(Holdout):
         super().__init__(spectrum)
         self._fits_every_row = not self.problem.residual_df  # then every row has leverage one
         self._extreme: Deleted | None = None
+        self._corrected = False
         self._refits: dict[int, Refit] = {}  # by the row's place among the extreme ones
 
     @property
@@ -93,7 +94,7 @@ class ByRow(Holdout):
             if lams is not None and np.isfinite(found.largest_leverage):
                 self.largest_leverage[float(lams[0])] = found.largest_leverage
         if self._fits_every_row or sums[4].any():
-            extreme = yield from self._extreme_rows()
+            extreme = yield from self._extreme_rows(penalised=lams is None or bool(lams.any()))
             held_out = prefer_known(errors, extreme.computed, extreme.scores, *operands)
             for i, refit in self._refits.items():
                 held_out[:, i : i + 1] = refitted(refit)
@@ -139,10 +140,17 @@ class ByRow(Holdout):
 
         return Pass(run, merge, positional=picker is not None)
 
-    def _extreme_rows(self) -> Steps[Deleted]:
-        """The rows that the pass skips. They are looked for only once."""
-        if self._extreme is not None:
-            return self._extreme
+    def _extreme_rows(self, penalised: bool) -> Steps[Deleted]:
+        """The rows that the pass skips. Their scores are corrected once a lambda above zero needs them."""
+        if self._extreme is None:
+            self._extreme = yield from self._find_extreme_rows()
+        if penalised and not self._corrected:
+            correct_weak_scores(self.spectrum, self._extreme)
+            self._corrected = True
+        return self._extreme
+
+    def _find_extreme_rows(self) -> Steps[Deleted]:
+        """Find the extreme rows, and make the refits that they need."""
         spectrum, problem, free = self.spectrum, self.problem, self.spectrum.free
         if self._fits_every_row:
             extreme, rounding = (yield from self._all_rows()), 1e-9
@@ -153,14 +161,12 @@ class ByRow(Holdout):
         # to zero, they make its error 0 / 0 at every lambda, and not a ratio of two roundings.
         rows = extreme.scores
         unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
-        correct_weak_scores(spectrum, extreme)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         self._refits = row_refits(spectrum, extreme)
         if self._fits_every_row:
             doubtful = self._doubtful(rows, ~unreached)
             found = yield from refits_by_reading(spectrum, extreme.positions[doubtful])
             self._refits = {int(doubtful[i]): refit for i, refit in found.items()}
-        self._extreme = extreme
         return extreme
 
     def _doubtful(self, rows: Scores, among: Bools) -> Ints:
@@ -200,7 +206,7 @@ class ByRow(Holdout):
 
     def residuals(self, lam: float) -> Steps[PerRow]:
         problem, fits = self.problem, RowFits(self.spectrum, lam)
-        extreme = yield from self._extreme_rows()
+        extreme = yield from self._extreme_rows(penalised=lam > 0)
         patch = prefer_known(fits.of_scores, extreme.computed, extreme.scores, *fits.operands)
         for i, refit in self._refits.items():
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)

@@ -29,7 +29,8 @@ AGREEMENT = 1e3
 def correct_weak_scores(spectrum: Spectrum, extreme: Deleted) -> None:
     """Correct, in place, the scores of the rows of leverage one along the weak components."""
     problem, free, rest = spectrum.problem, spectrum.free, extreme.rest
-    singular, rows = spectrum.singular[free:], np.flatnonzero(extreme.undetermined)
+    singular = spectrum.singular[free:]
+    rows = np.flatnonzero(extreme.undetermined & extreme.scores.values[free:-1].any(axis=0))
     if rest is None or extreme.values is None or not len(rows) or not len(singular):
         return
     computed = extreme.scores.values[free:-1, rows]
