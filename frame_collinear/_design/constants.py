@@ -173,7 +173,7 @@ class _Finder:
         order = np.argsort([self.selection.group_places[key] for key in keys])
         stacked = _Moments(stack.used, stack.shift, stack.root)
         others = _Moments.of(list(grouped.others.values()), stack.shift.shape[1])
-        return _Moments(*(np.concatenate(both)[order] for both in zip(stacked, others, strict=True)))
+        return _Moments._make(np.concatenate(both)[order] for both in zip(stacked, others, strict=True))
 
 
 def _factorize_each(designs: list[Design], partition: Partition) -> dict[int, Any]:

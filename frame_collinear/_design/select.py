@@ -12,11 +12,12 @@ from .._blocks.expressions import numbers_of
 from .._core.terms import Variable, uncrossed
 from .._errors import CollinError, listing
 from .._frames.base import Given
-from .._frames.kinds import Kind
+from .._frames.kinds import Kind, Role
 from .._sources.base import Source
 from .._types import Name
 from . import messages
 from .formulas import Resolved, is_formula
+from .levels import survey_levels
 from .messages import TEXT, Reason
 from .names import cluster_values, is_label, known, name_list, refuse_duplicates
 from .roles import claimed
@@ -46,7 +47,7 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
         raise messages.no_rows()
     if roles.weights is not None and not kinds[roles.weights].numeric:
         raise not_numeric("The weights", roles.weights, kinds[roles.weights], reasons.get(roles.weights))
-    targets = [_as_target(target, kinds, reasons) for target in targets]
+    targets = [_as_target(source, target, kinds, reasons) for target in targets]
 
     if spec.columns is not None or formula is not None or spec.with_text:
         reasons = {name: reason for name, reason in reasons.items() if reason is not TEXT}
@@ -178,14 +179,20 @@ def lists_names(source: Source, y: Any) -> bool:
     return (are_text or are_columns) and len(y) != source.count()
 
 
-def _as_target(target: Variable, kinds: Mapping[Name, Kind], reasons: Mapping[Name, Reason]) -> Variable:
+def _as_target(
+    source: Source, target: Variable, kinds: Mapping[Name, Kind], reasons: Mapping[Name, Reason]
+) -> Variable:
     """Check a target's type. One that holds labels becomes a categorical, which must have two levels."""
     if target.coding != "number":
         return target
     for name in numbers_of(target.expression):
         if kinds[name].numeric:
             continue
-        if target.expression[0] != "column" or reasons.get(name, TEXT) is not TEXT:
-            raise not_numeric("The target", name, kinds[name], reasons.get(name))
+        reason = reasons.get(name)
+        holds_labels = reason is None or reason is TEXT
+        if not holds_labels and kinds[name].role is Role.TEXT:  # it only looks like numbers or dates
+            holds_labels = survey_levels(source, {name: 2})[name].distinct == 2
+        if target.expression[0] != "column" or not holds_labels:
+            raise not_numeric("The target", name, kinds[name], reason)
         return target._replace(coding="contrast")
     return target

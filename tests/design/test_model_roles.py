@@ -69,7 +69,10 @@ def test_a_time_that_gives_no_order_is_refused(each, time, message):
         each(table().assign(t=lambda f: time(f["t"]))).model("y", time="t").vif()
 
 
-@pytest.mark.parametrize("labels", [("control", "case"), (1, 2), (-1.0, 1.0), (True, False)])
+@pytest.mark.parametrize(
+    "labels",
+    [("control", "case"), ("2017-05-13", "2018-05-12"), ("0", "1"), (1, 2), (-1.0, 1.0), (True, False)],
+)
 def test_the_event_counts_as_one(each, labels):
     frame = table()
     expected = smf.logit("won ~ a", frame).fit(disp=0).params
