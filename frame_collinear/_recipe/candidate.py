@@ -35,7 +35,7 @@ from .._regression.search import default_grid
 from .._sources import open_source
 from .._sources.base import Source
 from .._types import Name
-from .edits import Drop, Edit, edited
+from .edits import Drop, Edit, Merge, edited
 
 T = TypeVar("T")
 
@@ -101,6 +101,11 @@ class Candidate:
             return Candidate(self.frame, spec, self.brief, self.source)
         candidate = Candidate(edited(self.frame, changes), spec, self.brief)
         candidate.source.progress = self.source.progress  # one call has one bar
+        selection = self.reading.design.selection
+        has_values = any(isinstance(name, Given) for name in selection.names)
+        if not arguments and not has_values and all(isinstance(edit, Merge) for edit in changes):
+            # No column has changed its type, so they need not be examined again.
+            candidate._reading = Reading(candidate.source, spec, True, selection.without(self._dropped))
         return candidate
 
     # The design

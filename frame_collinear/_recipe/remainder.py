@@ -25,6 +25,7 @@ from .plan import Recipe
 from .step import effect, margin
 
 LEVEL = 0.05
+MOST_TERMS = 200  # with more, the cost of pruning is slow to measure, and is left to `Report.advice`
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
 
 
@@ -108,7 +109,10 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
 
 def _cost_of_pruning(recipe: Recipe) -> str:
     """Say what it would cost to drop columns until the limit holds, if that is measurable."""
-    sound, columns = recipe.steps[recipe.repaired].after, pruned(recipe)
+    sound = recipe.steps[recipe.repaired].after
+    if sound.terms > MOST_TERMS:
+        return ""
+    columns = pruned(recipe)
     if not 0 < len(columns) < len(sound.predictors):
         return ""
     before, after, least = (
