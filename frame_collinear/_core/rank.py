@@ -72,6 +72,8 @@ class Rank:
         if self.value == count:
             assert self._inverse is not None
             return Basis(np.arange(count), np.arange(0), None, unit, self._inverse, np.zeros((count, 0)))
+        if (basis := self._from_diagonal()) is not None:
+            return basis
         noisy = unit / tolerance
         chosen = _first_independent(noisy, self.value)
         if len(chosen) == self.value:
@@ -81,6 +83,20 @@ class Rank:
         # The first columns are barely independent, and so make a poor basis for the others.
         _, order = scipy.linalg.qr(noisy, mode="r", pivoting=True)
         return self._split(np.sort(order[: self.value]))[0]
+
+    def _from_diagonal(self) -> Basis | None:
+        """The same split from one decomposition, if the diagonal of a triangular root gives it away.
+
+        A term whose diagonal entry is above its noise is independent of all before it. So if there are as
+        many of those as the rank, they are the first independent terms.
+        """
+        unit, tolerance = self._unit.whole, self._tolerance
+        chosen = np.flatnonzero(np.abs(unit.diagonal()) > tolerance[: len(unit)])
+        if len(unit) != len(tolerance) or len(chosen) != self.value:
+            return None
+        basis, misfit = self._split(chosen)
+        independent = lengths(tolerance[chosen, None] * basis.inverse) < 1  # as in `_first_independent`
+        return basis if independent.all() and (misfit <= self._allowed).all() else None
 
     def _split(self, independent: Ints) -> tuple[Basis, Floats]:
         """The basis of these terms, and the length of what it leaves of each other term."""

@@ -55,7 +55,7 @@ class Demeaned(NamedTuple):
     def stored(self, keys: Mapping[Name, Mapping[Any, int]], combinations: Floats) -> dict[str, Any]:
         """The effects of each level on some combinations of the shifted columns, for a `Fit`."""
         within, dummies, combinations = self.within, self.dummies, combinations[:, : len(self.within.shift)].T
-        tables = [table.T @ combinations[self.dense] for table in within.effects]
+        tables = [table @ combinations[self.dense] for table in within.effects]
         if (coded := within.coded) is not None:
             on_codes = np.pad(combinations, ((1, 0), (0, 0)))
             on_codes[1 + self.dense] = 0.0
@@ -171,9 +171,9 @@ class Demeaning:
             before, within = within, _with_effects(within, dummies, sums)
             # The squared length of what was just taken out is the change in the effects times the sums.
             changes = zip(within.effects, before.effects, sums.dense, strict=True)
-            divisor = nonzero(spread)[:, None]
+            divisor = nonzero(spread)
             moved = sum(
-                ((new - old) / divisor * (own.T[1:] / divisor)).sum(axis=1) for new, old, own in changes
+                ((new - old) / divisor * (own[:, 1:] / divisor)).sum(axis=0) for new, old, own in changes
             )
             size = float(np.sqrt(np.abs(moved)).max(initial=0.0))
             if size * dummies.error < EPSILON or size < WITHIN_TOLERANCE:
@@ -191,7 +191,7 @@ def _factorize(rows: Rows) -> Factor:
 
 def _with_effects(within: Within, dummies: Dummies, sums: LevelSums) -> Within:
     """Add the effects that fit what `within` leaves, which has these sums."""
-    effects = [np.ascontiguousarray(own.T) for own in dummies.solve([own[:, 1:] for own in sums.dense])]
+    effects = [np.ascontiguousarray(own) for own in dummies.solve([own[:, 1:] for own in sums.dense])]
     for table, earlier in zip(effects, within.effects, strict=False):
         table += earlier
     return replace(within, effects=tuple(effects))

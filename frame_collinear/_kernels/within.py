@@ -135,7 +135,7 @@ class Within:
     shift: Floats  # the effects are those on the dense columns less this shift
     screen: bool
     keeps_codes: bool = True  # whether a large categorical among the terms may stay codes
-    effects: tuple[Floats, ...] = ()  # for each categorical: the dense columns, without the ones, by levels
+    effects: tuple[Floats, ...] = ()  # for each categorical: levels by the dense columns, without the ones
     coded: CodedEffects | None = None  # until it is set, codes pass through as they are
     leverage: LeverageOnDemand | None = None  # if it is set, blocks end with the root of the leverage
 
@@ -175,7 +175,7 @@ class _WithinBlocks:
         levels = [each.levels(rows, span) for each in within.absorbed]
         others, columns = numbered_through(within.absorbed, levels), numbers(values)[0][1:]
         for table, own in zip(self._effects, levels, strict=True):
-            columns -= _look_up(table, own)
+            columns -= (table.take(own, axis=0) if xp is np else table[own]).T
         if within.screen or block.weights is not None or rows.excluded:
             columns *= used
 
