@@ -1,8 +1,4 @@
-"""Rows in time order: errors that neighbours share, and columns that only drift together.
-
-The order is that of `time=`, else of a column or index of dates, else of the rows. A frame that is merely
-sorted also has like errors in neighbouring rows, so the order of the rows alone needs further evidence.
-"""
+"""Rows in time order: errors that neighbours share, and columns that only drift together."""
 
 from collections.abc import Iterator
 from itertools import chain, repeat
@@ -11,57 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from .._design.times import Time
 from .._diagnostics.near_groups import crowded
-from .._types import Bools, Floats, Ints, Name
+from .._types import Floats, Name
 from .._wording import figure, names
 from .finding import Evidence, Finding
-from .identifiers import is_named_like_time
-from .sample import Sample
+from .order import DRIFTS, MOST_COLUMNS, Order, find_grouping, find_order, has_wandering_columns, is_sorted
 
 LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
 STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
-DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
-# The differences of independent noise have an autocorrelation of -0.5, and those of a random walk of 0.
-WANDERS = -0.25
-SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
-LEAST_TIMES = 6
-MOST_COLUMNS = 200
-
-
-class Order(NamedTuple):
-    """Which rows of the sample are neighbours in time."""
-
-    earlier: Ints
-    later: Ints
-    time: Name = None  # the column that gives the order; None for the order of the rows
-    unit: Name = None  # in a panel, the column that tells whose series a row belongs to
-    units: Ints | None = None  # its level in each row of the sample
-
-    def describe(self) -> str:
-        if self.time is None:
-            return "in the order of the rows"
-        within = "" if self.unit is None else f" within {self.unit}"
-        return f"in the order of {self.time}{within}"
-
-    def within(self, values: Floats) -> Floats:
-        """In a panel, take out each unit's mean: that units differ is no drift."""
-        if self.units is None:
-            return values
-        known = np.isfinite(values) & np.isin(np.arange(len(values)), [self.earlier, self.later])
-        sums, counts = (np.bincount(self.units, each) for each in (np.where(known, values, 0.0), known))
-        return values - (sums / np.maximum(counts, 1))[self.units]
-
-    def autocorrelation(self, values: Floats) -> float:
-        before, after = (values[rows] - values[rows].mean() for rows in (self.earlier, self.later))
-        lengths = np.linalg.norm(before) * np.linalg.norm(after)
-        return float(before @ after / lengths) if 0 < lengths < np.inf else 0.0
-
-    def differences(self, values: Floats) -> Floats:
-        return values[..., self.later] - values[..., self.earlier]
 
 
 class Series(NamedTuple):
@@ -82,7 +38,7 @@ class Series(NamedTuple):
 def find_series(evidence: Evidence) -> Series | None:
     """Find whether the rows are a series, or come in groups with like errors."""
     problem, sample = evidence.problem, evidence.sample
-    order = _order(evidence)
+    order = find_order(evidence)
     if len(order.later) < LEAST_PAIRS or crowded(problem):
         return None
     numeric = [name for name in evidence.numeric[:MOST_COLUMNS] if name != order.time]
@@ -105,11 +61,11 @@ def find_series(evidence: Evidence) -> Series | None:
         and not order.differences(sample.terms[problem.target]).any()
     ):
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
-    if order.time is not None or _has_wandering_columns(evidence, order, drifting):
+    if order.time is not None or has_wandering_columns(evidence, order, drifting):
         return series
-    if not autocorrelation or _is_sorted(evidence):
+    if not autocorrelation or is_sorted(evidence):
         return None
-    return series._replace(drifting=[], grouping=_grouping(sample))
+    return series._replace(drifting=[], grouping=find_grouping(sample))
 
 
 def serial(evidence: Evidence) -> Iterator[Finding]:
@@ -180,61 +136,6 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
 
 
-def _order(evidence: Evidence) -> Order:
-    sample, time = evidence.sample, evidence.problem.setting.time
-    if isinstance(time, Time):
-        candidates = {time.column: sample.dates.get(time.column, sample.numbers.get(time.column))}
-    else:
-        named = {name: values for name, values in sample.numbers.items() if is_named_like_time(name)}
-        # The finest comes first: a count of months tells the order, where the year only makes a panel.
-        finest = sorted(named, key=lambda name: -len(np.unique(named[name])))
-        candidates = {**sample.dates, **{name: named[name] for name in finest}}
-    for name, values in candidates.items():
-        if values is None or not np.isfinite(values).all() or len(np.unique(values)) < LEAST_TIMES:
-            continue
-        repeats = len(np.unique(values)) < len(values)
-        unit = _panel_unit(sample, values) if repeats else None
-        is_certain = time is not None or name in sample.dates
-        # A number called "hours" or "time" is often a duration. As the time it has to order the rows.
-        steps = np.diff(values)
-        is_even = not repeats and np.ptp(np.diff(np.sort(values))) == 0
-        if (
-            unit is not None
-            or is_certain
-            or is_even
-            or ((steps >= 0).all() and len(np.unique(np.round(steps, 2))) < 6)
-        ):
-            keys = np.zeros(len(values), dtype=int) if unit is None else _keys(sample)[unit]
-            rows = np.lexsort([values, keys])
-            rows = rows[sample.used[rows]]
-            same = keys[rows[:-1]] == keys[rows[1:]]
-            return Order(rows[:-1][same], rows[1:][same], name, unit, None if unit is None else keys)
-    later = 1 + np.flatnonzero(sample.follows[1:] & sample.used[1:] & sample.used[:-1])
-    return Order(later - 1, later)
-
-
-def _keys(sample: Sample) -> dict[Name, Ints]:
-    """The columns that could name a group: categoricals, and whole numbers."""
-    whole = {
-        name: np.unique(values, return_inverse=True)[1]
-        for name, values in list(sample.numbers.items())[:MOST_COLUMNS]
-        if sample.last_place(name) == 1
-    }
-    return whole | sample.codes
-
-
-def _panel_unit(sample: Sample, times: Floats) -> Name:
-    """The column whose every level has at most one row at a time, and is followed over several times."""
-    ranks = np.unique(times, return_inverse=True)[1]
-    rows_a_time, best = np.bincount(ranks).max(), None
-    for name, codes in sorted(_keys(sample).items(), key=lambda item: -item[1].max()):
-        units = codes.max() + 1
-        is_filled = 3 * units <= len(times) and units <= 10 * rows_a_time
-        if is_filled and len(np.unique(codes * (ranks.max() + 1) + ranks)) >= 0.99 * len(times):
-            best = name
-    return best
-
-
 def residuals(evidence: Evidence) -> Floats:
     """The least-squares residuals on the sample, within any fixed effects."""
     problem, sample = evidence.problem, evidence.sample
@@ -280,55 +181,3 @@ def _largest_vif(x: Floats) -> float:
 def _varies(values: Floats) -> bool:
     """Whether differences vary in more than a few rows. A step, such as "after the reform", does not."""
     return bool((np.abs(values - np.median(values)) > 1e-6 * np.abs(values).max()).mean() > 0.25)
-
-
-def _has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]) -> bool:
-    """Whether some column moves like a random walk: up and down, each step building on the last.
-
-    A sorted column never turns, and a column that depends on a sorted one is a curve plus independent noise.
-    """
-    sample, slot = evidence.sample, evidence.problem.target
-    columns = [sample.numbers[name] for name in drifting]
-    if slot is not None and order.autocorrelation(sample.terms[slot]) >= DRIFTS:
-        columns.append(sample.terms[slot])
-    wandering = 0
-    for values in columns:
-        steps = order.differences(values)
-        turns = np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]) < 0)
-        carried = np.corrcoef(steps[1:], steps[:-1])[0, 1]
-        # Rows that are sorted within groups jump back at each new group, which gives a few huge steps.
-        is_steady = np.abs(steps).mean() > 0.5 * np.sqrt(np.square(steps).mean())
-        wandering += turns > 0.1 and carried > WANDERS and is_steady
-    return wandering >= min(2, max(len(columns), 1))
-
-
-def _is_sorted(evidence: Evidence) -> bool:
-    """Whether the rows are sorted by the target or by a measured predictor, as a whole or within groups."""
-    sample, slot = evidence.sample, evidence.problem.target
-    columns = [
-        sample.terms[slot],
-        *(sample.numbers[name] for name in evidence.columns if name in sample.numbers),
-    ]
-    for i, values in enumerate(columns[:MOST_COLUMNS]):
-        own = values[sample.used]
-        steps = np.sign(np.diff(own))
-        if i and (steps != 0).sum() < LEAST_TIMES:  # a few runs are groups
-            continue
-        ranks = np.argsort(np.argsort(own, kind="stable"))
-        is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < (0.1 if not i else 0.02)
-        if is_one_way or abs(np.corrcoef(ranks, np.arange(len(own)))[0, 1]) > SORTED:
-            return True
-    return False
-
-
-def _grouping(sample: Sample) -> Name:
-    """The finest column whose levels come in runs of several rows, or None."""
-    best, most = None, 1
-    for name, codes in _keys(sample).items():
-        changes: Bools = np.diff(codes) != 0
-        levels = int(codes.max()) + 1
-        # In a random order the level would change this often.
-        by_chance = 1 - np.square(np.bincount(codes) / len(codes)).sum()
-        if levels > most and changes.mean() < by_chance / 2 + 1e-9 and changes.sum() < 3 * levels:
-            best, most = name, levels
-    return best

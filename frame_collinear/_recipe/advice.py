@@ -21,10 +21,10 @@ from .._frames.spelling import literal
 from .._types import Name
 from .._wording import figure, names
 from .candidate import DATE_INDEX, Candidate
+from .droppable import wishes_of
 from .edits import Drop, Edit, tidied
 from .fitting import ridge_vif
 from .plan import Recipe
-from .redundant import wishes_of
 from .reexpress import round_mean, shifted
 from .repairs import sparse_columns
 from .script import columns_after, frame_calls, model_arguments

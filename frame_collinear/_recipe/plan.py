@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._errors import CollinError, OutOfMemoryError, SourceChangedError
-from . import fitting, redundant, reexpress, repairs
+from . import exact, fitting, near, reexpress, repairs
 from .candidate import Candidate
 from .edits import Edit, tidied
 from .step import Allowance, Step
@@ -22,10 +22,10 @@ Proposer: TypeAlias = Callable[[Candidate], Iterator[Step]]
 
 REPAIRS = (repairs.totals, repairs.leak, repairs.identifier, repairs.sparse)
 LOSSLESS = (
-    redundant.exact,
-    redundant.merge,
-    redundant.rounded,
-    redundant.too_fine,
+    exact.exact,
+    exact.merge,
+    exact.rounded,
+    exact.too_fine,
     reexpress.centre,
     reexpress.difference,
 )
@@ -80,7 +80,7 @@ def plan(start: Candidate) -> Recipe:
     while _take(steps, lossless, is_harmless):
         pass
     # Near drops are made once, so that their costs add up. They can free a column for the steps above.
-    if _take(steps, [partial(redundant.near, allowance=allowance)], is_harmless):
+    if _take(steps, [partial(near.near, allowance=allowance)], is_harmless):
         while _take(steps, lossless, is_harmless):
             pass
 

@@ -107,57 +107,50 @@ def _product(derived: Derived) -> Expression:
 
 def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Replace one of two near-copies by their difference, where the target needs both."""
-    evidence = before.evidence
-    problem, inflated = evidence.problem, evidence.once(inflated_without_nesting)
-    numeric, terms = evidence.numeric, evidence.problem.terms
-    if problem.target is None or before.is_formula or len(inflated) < 2:
+    problem = before.evidence.problem
+    if problem.target is None or before.is_formula:
         return
-    places = terms.starts[[terms.columns.index(name) for name in numeric]]
-    correlations = problem.x.unit[:, places].T @ problem.x.unit[:, places]
-    is_alone = (np.square(correlations) >= RELATED).sum(axis=1) == 2
-    involved = {*evidence.once(find_derived), *evidence.once(bases_in_use)}
-    for pair in np.argwhere(np.triu(correlations >= np.sqrt(NEAR_COPY), 1) & np.outer(is_alone, is_alone)):
-        # The larger one is replaced, so that the difference is mostly positive.
-        small, large = sorted(
-            pair.tolist(), key=lambda i: (numeric[i] not in before.fixed, problem.x.means[places[i]])
-        )
-        kept, replaced = numeric[small], numeric[large]
+    for kept, replaced in _near_copies(before):
         new = f"{str(replaced).strip()}_minus_{str(kept).strip()}"
-        is_free = (
-            replaced not in before.fixed
-            and involved.isdisjoint([kept, replaced])
-            and inflated.issuperset([kept, replaced])
-        )
-        is_spellable = new not in before.source.frame.places and all(
-            map(before.spelling.can_edit, (kept, replaced, new))
-        )
-        is_same_unit = 1 / 2 < problem.x.norms[places[small]] / problem.x.norms[places[large]] < 2
-        if not (is_free and is_spellable and is_same_unit):
+        if new in before.source.frame.places or not all(map(before.spelling.can_edit, (kept, replaced, new))):
             continue
-        if min(gcv(without(problem, [name])) for name in (kept, replaced)) <= gcv(problem) * (
-            1 + allowance.margin
-        ):
-            continue  # one of them can simply go
+        with_only_one = min(gcv(without(problem, [name])) for name in (kept, replaced))
+        if with_only_one <= gcv(problem) * (1 + allowance.margin):  # then the other can simply go
+            continue
+
         subtracted: Expression = ("column", kept)
         if before.reading.design.selection.kinds[kept].storage == "exact":  # unsigned integers would wrap
             subtracted = ("*", ("number", 1.0), subtracted)
         edits: list[Edit] = [Compute(new, ("-", ("column", replaced), subtracted)), Drop((replaced,))]
-        after = before.after(
-            edits, columns=[new if name == replaced else name for name in before.spec.columns]
-        )
+        columns = [new if name == replaced else name for name in before.spec.columns]
+        after = before.after(edits, columns=columns)
         if _lowers_vifs(problem, [kept, replaced], after.problem.conventional, [kept, new]):
+            command = f"replace {replaced} by its difference from {kept}"
             text = (
                 f"Replace {replaced} by its difference from {kept}, since {before.target} depends on that "
                 f"difference. The fit is the same, and the slope of {kept} is now that of both rising."
             )
-            yield Step(
-                "reexpress",
-                [replaced, kept],
-                text,
-                f"replace {replaced} by its difference from {kept}",
-                after,
-                edits,
-            )
+            yield Step("reexpress", [replaced, kept], text, command, after, edits)
+
+
+def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
+    """Yield the pairs of inflated columns in like units that only have each other, the one to keep first."""
+    evidence = before.evidence
+    x, terms, numeric = evidence.problem.x, evidence.problem.terms, evidence.numeric
+    free = evidence.once(inflated_without_nesting)
+    if len(free) < 2:
+        return
+    free = free.difference(evidence.once(find_derived), evidence.once(bases_in_use))
+    places = terms.starts[[terms.columns.index(name) for name in numeric]]
+    correlations = x.unit[:, places].T @ x.unit[:, places]
+    has_one_partner = (np.square(correlations) >= RELATED).sum(axis=1) == 2  # the other is itself
+    is_pair = (correlations >= np.sqrt(NEAR_COPY)) & np.outer(has_one_partner, has_one_partner)
+    for pair in np.argwhere(np.triu(is_pair, 1)).tolist():
+        # The larger column is replaced, so that the difference is mostly positive.
+        i, j = sorted(pair, key=lambda i: (numeric[i] not in before.fixed, x.means[places[i]]))
+        is_same_unit = 1 / 2 < x.norms[places[i]] / x.norms[places[j]] < 2
+        if is_same_unit and free.issuperset([numeric[i], numeric[j]]) and numeric[j] not in before.fixed:
+            yield numeric[i], numeric[j]
 
 
 def _lowers_vifs(before: Problem, old: list[Name], after: Problem, new: list[Name]) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._findings.finding import Finding
 from ..._findings.near import find_groups
-from ..._findings.series import Order, find_series, residuals
+from ..._findings.order import Order
+from ..._findings.series import find_series, residuals
 from ..._recipe.candidate import Candidate
 from ..._recipe.edits import Drop
 from ..._recipe.plan import Recipe

@@ -1,7 +1,6 @@
-"""The steps that take out what other columns already say, exactly or nearly."""
+"""The steps that take out what other columns say exactly, and so lose nothing."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from itertools import chain, product
 from typing import Any
 
@@ -10,46 +9,22 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.terms import MISSING
 from .._diagnostics.aliasing import SharedLevel, aliased_sets, redundant
-from .._diagnostics.harmless import Trials, Wishes, cheap_drops
-from .._diagnostics.lost_rows import unconfirmed
-from .._diagnostics.near_groups import saturated
-from .._findings.derived import bases_in_use, find_bands, find_derived
+from .._diagnostics.harmless import Wishes
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
-from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import find_nested, is_code_of, many_levelled
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate, gcv
+from .droppable import confirmed, wishes_of
 from .edits import Merge
-from .fitting import outcome
-from .step import Allowance, Step, dropping, effect
+from .step import Allowance, Step, dropping
 
 TOTAL = 1.2  # a column with this many times the spread of each of its parts is plainly their total
-# If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
-# like. Ridge averages such columns, while picking among them by the target would only flatter the error.
-SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
-SIGNIFICANT = 1.96
-FLATTERY = 0.25
 MOST_SETS = 4  # that are tried one by one, at the cost of a reading each
 # Levels of different names that mark the same rows mean the same thing, such as "no garage", only if they
 # are this common. Rarer ones tend to be different facts about the same few rows, and are left as they are.
 COMMON = 0.05
-
-
-def wishes_of(before: Candidate) -> Wishes:
-    """What may be dropped from a candidate, and which column is to go among equals."""
-    evidence = before.evidence
-    terms = evidence.problem.terms
-    # In a formula only a column that stands alone can leave with its own term.
-    computed = [name for name in terms.columns if not terms.is_column(name)]
-    return Wishes(
-        fixed={*before.fixed, *computed, *terms.sources(*computed)},
-        ignored=many_levelled(evidence.problem),
-        above=evidence.once(bases_in_use),
-        derived={*evidence.once(find_derived), *evidence.once(find_bands)},
-        gaps=before.gaps,
-    )
 
 
 def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
@@ -65,7 +40,7 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         proposals.append([*constants, *(name for part in parts for name in _repeats(part, wishes, -1))])
     proposals += [constants, *repeats[:MOST_SETS]]
     for proposal in dict.fromkeys(map(tuple, proposals)):
-        columns = _confirmed(before, proposal, is_exact=True)
+        columns = confirmed(before, proposal, is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
             columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
             yield dropping(
@@ -164,16 +139,6 @@ def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, ma
     return columns
 
 
-def _confirmed(before: Candidate, columns: Sequence[Name], *, is_exact: bool) -> list[Name]:
-    """Leave out the columns that look redundant only on the rows that other columns' gaps leave."""
-    if not columns or not before.gaps:
-        return list(columns)
-    limit, drops = before.brief.thresholds.max_vif, [[name] for name in columns]
-    exact_ones = set(columns) if is_exact else set()
-    spared = before.run(lambda problem: unconfirmed(problem.conventional, drops, exact_ones, limit))
-    return [name for name in columns if name not in spared]
-
-
 def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop one column of each identity that holds only to the printed decimals."""
     evidence, wishes = before.evidence, wishes_of(before)
@@ -270,69 +235,3 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         step = dropping("exact", before, columns, text, f"drop {names(columns, 3)}")
         if step.measured.error < before.baseline.error * (1 - allowance.margin):
             yield step
-
-
-def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
-    """Drop nearly redundant columns, as far as the allowance goes."""
-    evidence, limit = before.evidence, before.brief.thresholds.max_vif
-    # Under separation no likelihood has a maximum, by which the cost of a drop could be judged.
-    if saturated(evidence.problem) or before.separating or not evidence.once(find_groups):
-        return
-    inflated = evidence.once(inflated_without_nesting)
-    if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
-        return
-    wishes = wishes_of(before)
-    # A little of the allowance is held back for the difference between GCV and the measured error.
-    drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
-    confirmed = _confirmed(before, [name for drop in drops for name in drop], is_exact=False)
-    trials = Trials([drop for drop in drops if set(drop).issubset(confirmed)], wishes.above)
-
-    best = None
-    for columns in trials:
-        step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")
-        # The drops may not forfeit what ridge would gain with those columns, either.
-        final = replace(allowance, reference=min(allowance.reference, outcome(before, allowance)))
-        if allowance.permits(step.measured.error) and final.permits(outcome(step.after, allowance)):
-            trials.accept()
-            best = step
-    if best is not None:
-        text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
-        change = effect(before.baseline.error, best.measured.error, allowance.margin)
-        # The target has chosen what to drop, so a small fall in the error may be flattery.
-        if change.startswith("lowers") and best.measured.error > (1 - FLATTERY) * before.baseline.error:
-            change = "does no harm to the predictions"
-        text += f" That {change}." if change else ""
-        text += _changed_coefficients(before, best.after)
-        if not before.target:
-            text += " Without a target, the cost of that is unknown."
-        yield replace(best, text=text)
-
-
-def _changed_coefficients(before: Candidate, after: Candidate) -> str:
-    """Name the coefficients that change sign, or become significant, between two models."""
-    if not before.target or not before.problem.y.projection[1]:
-        return ""
-    old, new = _t_values(before.evidence.problem), _t_values(after.problem.conventional)
-    by_size = sorted((term for term in new if term in old), key=lambda term: -abs(new[term]))
-    flipped = [term for term in by_size if old[term] * new[term] < 0]
-    promoted = [term for term in by_size if abs(old[term]) < SIGNIFICANT <= abs(new[term])]
-    clauses = []
-    if flipped:
-        clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
-    if promoted:
-        clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
-    return f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
-
-
-def _t_values(problem: Problem) -> dict[Name, float]:
-    """The ordinary t value of each estimable term, apart from the levels of many-levelled columns."""
-    basis, terms, fine = problem.x.basis, problem.terms, many_levelled(problem)
-    coordinates, rss = problem.y.projection
-    # Under a family the working response has unit variance. Its length is scaled to one here.
-    variance = problem.y.norm**-2.0 if problem.setting.family else np.divide(rss, problem.residual_df)
-    t = basis.inverse @ coordinates / np.linalg.norm(basis.inverse, axis=1) / np.sqrt(variance)
-    return {
-        terms.names[term]: float(value)
-        for term, value in zip(basis.independent, t, strict=True)
-        if not basis.involved[term] and terms.columns[terms.owners[term]] not in fine
-    }

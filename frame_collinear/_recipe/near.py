@@ -1,0 +1,90 @@
+"""The step that drops nearly redundant columns, as far as that is harmless."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.problem import Problem
+from .._diagnostics.harmless import Trials, cheap_drops
+from .._diagnostics.near_groups import saturated
+from .._findings.near import find_groups, inflated_without_nesting
+from .._findings.nesting import many_levelled
+from .._types import Name
+from .._wording import names, verb
+from .candidate import Candidate
+from .droppable import confirmed, wishes_of
+from .fitting import outcome
+from .step import Allowance, Step, dropping, effect
+
+# If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
+# like. Ridge averages such columns, while picking among them by the target would only flatter the error.
+SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
+SIGNIFICANT = 1.96  # a t value
+FLATTERY = 0.25  # choosing columns by the target can lower the held-out error by up to about this share
+
+
+def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Drop nearly redundant columns, as far as the allowance goes."""
+    evidence, limit = before.evidence, before.brief.thresholds.max_vif
+    # Under separation no likelihood has a maximum, by which the cost of a drop could be judged.
+    if saturated(evidence.problem) or before.separating or not evidence.once(find_groups):
+        return
+    inflated = evidence.once(inflated_without_nesting)
+    if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
+        return
+    wishes = wishes_of(before)
+    # A little of the allowance is held back for the difference between GCV and the measured error.
+    drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
+    sound = confirmed(before, [name for drop in drops for name in drop], is_exact=False)
+    trials = Trials([drop for drop in drops if set(drop).issubset(sound)], wishes.above)
+
+    best = None
+    for columns in trials:
+        step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")
+        # The drops may not forfeit what ridge would gain with those columns, either.
+        final = replace(allowance, reference=min(allowance.reference, outcome(before, allowance)))
+        if allowance.permits(step.measured.error) and final.permits(outcome(step.after, allowance)):
+            trials.accept()
+            best = step
+    if best is not None:
+        text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
+        change = effect(before.baseline.error, best.measured.error, allowance.margin)
+        # The target has chosen what to drop, so a small fall in the error may be flattery.
+        if change.startswith("lowers") and best.measured.error > (1 - FLATTERY) * before.baseline.error:
+            change = "does no harm to the predictions"
+        text += f" That {change}." if change else ""
+        text += _changed_coefficients(before, best.after)
+        if not before.target:
+            text += " Without a target, the cost of that is unknown."
+        yield replace(best, text=text)
+
+
+def _changed_coefficients(before: Candidate, after: Candidate) -> str:
+    """Name the coefficients that change sign, or become significant, between two models."""
+    if not before.target or not before.problem.y.projection[1]:
+        return ""
+    old, new = _t_values(before.evidence.problem), _t_values(after.problem.conventional)
+    by_size = sorted((term for term in new if term in old), key=lambda term: -abs(new[term]))
+    flipped = [term for term in by_size if old[term] * new[term] < 0]
+    promoted = [term for term in by_size if abs(old[term]) < SIGNIFICANT <= abs(new[term])]
+    clauses = []
+    if flipped:
+        clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
+    if promoted:
+        clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
+    return f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
+
+
+def _t_values(problem: Problem) -> dict[Name, float]:
+    """The ordinary t value of each estimable term, apart from the levels of many-levelled columns."""
+    basis, terms, fine = problem.x.basis, problem.terms, many_levelled(problem)
+    coordinates, rss = problem.y.projection
+    # Under a family the working response has unit variance. Its length is scaled to one here.
+    variance = problem.y.norm**-2.0 if problem.setting.family else np.divide(rss, problem.residual_df)
+    t = basis.inverse @ coordinates / np.linalg.norm(basis.inverse, axis=1) / np.sqrt(variance)
+    return {
+        terms.names[term]: float(value)
+        for term, value in zip(basis.independent, t, strict=True)
+        if not basis.involved[term] and terms.columns[terms.owners[term]] not in fine
+    }
