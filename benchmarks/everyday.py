@@ -30,7 +30,7 @@ from .measure import (
 # The most that each call may cost, in units of X.T @ X, by the decades over which the singular values spread.
 LIMITS = {
     1.5: {"ridge": 4, "loocv": 3.3, "report": 8, "compare": 35, "influence": 10},
-    5: {"ridge": None, "loocv": 7, "report": 10, "compare": None, "influence": None},
+    5: {"ridge": None, "loocv": 7, "report": 10, "influence": None},
 }
 TABLES = {"ames": "SalePrice", "crime": "ViolentCrimesPerPop", "life": "Life_expectancy ", "peach": "Brix"}
 

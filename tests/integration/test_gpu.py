@@ -56,7 +56,7 @@ CALLS = {
     "prune by loss": lambda c: c.prune(y="y", max_loss=0.02),
 }
 # The most device calls, and the most waits for the device, on 9,000 rows in 18 blocks. Each is about 30% over
-# what is counted on the doubles.
+# what is counted on the light double, or on cuDF's own code where that is more.
 BUDGETS = {
     "vdp": (6_900, 20),
     "careful": (2_500, 15),
@@ -64,7 +64,7 @@ BUDGETS = {
     "loocv": (15_000, 22),
     "no target": (8_100, 20),
     "folds": (3_400, 24),
-    "by": (6_600, 24),
+    "by": (6_600, 33),
     "residuals": (10_000, 22),
     "influence": (12_000, 22),
     "sensitivity": (8_700, 20),
@@ -90,8 +90,8 @@ BUDGETS = {
     "recipe": (25_000, 42),
     "prune by loss": (20_000, 36),
 }
-# Each sum by level or by time waits for the device.
-WAITS_IN_A_BLOCK = {"effects": 3, "hac": 1}
+# Each sum by level, cluster or time waits for the device.
+WAITS_IN_A_BLOCK = {"effects": 3, "hac": 1, "clustered glm": 1}
 
 
 def messy(count):
