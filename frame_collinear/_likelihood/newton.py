@@ -36,10 +36,15 @@ MOST_CUTS = 30
 # A step must bring this share of the fall that it promised.
 ENOUGH = 0.1
 # A row is predicted perfectly when its variance is under this share of the usual one. A true row that lies up
-# to 1e12 deviations out has stopped holding the fit back by then, and so is not taken for separation.
+# to about 1e13 deviations out is slowing down by then, and so is not taken for separation.
 PERFECT = 1e-10
 # Separated rows move by about 1 in eta. A move of this size is far from what convergence would leave.
 SEPARATED_MOVE = 0.1
+# The *pace* is a step's gain over that of the step before. Under separation it is 1 / e, or 0.368. Near a
+# minimum it is far smaller.
+STEADY_PACE, QUICK_PACE = 0.36, 0.1
+# With a gain under this share of a row's deviance, rounding is about to hide the pace.
+LEAST_GAIN = 1e-14
 # A column is named as a cause if it makes this share of the largest column's part in a step.
 NAMED_SHARE = 0.1
 # So many of the columns that are named first are tried alone, to see whether one separates every row.
@@ -49,13 +54,21 @@ TRIED_ALONE = 3
 class NoFitError(CollinError):
     """A fit did not converge. `cause` says so without the remedy, and `columns` still moved."""
 
+    # The class is private, so a traceback shows the public name, and a pickle holds the public class.
+    __module__, __qualname__ = "frame_collinear", "CollinError"
+
     def __init__(self, message: str, cause: str = "", columns: tuple[Name, ...] = ()) -> None:
         super().__init__(message)
         self.cause, self.columns = cause, columns
 
+    def __reduce__(self) -> tuple[type[CollinError], tuple[str]]:
+        return CollinError, (str(self),)
+
 
 class SeparationError(NoFitError):
     """The likelihood has no maximum, since `columns`, the main one first, predict some rows perfectly."""
+
+    __module__, __qualname__ = "frame_collinear", "CollinError"
 
 
 class Solution(NamedTuple):
@@ -100,8 +113,8 @@ class Solver:
             whitener = yield from whiten(self.observations, here, penalties, movable)
             slope = whitener @ (here.gradient + penalties * here.coef)
             step, gain, earlier_gain = -slope @ whitener, float(slope @ slope), gain
-            quick = gain <= earlier_gain / 10  # under separation the gain falls only by e a step
-            is_last = yield from self._is_last(here, step, gain, quick, penalties, tolerance)
+            pace = gain / earlier_gain if earlier_gain else 1.0
+            is_last = yield from self._is_last(here, step, gain, pace, penalties, tolerance)
             self._check_information(here, whitener, penalties, is_last)
             if is_last:
                 self.expansion = here
@@ -171,7 +184,7 @@ class Solver:
         return 10 * EPSILON * float((amplification * kept).max(initial=0.0))
 
     def _is_last(
-        self, here: Expansion, step: Floats, gain: float, quick: bool, penalties: Floats, tolerance: float
+        self, here: Expansion, step: Floats, gain: float, pace: float, penalties: Floats, tolerance: float
     ) -> Steps[bool]:
         """Tell whether a step is small enough to end with, and raise if it shows separation."""
         observations = self.observations
@@ -181,7 +194,7 @@ class Solver:
         typical = length / np.sqrt(observations.problem.weight)
         if typical <= tolerance and length / np.sqrt(observations.survey.least_weight) <= row_tolerance:
             return True
-        if gain > PERFECT * observations.unit and not (quick and typical <= tolerance):
+        if gain > PERFECT * observations.unit and not (pace <= QUICK_PACE and typical <= tolerance):
             return False
 
         # There is next to nothing left to gain, yet some rows may still move. See which they are.
@@ -192,9 +205,14 @@ class Solver:
             merge=lambda left, right: (maximum(left[0], right[0]),),
         )
         of_ordinary, of_perfect = moves.tolist()
-        if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and _is_free(step, penalties):
+        # A true row that lies very far out looks separated until the last steps, in which it slows down.
+        steady = pace >= STEADY_PACE or gain <= LEAST_GAIN * observations.unit
+        if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and steady and _is_free(step, penalties):
             raise self._separation(here, step)
-        return max(of_ordinary, of_perfect) <= row_tolerance and of_ordinary <= max(tolerance, 100 * typical)
+        if max(of_ordinary, of_perfect) > row_tolerance:
+            return False
+        # Where a far row makes the step look long, the other rows decide. Rounding may keep them moving.
+        return typical <= tolerance or of_ordinary <= tolerance or pace > QUICK_PACE
 
     def _check_information(self, here: Expansion, whitener: Floats, penalties: Floats, is_last: bool) -> None:
         """Raise if the fit has come to rest, and yet some direction has no information.
@@ -269,9 +287,13 @@ def _separation_error(problem: Problem, columns: tuple[Name, ...], has_free_term
     remedy = (
         "with a penalty on every term" if has_free_terms else "with lam > 0, whose penalty keeps it finite"
     )
+    other_way = ""
+    if rare := [name for name in columns if not problem.terms.is_numeric(name)]:
+        other_way = f" Or merge the rare levels of {listing(rare)}."
+    elif len(columns) == 1:
+        other_way = f" Or leave out {listing(columns)}."
     return SeparationError(
-        f"{cause}, so a coefficient would be infinite. Use ridge() or fit() {remedy}. Or leave that out, or "
-        "merge its rare levels.",
+        f"{cause}, so a coefficient would be infinite. Use ridge() or fit() {remedy}.{other_way}",
         cause,
         columns,
     )

@@ -31,6 +31,9 @@ CUT = 0.2
 # Along a step with less curvature than this, where the full fit has 1, the refit may be running off to
 # infinity. The test of convergence cannot tell, so Newton's method takes over.
 LEAST_CURVATURE = 1e-3
+# One long step can jump over all that curvature. So Newton's method also takes over where the objective has
+# fallen to this share, or where some terms are not penalised and the held-out loss has grown by this ratio.
+COLLAPSE, SURGE = 0.01, 1.5
 # The share of the objective that rounding can hide.
 ROUNDING = 1e-9
 
@@ -105,6 +108,8 @@ class Refits:
         history: deque[_Secant] = deque(maxlen=MEMORY)
         observations = self.solver.observations
         small = (self.full.deviance + ROUNDING * observations.unit) / observations.problem.rows
+        may_separate = self.full.lam == 0 or self.solver.has_free_terms
+        least_objective, most_loss = COLLAPSE * here.objective, SURGE * here.losses[:, 0] + small
         lengths = reach.copy()
         settled, flat = np.zeros(len(units), dtype=bool), reach * LEAST_CURVATURE > 1
         for _ in range(MOST_STEPS):
@@ -134,6 +139,9 @@ class Refits:
             moved = np.abs(there.losses[:, 0] - here.losses[:, 0])
             settled = taken & (moved <= self.accuracy * (there.losses[:, 0] + small))
             flat = taken & (curvature < LEAST_CURVATURE * _dots(step, step))
+            flat |= taken & (there.objective < least_objective[going])
+            if may_separate:
+                flat |= settled & (there.losses[:, 0] > most_loss[going])
             lengths = np.where(taken, 1.0, lengths * CUT)
             for now, new in zip(here, there, strict=True):
                 now[taken] = new[taken]

@@ -1,5 +1,7 @@
 """Logistic and Poisson models, against R and statsmodels."""
 
+import pickle
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -128,3 +130,18 @@ def test_survey_weights_get_a_warning_unless_the_errors_are_robust(each):
         each(frame).glm("y", "binomial", weights="w")
     each(frame).glm("y", "binomial", weights="w", cov="hc0")
     each(frame.assign(w=frame["w"] / 1000)).glm("y", "binomial", weights="w")
+
+
+def test_a_far_row_that_holds_a_coefficient_near_zero_is_no_separation():
+    frame = sample("poisson", rows=30).assign(y=lambda df: np.round(np.exp(1 + 0.3 * df["c"])))
+    frame.loc[0, ["c", "y"]] = 1e12, 0.0
+    table = frame.collin.glm("y ~ c", "poisson")
+    close(table["coef"].iloc[0], np.log(frame["y"][1:].mean()), 1e-8)
+    assert -1e-10 < table["coef"].iloc[1] < 0
+
+
+def test_the_error_of_separation_crosses_to_another_process_as_the_public_class():
+    with pytest.raises(SeparationError) as caught:
+        sample("binomial").assign(y=lambda df: df["c"] > 0).collin.glm("y ~ c", "binomial")
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert (type(copy), str(copy)) == (CollinError, str(caught.value))

@@ -171,3 +171,10 @@ def test_large_counts_without_noise_get_no_penalty():
     frame = drawn("poisson").assign(y=lambda df: 1e6 * np.exp(df["a"] - df["c"]))
     table = frame.collin.model("y ~ a + c", family="poisson").ridge()
     close(table["coef"], [np.log(1e6), 1, -1], 1e-8)
+
+
+def test_a_heavy_row_that_is_the_only_event_has_no_deviance():
+    frame = drawn("binomial", 8, seed=1).assign(y=lambda df: df.index == 6, w=lambda df: 0.5 + 120 * df["y"])
+    model = frame.collin.model("y ~ a + b + c", weights="w", family="binomial")
+    with pytest.warns(CollinWarning, match="Without one row"):
+        assert model.loocv(lams=np.logspace(0, 5, 6))["deviance"].isna().all()
