@@ -124,10 +124,6 @@ class Rows:
             self, transform=before.transform, before=before.before, rebuilt_width=before.rebuilt_width
         )
 
-    def untransformed(self) -> "Rows":
-        """The same rows with the frame's own values and weights."""
-        return replace(self, transform=None, before=None, rebuilt_width=None)
-
     def span(self, start: int, stop: int, step: int = 1) -> Span:
         """A range of this subset, as rows of the partition."""
         window = slice(start, stop, step)

@@ -18,7 +18,7 @@ from .._kernels.leverage import Scores, Scoring, interpolated, leverage
 from .._kernels.picking import Picked, pick_rows
 from .._passes import Pass, Steps
 from .._types import Bools, Floats, Ints
-from .leaving import leave_out_each
+from .leaving import as_block, leave_out_each
 from .problem import Problem
 
 
@@ -44,6 +44,19 @@ class Deleted:
     alone: Mapping[int, Factor] = field(default_factory=dict)  # the factor of each row that has a refit
     values: Floats | None = None  # the rows, as a block
     rest: Problem | None = None  # the problem of the rows that are not extreme, if it has been read
+
+    def exact_pulls(self, problem: Problem) -> dict[int, Floats]:
+        """`problem.pulls` of each row, by its place, whose refit has the same dependent terms.
+
+        An outlier pulls only a little on the coefficients that it does not dominate, and the full fit has
+        that little mostly as rounding. But inv(X'X) x is exactly the complement times the same for the other
+        rows.
+        """
+        return {
+            i: self.scores.squares[-1, i] * refit.pulls(as_block(self.alone[i], refit))
+            for i, refit in enumerate(self.without)
+            if refit is not None and np.array_equal(refit.x.basis.independent, problem.x.basis.independent)
+        }
 
 
 def forms_of(problem: Problem, scoring: Scoring, kept: Floats) -> Forms | None:

@@ -57,7 +57,7 @@ def _by_merging(problem: Problem, positions: Ints) -> Steps[LeftOutEach]:
         for i, own in enumerate(alone):
             other = problem.on(merge_factors([factor, *alone[:i], *alone[i + 1 :]]))
             if other.parameters >= problem.parameters:
-                refits[i] = LeftOut(other, _as_block(own, other), own)
+                refits[i] = LeftOut(other, as_block(own, other), own)
     return LeftOutEach(refits, ~np.isin(np.arange(len(positions)), list(refits)), rest)
 
 
@@ -90,17 +90,6 @@ def _by_estimating_again(problem: Problem, positions: Ints, complements: Floats)
     return LeftOutEach(refits, undetermined)
 
 
-def pulls_from_refit(problem: Problem, refit: Problem, row: Factor, complement: float) -> Floats | None:
-    """`problem.pulls` of an extreme row, from the fit without it. None if that has other dependent terms.
-
-    An outlier pulls only a little on the coefficients that it does not dominate, and the full fit has that
-    little mostly as rounding. But inv(X'X) x is exactly the complement times the same for the other rows.
-    """
-    if not np.array_equal(refit.x.basis.independent, problem.x.basis.independent):
-        return None
-    return complement * refit.pulls(_as_block(row, refit))
-
-
-def _as_block(row: Factor, problem: Problem) -> Floats:
+def as_block(row: Factor, problem: Problem) -> Floats:
     """The factor of one row, as a column of one of a problem's blocks."""
     return np.sqrt(row.weight) * np.append(1.0, (row.shift - problem.factor.shift) + row.offset)

@@ -13,7 +13,6 @@ import numpy as np
 
 from .._core.deletion import Deleted, delete, leverage_floor
 from .._core.equations import describe, exact_equations
-from .._core.leaving import pulls_from_refit
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._errors import CollinError, listing
@@ -110,13 +109,11 @@ def _correct_dfbetas(problem: Problem, deleted: Deleted, places: Ints, columns: 
     _, inverse, sizes = problem.raw.design
     spread = np.full(len(problem.labels), np.nan)  # the root of the diagonal of inv(X'WX)
     spread[problem.raw.places] = lengths(inverse.T) / sizes
-    for i, refit in enumerate(deleted.without):
-        complement = deleted.scores.squares[-1, i]
-        pulls = refit and pulls_from_refit(problem, refit, deleted.alone[i], complement)
-        if pulls is not None:
-            student = columns[len(NAMES)][places[i]]
-            for column, change in zip(columns[-len(pulls) :], pulls / spread, strict=True):
-                column[places[i]] = change * student / np.sqrt(complement)
+    student = columns[len(NAMES)]
+    for i, pulls in deleted.exact_pulls(problem).items():
+        dfbetas = pulls / spread * student[places[i]] / np.sqrt(deleted.scores.squares[-1, i])
+        for column, value in zip(columns[-len(pulls) :], dfbetas, strict=True):
+            column[places[i]] = value
 
 
 def _residuals(problem: Problem) -> kernels.Residuals | None:

@@ -12,7 +12,6 @@ import scipy.linalg
 from .._blocks.arrays import maximum
 from .._core.deletion import delete_extreme, leverage_floor
 from .._core.equations import describe, exact_equations, involved_labels
-from .._core.leaving import pulls_from_refit
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._kernels.factor import triangular
@@ -67,13 +66,13 @@ def _largest_elasticities(problem: Problem) -> Steps[Floats]:
     if not found[-1]:
         return found[:-1]
     deleted = yield from delete_extreme(problem, basis)
-    if not len(deleted.positions):  # rounding has put the row on the other side of the floor
+    if deleted.values is None or not len(
+        deleted.positions
+    ):  # rounding has put the row on the other side of the floor
         return found[:-1]
     pulls = inverse @ deleted.computed.values[-1 - len(inverse) : -1]
-    for i, refit in enumerate(deleted.without):
-        exact = refit and pulls_from_refit(problem, refit, deleted.alone[i], deleted.scores.squares[-1, i])
-        if exact is not None:
-            pulls[:, i] = exact[problem.raw.places] * sizes
+    for i, exact in deleted.exact_pulls(problem).items():
+        pulls[:, i] = exact[problem.raw.places] * sizes
     return np.maximum(found[:-1], elasticities(columns @ deleted.values, pulls, inverse @ inverse.T, first))
 
 

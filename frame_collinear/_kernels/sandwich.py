@@ -96,7 +96,8 @@ class Totals(NamedTuple):
         if not len(self.cells) or not len(other.cells):
             return self if len(self.cells) else Totals(*other)
         if self.cells[-1] < other.cells[0]:  # as when the frame is sorted by the key
-            return Totals(*(np.concatenate(both) for both in zip(self, other, strict=True)))
+            joined: list[Any] = [np.concatenate(both) for both in zip(self, other, strict=True)]
+            return Totals(*joined)
         cells = union(self.cells, other.cells)
         own, theirs = np.searchsorted(cells, self.cells), np.searchsorted(cells, other.cells)
         merged = []

@@ -20,7 +20,7 @@ import numpy as np
 from .._kernels.sandwich import Totals
 from .._types import Bools, Floats
 
-LEAST_CLUSTERS = 2
+LEAST_CLUSTERS = 2  # the scores sum to zero, so one cluster alone shows no variance
 LEAST_TIMES = 3  # the scores sum to zero, so those of two times are one number and its negative
 
 # A standard error is taken for zero only if it is also under this share of a simpler one. That protects a fit

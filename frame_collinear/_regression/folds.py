@@ -29,11 +29,11 @@ from .usage import used_rows
 
 # `compare` makes each row or group a fold up to this many rows, since ten folds of so few rows are noisy.
 ONE_ROW_FOLDS = 200
-FOLDS = 10
-SEED = 0x5EED
+FOLDS = 10  # the usual choice: each fit has nine tenths of the rows
+SEED = 0x5EED  # any fixed number, so that a call always gives the same folds
 # The factors of folds are read from so many rows at a time, which bounds the memory for their positions.
 STRETCH = 2**20
-MOST_TIME_BLOCKS = 20
+MOST_TIME_BLOCKS = 20  # enough for a standard error, and each costs a decomposition
 # With fewer distinct times there is at most one block to predict, and so no standard error.
 LEAST_TIMES = 4
 # The fold of a row that is not used, or that only ever trains.

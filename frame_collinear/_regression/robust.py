@@ -20,7 +20,6 @@ import numpy as np
 from .._blocks.rows import add_each
 from .._cached import cached_property
 from .._core.deletion import Deleted, delete_extreme, leverage_floor
-from .._core.leaving import pulls_from_refit
 from .._core.problem import Problem
 from .._errors import listing
 from .._kernels import sandwich
@@ -132,13 +131,10 @@ def _by_row(request: Request) -> Steps[Floats]:
 def _pulls_of_deleted(request: Request, deleted: Deleted) -> Floats:
     """The pulls of the extreme rows. hc3 magnifies their rounding, so they come from the refits."""
     pulls = request.on_scores @ deleted.scores.values[:-1]
-    for i, refit in enumerate(deleted.without if request.least_norm is None else ()):
-        found = refit and pulls_from_refit(
-            request.problem, refit, deleted.alone[i], deleted.scores.squares[-1, i]
-        )
-        if found is not None:
-            found = found if request.combinations is None else request.combinations @ found
-            pulls[:, i] = np.where(request.loadings.any(axis=1), found / request.spread, 0.0)
+    if request.least_norm is None:
+        for i, exact in deleted.exact_pulls(request.problem).items():
+            combined = exact if request.combinations is None else request.combinations @ exact
+            pulls[:, i] = np.where(request.loadings.any(axis=1), combined / request.spread, 0.0)
     return pulls
 
 

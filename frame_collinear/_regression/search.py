@@ -17,7 +17,7 @@ from .interpolation import series
 
 # This far beyond the squared singular values, a lambda is within 0.1% of keeping everything, or nothing.
 MARGIN_DECADES = 3
-POINTS_PER_DECADE = 3
+POINTS_PER_DECADE = 3  # a component fades over two decades, so no dip of the error falls between points
 # A narrow spectrum still gets a grid that plots as a smooth curve.
 LEAST_POINTS = 48
 # The search looks so many decades beyond the grid, where the curve is flat to rounding. A nearly perfect

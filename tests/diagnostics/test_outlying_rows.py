@@ -1,27 +1,16 @@
 """Measures that magnify the rounding of a far outlier, against rational arithmetic."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from tests.data import independent
 from tests.oracles import close
-
-
-def exact_inverse(matrix):
-    system = np.hstack([matrix, np.eye(len(matrix), dtype=int)])
-    for j in range(len(system)):
-        system[j] /= system[j, j]
-        for i in np.delete(np.arange(len(system)), j):
-            system[i] -= system[i, j] * system[j]
-    return system[:, len(system) :]
+from tests.rational import exact, exact_inverse
 
 
 def test_dfbetas_hc3_and_elasticities_keep_their_digits(each):
     frame = independent(14, "aby").round(2)
     frame.loc[0, "a"] = 9999999.0
     frame["ab"] = frame["a"] * frame["b"]
-    exact = np.vectorize(Fraction, otypes=[object])
     x, y = exact(frame.assign(one=1.0)[["one", "a", "b", "ab"]].to_numpy()), exact(frame["y"].to_numpy())
     inverse = exact_inverse(x.T @ x)
     pulls = x @ inverse

@@ -1,7 +1,5 @@
 """Fixed effects where they meet outliers, extreme weights, large categoricals and prediction."""
 
-from fractions import Fraction
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,6 +10,7 @@ from frame_collinear._core import dummies
 from tests.data import independent
 from tests.libraries import to_pandas, warnings_of
 from tests.oracles import close, near
+from tests.rational import exact, exact_inverse
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped .* alone")
 
@@ -122,14 +121,8 @@ def test_a_level_is_present_however_light(lib, base, end):
 
 def exact_fit(design, y, weights):
     """Coefficients and leverages in rational arithmetic, for a design of full rank."""
-    x, y, weights = (np.vectorize(Fraction, otypes=[object])(each) for each in (design, y, weights))
-    weighted = x.T * weights
-    system = np.hstack([weighted @ x, weighted])
-    for j in range(len(system)):
-        system[j] /= system[j, j]
-        for i in np.delete(np.arange(len(system)), j):
-            system[i] -= system[i, j] * system[j]
-    solver = system[:, len(system) :]
+    x, y, weights = map(exact, (design, y, weights))
+    solver = exact_inverse(x.T * weights @ x) @ (x.T * weights)
     return (solver @ y).astype(float), (x * solver.T).sum(axis=1).astype(float)
 
 

@@ -12,6 +12,7 @@ from tests import oracles
 from tests.data import correlated, independent, split
 from tests.libraries import Library, warnings_of
 from tests.oracles import close, near
+from tests.rational import exact, exact_inverse
 
 
 def conditioned(condition, rows=400, columns=5, seed=0):
@@ -126,8 +127,16 @@ def test_unscaled_ridge_on_unlike_scales(lib, apart, singular):
 
 
 def test_a_penalty_that_cannot_be_computed_is_refused(lib):
+    root = np.random.default_rng(0).normal(size=(2, 4))
     with pytest.raises(CollinError, match=r"'x2' and 'x0'.*scale='std'"):
-        lib(correlated() * [1e-9, 1, 1e9, 1, 1]).ridge("y", 1, penalty="equal")
+        lib(correlated() * [1e-40, 1, 1e40, 1, 1]).ridge("y", 1, penalty=root.T @ root, scale=None)
+
+
+def test_a_penalty_that_ties_unlike_columns_is_exact(lib):
+    frame = correlated() * [1e-9, 1, 1e9, 1, 1]
+    x, y = exact(frame.assign(y=1.0)), exact(frame["y"])
+    coef = exact_inverse(x.T @ x + exact(np.pad((np.eye(4) - 0.25) / 4, (0, 1)))) @ (x.T @ y)
+    close(lib(frame).ridge("y", 1, penalty="equal")["coef"], np.roll(coef, 1), 1e-10)
 
 
 @pytest.mark.parametrize(
