@@ -8,6 +8,7 @@ from .._blocks.expressions import leaves_of
 from .._core.terms import INTERCEPT, MISSING, Terms, Variable
 from .._errors import CollinError, listing
 from .._formula.coding import code
+from .._frames.base import SAMPLE_VALUES
 from .._frames.kinds import Role
 from .._frames.phrases import Phrases
 from .._kernels.factor import MAX_TERMS, check_size
@@ -92,7 +93,18 @@ def _unfit(name: Name, levels: Levels, selection: Selection, phrases: Phrases) -
         )
     if levels.distinct > MAX_LEVELS:
         return Reason("levels", f"{name!r} has over {MAX_LEVELS:,} levels; absorb= takes any number.")
-    return messages.disguised(name, [str(value) for value in levels.counts], phrases)
+    return _disguised(name, levels, phrases)
+
+
+def _disguised(name: Name, levels: Levels, phrases: Phrases) -> Reason | None:
+    """The reason against text that seems to hold numbers or dates, as judged by its rows, not its levels."""
+    labels = [str(level) for level in levels.counts]
+    rows = [0 if messages.is_placeholder(str(level)) else count for level, count in levels.counts.items()]
+    if not any(rows):
+        return None
+    spots = (np.arange(SAMPLE_VALUES) + 0.5) * sum(rows) / SAMPLE_VALUES
+    sample = [labels[i] for i in np.searchsorted(np.cumsum(rows), spots)]
+    return messages.disguised(name, sample, phrases, labels)
 
 
 def _no_predictors(selection: Selection) -> CollinError:
@@ -117,7 +129,7 @@ def _levels(variable: Variable, found: Levels, selection: Selection, phrases: Ph
     if not levels:
         raise messages.empty_columns([name])
     is_text = selection.formula is None and selection.kinds[name].role is Role.TEXT
-    if is_text and (reason := messages.disguised(name, [str(level) for level in levels], phrases)):
+    if is_text and (reason := _disguised(name, found, phrases)):
         raise CollinError(f"Cannot use {name!r}. {reason.sentence}")
     if selection.gaps_are_levels and found.gaps and MISSING not in found.counts:
         levels.append(MISSING)

@@ -17,7 +17,6 @@ from .._sources.base import Source
 from .._types import Name
 from . import messages
 from .formulas import Resolved, is_formula
-from .levels import survey_levels
 from .messages import TEXT, Reason
 from .names import cluster_values, is_label, known, name_list, refuse_duplicates
 from .roles import claimed
@@ -47,7 +46,7 @@ def select(source: Source, spec: Spec, uses_y: bool, note: Callable[[str], None]
         raise messages.no_rows()
     if roles.weights is not None and not kinds[roles.weights].numeric:
         raise not_numeric("The weights", roles.weights, kinds[roles.weights], reasons.get(roles.weights))
-    targets = [_as_target(source, target, kinds, reasons) for target in targets]
+    targets = [_as_target(spec, target, kinds, reasons) for target in targets]
 
     if spec.columns is not None or formula is not None or spec.with_text:
         reasons = {name: reason for name, reason in reasons.items() if reason is not TEXT}
@@ -180,18 +179,21 @@ def lists_names(source: Source, y: Any) -> bool:
 
 
 def _as_target(
-    source: Source, target: Variable, kinds: Mapping[Name, Kind], reasons: Mapping[Name, Reason]
+    spec: Spec, target: Variable, kinds: Mapping[Name, Kind], reasons: Mapping[Name, Reason]
 ) -> Variable:
-    """Check a target's type. One that holds labels becomes a categorical, which must have two levels."""
+    """Check a target's type. One that holds labels becomes a categorical, which must have two levels.
+
+    Text that looks like numbers or dates holds labels only if the model asks for a two-valued target.
+    Otherwise "1.5" and "2.5" would be fitted as 0 and 1.
+    """
+    asks_for_labels = spec.event is not None or spec.family == "binomial"
     if target.coding != "number":
         return target
     for name in numbers_of(target.expression):
         if kinds[name].numeric:
             continue
         reason = reasons.get(name)
-        holds_labels = reason is None or reason is TEXT
-        if not holds_labels and kinds[name].role is Role.TEXT:  # it only looks like numbers or dates
-            holds_labels = survey_levels(source, {name: 2})[name].distinct == 2
+        holds_labels = reason is None or reason is TEXT or (asks_for_labels and kinds[name].role is Role.TEXT)
         if target.expression[0] != "column" or not holds_labels:
             raise not_numeric("The target", name, kinds[name], reason)
         return target._replace(coding="contrast")

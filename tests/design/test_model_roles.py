@@ -122,6 +122,12 @@ def test_a_frame_of_text_alone_uses_its_text(each):
     assert list(each(frame.assign(again=frame["won"])).prune(keep="won").columns) == ["g", "won"]
 
 
+def test_text_is_judged_by_its_rows_and_not_by_its_levels(each):
+    frame = table()[["a", "y"]].assign(married=["yes"] * 70 + list("2345") * 5)
+    assert list(each(frame).vif("y ~ .").index) == ["a", "married"]
+    assert list(each(frame).vif(columns=["a", "married"]).index) == ["a", "married"]
+
+
 def test_option_words_ignore_case():
     calls = table().collin
     close(calls.ols("y", "MinNorm", cov="HC3", missing="Raise"), calls.ols("y", cov="hc3"))
