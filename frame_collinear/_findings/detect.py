@@ -27,6 +27,7 @@ DETECTORS = (
     near.near,
     omissions.gaps_as_levels,
     identifiers.identifier,
+    series.panel_key,
     notes.rare_level,
     notes.large_mean,
 )

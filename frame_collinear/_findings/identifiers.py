@@ -91,6 +91,13 @@ def is_named_like_time(name: Name) -> bool:
     return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
 
 
+def is_named_like_a_key(name: Name) -> bool:
+    """Whether a column is called something like "id", "school_nr" or "subject"."""
+    words = _words(name)
+    is_subject = len(words) == 1 and words <= _SUBJECT_WORDS
+    return is_subject or bool(words & _KEY_WORDS) or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+
+
 def counts_rows(values: Floats, rows: int) -> bool:
     """Whether these are different whole numbers that run evenly over about as many as the frame has rows."""
     span = np.ptp(values) + 1
@@ -110,10 +117,10 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
         return False
     words, distinct = _words(name), len(np.unique(values))
-    is_key = bool(words & _KEY_WORDS) or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+    is_key = is_named_like_a_key(name)
     is_row_number = bool(words & _ROW_WORDS) or not str(name).strip()
     if distinct < len(values):  # the key of a subject that has several rows
-        return distinct >= LEAST_KEYS and (is_key or (len(words) == 1 and words <= _SUBJECT_WORDS))
+        return distinct >= LEAST_KEYS and is_key
     is_counter = counts_rows(values, sample.frame_rows)
     if is_key or is_row_number:
         return is_counter or is_key or words <= _ROW_WORDS

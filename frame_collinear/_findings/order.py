@@ -69,16 +69,8 @@ def find_order(evidence: Evidence) -> Order:
             continue
         repeats = len(np.unique(values)) < len(values)
         unit = _panel_unit(sample, values) if repeats else None
-        is_certain = time is not None or name in sample.dates
         # A number called "hours" or "time" is often a duration. As the time it has to order the rows.
-        steps = np.diff(values)
-        is_even = not repeats and np.ptp(np.diff(np.sort(values))) == 0
-        if (
-            unit is not None
-            or is_certain
-            or is_even
-            or ((steps >= 0).all() and len(np.unique(np.round(steps, 2))) < 6)
-        ):
+        if unit is not None or time is not None or name in sample.dates or _is_a_clock(values, repeats):
             keys = np.zeros(len(values), dtype=int) if unit is None else _keys(sample)[unit]
             rows = np.lexsort([values, keys])
             rows = rows[sample.used[rows]]
@@ -86,6 +78,23 @@ def find_order(evidence: Evidence) -> Order:
             return Order(rows[:-1][same], rows[1:][same], name, unit, None if unit is None else keys)
     later = 1 + np.flatnonzero(sample.follows[1:] & sample.used[1:] & sample.used[:-1])
     return Order(later - 1, later)
+
+
+def _is_a_clock(values: Floats, repeats: bool) -> bool:
+    """Whether values are evenly spaced in any order, or rise through the rows by a few sizes of step."""
+    if not repeats and np.ptp(np.diff(np.sort(values))) == 0:
+        return True
+    steps = np.diff(values)
+    return bool((steps >= 0).all()) and len(np.unique(np.round(steps, 2))) < LEAST_TIMES
+
+
+def is_sorted_by_class(evidence: Evidence) -> bool:
+    """Whether a target of a few values comes in a few long runs, as when cases stand before controls."""
+    sample, slot = evidence.sample, evidence.problem.target
+    if slot is None:
+        return False
+    y = sample.terms[slot][sample.used]
+    return len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y)
 
 
 def _keys(sample: Sample) -> dict[Name, Ints]:
@@ -133,11 +142,11 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
 def is_sorted(evidence: Evidence) -> bool:
     """Whether the rows are sorted by the target or by a measured predictor, as a whole or within groups."""
     sample, slot = evidence.sample, evidence.problem.target
-    columns = [
-        sample.terms[slot],
-        *(sample.numbers[name] for name in evidence.columns if name in sample.numbers),
-    ]
+    measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
+    columns = [sample.terms[slot], *(sample.numbers[name] for name in measured)]
     for i, values in enumerate(columns[:MOST_COLUMNS]):
+        if i == 0 and is_named_like_time(evidence.target):
+            continue
         own = values[sample.used]
         steps = np.sign(np.diff(own))
         if i and (steps != 0).sum() < LEAST_TIMES:  # a few runs are groups

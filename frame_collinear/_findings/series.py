@@ -11,7 +11,17 @@ from .._diagnostics.near_groups import crowded
 from .._types import Floats, Name
 from .._wording import figure, names
 from .finding import Evidence, Finding
-from .order import DRIFTS, MOST_COLUMNS, Order, find_grouping, find_order, has_wandering_columns, is_sorted
+from .identifiers import LEAST_KEYS
+from .order import (
+    DRIFTS,
+    MOST_COLUMNS,
+    Order,
+    find_grouping,
+    find_order,
+    has_wandering_columns,
+    is_sorted,
+    is_sorted_by_class,
+)
 
 LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
@@ -38,7 +48,7 @@ class Series(NamedTuple):
 def find_series(evidence: Evidence) -> Series | None:
     """Find whether the rows are a series, or come in groups with like errors."""
     problem, sample = evidence.problem, evidence.sample
-    order = find_order(evidence)
+    order = evidence.once(find_order)
     if len(order.later) < LEAST_PAIRS or crowded(problem):
         return None
     numeric = [name for name in evidence.numeric[:MOST_COLUMNS] if name != order.time]
@@ -61,6 +71,8 @@ def find_series(evidence: Evidence) -> Series | None:
         and not order.differences(sample.terms[problem.target]).any()
     ):
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
+    if order.time is None and is_sorted_by_class(evidence):
+        return None
     if order.time is not None or has_wandering_columns(evidence, order, drifting):
         return series
     if not autocorrelation or is_sorted(evidence):
@@ -97,6 +109,20 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     yield Finding("serial", True, columns, headline, detail, brief=brief)
 
 
+def panel_key(evidence: Evidence) -> Iterator[Finding]:
+    """Note a predictor that only numbers the units of a panel."""
+    order, sample = evidence.once(find_order), evidence.sample
+    if order.unit in evidence.numeric and len(np.unique(sample.numbers[order.unit])) >= LEAST_KEYS:
+        unit = order.unit
+        headline = (
+            f"{unit} seems to number the units of a panel, followed over {order.time}, but has a slope."
+        )
+        detail = (
+            f"To judge predictions for a new one, pass groups={unit!r}. To allow for it, use absorb={unit!r}."
+        )
+        yield Finding("identifier", False, [unit], headline, detail)
+
+
 def trend(evidence: Evidence) -> Iterator[Finding]:
     """Report columns that depend on one another, or explain the target, only because all drift."""
     series, problem, sample = evidence.once(find_series), evidence.problem, evidence.sample
@@ -118,7 +144,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         change_fit, _ = _fit(order.differences(x), order.differences(y))
         if order.autocorrelation(y) >= DRIFTS and p_value < 0.05 and change_fit < level_fit / 2:
             explains = (
-                f" That explains {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
+                f" The drifting columns explain {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
                 f"{max(change_fit, 0):.0%} of its changes."
             )
     if are_tied or explains:

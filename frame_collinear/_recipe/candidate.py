@@ -28,10 +28,12 @@ from .._findings.sample import Sample, take_sample
 from .._frames.base import Given
 from .._frames.spelling import Spelling, spelling_of
 from .._passes import Steps
+from .._regression.compare import compare
 from .._regression.least_squares import LeastSquaresPath
 from .._regression.path import Path, Point
 from .._regression.paths import penalised_path
 from .._regression.search import default_grid
+from .._regression.spectrum import PLAIN_RIDGE
 from .._sources import open_source
 from .._sources.base import Source
 from .._types import Name
@@ -44,6 +46,7 @@ UNMEASURED = Point(np.nan, np.nan, np.nan)
 LEADING_WORK = 2e8  # each row of high leverage costs a decomposition, of about terms**3 operations
 # With this many rows for each term, and in all, GCV is within about a thousandth of the leave-one-out error.
 ROWS_A_TERM, MANY_ROWS = 200, 20_000
+FEW_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -266,6 +269,20 @@ class Candidate:
         """Whether GCV can stand in for the held-out error when a choice is made."""
         is_large = self.rows >= max(MANY_ROWS, ROWS_A_TERM * self.terms)
         return is_large and isinstance(self.path, LeastSquaresPath) and self.path.held_out == "leave-one-out"
+
+    @cached_property
+    def nested_error(self) -> float:
+        """The error of ridge when lambda is chosen without the held-out row; NaN where that matters little.
+
+        With few rows, one or two of them can decide lambda, and the least error is then far too good.
+        """
+        if self.rows > FEW_ROWS or not isinstance(self.path, LeastSquaresPath):
+            return np.nan
+        try:
+            table = self.run(lambda problem: compare(problem, PLAIN_RIDGE, PLAIN_RIDGE))
+        except CollinError:
+            return np.nan
+        return float(table["mse_nested"][list(table["model"]).index("ridge")])
 
     def most_that_ridge_gains(self) -> float:
         """The share of the error that ridge can save, by GCV if that is accurate and saves a pass."""

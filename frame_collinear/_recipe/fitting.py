@@ -1,5 +1,7 @@
 """The last steps, which choose how the model is fitted and leave the frame alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
@@ -45,7 +47,13 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
         return [_ridge_step(before, before.unpenalised, before.best, allowance)]
     if not ridge_helps(before, allowance):
         return []
-    return [_ridge_step(before, before.baseline, before.best, allowance)]
+    step, nested = _ridge_step(before, before.baseline, before.best, allowance), before.nested_error
+    if nested > before.baseline.error * (1 - allowance.margin):  # the gain was only in the tuning
+        return []
+    if nested > before.best.error * (1 + allowance.margin):
+        gain = 1 - nested / before.baseline.error
+        step = replace(step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}.")
+    return [step]
 
 
 def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: Allowance) -> Step:

@@ -67,13 +67,18 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     old, new = _t_values(before.evidence.problem), _t_values(after.problem.conventional)
     by_size = sorted((term for term in new if term in old), key=lambda term: -abs(new[term]))
     flipped = [term for term in by_size if old[term] * new[term] < 0]
+    unclear = [term for term in flipped if max(abs(old[term]), abs(new[term])) < SIGNIFICANT]
+    flipped = [term for term in flipped if term not in unclear]
     promoted = [term for term in by_size if abs(old[term]) < SIGNIFICANT <= abs(new[term])]
     clauses = []
     if flipped:
         clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
     if promoted:
         clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
-    return f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
+    text = f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
+    if unclear:
+        text += f" {names(unclear, 3)} {verb(unclear, 'changes', 'change')} sign, but only within the noise."
+    return text
 
 
 def _t_values(problem: Problem) -> dict[Name, float]:

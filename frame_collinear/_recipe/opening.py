@@ -23,7 +23,7 @@ from .._design.selection import Selection
 from .._design.spec import Spec
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Marked, Thresholds
-from .._findings.identifiers import find_identifiers
+from .._findings.identifiers import find_identifiers, is_named_like_a_key
 from .._findings.nesting import MANY_LEVELS
 from .._findings.sample import Sample
 from .._frames.kinds import Role
@@ -80,7 +80,10 @@ def open_model(
     about_roles: list[str] = []
     reading = Reading(source, spec, True, select(source, spec, True, about_roles.append))
     design, dates = reading.design, _dates(source, reading.design.selection)
-    widest = Candidate(frame, spec, Brief(thresholds, keep, dates), source, reading)
+    # Codes such as "207a" look like numbers that were misread, but for their name.
+    left_out = design.selection.left_out
+    codes = [name for name, why in left_out.items() if why.kind == "numbers" and is_named_like_a_key(name)]
+    widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
     unwanted = _unwanted(widest, [*keep, *unused_target]) if is_open else _Unwanted({}, [], [])
     gone = [name for name in [*unwanted.reasons, *unused_target] if name in design.selection.predictors]
@@ -105,8 +108,8 @@ def open_model(
 
     reasons = selection.left_out | unwanted.reasons
     reasons = {name: why for name, why in reasons.items() if name not in unused_target}
-    left_out = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
-    return Opening(candidate, left_out, findings, about_roles)
+    omitted = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
+    return Opening(candidate, omitted, findings, about_roles)
 
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
@@ -154,7 +157,9 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     levels = design.terms.levels
     numbers = [name for name in design.selection.predictors if name not in levels and name not in spared]
     y = np.where(sample.used, sample.terms[design.target_slots[0]], np.nan) if widest.target else None
-    reasons = dict.fromkeys(find_identifiers(sample, numbers, y), _IDENTIFIER)
+    keys = find_identifiers(sample, numbers, y)
+    keys += [name for name in widest.brief.bystanders if name in sample.codes]
+    reasons = dict.fromkeys(keys, _IDENTIFIER)
 
     widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
     fine = sorted((name for name in widths if widths[name] + 1 >= MANY_LEVELS), key=widths.__getitem__)
@@ -173,8 +178,8 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
             reasons[name] = Reason(
                 "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
             )
-    keys = [name for name in numbers if name in reasons]
-    shared = [name for name in keys if 3 * len(np.unique(sample.numbers[name])) <= 2 * len(sample.used)]
+    values = sample.numbers | sample.codes
+    shared = [name for name in keys if 3 * len(np.unique(values[name])) <= 2 * len(sample.used)]
     return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], shared)
 
 

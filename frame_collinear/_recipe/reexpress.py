@@ -128,7 +128,7 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             command = f"replace {replaced} by its difference from {kept}"
             text = (
                 f"Replace {replaced} by its difference from {kept}, since {before.target} depends on that "
-                f"difference. The fit is the same, and the slope of {kept} is now that of both rising."
+                f"difference. The fit is the same, and {kept} now has the effect of raising both by 1."
             )
             yield Step("reexpress", [replaced, kept], text, command, after, edits)
 

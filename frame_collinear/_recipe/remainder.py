@@ -93,11 +93,14 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
     # Many columns have one direction worth telling of only if they all move together.
     moves_as_one = (len(columns) <= 4 and min(group.vifs.values()) > 4) or group.least_correlation**2 > 0.5
-    if not (found.weights and moves_as_one and np.isfinite(found.se)):
+    # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
+    series = recipe.before_logistic.evidence.once(find_series)
+    drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
+    if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text
     first, *others = found.weights
     moves = [f"{name} by {figure(found.weights[name], 2)}" for name in others]
-    together = names(moves) if len(moves) <= 2 else f"the {len(moves):,} others as they do"
+    together = names(moves) if len(moves) <= 2 else f"the {len(moves):,} others in their usual proportions"
     what = {None: end.target, "binomial": f"the log-odds of {end.target}"}.get(
         end.spec.family, f"the logarithm of {end.target}"
     )

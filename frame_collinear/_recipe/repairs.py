@@ -4,11 +4,15 @@ Each function looks at a candidate and yields the step that it calls for, if any
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._core.problem import Problem
 from .._design.rewrite import formula_without
+from .._findings.exact import tied_sets
+from .._findings.finding import without
 from .._findings.identifiers import identifiers_in_model
 from .._findings.series import find_series
 from .._findings.target import find_leak
@@ -16,7 +20,7 @@ from .._types import Name
 from .._wording import names, verb
 from .candidate import DATE_INDEX, Candidate
 from .edits import DropTotals
-from .step import Step, dropping
+from .step import Step, dropping, margin
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
 
@@ -59,13 +63,33 @@ def leak(before: Candidate) -> Iterator[Step]:
     found = before.evidence.once(find_leak) if before.rows >= 2 else None
     if found is None or leaves_nothing(before):
         return
-    if columns := _free(before, found.columns):
+    # Where other columns give a leak exactly, they would bring it back.
+    partners = [
+        name
+        for part in before.evidence.once(tied_sets)
+        if not part.terms.levels
+        and not set(found.columns).isdisjoint(part.terms.columns)
+        and _is_still_given(part, found.columns)
+        for name in part.terms.sources(*part.terms.columns)
+    ]
+    columns = _free(before, list(dict.fromkeys([*found.columns, *partners])))
+    if set(columns).issuperset(before.predictors):
+        columns = _free(before, found.columns)
+    if columns:
         who = names(columns, 4)
-        text = (
-            f"Drop {who}, which {verb(columns, 'gives', 'give')} {before.target} away. The error rises, "
-            "since the old one was false."
-        )
-        yield dropping("leak", before, columns, text, f"drop {who}")
+        text = f"Drop {who}, which {verb(columns, 'gives', 'give')} {before.target} away."
+        step = dropping("leak", before, columns, text, f"drop {who}")
+        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
+            step = replace(step, text=f"{text} The error rises, since the old one was false.")
+        yield step
+
+
+def _is_still_given(part: Problem, leaks: list[Name]) -> bool:
+    """Whether the other columns of a tied set span one of its leaks."""
+    rest = without(part, leaks)
+    own = [name for name in part.terms.columns if name in leaks]
+    with_one = (without(part, set(leaks) - {name}) for name in own)
+    return rest.size > 0 and any(each.x.rank.value == rest.x.rank.value for each in with_one)
 
 
 def identifier(before: Candidate) -> Iterator[Step]:

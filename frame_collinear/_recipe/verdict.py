@@ -11,6 +11,7 @@ from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
 from .._findings.target import constant_target, find_leak
 from .._wording import figure, names
+from .candidate import FEW_ROWS
 from .edits import Drop
 from .plan import Recipe
 from .remainder import Remainder
@@ -30,7 +31,7 @@ GRAVITY = (
     "influential_row",
     "identifier",
 )
-NO_SKILL = 0.98  # a held-out error above this share of the target's variance is no better than the mean
+LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 
 
 def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
@@ -77,8 +78,9 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
 def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
     """What a reader has to know although no step deals with it, with one clause for each kind of note."""
     end, caveats = recipe.end, dict[str, str]()
-    if _has_no_skill(recipe):
-        caveats["skill"] = f"the model predicts {end.target} no better than its mean does"
+    if (skill := _skill(recipe)) < LITTLE_SKILL:
+        how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
+        caveats["skill"] = f"the model predicts {end.target} {how} than its mean does"
     for each in findings:
         if each.brief and not each.problem and each.kind != "identifier":
             caveats.setdefault(each.kind, each.brief)
@@ -135,8 +137,8 @@ def _dependence(findings: Sequence[Finding]) -> str:
     return f"{who} {relation}, which makes their coefficients unreliable"
 
 
-def _has_no_skill(recipe: Recipe) -> bool:
-    """Whether the last least-squares model predicts no better than the target's mean."""
+def _skill(recipe: Recipe) -> float:
+    """The share of the target's variance that the last least-squares model predicts; NaN if unknown."""
     candidate, last = recipe.before_logistic, recipe.steps[-1]
     problem = candidate.problem.conventional
     if (
@@ -145,9 +147,13 @@ def _has_no_skill(recipe: Recipe) -> bool:
         or candidate.spec.time is not None
         or not problem.intercept
     ):
-        return False
-    error = last.measured.error if last.after is candidate else candidate.baseline.error
-    return bool(problem.y.varies and error > NO_SKILL * problem.y.norm**2 / problem.weight)
+        return np.nan
+    error = candidate.baseline.error
+    if last.after is candidate and last.measured.lam > 0:
+        error = float(np.fmax(last.measured.error, candidate.nested_error))
+    # The mean of the other rows has this held-out error.
+    of_the_mean = problem.y.norm**2 / problem.weight * (problem.rows / (problem.rows - 1)) ** 2
+    return 1 - error / of_the_mean
 
 
 def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
@@ -171,19 +177,21 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
     commands = list(dict.fromkeys(commands))
 
     stay = left.columns if not is_crowded else []
-    who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay tied"
+    who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay dependent"
     if not commands:
         if stay and recipe.has_fit:
-            why = "its predictions are unhurt while new rows follow that pattern"
-            return f"keep the model, since {why}, and read {who} together"
+            why = "which does not hurt predictions for rows like these"
+            return f"keep the dependence, {why}, and do not read the separate coefficients of {who}"
         if stay:
-            return f"read {who} together, not one by one"
+            return f"do not read the separate coefficients of {who}"
         return (
             "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
         )
 
     text = f"{names(commands, 6)}{_result(recipe)}"
-    return f"{text}; then read {who} together, not one by one" if stay and last.action != "ridge" else text
+    return (
+        f"{text}; do not read the separate coefficients of {who}" if stay and last.action != "ridge" else text
+    )
 
 
 def _result(recipe: Recipe) -> str:
@@ -199,5 +207,7 @@ def _result(recipe: Recipe) -> str:
         return ""
     if last.action == "ridge" and last.after.spec.family == sound.after.spec.family:
         change = effect(sound.measured.error, last.measured.error, margin(sound.after.rows))
+        if sound.after.rows <= FEW_ROWS and change:  # the figure would be flattered by the tuning
+            change = "lowers the error"
         return f", which {change}" if change else ""
     return ", at no measurable cost in prediction" if recipe.edits() else ""

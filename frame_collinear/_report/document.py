@@ -118,7 +118,10 @@ def _steps(recipe: Recipe) -> Sheet:
     if start.target and not start.spec.family:
         notes.append(f"The typical error is the root of the MSE, in the units of {start.target}.")
     if start.baseline.lam > 0:
-        notes.append("Without a penalty some held-out row has no prediction, so the best lambda is used.")
+        notes.append(
+            "The errors are those of ridge at its best lambda. Without a penalty some held-out row, such as "
+            "the only one of its level, has no prediction."
+        )
     rows = [cells(i, step) for i, step in enumerate(recipe.steps)]
     return Sheet("Figures after each step", header, "rl" + "r" * (len(header) - 2), rows, " ".join(notes))
 

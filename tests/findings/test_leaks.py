@@ -75,6 +75,11 @@ def test_a_strong_honest_model_is_no_leak(name, seed):
     assert findings(HONEST[name](columns(seed)).collin.report("y"), "target_leak") == []
 
 
+def test_a_leak_does_not_come_back_through_its_own_parts():
+    frame = columns(0)[["fare", "tip", "games", "c"]].eval("paid = fare + tip").eval("y = paid / games")
+    assert dropped(frame.collin.report("y"), frame) == {"fare", "tip", "paid", "games"}
+
+
 def test_a_leak_has_its_equation(each):
     assert "y ≈ a + b, to rounding" in words(each(LEAKS["a sum, rounded"][0](columns(0))).report("y"))
 

@@ -65,6 +65,11 @@ def test_a_panel_is_followed_within_its_units():
     assert "time='year'" in report.code
 
 
+def test_cases_that_stand_before_controls_are_no_series():
+    frame = conclusions.drifting(0).assign(y=np.arange(160) < 70)
+    assert not conclusions.time_findings(frame)
+
+
 def test_runs_of_a_group_are_no_series():
     shop = np.repeat(np.arange(12), 25)
     frame = independent(300, "xy").assign(shop_id=shop).eval("y = y + x + 2 * sin(3 * shop_id)")

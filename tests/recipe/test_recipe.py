@@ -228,6 +228,15 @@ def test_a_named_identifier_is_dropped_and_a_counter_of_time_is_not():
     assert list(frame.collin.report("y").model.vif().index) == ["x", "t"]
 
 
+def test_a_gain_that_only_the_tuning_makes_is_no_step():
+    """One far row decides lambda. Chosen without that row, lambda does not help it."""
+    frame = independent(30, "aby").eval("y = 3 * a + 0.3 * y")
+    frame.loc[0, ["a", "y"]] = 12.0, 22.0
+    errors = frame.collin.compare("y")
+    assert errors.loc["ridge", "mse"] < 0.6 * errors.loc["ols", "mse"] < errors.loc["ridge", "mse_nested"]
+    assert actions(frame.collin.report("y")) == []
+
+
 def test_no_step_empties_the_model():
     frame = independent(100, "y").assign(id=np.arange(100) % 25, g=np.arange(100) % 4)
     assert actions(frame.collin.model("y", absorb="g").report()) == []
