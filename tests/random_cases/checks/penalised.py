@@ -48,9 +48,10 @@ def _held_out(name, got, want, dense, size=None):
     return at_most(f"the miss of {name}", abs(got - want), APPROXIMATION * size)
 
 
-def error_claim(name, got, dense, lam):
-    """The claim that a figure is the held-out deviance of plain ridge."""
-    return _held_out(name, got, _errors(_fitted(dense, {}), lam)[0], dense)
+def error_claim(name, got, dense, lam, measure):
+    """The claim that a figure is the held-out "deviance" or "mse" of plain ridge."""
+    deviance, _, mse = _errors(_fitted(dense, {}), lam)
+    return _held_out(name, got, deviance if measure == "deviance" else mse, dense)
 
 
 def _is_best(fits, lam):

@@ -63,8 +63,9 @@ def _intervals(dense, assigned, design, eta, ridge, lam):
         is_defined &= not 0 < df < 0.1  # Student's quantile is then beyond 1e10, and SciPy's is not exact
         half = quantile(LEVEL, df) * np.sqrt(ridge.residual_ss(lam)[0] / df * (1 + leverage))
         low, high = eta - half, eta + half
-    yield equal("low", assigned["prediction_low"], low, target_unit(dense), where=is_defined)
-    yield equal("high", assigned["prediction_high"], high, target_unit(dense), where=is_defined)
+    unit = np.fmax(target_unit(dense), np.where(high < np.inf, (high - low) / 2, 0.0))
+    yield equal("low", assigned["prediction_low"], low, unit, where=is_defined)
+    yield equal("high", assigned["prediction_high"], high, unit, where=is_defined)
 
 
 def _leverages(ridge, lam, design):

@@ -1,6 +1,6 @@
 """Checks of the report's recipe: its script runs and equals `apply()`, and its errors equal real refits."""
 
-from ..claims import at_most, equal, require
+from ..claims import Mismatch, at_most, equal, require
 from ..models import Model
 from ..oracle import NoAnswer
 from ..oracle.dense import dense as dense_of
@@ -30,36 +30,36 @@ def _model(y, columns=None, absorb=(), **arguments):
     )
 
 
-def _step(name, dense, row):
+def _step(name, dense, row, measure):
     yield equal(f"rows of {name}", row.rows, dense.n)
     yield equal(f"terms of {name}", row.terms, len(dense.names) + dense.z_span.rank)
     if row.lam == 0:
         vifs = adjusted_vifs(at_maximum(dense).conventional)
         yield equal(f"max_vif of {name}", row.max_vif, max(vifs.values()))
-    if row.lam >= 0:
-        claim = penalised.error_claim if dense.model.family else error_claim
-        yield claim(f"error of {name}", row.error, dense, row.lam)
+    if row.lam >= 0 and dense.model.family:
+        yield penalised.error_claim(f"error of {name}", row.error, dense, row.lam, measure)
+    elif row.lam >= 0:
+        yield error_claim(f"error of {name}", row.error, dense, row.lam)
 
 
 def report(dense, result, **_):
     require(result.clean.equals(result.applied), "the script's frame is not that of apply()")
-    steps = [row for row in result.steps.itertuples() if row.action != "logistic"]
-    yield from _step("the first step", dense, steps[0])
+    measure = "deviance" if dense.model.family else "mse"  # a `logistic` step does not change it
+    steps = list(result.steps.itertuples())
+    yield from _step("the first step", dense, steps[0], measure)
     if result.arguments is None:
         return
-    arguments = dict(result.arguments)
-    if "logistic" in result.steps["action"].tolist():  # the steps were measured by least squares
-        arguments |= {"family": None, "event": None}
-    model = _model(**arguments)
+    model = _model(**result.arguments)
     try:
         last = dense_of(result.clean, model, model.target)
     except NoAnswer as reason:
-        require(False, f"the script's model has no answer: {reason}")
+        raise Mismatch(f"the script's model has no answer: {reason}") from None
     if dense.jitter is not None:
         last = last.jittered(dense.jitter)
-    yield from _step("the last step", last, steps[-1])
+    yield from _step("the last step", last, steps[-1], measure)
 
-    before = [row for row in steps if row.action not in HARMLESS][-1]
-    margin = min(max(0.01, 2 / before.rows), 0.25)
-    limit = before.error * (1 + margin) + 1e-12 * dense.y.var()
-    yield at_most("the error after the harmless steps", steps[-1].error, limit, where=limit >= 0)
+    for row in steps:
+        if row.action not in HARMLESS:
+            margin = min(max(0.01, 2 / row.rows), 0.25)
+            limit = row.error * (1 + margin) + 1e-12 * dense.y.var()
+        yield at_most(f"the error of step {row.step}", row.error, limit, where=limit >= 0)

@@ -165,9 +165,10 @@ class Dense:
         exact dependency holds only to their own rounding, and making it exact has to move them that far.
         """
         random = np.random.default_rng(seed)
+        has_float32 = (self.encoding.frame.dtypes == "float32").any()
 
         def moved(values, rounding, is_dependent):
-            if not is_dependent:
+            if has_float32 and not is_dependent:
                 rounding = np.minimum(rounding, 10 * _arithmetic_rounding(values, np.abs(values), self.w))
             return values + JITTER * rounding * random.uniform(-1, 1, values.shape)
 

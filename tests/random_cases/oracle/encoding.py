@@ -32,12 +32,21 @@ class _Functions:
 
     def poly(self, values, degree):
         """R's orthonormal polynomials."""
+        powers, coefficients = self._expansion(values, degree)
+        return powers @ coefficients
+
+    def summands_of_poly(self, values, degree):
+        """The size of what is added up. Beside an outlier it far exceeds the sum, and sets the rounding."""
+        powers, coefficients = self._expansion(values, degree)
+        return np.abs(powers) @ np.abs(coefficients)
+
+    def _expansion(self, values, degree):
         powers = np.vander(self.scale(values), degree + 1, increasing=True)
         fitted = powers[self._fitted][~np.isnan(values[self._fitted])]
         if len(np.unique(fitted[:, 1])) <= degree:
             raise NoAnswer("vary|distinct")
         r = np.linalg.qr(fitted, mode="r")
-        return (powers @ np.linalg.inv(r * np.sign(r.diagonal())[:, None]))[:, 1:]
+        return powers, np.linalg.inv(r * np.sign(r.diagonal())[:, None])[:, 1:]
 
 
 def _evaluate(variable, new, fitted):
@@ -46,7 +55,10 @@ def _evaluate(variable, new, fitted):
         return new[variable]
     count = len(next(iter(fitted.values())))
     functions, columns = _Functions(count), {name: np.append(fitted[name], new[name]) for name in new}
-    known = {name: getattr(functions, name) for name in ("log", "sqrt", "center", "scale", "poly")}
+    known = {
+        name: getattr(functions, name)
+        for name in ("log", "sqrt", "center", "scale", "poly", "summands_of_poly")
+    }
     values = eval(variable, {"np": np, "I": lambda values: 1.0 * values, **known, **columns})[count:]
     values[np.isnan(sum(new.values()))] = np.nan
     return values
@@ -65,7 +77,8 @@ def numbers(variable, frame, fitted):
     names = reads(variable)
     new, old = ({name: each[name].to_numpy(float) for name in names} for each in (frame, fitted))
     values = _evaluate(variable, new, old)
-    rounding = ROUNDING["float64"] * np.abs(values)
+    sizes = _evaluate(f"summands_of_{variable}", new, old) if variable.startswith("poly") else np.abs(values)
+    rounding = ROUNDING["float64"] * sizes
     for name in names:
         relative = ROUNDING.get(str(frame[name].dtype), ROUNDING["float64"])
         moved = _evaluate(variable, {**new, name: new[name] * (1 + relative)}, old)
