@@ -14,6 +14,7 @@ from .._passes import Steps
 from .._types import Floats, Ints
 from .newton import Solution
 
+# A component goes from 90% kept to 10% in two decades, so a dip of the curve spans several such points.
 PER_DECADE = 3
 # The default grid reaches this far beyond the spectrum. There, each component is 99.9% kept or shrunk.
 MARGIN_DECADES = 3
@@ -26,6 +27,7 @@ NEGLIGIBLE_IN_THE_TAIL = 1e-4
 # Under separation the deviance can fall for ever as lambda does, while the coefficients grow without bound.
 # The search then settles for a mean deviance that is this much above the least; less if events are rare.
 SLACK = 1e-3
+# A smooth curve needs one or two. More would chase the small jumps that refitting other rows makes.
 MOST_PARABOLAS = 4
 # A scan stops once the deviance is this share and two standard errors above the least.
 CLEARLY_WORSE = 0.25
