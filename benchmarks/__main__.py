@@ -34,7 +34,7 @@ MODULES = {
 }
 SECTIONS = {section: module for module, sections in MODULES.items() for section in sections}
 # These take minutes each, so they run only when they are named, or under --all.
-LONG = ["cliffs", "switches", "real_tables"]
+LONG = ["cliffs", "switches", "conclusions", "real_tables"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}")
