@@ -23,9 +23,9 @@ df = cudf.DataFrame(
 
 print(df.collin.dependencies(y="price").to_pandas())  # a result is a cuDF frame
 pruned = df.collin.prune(y="price", keep=["load", "wind", "sun"])
-model = pruned.collin.fit("price", "loocv")
-print(model.coef.to_pandas())
+fit = pruned.collin.fit("price", "loocv")
+print(fit.coef.to_pandas())
 
-df["predicted"] = model.predict(df)  # values for each row stay on the device
+df = fit.assign(df, "predicted", interval=0.95)  # values for each row stay on the device
 df["loo_resid"] = pruned.collin.residuals("price")["loo_resid"]
 print(df.head(3).to_pandas())

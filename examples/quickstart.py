@@ -13,6 +13,9 @@ model = load_diabetes(as_frame=True, scaled=False).frame.collin.model("target")
 
 print(model.report(), end="\n\n")
 
+print("The dependent columns are uncertain one by one. Do they matter as a whole?")
+print(model.joint().round(3), end="\n\n")
+
 print("Belsley's proportions. Read the rows with a condition index above 30.")
 print(model.vdp().round(2), end="\n\n")
 
