@@ -33,7 +33,7 @@ MODULES = {
     "real_tables": ["real_tables"],
 }
 SECTIONS = {section: module for module, sections in MODULES.items() for section in sections}
-# These take minutes each, so they run only when they are named, or under --all.
+# These take a minute or more each, so they run only when they are named, or under --all.
 LONG = ["cliffs", "switches", "conclusions", "real_tables"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
