@@ -65,9 +65,8 @@ def _of_penalty(dense, method, options):
     if method not in (*RIDGE, "compare"):
         return
     penalty = {name: options[name] for name in ("penalty", "scale") if name in options}
-    sizes = lengths(dense.within)
-    if method != "compare":
-        sizes = sizes / penalty_of(dense, **penalty).scales
+    scales = penalty_of(dense, **penalty).scales
+    sizes = lengths(dense.within) / (1.0 if method == "compare" else scales)
     is_tied = ties_terms(options.get("penalty")) or method == "compare"
     if is_tied and sizes.max() > UNLIKE_SIZES * sizes[sizes > 0].min(initial=np.inf):
         yield "side by side"

@@ -22,6 +22,8 @@ def leverages(dense):
     for row in np.flatnonzero(complement < 1e-6):
         if dense.span_of(np.arange(dense.n) != row).rank < dense.span.rank:
             complement[row] = 0.0
+    if dense.model.family and not complement.all() and dense.w.min() < 1e-20 * dense.w.max():
+        raise Undecidable("a row is alone only if those of vanishing working weight count as absent")
     return leverage, complement
 
 
@@ -70,7 +72,8 @@ def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     alone = complement == 0
     unknown = _clearly_positive(np.square(lengths(combinations[:, alone].T) / lengths(combinations.T)))
     scores = np.where(alone, 0.0, combinations * residuals)
-    usual = lengths(combinations.T) * np.linalg.norm(residuals) / np.sqrt(n)
+    spread = np.linalg.norm(residuals) / np.sqrt(n)
+    usual = lengths(combinations.T) * (min(spread, 1.0) if family else spread)
     unknown |= lengths(scores.T) < 1e-13 * usual  # it rests only on rows that are fitted exactly
     if cluster:
         keys = [dense.key(name) for name in np.atleast_1d(cluster)]

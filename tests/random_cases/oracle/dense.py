@@ -219,6 +219,14 @@ def _target(frame, model, target, used):
     return (frame[target][used] == (model.event or "control")).to_numpy(float), np.zeros(used.sum())
 
 
+def _check_far_values(x):
+    """The manual says that beside a value of 1e13 times their spread, the others may count as rounding."""
+    distances = np.abs(x - np.median(x, axis=0))
+    typical = np.median(distances, axis=0)
+    if np.any((typical > 0) & (typical < ROUNDING["float64"] * distances.max(axis=0))):
+        raise Undecidable("most of a column is rounding beside its largest value")
+
+
 def dense(frame, model, target, with_target=True):
     """The matrices of a model. Without `with_target`, a gap in the target costs no row."""
     used = used_rows(frame, model, with_target)
@@ -227,6 +235,7 @@ def dense(frame, model, target, with_target=True):
     encoding = Encoding(model, frame, used)
     rows = frame[used]
     x, x_rounding = encoding.predictors(rows)
+    _check_far_values(x)
     y, y_rounding = _target(frame, model, target, used) if with_target else np.zeros((2, len(rows)))
     w = rows[model.weights].to_numpy(float) if model.weights else np.ones(len(rows))
     offset = numbers(model.offset, rows, frame)[0][:, 0] if model.offset else np.zeros(len(rows))
