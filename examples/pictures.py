@@ -34,7 +34,7 @@ def draw(page: str, folder: Path) -> None:
 
 
 def save(path: Path) -> None:
-    plt.savefig(path, dpi=110)
+    plt.savefig(path, dpi=110, bbox_inches="tight")
     plt.close("all")
     with Image.open(path) as picture:
         small = picture.convert("RGB").quantize(

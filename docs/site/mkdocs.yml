@@ -65,7 +65,7 @@ plugins:
             extensions: [docstrings.py]
             filters: ["!^_"]
             inherited_members: true
-            members_order: source
+            members_order: alphabetical
             separate_signature: true
             show_bases: false
             show_root_full_path: false
