@@ -29,6 +29,8 @@ from .reading import Reading
 THREADED_TERMS = 256
 MANY_TERMS = 1_000  # from here on, it is likely the terms-by-terms matrices that have used up the memory
 SQUARE_COPIES = 6  # about as many terms-by-terms matrices as an analysis holds at one time
+BATCH_CELLS_OF_FITS = 50_000_000  # 400 MB
+OVERHEAD_TERMS = 20  # a fit's Python objects and grids of lambda take about as much as so many more terms
 
 T = TypeVar("T")
 Analysis: TypeAlias = Callable[[Problem], Any]  # gives its result, or the steps to it
@@ -92,12 +94,18 @@ class Call:
             ) from error
 
     def table(
-        self, analysis: Analysis, stacked: StackedAnalysis | None = None, *, each_target: bool = False
+        self,
+        analysis: Analysis,
+        stacked: StackedAnalysis | None = None,
+        *,
+        each_target: bool = False,
+        refits: int = 0,
     ) -> Any:
         """The analysis's table as a native frame. With `by`, it holds the tables of all the groups.
 
         `stacked` computes the same for many groups at once, and `analysis` then gets only those it leaves.
-        With `each_target` there may be several targets, and the table has a part for each.
+        With `each_target` there may be several targets, and the table has a part for each. An analysis
+        that holds up to `refits` fits at a time runs on only so many groups at once as memory allows.
         """
         reading, selection = self.reading, self.reading.design.selection
         self._refuse_several_targets(unless=each_target)
@@ -108,7 +116,9 @@ class Call:
         many = None if stacked is None else self._run_stacked(stacked)
         values, places = key_order(self._keys(), reading.found.declared)
         order = np.lexsort(places[::-1])
-        tables = self._run_on_groups(analysis, order if many is None else order[~np.isin(order, many.groups)])
+        tables = self._run_on_groups(
+            analysis, order if many is None else order[~np.isin(order, many.groups)], refits
+        )
         by = zip(selection.by, values, places, strict=True)
         labels = {name: Repeated(Keys(distinct), codes) for name, distinct, codes in by}
         return self.source.table(stack_groups(labels, tables, reading.design.terms.names, many))
@@ -174,7 +184,7 @@ class Call:
         many: Many | None = self.drive(as_steps(stacked(Stacked(reading.setting, stack, self._uses_y))))
         return many if many is not None and len(many.groups) else None
 
-    def _run_on_groups(self, analysis: Analysis, groups: Ints) -> dict[int, Any]:
+    def _run_on_groups(self, analysis: Analysis, groups: Ints, refits: int = 0) -> dict[int, Any]:
         """The result of each of these groups, by its place among the keys. One that fails has None."""
         self._note_the_design()
         keys, in_stack = self._keys(), len(self.reading.found.grouped.stack.keys)
@@ -185,7 +195,12 @@ class Call:
             for key, i in places.items()
         }
         self.source.progress.stage("solving", len(analyses), "groups")
-        outcomes = self.drive(together(analyses, each_group, self.source.progress.advance))
+        outcomes: dict[Key, Any] = {}
+        pending = list(analyses.items())
+        step = self._groups_at_once(refits) if refits else len(keys)
+        for start in range(0, len(pending), step):
+            batch = dict(pending[start : start + step])
+            outcomes |= self.drive(together(batch, each_group, self.source.progress.advance))
         failed = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, CollinError)}
         if len(failed) == len(keys):
             raise next(iter(failed.values()))
@@ -194,6 +209,11 @@ class Call:
         if warned := {key: " ".join(own) for key, own in notes.items() if own}:
             self.notes.append(self._about_groups(warned, "need care"))
         return {i: None if key in failed else outcomes[key] for key, i in places.items()}
+
+    def _groups_at_once(self, refits: int) -> int:
+        """Each batch of groups reads the source for itself, so a batch is as large as memory allows."""
+        terms = len(self.reading.design.terms.owners)
+        return max(1, BATCH_CELLS_OF_FITS // (refits * SQUARE_COPIES * (terms + OVERHEAD_TERMS) ** 2))
 
     def _analyse(self, analysis: Analysis, key: Key, place: int | None, notes: list[str]) -> Steps[Any]:
         """Run the analysis on one group. If it succeeds, its warnings are added to `notes`."""

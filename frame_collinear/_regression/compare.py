@@ -21,7 +21,7 @@ from .._kernels.factorize import factorize
 from .._passes import Pass, Steps, all_of
 from .._table import Table, Texts
 from .._types import Array, Bools, Floats, Name
-from .folds import MOST_TIME_BLOCKS, Folds, RowFolds, nested_folds
+from .folds import MOST_TIME_BLOCKS, ONE_ROW_FOLDS, Folds, RowFolds, nested_folds
 from .holdout import Holdout
 from .holdouts import holdout_for
 from .loocv import best_lambda
@@ -33,6 +33,7 @@ from .tiny_leverage import read_moments
 MODELS = ("mean", "ols", "equal_weights", "ridge", "ridge_equal")
 # At lambda inf, this leaves one common coefficient for the columns in their own units.
 EQUAL_WEIGHTS = Ridge("equal", None)
+MOST_REFITS = 3 * ONE_ROW_FOLDS  # the folds are fitted in step, each under about three penalties
 
 
 class _Model(NamedTuple):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from frame_collinear import CollinError, CollinWarning
+from frame_collinear._engine import call
 from tests.data import correlated
 from tests.oracles import close
 
@@ -144,3 +145,12 @@ def test_a_gap_in_any_role_is_the_frame_without_that_row(lib, role, rows, column
     frame.loc[[0, 7], "x1"], frame.loc[[0, 7], role] = 1e6, np.nan
     with pytest.warns(CollinWarning, match=rf"Dropped 2 rows.*'{role}' \(2\)"):
         close(lib(frame).loocv("y", by="site", **options), pd.concat(alone))
+
+
+def test_groups_in_batches_give_the_same_table(each, monkeypatch):
+    frame = correlated(27, 2).assign(g=np.arange(27) % 3)
+    whole, batches, real = each(frame).compare("y", by="g"), [], call.together
+    monkeypatch.setattr(call, "BATCH_CELLS_OF_FITS", 0)
+    monkeypatch.setattr(call, "together", lambda some, *rest: batches.append(len(some)) or real(some, *rest))
+    assert each(frame).compare("y", by="g").equals(whole)
+    assert batches == [1, 1, 1]
