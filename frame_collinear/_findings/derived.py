@@ -1,4 +1,4 @@
-"""Columns that are the square, cube, product or logarithm of other columns, or bands cut from one."""
+"""Columns that are a power, product or logarithm of other columns, or bands cut from one."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ SCREENED_ROWS = 12  # so many rows rule out nearly every pair of columns
 MOST_FOR_PRODUCTS = 120  # the search for products grows with the cube of the columns; squares need no limit
 MOST_COLUMNS = 1_000
 MOST_BANDS = 12
+POWERS = {2: "square", 3: "cube", 4: "fourth power", 5: "fifth power"}
 
 
 class Derived(NamedTuple):
@@ -29,7 +30,7 @@ class Derived(NamedTuple):
             return f"the logarithm of {first}"
         if others[0] != first:
             return f"the product of {first} and {others[0]}"
-        return f"the {'square' if len(others) == 1 else 'cube'} of {first}"
+        return f"the {POWERS[len(self.bases)]} of {first}"
 
 
 def find_derived(evidence: Evidence) -> dict[Name, Derived]:
@@ -42,23 +43,30 @@ def find_derived(evidence: Evidence) -> dict[Name, Derived]:
     screened = values[:, np.linspace(0, values.shape[1] - 1, SCREENED_ROWS).astype(int)]
     has_three_values = [bool(((own != own.min()) & (own != own.max())).any()) for own in values]
 
-    candidates = [(i,) * power for power in (2, 3, 1) for i in np.flatnonzero(has_three_values).tolist()]
+    candidates = [(i,) * power for power in (*POWERS, 1) for i in np.flatnonzero(has_three_values).tolist()]
     if len(columns) <= MOST_FOR_PRODUCTS:
         candidates += [(i, j) for j in range(len(columns)) for i in range(j)]
     guesses = np.array([_computed(screened, bases) for bases in candidates]).reshape(-1, SCREENED_ROWS)
     cosines = _unit_rows(guesses) @ _unit_rows(screened).T
 
     found: dict[Name, Derived] = {}
-    for guess, column in np.argwhere(np.abs(cosines) > 1 - 1e-4).tolist():
+    # The highest powers come first, so that x⁴ is taken for a power of x and not for the square of x².
+    matches = np.argwhere(np.abs(cosines) > 1 - 1e-4).tolist()
+    for guess, column in sorted(matches, key=lambda match: -len(candidates[match[0]])):
         bases, name = candidates[guess], columns[column]
         sources = tuple(columns[i] for i in bases)
         if column in bases or name in found or any(name in found[s].bases for s in sources if s in found):
             continue
-        # If a b = c then also b = c / a. It is c that was computed only if it stands last, or is named so.
+        # If a b = c then also b = c / a. It is c that was computed if it stands last, or is named so.
         is_named = all(str(source) in str(name) for source in sources)
-        if len(set(bases)) == 2 and column < max(bases) and not is_named:
+        places = [sample.last_place(source) for source in sources]
+        # A product is printed at least as finely as its factors. A ratio is cut off somewhere.
+        is_finest = all(sample.last_place(name) <= place for place in places)
+        if len(set(bases)) == 2 and column < max(bases) and not is_named and not is_finest:
             continue
-        scale = _scale(values[column], _computed(values, bases), sample.last_place(name))
+        computed = _computed(values, bases)
+        carried = _carried_rounding(values[list(bases)], places) if len(bases) > 1 else 0.0
+        scale = _scale(values[column], computed, sample.last_place(name), carried)
         # The product with a 0/1 column that is 1 wherever the other is not zero only repeats that other.
         if scale and all(abs(np.corrcoef(values[column], values[i])[0, 1]) < 1 - 1e-12 for i in bases):
             found[name] = Derived(sources, scale, is_logarithm=len(bases) == 1)
@@ -118,10 +126,17 @@ def _unit_rows(values: Floats) -> Floats:
     return np.nan_to_num(values / np.linalg.norm(values, axis=1, keepdims=True), posinf=0.0, neginf=0.0)
 
 
-def _scale(column: Floats, computed: Floats, last_place: float) -> float:
+def _carried_rounding(factors: Floats, places: list[float]) -> Floats:
+    """The most by which a product changes if its factors were rounded only after it was computed."""
+    halves = np.array([0.0 if place == 1 else place / 2 for place in places])[:, None]
+    return np.prod(np.abs(factors) + halves, axis=0) - np.prod(np.abs(factors), axis=0)
+
+
+def _scale(column: Floats, computed: Floats, last_place: float, carried: Floats | float) -> float:
     """The short number by which `computed` gives the column, to its rounding; zero if there is none."""
     scale = float(computed @ column / (computed @ computed))
     allowed = (0.0 if last_place == 1 else 0.51 * last_place) + 4 * SEVEN_DIGITS * np.abs(column)
+    allowed += abs(scale) * carried
     for digits in (1, 2, 7):
         short = float(f"{scale:.{digits}g}")
         misfit = np.abs(column - short * computed)

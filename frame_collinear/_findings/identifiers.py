@@ -17,66 +17,24 @@ from .sample import Sample
 LEAST_ROWS = 20  # in fewer rows, ordinary measurements are often all different
 LEAST_KEYS = 10  # a column with fewer values is rather the code of a category
 SIGNIFICANT = 4.0  # a correlation with the target, in standard errors, that is no chance
+STRONG = 0.7  # the correlation with the target from which a doubtful name is taken for a measurement
 
-_TIME_WORDS = frozenset(
-    [
-        "t",
-        "time",
-        "times",
-        "trend",
-        "date",
-        "datetime",
-        "timestamp",
-        "year",
-        "years",
-        "yr",
-        "quarter",
-        "qtr",
-        "month",
-        "months",
-        "week",
-        "weeks",
-        "day",
-        "days",
-        "hour",
-        "hours",
-        "minute",
-        "period",
-        "wave",
-        "season",
-        "step",
-    ]
-)
-_KEY_WORDS = frozenset(["id", "idno", "ids", "key", "uid", "uuid", "identifier"])
-_SUBJECT_WORDS = frozenset(
-    {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
-)
-_ROW_WORDS = _SUBJECT_WORDS | frozenset(
-    [
-        "row",
-        "rows",
-        "rowname",
-        "rownames",
-        "rowid",
-        "index",
-        "idx",
-        "unnamed",
-        "no",
-        "nr",
-        "obs",
-        "observation",
-        "case",
-        "record",
-        "serial",
-        "order",
-        "seq",
-        "subject",
-        "subj",
-        "patient",
-        "respondent",
-        "participant",
-    ]
-)
+# The plurals are absent, since "hours" and "years" are durations and no times.
+_TIME_WORDS = {
+    *("t", "time", "trend", "date", "datetime", "timestamp", "period", "wave", "season", "step"),
+    *("year", "yr", "quarter", "qtr", "month", "week", "day", "hour", "minute"),
+}
+# A key keeps its meaning when it repeats, and as a part of a longer name, such as "school_id".
+_KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
+# These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
+_SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+# These name the number of a row, if all its values differ. The doubtful ones can be measurements too.
+_DOUBTFUL_WORDS = {"no", "obs", "observation", "idx", "case", "order", "seq", "key"}
+_ROW_WORDS = {
+    *("row", "rows", "rowname", "rowid", "index", "unnamed", "record", "serial"),
+    *_SUBJECT_WORDS,
+    *_DOUBTFUL_WORDS,
+}
 
 
 def _words(name: Name) -> set[str]:
@@ -95,7 +53,13 @@ def is_named_like_a_key(name: Name) -> bool:
     """Whether a column is called something like "id", "school_nr" or "subject"."""
     words = _words(name)
     is_subject = len(words) == 1 and words <= _SUBJECT_WORDS
-    return is_subject or bool(words & _KEY_WORDS) or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+    is_foreign_key = len(words) > 1 and "key" in words  # alone it may be the key of a piece of music
+    return (
+        is_subject
+        or is_foreign_key
+        or bool(words & _KEY_WORDS)
+        or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+    )
 
 
 def counts_rows(values: Floats, rows: int) -> bool:
@@ -122,6 +86,9 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     if distinct < len(values):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key
     is_counter = counts_rows(values, sample.frame_rows)
+    correlation, rows = _correlation(values, None if target is None else target[present])
+    if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
+        return words <= _ROW_WORDS and not abs(correlation) > STRONG
     if is_key or is_row_number:
         return is_counter or is_key or words <= _ROW_WORDS
     if not is_counter or len(values) < LEAST_ROWS or 1500 <= values.min() <= values.max() <= 2200:
@@ -129,9 +96,14 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     # A counter under any other name, such as a dose or a rank, is a predictor if it predicts.
     if target is None:
         return bool(values.min() in (0, 1))
-    known = np.isfinite(target[present])
-    correlation = np.corrcoef(values[known], target[present][known])[0, 1] if known.sum() > 2 else 0.0
-    return not abs(correlation) * np.sqrt(known.sum()) > min(SIGNIFICANT, np.sqrt(known.sum()) / 2)
+    return not abs(correlation) * np.sqrt(rows) > min(SIGNIFICANT, np.sqrt(rows) / 2)
+
+
+def _correlation(values: Floats, target: Floats | None) -> tuple[float, int]:
+    """A column's correlation with the target, and the number of rows that it rests on."""
+    if target is None or (known := np.isfinite(target)).sum() <= 2:
+        return 0.0, 0
+    return float(np.corrcoef(values[known], target[known])[0, 1]), int(known.sum())
 
 
 def identifiers_in_model(evidence: Evidence) -> list[Name]:

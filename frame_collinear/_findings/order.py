@@ -19,6 +19,7 @@ DRIFTS = 0.7  # the autocorrelation of a column from which its level carries ove
 WANDERS = -0.25
 SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
 LEAST_TIMES = 6  # fewer cannot be validated forward
+MOSTLY_DATED = 0.9  # the share of the rows that must have a time, for it to give their order
 MOST_COLUMNS = 200  # that are looked at; more would tell nothing new
 
 
@@ -65,15 +66,23 @@ def find_order(evidence: Evidence) -> Order:
         finest = sorted(named, key=lambda name: -len(np.unique(named[name])))
         candidates = {**sample.dates, **{name: named[name] for name in finest}}
     for name, values in candidates.items():
-        if values is None or not np.isfinite(values).all() or len(np.unique(values)) < LEAST_TIMES:
+        if values is None or (dated := np.isfinite(values)).mean() < MOSTLY_DATED:
             continue
-        repeats = len(np.unique(values)) < len(values)
+        distinct = len(np.unique(values[dated]))
+        if distinct < LEAST_TIMES:
+            continue
+        repeats = distinct < dated.sum()
         unit = _panel_unit(sample, values) if repeats else None
         # A number called "hours" or "time" is often a duration. As the time it has to order the rows.
-        if unit is not None or time is not None or name in sample.dates or _is_a_clock(values, repeats):
+        if (
+            unit is not None
+            or time is not None
+            or name in sample.dates
+            or _is_a_clock(values[dated], repeats)
+        ):
             keys = np.zeros(len(values), dtype=int) if unit is None else _keys(sample)[unit]
             rows = np.lexsort([values, keys])
-            rows = rows[sample.used[rows]]
+            rows = rows[sample.used[rows] & dated[rows]]
             same = keys[rows[:-1]] == keys[rows[1:]]
             return Order(rows[:-1][same], rows[1:][same], name, unit, None if unit is None else keys)
     later = 1 + np.flatnonzero(sample.follows[1:] & sample.used[1:] & sample.used[:-1])

@@ -20,6 +20,7 @@ from .._engine.reading import Reading
 from .._frames.kinds import Role
 from .._sources.base import Partition
 from .._types import Bools, Floats, Ints, Name
+from .text_dates import ranks_of_dates
 
 # These bounds keep the work on a sample to some hundredths of a second, and its memory to 32 MB.
 MOST_ROWS, MOST_CELLS, LEAST_ROWS = 8_192, 4_000_000, 256
@@ -38,6 +39,7 @@ class Sample:
     dates: dict[Name, Floats]  # as numbers in the same order; a gap is NaN
     used: Bools  # whether the model uses the row
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
+    dated_by_text: Collection[Name] = ()  # those of the `dates` that the frame holds as text
     _decimals: dict[Name, float] = field(default_factory=dict)
 
     def without(self, names: Collection[Name]) -> "Sample":
@@ -130,14 +132,28 @@ def take_sample(reading: Reading, others: Sequence[Name] = ()) -> Sample:
     pieces: list[_Piece] = source.reduce(read, partial(_take, wanted), operator.add) or []
 
     block = np.hstack([piece.block for piece in pieces])
+    codes, times_by_row = (
+        {},
+        {name: np.concatenate([each.dates[i] for each in pieces]) for i, name in enumerate(dates)},
+    )
+    for i, name in enumerate(labels):
+        values, codes[name] = _encode([piece.labels[i] for piece in pieces])
+        if (
+            name in others
+            and name not in keys
+            and name not in selection.predictors
+            and (ranks := ranks_of_dates(values)) is not None
+        ):
+            times_by_row[name] = ranks[codes.pop(name)]
     return Sample(
         rows,
         np.concatenate([piece.follows for piece in pieces]),
         dict(zip(numbers, np.hstack([piece.numbers for piece in pieces]), strict=True)),
-        {name: _encode([piece.labels[i] for piece in pieces]) for i, name in enumerate(labels)},
-        {name: np.concatenate([piece.dates[i] for piece in pieces]) for i, name in enumerate(dates)},
+        codes,
+        times_by_row,
         block[0] > 0,
         block[1:],
+        times_by_row.keys() - dates,
     )
 
 
@@ -170,8 +186,10 @@ def _take(wanted: _Wanted, partition: Partition) -> list[_Piece]:
     return [_Piece(np.diff(positions, prepend=-1) == 1, numbers, labels, dates, block)]
 
 
-def _encode(pieces: list[_Labels]) -> Ints:
-    """Number the labels of all partitions alike."""
+def _encode(pieces: list[_Labels]) -> tuple[list[Any], Ints]:
+    """Number the labels of all partitions alike. Return the labels, and each row's number."""
     codes: dict[Any, int] = {}
     tables = [np.array([codes.setdefault(label, len(codes)) for label in piece.values]) for piece in pieces]
-    return np.concatenate([table[piece.places] for table, piece in zip(tables, pieces, strict=True)])
+    return list(codes), np.concatenate(
+        [table[piece.places] for table, piece in zip(tables, pieces, strict=True)]
+    )

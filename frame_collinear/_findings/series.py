@@ -104,6 +104,8 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     is_held_out_wrongly = setting.time is None and setting.folds is None
     too_good = "Leave-one-out errors and p-values" if is_held_out_wrongly else "Ordinary p-values"
     detail = f"{too_good} are then too good. For tests, use {errors}."
+    if is_held_out_wrongly and order.time in evidence.sample.dated_by_text:
+        detail += f" {order.time} is text: parse it as dates to pass it as time=."
     brief = f"neighbouring rows have like errors, so {too_good.lower()} are too good"
     columns: list[Name] = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
     yield Finding("serial", True, columns, headline, detail, brief=brief)

@@ -18,6 +18,8 @@ LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated column
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
 FEW_PARTS = 6
+FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
+NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
@@ -142,10 +144,16 @@ def _restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     return [
         name
         for name, x in found.items()
-        if not is_named_like_time(name)
-        and not rises_by_row
+        if not _tells_the_time(name, x)
+        and not (rises_by_row and not 2 < len(np.unique(x)) < FEW_VALUES)
         and not _is_step_in_another_column(evidence, x, found)
     ]
+
+
+def _tells_the_time(name: Name, values: Floats) -> bool:
+    """Whether a column is a clock, such as "year". "pay_per_month" only has the name of one."""
+    steps = np.diff(np.unique(values))
+    return is_named_like_time(name) and np.mean(np.isclose(steps, np.median(steps), rtol=0.1)) > 0.5
 
 
 def _mean_by_level(codes: Ints, y: Floats) -> Floats:
@@ -159,38 +167,47 @@ def _restates_as_labels(codes: Ints, means: Floats, y_ranks: Ints) -> bool:
         return False
     if levels > y_ranks.max() + 1:  # finer than the target, as an honest mark of a class can be
         return False
+    if len(np.unique(means)) < levels:  # two levels with the same mean are not different bands
+        return False
     order = np.argsort(y_ranks, kind="stable")
     # The order of the levels was chosen to fit, which makes agreement by chance more likely.
-    return _in_step(
-        means[order], y_ranks[order].astype(float), levels * np.log(levels), len(np.unique(means)) == levels
-    )
+    return _in_step(means[order], y_ranks[order].astype(float), luck=levels * np.log(levels))
 
 
-def _in_step(x: Floats, y: Floats, luck: float = 0.0, possible: bool = True) -> bool:
-    """Whether x never falls, or never rises, as the sorted y rises, and that is a computation's doing."""
+def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
+    """Whether x never falls, or never rises, as the sorted y rises, and that is a computation's doing.
+
+    `luck` is the logarithm of the number of ways in which x was free to be arranged.
+    """
     rises = np.diff(y) > 0
     steps = np.diff(x)[rises]
-    if not possible or not len(steps) or steps.min() < 0 < steps.max():
+    if not len(steps) or steps.min() < 0 < steps.max():
         return False
+    # Among the rows that share a value of y, x has a range. These ranges may not overlap.
     starts = np.append(0, 1 + np.flatnonzero(rises))
     x = x if x[-1] >= x[0] else -x
     low, high = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
     if not (high[:-1] <= low[1:]).all():
         return False
 
+    # The coarser column decides how easily chance would give such an agreement.
     (x_values, x_counts), (y_values, y_counts) = (np.unique(each, return_counts=True) for each in (x, y))
     x_is_coarser = len(x_values) < len(y_values)
     counts = x_counts if x_is_coarser else y_counts
-    if -counts @ np.log(counts / len(y)) < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
+    surprise = -counts @ np.log(counts / len(y))
+    if surprise < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
         return False
-    if len(counts) >= 10:
+    if len(counts) >= FEW_VALUES:
         return len(y) >= MANY_ROWS or _is_smooth(low, y_values)
+
+    # The coarser column has few values. It is a leak if it relabels the finer one, or was cut from it.
     is_function = (low == high).all() if x_is_coarser else (high[:-1] < low[1:]).all()
     if not is_function or len(x_values) == len(y_values):
         return bool(is_function)
-    return (
-        _is_cut(y, x) if x_is_coarser else _is_cut(*(each[np.argsort(x, kind="stable")] for each in (x, y)))
-    )
+    if x_is_coarser:
+        return _is_cut(fine=y, coarse=x)
+    by_x = np.argsort(x, kind="stable")
+    return _is_cut(fine=x[by_x], coarse=y[by_x])
 
 
 def _is_smooth(x: Floats, y: Floats) -> bool:
@@ -207,9 +224,11 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
     """
     distinct = np.unique(fine)
     spacings = np.diff(distinct)
-    for edge in np.searchsorted(distinct, fine[np.flatnonzero(np.diff(coarse))]).tolist():
+    last_of_each_band = np.searchsorted(distinct, fine[np.flatnonzero(np.diff(coarse))])
+    for edge in last_of_each_band.tolist():
         if edge < 2 or edge > len(spacings) - 3:
             return False
+        # The ten spacings on either side of the one that the cut goes through.
         nearby = np.delete(spacings[max(edge - 10, 0) : edge + 11], min(edge, 10))
         if spacings[edge] > TIGHT_CUT * np.median(nearby):
             return False
@@ -219,15 +238,15 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
 def _is_step_in_another_column(evidence: Evidence, x: Floats, leaks: dict[Name, Floats]) -> bool:
     """Whether a column of few values is cut from another predictor, as "after the reform" is from time."""
     sample = evidence.sample
-    if len(np.unique(x)) >= 10:
+    if len(np.unique(x)) >= FEW_VALUES:
         return False
     order = np.argsort(x, kind="stable")
     others = (
         sample.numbers[name][sample.used]
         for name in evidence.numeric
-        if name not in leaks or is_named_like_time(name)
+        if name not in leaks or _tells_the_time(name, leaks[name])
     )
-    return any(len(np.unique(other)) >= 10 and _in_step(other[order], x[order]) for other in others)
+    return any(len(np.unique(other)) >= FEW_VALUES and _in_step(other[order], x[order]) for other in others)
 
 
 def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
@@ -241,6 +260,22 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     if identity is None and (y > 0).all():
         identity = holds_to_rounding(result.logarithms(), others.logarithms())
     return identity or holds_to_rounding(result, others.logarithms())
+
+
+def near_copy_of_target(evidence: Evidence) -> Name:
+    """The numeric column that alone fits a numeric target almost perfectly, or None.
+
+    That can be an honest law, so it is never called a leak. The verdict only asks the reader to check.
+    """
+    sample, slot = evidence.sample, evidence.problem.target
+    if slot is None or sample.used.sum() < LEAST_ROWS or is_two_valued(evidence):
+        return None
+    y = sample.terms[slot][sample.used]
+    for name in evidence.numeric:
+        x = sample.numbers[name][sample.used]
+        if np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not _tells_the_time(name, x):
+            return name
+    return None
 
 
 def _needed_for_the_fit(problem: Problem) -> list[Name]:

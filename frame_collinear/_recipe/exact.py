@@ -32,12 +32,14 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     wishes, problem = wishes_of(before), before.evidence.problem
     constants = [name for name in constant_columns(problem) if _may_go(name, wishes)]
     parts = [part for part in before.evidence.once(tied_sets) if _has_a_repeat(part, wishes)]
-    repeats = [_repeats(part, wishes, 1) for part in parts]
+    repeats = [_repeats(part, wishes, gaps_go_first=True) for part in parts]
     proposals = [[*constants, *chain.from_iterable(repeats)]]
     # A drop can change the error after all: one with gaps brings rows back, and any changes what ridge
     # shrinks. If the first proposal costs too much, try the columns with fewer gaps, and then each set alone.
     if not before.gaps.keys().isdisjoint(proposals[0]):
-        proposals.append([*constants, *(name for part in parts for name in _repeats(part, wishes, -1))])
+        proposals.append(
+            [*constants, *(name for part in parts for name in _repeats(part, wishes, gaps_go_first=False))]
+        )
     proposals += [constants, *repeats[:MOST_SETS]]
     for proposal in dict.fromkeys(map(tuple, proposals)):
         columns = confirmed(before, proposal, is_exact=True)
@@ -87,12 +89,16 @@ def _has_a_repeat(part: Problem, wishes: Wishes) -> bool:
     return any(tied and name not in staying for name, tied in zip(part.terms.columns, is_tied, strict=True))
 
 
-def _repeats(part: Problem, wishes: Wishes, by_gaps: int) -> list[Name]:
+def _readiness(name: Name, wishes: Wishes, gaps_go_first: bool) -> tuple[bool, int]:
+    """A key that is larger for a column that should sooner go. A power or product goes before its bases."""
+    gaps = wishes.gaps.get(name, 0)
+    return name in wishes.derived, gaps if gaps_go_first else -gaps
+
+
+def _repeats(part: Problem, wishes: Wishes, *, gaps_go_first: bool) -> list[Name]:
     """The columns of a tied set to drop. Of columns that tie, `redundant` drops the last."""
     place = {name: i for i, name in enumerate(part.terms.columns)}
-    order = sorted(
-        place, key=lambda name: (name in wishes.derived, by_gaps * wishes.gaps.get(name, 0), place[name])
-    )
+    order = sorted(place, key=lambda name: _readiness(name, wishes, gaps_go_first))
     staying = _staying(part, wishes)
     fixed = np.array([name in staying for name in order])
     # Unless one column is plainly the total, the order decides, among those that carry much of the identity.
@@ -101,13 +107,17 @@ def _repeats(part: Problem, wishes: Wishes, by_gaps: int) -> list[Name]:
         weights[basis.independent] = -basis.coefficients[:, 0]
         spreads = {name: weights[place[name]] for name in order if name not in staying}
         if spreads and np.ptp(np.sign(weights)) > 0:
-            return [_of_an_identity(spreads, wishes, by_gaps)]
+            return [_of_an_identity(spreads, wishes, gaps_go_first)]
     gone = redundant(part.select([place[name] for name in order]), np.zeros(len(order)), fixed)
     return [order[i] for i in gone]
 
 
-def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, by_gaps: int = 1) -> Name:
-    """Choose the column to drop, given each one's signed share in the identity and in the model's order."""
+def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, gaps_go_first: bool = True) -> Name:
+    """Choose the column to drop from an identity, written as a sum of multiples of columns that is zero.
+
+    `spreads` has each column's coefficient times its standard deviation, in the order of the model. A total
+    stands against its parts, so its sign is the opposite of theirs.
+    """
     largest = max(spreads, key=lambda name: abs(spreads[name]))
     others = [value for name, value in spreads.items() if name != largest]
     is_total = len(others) > 1 and all(-value / spreads[largest] > 0 for value in others)
@@ -115,7 +125,7 @@ def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, by_gaps: int = 1
         return largest
     # Without a small part, the rest would still nearly depend on one another.
     large = [name for name in spreads if abs(spreads[name]) >= abs(spreads[largest]) / 2]
-    return max(large[::-1], key=lambda name: (name in wishes.derived, by_gaps * wishes.gaps.get(name, 0)))
+    return max(large[::-1], key=lambda name: _readiness(name, wishes, gaps_go_first))
 
 
 def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, margin: float) -> list[Name]:

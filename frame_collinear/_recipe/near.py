@@ -39,6 +39,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     sound = confirmed(before, [name for drop in drops for name in drop], is_exact=False)
     trials = Trials([drop for drop in drops if set(drop).issubset(sound)], wishes.above)
 
+    # `trials` offers all the drops at first, and fewer after each set that is not accepted.
     best = None
     for columns in trials:
         step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")

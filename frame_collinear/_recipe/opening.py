@@ -158,7 +158,10 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     numbers = [name for name in design.selection.predictors if name not in levels and name not in spared]
     y = np.where(sample.used, sample.terms[design.target_slots[0]], np.nan) if widest.target else None
     keys = find_identifiers(sample, numbers, y)
-    keys += [name for name in widest.brief.bystanders if name in sample.codes]
+    left_out = design.selection.left_out
+    keys += [
+        name for name in widest.brief.bystanders if name in sample.codes and left_out[name].kind != "dates"
+    ]
     reasons = dict.fromkeys(keys, _IDENTIFIER)
 
     widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
@@ -226,7 +229,9 @@ def _dates(source: Source, selection: Selection) -> list[Name]:
         outside += [name for name in frame.names[:MOST_TERMS] if name not in selection.kinds]
     ambiguous = repeated(frame.names)
     unique = [name for name in dict.fromkeys(outside) if name not in ambiguous]
-    return [name for name, kind in zip(unique, frame.kinds(unique), strict=True) if kind.role is Role.DATE]
+    as_text = {name for name, why in selection.left_out.items() if why.kind == "dates"}
+    kinds = zip(unique, frame.kinds(unique), strict=True)
+    return [name for name, kind in kinds if kind.role is Role.DATE or name in as_text]
 
 
 def _count_marks(source: Source, reasons: dict[Name, Reason]) -> Marked | None:

@@ -1,6 +1,5 @@
 """The steps that keep the same information with less dependence. The fitted values do not change."""
 
-from collections import Counter
 from collections.abc import Iterator
 from functools import reduce
 
@@ -87,9 +86,9 @@ def _mean(before: Candidate, name: Name, derived: dict[Name, Derived]) -> float:
             node[0] not in ("column", "number", "*", "**", "poly") for node in nodes
         ):
             return 0.0  # such as a logarithm, which would not survive
-    # A cube needs its square beside it.
-    powers = Counter(len(each.bases) for each in derived.values() if set(each.bases) == {name})
-    return 0.0 if powers[3] and not powers[2] else round_mean(problem, name)
+    # A power needs all the lower ones beside it.
+    powers = {len(each.bases) for each in derived.values() if set(each.bases) == {name}}
+    return round_mean(problem, name) if max(powers, default=1) == len(powers) + 1 else 0.0
 
 
 def _can_change(before: Candidate, name: Name) -> bool:

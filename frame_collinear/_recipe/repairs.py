@@ -146,8 +146,17 @@ def time(before: Candidate) -> Iterator[Step]:
     if column is None:
         column = _row_counter(before)
     value: Any
+    rows, rows_as_code = np.arange(before.source.count()), before.spelling.row_numbers("clean")
     if column is None:
-        value, arguments = np.arange(before.source.count()), {"time": before.spelling.row_numbers("clean")}
+        value, arguments = rows, {"time": rows_as_code}
+    elif column in before.sample.dated_by_text:
+        # `time=` takes no text. The rows can stand in if they are in the order of the dates, or its reverse.
+        dates = before.sample.dates[column]
+        steps = np.diff(dates[np.isfinite(dates)])
+        if steps.min() < 0 < steps.max():
+            return
+        value, code = (rows, rows_as_code) if steps.max() > 0 else (-rows, f"-{rows_as_code}")
+        arguments = {"time": code}
     elif column == DATE_INDEX:
         value, arguments = before.frame.index, {"time": "clean.index"}
     else:

@@ -6,7 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from itertools import pairwise
 
+import numpy as np
+
 from .._design.spec import Spec
+from .._engine.likelihood import USUAL_LAMBDA
 from .._frames.spelling import literal
 from .._types import Name
 from .candidate import Candidate
@@ -38,6 +41,8 @@ def script(recipe: Recipe, conversion: Sequence[str]) -> str:
         lines.append(")")
     if recipe.has_fit:
         lam = recipe.steps[-1].measured.lam
+        if np.isnan(lam) and end.separating:  # no lambda has a held-out error, but the fit needs one
+            lam = USUAL_LAMBDA
         lines.append(f"fit = model.fit(lam={literal(lam)})" if lam > 0 else "fit = model.fit()")
 
     if given:

@@ -9,10 +9,11 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
-from .._findings.target import constant_target, find_leak
+from .._findings.target import constant_target, find_leak, near_copy_of_target
 from .._wording import figure, names
 from .candidate import FEW_ROWS
 from .edits import Drop
+from .fitting import two_values
 from .plan import Recipe
 from .remainder import Remainder
 from .step import effect, margin
@@ -86,6 +87,8 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
             caveats.setdefault(each.kind, each.brief)
     if end.target and (leak := end.evidence.once(find_leak)):
         caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
+    elif recipe.has_fit and end.spec.time is None and (copy := near_copy_of_target(end.evidence)) is not None:
+        caveats["leak"] = f"check that {copy}, which alone nearly gives {end.target}, is known beforehand"
     audit = end.problem.factor.audit
     gaps = {name: count for name, count in end.gaps.items() if name in end.predictors}
     if gaps and max(gaps.values()) >= MANY_LOST * (audit.used + audit.dropped):
@@ -138,7 +141,7 @@ def _dependence(findings: Sequence[Finding]) -> str:
 
 
 def _skill(recipe: Recipe) -> float:
-    """The share of the target's variance that the last least-squares model predicts; NaN if unknown."""
+    """The share of the target's variance that the last model predicts; NaN if unknown."""
     candidate, last = recipe.before_logistic, recipe.steps[-1]
     problem = candidate.problem.conventional
     if (
@@ -151,6 +154,8 @@ def _skill(recipe: Recipe) -> float:
     error = candidate.baseline.error
     if last.after is candidate and last.measured.lam > 0:
         error = float(np.fmax(last.measured.error, candidate.nested_error))
+    elif last.after is not candidate and (values := two_values(candidate)):
+        error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
     # The mean of the other rows has this held-out error.
     of_the_mean = problem.y.norm**2 / problem.weight * (problem.rows / (problem.rows - 1)) ** 2
     return 1 - error / of_the_mean

@@ -45,6 +45,14 @@ LEAKS = {
         lambda d: d[["a", "c"]].assign(y=d.b, band=np.where(d.b > 0, "high", "low")),
         {"band"},
     ),
+    "the target in other units, with a word of time": (
+        lambda d: d[["c"]].assign(y=d.fare, pay_per_month=120 * d.fare),
+        {"pay_per_month"},
+    ),
+    "quartiles of the target, sorted": (
+        lambda d: d[["c"]].assign(y=d.b, band=pd.qcut(d.b, 4, labels=False)).sort_values("y"),
+        {"band"},
+    ),
 }
 HONEST = {
     "unit coefficients": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.02 * d.e),
@@ -105,3 +113,10 @@ def test_a_column_that_settles_two_values_gets_a_question_and_stays(each, share)
     assert "When is it known?" in words(report)
     assert "paid" in report.verdict
     assert not dropped(report, frame)
+
+
+def test_a_near_copy_of_the_target_is_no_leak_but_the_verdict_asks_about_it():
+    frame = columns(0)
+    report = frame[["lost", "c"]].assign(y=(frame.lost + 0.4 * frame.e).round()).collin.report("y")
+    assert findings(report, "target_leak") == []
+    assert "check that lost" in report.verdict

@@ -76,3 +76,30 @@ def test_runs_of_a_group_are_no_series():
     report = frame.collin.report("y")
     assert findings(report, "serial") == [("note", {"shop_id"})]
     assert actions(report) == []
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y %H:%M"])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_dates_that_are_text_tell_which_way_is_forward(each, form, direction):
+    frame = conclusions.drifting(2)
+    expected = steps(frame.collin.report("y"))["error"].tolist()
+    frame = frame.assign(day=pd.date_range("2020-11-01", periods=160).strftime(form))
+    native = each.make(frame.iloc[::direction].reset_index(drop=True))
+    report = native.collin.report("y")
+    assert steps(report)["error"].tolist() == pytest.approx(expected)
+    check_promises(report, native)
+
+
+def test_shuffled_dates_that_are_text_show_the_series_and_the_way_out():
+    frame = conclusions.drifting(2).assign(day=pd.date_range("2020-11-01", periods=160).astype(str))
+    report = frame.sample(frac=1, random_state=0).collin.report("y")
+    assert findings(report, "serial") == [("problem", {"day"})]
+    assert "day is text: parse it" in words(report)
+
+
+def test_a_few_rows_without_a_date_do_not_hide_the_series():
+    frame = conclusions.drifting(2).assign(day=pd.date_range("2020-11-01", periods=160))
+    frame.loc[[5, 70], "day"] = pd.NaT
+    assert findings(frame.sample(frac=1, random_state=0).collin.report("y"), "serial") == [
+        ("problem", {"day"})
+    ]

@@ -297,3 +297,41 @@ def test_the_report_speaks_of_the_frame_as_it_was():
     report, expected = frame.collin.report("y"), frame.collin.vif("y")
     frame.loc[:, "x0"] = frame["x1"]
     pd.testing.assert_frame_equal(report.tables["vif"], expected)
+
+
+@pytest.mark.parametrize("case", ["rounded afterwards", "product first", "fourth power"])
+def test_powers_and_products_are_centred_as_people_store_them(case):
+    noise = independent(400, "abe")
+    x, z = 50 + 5 * noise.a, 20 + 2 * noise.b
+    frame = {
+        "rounded afterwards": pd.DataFrame({"x": x, "other": x**2}).round(2),
+        "product first": pd.DataFrame({"other": x * z, "x": x, "z": z}),
+        "fourth power": pd.DataFrame({"x": x, "second": x**2, "third": x**3, "other": x**4}),
+    }[case].assign(y=noise.a * (noise.a + noise.b) + noise.a**4 / 4 + noise.e)
+    report = frame.collin.report("y")
+    assert actions(report)[0] == "reexpress"
+    assert "other" in steps(report)["columns"].iloc[1]
+
+
+def test_a_measurement_with_the_name_of_a_row_number_stays():
+    noise = independent(60, "ae")
+    frame = noise[["a"]].assign(obs=(1e5 * noise.a.rank() ** 1.5).round(), key=np.arange(60) % 12)
+    report = frame.assign(y=frame.obs / 1e6 + noise.e).drop(columns="a").collin.report("y")
+    assert steps(report)["terms"].iloc[0] == 3
+
+
+def test_the_verdict_judges_the_logistic_model_that_the_recipe_ends_with():
+    frame = independent(500, "xe")
+    report = frame[["x"]].assign(y=np.where(frame.x + 0.5 * frame.e > 0, 10, 0)).collin.report("y")
+    assert actions(report) == ["logistic"]
+    assert "than its mean" not in report.verdict
+    assert "than its mean" in frame[["x"]].assign(y=10 * (frame.e > 0)).collin.report("y").verdict
+
+
+def test_a_panel_with_effects_and_a_time_is_judged_by_leave_one_out():
+    frame = independent(200, "xzy").assign(firm=np.arange(200) // 20, year=np.arange(200) % 20)
+    report = frame.collin.model("y ~ x + z | firm", time="year", cov="hac").report()
+    expected = frame.collin.model("y ~ x + z | firm").loocv(lams=[0])["mse"].item()
+    assert steps(report)["error"].iloc[0] == pytest.approx(expected)
+    assert "leave-one-out" in words(report)
+    assert "fit" in run_script(report, frame)
