@@ -12,7 +12,7 @@ from .._engine.call import Call
 from .._errors import CollinError
 from .._passes import PerRow, Steps
 from .._regression import stacks
-from .._regression.compare import compare
+from .._regression.compare import MOST_REFITS, compare
 from .._regression.least_squares import least_squares_path
 from .._regression.path import Path
 from .._regression.paths import penalised_path
@@ -286,7 +286,7 @@ class Regress(Methods[FrameT, TableT]):
         """
         plain, equal = checks.ridge(penalty, scale), checks.ridge("equal", scale)
         with self._fitting() as call:
-            return call.table(lambda problem: compare(problem, plain, equal))
+            return call.table(lambda problem: compare(problem, plain, equal), refits=MOST_REFITS)
 
     @method
     def residuals(

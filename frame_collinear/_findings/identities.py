@@ -83,7 +83,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
     chosen, fitted = _select(y, x)
     if not len(chosen):
         return None
-    own, is_plain = result.rounding(0, whole_is_exact=False), not (result.logged or others.logged)
+    own = result.rounding(0, whole_is_exact=False)
     roundings = [(chosen, each) for each in (np.round(fitted), np.round(fitted, 2), fitted)]
     for parts, coefficients in [*_whole_combinations(y, x, chosen, fitted), *roundings]:
         remainder = y - coefficients @ x[parts]
@@ -92,7 +92,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
         bound = own.copy()
         for part, size in zip(parts, np.abs(coefficients), strict=True):
             # A copy that is printed to the same decimals is rounded alike, so a difference is noise.
-            is_copy = is_plain and len(parts) == 1 and abs(size - 1) < 0.05
+            is_copy = result.logged == others.logged and len(parts) == 1 and abs(size - 1) < 0.05
             if is_copy and others.places[part] == result.places[0]:
                 continue
             carried = size * others.rounding(part, whole_is_exact=result.places[0] != 1)

@@ -103,7 +103,7 @@ def is_sorted_by_class(evidence: Evidence) -> bool:
     if slot is None:
         return False
     y = sample.terms[slot][sample.used]
-    return len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y)
+    return len(np.unique(y)) < LEAST_TIMES and bool(np.count_nonzero(np.diff(y)) < 0.1 * len(y))
 
 
 def _keys(sample: Sample) -> dict[Name, Ints]:
@@ -144,7 +144,7 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
         carried = np.corrcoef(steps[1:], steps[:-1])[0, 1]
         # Rows that are sorted within groups jump back at each new group, which gives a few huge steps.
         is_steady = np.abs(steps).mean() > 0.5 * np.sqrt(np.square(steps).mean())
-        wandering += turns > 0.1 and carried > WANDERS and is_steady
+        wandering += bool(turns > 0.1 and carried > WANDERS and is_steady)
     return wandering >= min(2, max(len(columns), 1))
 
 

@@ -153,7 +153,7 @@ def _restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
 def _tells_the_time(name: Name, values: Floats) -> bool:
     """Whether a column is a clock, such as "year". "pay_per_month" only has the name of one."""
     steps = np.diff(np.unique(values))
-    return is_named_like_time(name) and np.mean(np.isclose(steps, np.median(steps), rtol=0.1)) > 0.5
+    return is_named_like_time(name) and bool(np.isclose(steps, np.median(steps), rtol=0.1).mean() > 0.5)
 
 
 def _mean_by_level(codes: Ints, y: Floats) -> Floats:

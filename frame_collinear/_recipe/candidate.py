@@ -235,10 +235,6 @@ class Candidate:
     def path(self) -> Path:
         if self.spec.family:
             return self._call().at("none").result(lambda plain: penalised_path(replace(plain, notes=[])))
-        if self.problem.transform.absorbed:
-            # Fixed effects rule out forward validation, so a time can only be meant for the standard errors.
-            untimed = replace(self.problem.setting, time=None)
-            return self.run(lambda problem: penalised_path(replace(problem, setting=untimed)))
         return self.run(penalised_path)
 
     def on_path(self, question: Callable[[Path], Steps[T]]) -> T:

@@ -114,13 +114,14 @@ def open_model(
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
     """Name the columns that were given as values, as in `y=df["y"]`, so that the script needs only `df`."""
+    named: dict[str, Any] = {}
     for argument in ("y", "weights", "groups", "time", "cluster"):
         value = getattr(spec, argument)
         name = getattr(value, "name", None)
         is_candidate = not source.streamed and isinstance(name, str) and source.frame.names.count(name) == 1
         if is_candidate and type(value) is type(frame[name]) and value.equals(frame[name]):
-            spec = replace(spec, **{argument: name})
-    return spec
+            named[argument] = name
+    return replace(spec, **named)
 
 
 def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, list[Name], list[Finding]]:

@@ -326,12 +326,3 @@ def test_the_verdict_judges_the_logistic_model_that_the_recipe_ends_with():
     assert actions(report) == ["logistic"]
     assert "than its mean" not in report.verdict
     assert "than its mean" in frame[["x"]].assign(y=10 * (frame.e > 0)).collin.report("y").verdict
-
-
-def test_a_panel_with_effects_and_a_time_is_judged_by_leave_one_out():
-    frame = independent(200, "xzy").assign(firm=np.arange(200) // 20, year=np.arange(200) % 20)
-    report = frame.collin.model("y ~ x + z | firm", time="year", cov="hac").report()
-    expected = frame.collin.model("y ~ x + z | firm").loocv(lams=[0])["mse"].item()
-    assert steps(report)["error"].iloc[0] == pytest.approx(expected)
-    assert "leave-one-out" in words(report)
-    assert "fit" in run_script(report, frame)
