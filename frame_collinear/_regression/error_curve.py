@@ -24,8 +24,9 @@ from .spectrum import Spectrum
 # With fewer rows, planning costs more than it saves. With fewer units for each term, leverages are too large
 # for GCV to be a good guide.
 MANY_ROWS, UNITS_A_TERM = 10_000, 50
-# The relative error allowed in an interpolated variance of the error.
-SE_ACCURACY = 1e-12
+# The relative error that is aimed for in an interpolated variance of the error, and the one that is accepted.
+# The second leaves the standard error ten digits, as many as the factor's fast route promises.
+SE_ACCURACY, ACCEPTED_SE_ERROR = 1e-12, 2e-10
 # For tiny lambdas the variance is a polynomial of degree 8. Two more terms have to show that it has ended.
 LEAST_SE_NODES = 11
 # A narrow window reaches this far to each side of GCV's minimum, in the t of `interpolation`. That is a
@@ -62,7 +63,9 @@ class Window:
         # The residuals of a nearly perfect fit have this much rounding, however they are computed.
         rounding = 10 * EPSILON / np.sqrt(self._spectrum.rss)
         self.has_means = bool(mean_error <= (FLAT + rounding) * found.mean.min())
-        self.has_se = self.has_means and bool(variance_error <= (SE_ACCURACY + rounding) * variances.min())
+        self.has_se = self.has_means and bool(
+            variance_error <= (ACCEPTED_SE_ERROR + rounding) * variances.min()
+        )
 
     def errors(self, lams: Floats) -> Errors:
         """The errors at lambdas that it covers."""

@@ -62,10 +62,11 @@ class Axis:
     def nodes(self, accuracy: float) -> int:
         """About how many nodes a series needs for this relative accuracy.
 
-        With the poles at a distance r from the interval [-1, 1], its terms fall like exp(-k arcsinh(r)).
+        With the poles at a distance r from the interval [-1, 1], its terms fall like exp(-k arcsinh(r)). Two
+        further terms have to show that the series has ended.
         """
         distance = 2 * np.pi / np.max(self.length)
-        return max(int(np.ceil(-np.log(accuracy) / np.arcsinh(distance))) + 1, LEAST_NODES)
+        return max(int(np.ceil(-np.log(accuracy) / np.arcsinh(distance))) + 2, LEAST_NODES)
 
 
 def series(values: Floats) -> Floats:

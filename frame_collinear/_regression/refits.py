@@ -5,7 +5,7 @@ their digits. A far outlier leaves the other rows almost nothing of some directi
 by subtraction, is mostly rounding.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -93,7 +93,8 @@ def _without_and_alone(position: int, rows: Rows) -> tuple[Factor, Factor]:
     def is_it(span: Span) -> Array:
         return rows.positions(span) == position - rows.start
 
-    return factorize(rows.without(is_it)), factorize(rows.without(lambda span: ~is_it(span)))
+    alone = factorize(rows.without(lambda span: ~is_it(span)))
+    return factorize(rows.without(is_it)), replace(alone, root=alone.root[:0])  # one row has no spread
 
 
 def row_refits(spectrum: Spectrum, deleted: Deleted) -> dict[int, Refit]:

@@ -22,7 +22,7 @@ POINTS_PER_DECADE = 3  # a component fades over two decades, so no dip of the er
 LEAST_POINTS = 48
 # The search looks so many decades beyond the grid, where the curve is flat to rounding. A nearly perfect
 # fit has its minimum far below the spectrum.
-LOWER_TAIL, UPPER_TAIL = 11, 4
+LOWER_TAIL, UPPER_TAIL = 15, 4
 # Between two neighbours of a scanned point, this many nodes interpolate to rounding.
 NODES = 17
 # A real curve has one or two dips. Any beyond the lowest few are rounding.
