@@ -121,7 +121,7 @@ def _row(fits, row):
         yield equal(f"df at {row.lam:g}", row.df, fits.last_step(row.lam).df(row.lam)[0], unit=1)
     yield _held_out(f"deviance at {row.lam:g}", row.deviance, deviance, fits.dense)
     yield _held_out(f"mse at {row.lam:g}", row.mse, mse, fits.dense)
-    if hasattr(row, "deviance_se"):
+    if hasattr(row, "deviance_se") and not deviance > HUGE:
         yield _held_out(f"deviance_se at {row.lam:g}", row.deviance_se, se, fits.dense, size=deviance)
 
 

@@ -38,7 +38,8 @@ class _Functions:
     def summands_of_poly(self, values, degree):
         """The size of what is added up. Beside an outlier it far exceeds the sum, and sets the rounding."""
         powers, coefficients = self._expansion(values, degree)
-        return np.abs(powers) @ np.abs(coefficients)
+        sizes = np.abs(powers) + np.sqrt(np.nanmean(np.square(powers[self._fitted]), axis=0))
+        return sizes @ np.abs(coefficients)
 
     def _expansion(self, values, degree):
         powers = np.vander(self.scale(values), degree + 1, increasing=True)

@@ -34,7 +34,7 @@ class Span:
     """
 
     def __init__(self, matrix, noise):
-        self.matrix, self.noise = matrix, np.where(noise > 0, noise, 1.0)
+        self.matrix, self.noise = matrix, np.maximum(noise, 1e-140)  # a column of zeros has none
         kept = np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise))
         order = np.argsort(-lengths((matrix / self.noise).T))  # so that very light rows keep their digits
         while True:
