@@ -1,45 +1,27 @@
-"""Random calls of the library's methods, and their results in one form for all frame libraries."""
+"""Random calls of the library's methods."""
 
-import ast
-import pickle
-import warnings
 from dataclasses import dataclass, field
 from math import inf
-from types import SimpleNamespace
 
-import numpy as np
-import pandas as pd
-
-from frame_collinear import CollinError, CollinWarning
-from tests.libraries import to_pandas
-
-from .checks.prediction import LEVEL
-from .data import numbered
 from .models import pick
 
-DIAGNOSTICS = [
-    "vif",
-    "vif",
-    "vdp",
-    "summary",
-    "corr",
-    "dependencies",
-    "auxiliary",
-    "influence",
-    "sensitivity",
-]
-RIDGE = [
-    "ridge",
-    "ridge",
-    "ridge_path",
-    "loocv",
-    "loocv",
-    "select_lambda",
-    "shrinkage",
-    "residuals",
-    "fit",
-    "fit",
-]
+# How often each method is drawn, relative to the others.
+DIAGNOSTICS = dict.fromkeys(
+    ["vdp", "summary", "corr", "dependencies", "auxiliary", "influence", "sensitivity"], 1
+)
+ANY_MODEL = DIAGNOSTICS | {"vif": 2, "prune": 1, "prune_steps": 1, "contrast": 2, "joint": 2, "report": 2}
+RIDGE = {
+    "ridge": 4,
+    "ridge_path": 2,
+    "loocv": 4,
+    "select_lambda": 2,
+    "shrinkage": 2,
+    "residuals": 2,
+    "fit": 4,
+}
+LEAST_SQUARES = RIDGE | {"ols": 7, "compare": 1, "loocv_of_columns": 3, "standardize": 1, "importance": 1}
+LIKELIHOOD = {"glm": 7, "ridge": 2, "ridge_path": 1, "loocv": 2, "select_lambda": 1, "fit": 2}
+
 SEVERAL_TARGETS = {"ols", "ridge", "loocv", "select_lambda"}
 HOLD_OUT = {"ridge", "loocv", "loocv_of_columns", "select_lambda", "compare", "residuals", "fit", "report"}
 PER_ROW = {"influence", "residuals"}
@@ -60,7 +42,7 @@ class Call:
             and (model.by is None or self.method not in WITHOUT_BY)
             and (is_plain or self.method not in ("prune", "prune_steps", "standardize"))
             and (model.intercept or self.method != "standardize")
-            and (self.method == "glm") <= bool(model.family)
+            and (model.family is not None or self.method != "glm")
             and (self.method != "loocv_of_columns" or not (model.bound or model.offset))
         )
 
@@ -76,31 +58,8 @@ class Call:
 
 
 def draw_call(random, model):
-    methods = [
-        *DIAGNOSTICS,
-        "prune",
-        "prune_steps",
-        "contrast",
-        "contrast",
-        "joint",
-        "joint",
-        "report",
-        "report",
-    ]
-    if model.family:
-        methods += [
-            "ridge",
-            "ridge",
-            "ridge_path",
-            "loocv",
-            "loocv",
-            "select_lambda",
-            "fit",
-            "fit",
-            *["glm"] * 7,
-        ]
-    else:
-        methods += [*RIDGE, *RIDGE, "compare", "loocv_of_columns", "standardize", "importance", *["ols"] * 7]
+    shares = ANY_MODEL | (LIKELIHOOD if model.family else LEAST_SQUARES)
+    methods = [method for method, share in shares.items() for _ in range(share)]
     while True:
         method = pick(random, methods)
         call = Call(method, _draw_options(random, method, model))
@@ -184,73 +143,3 @@ def arguments_of(call, model, frame):
     if model.formula:
         arguments["y"] = target[target.index("~") :]
     return "loocv", arguments | call.options
-
-
-def perform(call, model, frame, accessor, library):
-    """Make a call, and give its result as pandas frames whose labels are columns."""
-    method, arguments = arguments_of(call, model, frame)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("error")
-        warnings.simplefilter("always", CollinWarning)
-        result = getattr(accessor, method)(**arguments)
-        if method == "fit":
-            return _use_fit(result, frame, library)
-        if method == "report":
-            return _use_report(result, library.make(frame))
-        table = _plain(result, labelled=method not in (*PER_ROW, "prune", "standardize"))
-    texts = [str(each.message) for each in caught]
-    if method in ("prune", "standardize"):
-        return SimpleNamespace(frame=table, warnings=texts)
-    table.attrs["warnings"] = texts
-    return table
-
-
-def _plain(native, labelled=False):
-    table = to_pandas(native)
-    table = table.reset_index(drop=not labelled or table.index.names == [None])
-    for name, dtype in table.dtypes.items():
-        if not isinstance(dtype, np.dtype) and pd.api.types.is_float_dtype(dtype):
-            is_single = str(dtype).startswith(("Float32", "float[", "Sparse[float32"))
-            table[name] = table[name].to_numpy("float32" if is_single else float, na_value=np.nan)
-    return table
-
-
-def _use_fit(fit, frame, library):
-    """Predict from a pickled copy: some of the fitted rows, and rows that mix their values anew."""
-    random = np.random.default_rng(0)
-    rows = random.integers(len(frame), size=12)
-    new = frame.iloc[rows].reset_index(drop=True)
-    for name in [*numbered(frame)[:2], "g", "t"]:
-        new[name] = frame[name].iloc[np.append(rows[:6], rows[:6])].reset_index(drop=True)
-    fit, native = pickle.loads(pickle.dumps(fit)), library.make(new)
-    try:
-        with_interval = _plain(fit.assign(native, unseen="missing", interval=LEVEL))
-    except CollinError:
-        with_interval = None
-    return SimpleNamespace(
-        with_interval=with_interval,
-        coef=_plain(fit.coef, labelled=True),
-        stats=_plain(fit.stats, labelled=True),
-        new=new,
-        prediction=to_pandas(fit.predict(native, unseen="missing")).to_numpy(float, na_value=np.nan),
-        assigned=_plain(fit.assign(native, unseen="missing")),
-    )
-
-
-def _use_report(report, native):
-    """Print the report, run its script, and note the arguments that the script gives to `model()`."""
-    assert report.verdict in " ".join(str(report).split())
-    names, arguments = {"df": native}, None
-    exec(report.code, names)
-    for node in ast.walk(ast.parse(report.code)):
-        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "model":
-            node.func = ast.Name("note")
-            arguments = eval(
-                ast.unparse(node), {**names, "note": lambda y=None, **others: {"y": y, **others}}
-            )
-    return SimpleNamespace(
-        steps=_plain(report.steps, labelled=True),
-        clean=_plain(names["clean"]),
-        applied=_plain(report.apply()),
-        arguments=arguments,
-    )

@@ -3,7 +3,8 @@
 There is one rule for all numbers. A number is right if it has eight digits, or if it is as near as the case's
 conditioning allows. The conditioning is measured: the oracle runs again on data that are moved by up to 5e-15
 of their size, and the library may be off by 200 times what that does to the number. So the library must be as
-good as an exact calculation on data that differ in the twelfth digit. No check has a tolerance of its own.
+good as an exact calculation on data that differ in the twelfth digit. Where a figure is an approximation
+or is drawn at random, its check says so, and gives its own bound.
 """
 
 from typing import NamedTuple

@@ -12,11 +12,12 @@ from frame_collinear import CollinError
 from tests.libraries import to_pandas
 
 from . import claims, refusals
-from .calls import HOLD_OUT, PER_ROW, perform
+from .calls import HOLD_OUT, PER_ROW
 from .checks import check
 from .claims import Mismatch
 from .oracle import NoAnswer, Undecidable
 from .oracle.dense import dense
+from .results import perform
 from .routes import AnyLibrary, switched
 
 
@@ -82,9 +83,9 @@ class _Oracle:
         return [(key, target) for key in keys for target in self.model.targets]
 
     def _rows(self, key):
-        return (
-            np.ones(len(self.frame), bool) if key is None else (self.frame[self.model.by] == key).to_numpy()
-        )
+        if key is None:
+            return np.ones(len(self.frame), dtype=bool)
+        return (self.frame[self.model.by] == key).to_numpy()
 
     def _dense(self, call, key, target):
         has_groups = self.model.bound or call.method in HOLD_OUT

@@ -157,6 +157,9 @@ def fit(dense, result, lam=0.0, **options):
     for name, want in {"rows": dense.n, "rank": dense.span.rank, "df": step.df(lam)[0], "lam": lam}.items():
         yield equal(name, got[name], want, unit=1)
     yield equal("deviance", got["deviance"], deviance, unit=1e-3)
+    if dense.conventional is dense and np.ptp(dense.y):
+        null = np.average(fits.deviances(_fitted(dense, {}).eta(np.inf)), weights=dense.w)
+        yield equal("r2", got["r2"], 1 - deviance / null, unit=1)
     held_out, _, mse = _errors(fits, lam)
     yield _held_out("loo_deviance", got["loo_deviance"], held_out, dense)
     yield _held_out("loo_mse", got["loo_mse"], mse, dense)
