@@ -5,9 +5,9 @@ must never change the number.
 """
 
 import importlib
-import pkgutil
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 from unittest import mock
 
 import dask
@@ -84,8 +84,14 @@ def draw_route(random):
 
 @cache
 def _modules():
-    found = pkgutil.walk_packages(frame_collinear.__path__, "frame_collinear.")
-    return [importlib.import_module(each.name) for each in found if "cudf" not in each.name]
+    """The modules that compute. The others hold no switch, and would import matplotlib or cuDF."""
+    root = Path(frame_collinear.__file__).parent
+    paths = [path for path in root.glob("_*/*.py") if path.parent.name not in ("_report", "_frames", "_api")]
+    return [
+        importlib.import_module(f"frame_collinear.{path.parent.name}.{path.stem}")
+        for path in paths
+        if path.stem != "__init__"
+    ]
 
 
 @cache
