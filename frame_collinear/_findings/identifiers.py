@@ -17,6 +17,7 @@ from .sample import Sample
 LEAST_ROWS = 20  # in fewer rows, ordinary measurements are often all different
 LEAST_KEYS = 10  # a column with fewer values is rather the code of a category
 SIGNIFICANT = 4.0  # a correlation with the target, in standard errors, that is no chance
+MOST_OTHERS, LEAST_DF = 50, 10  # the columns that a counter is tried beside, and the rows to spare for that
 STRONG = 0.7  # the correlation with the target from which a doubtful name is taken for a measurement
 
 # The plurals are absent, since "hours" and "years" are durations and no times.
@@ -29,7 +30,7 @@ _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 # These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
 _SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
 # These name the number of a row, if all its values differ. The doubtful ones can be measurements too.
-_DOUBTFUL_WORDS = {"no", "obs", "observation", "idx", "case", "order", "seq", "key"}
+_DOUBTFUL_WORDS = {"no", "obs", "observation", "idx", "case", "order", "seq", "key", "code"}
 _ROW_WORDS = {
     *("row", "rows", "rowname", "rowid", "index", "unnamed", "record", "serial"),
     *_SUBJECT_WORDS,
@@ -96,7 +97,25 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     # A counter under any other name, such as a dose or a rank, is a predictor if it predicts.
     if target is None:
         return bool(values.min() in (0, 1))
-    return not abs(correlation) * np.sqrt(rows) > min(SIGNIFICANT, np.sqrt(rows) / 2)
+    predicts_alone = abs(correlation) * np.sqrt(rows) > min(SIGNIFICANT, np.sqrt(rows) / 2)
+    return not predicts_alone and not _t_beside_the_others(name, sample, target) > SIGNIFICANT
+
+
+def _t_beside_the_others(name: Name, sample: Sample, target: Floats) -> float:
+    """The size of a column's t value in a fit on the numeric columns. A trend often shows only there."""
+    own = sample.numbers[name]
+    # The counter itself is left out, and so is a copy of it, such as the number of the row.
+    others = [values for values in sample.numbers.values() if np.ptp(values - own) != 0][:MOST_OTHERS]
+    columns = np.array([own, target, *others])
+    columns = columns[:, np.isfinite(columns).all(axis=0)]
+    if (df := columns.shape[1] - len(columns)) < LEAST_DF:
+        return 0.0
+    columns = np.nan_to_num((columns.T - columns.mean(axis=1)) / columns.std(axis=1))
+    left = columns[:, :2] - columns[:, 2:] @ np.linalg.lstsq(columns[:, 2:], columns[:, :2], rcond=1e-8)[0]
+    if left.std(axis=0).min() < 1e-6:  # one of the two repeats the other columns
+        return 0.0
+    correlation = np.corrcoef(left.T)[0, 1]
+    return float(abs(correlation) * np.sqrt(df / max(1 - correlation**2, 1e-16)))
 
 
 def _correlation(values: Floats, target: Floats | None) -> tuple[float, int]:

@@ -23,6 +23,9 @@ NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
 ROUNDING_SHARE, SMALL_SHARE = 0.01, 0.05
 # Five or more parts that all have the coefficient 1 are no chance, even if a further part is absent.
 MANY_PARTS, ABSENT_PART_SHARE = 5, 0.2
+# A few gross slips must not hide a sum. It is then sought in this share of the rows, whose remainder has
+# to be this many times smaller in variance than that of all rows. For normal noise the factor is about 2.
+WITHOUT_SLIPS, GROSS = 0.85, 100.0
 NOT_NORMAL = 14.0  # Jarque and Bera's statistic, which normal noise passes once in a thousand times
 
 
@@ -41,6 +44,9 @@ class Columns:
         values = np.array([sample.numbers[name][sample.used] for name in names])
         places = np.array([sample.last_place(name) for name in names])
         return cls(list(names), values.reshape(len(names), sample.used.sum()), places)
+
+    def on_rows(self, rows: Ints) -> "Columns":
+        return Columns(self.names, self.values[:, rows], self.places, self.logged)
 
     def logarithms(self) -> "Columns":
         """The positive columns, to be taken on the scale of logarithms."""
@@ -105,6 +111,25 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
             how = "in every row" if remainder.var() < 1e-20 * y.var() else "to rounding"
             return _identity(result, others, parts, coefficients, constant, how)
     return None
+
+
+def holds_but_for_slips(result: Columns, others: Columns) -> Identity | None:
+    """Find the one column of `result` as a sum of `others` that holds to rounding in all but a few rows."""
+    y, x = result.values[0], others.values
+    if len(others.names) < 2 or len(y) < 3 * SPARE_ROWS:
+        return None
+    rows, variances = np.arange(len(y)), []
+    for _ in range(3):  # each fit is of the rows that the one before it suits best
+        parts, fitted = _select(y[rows], x[:, rows])
+        remainder = y - fitted @ x[parts]
+        if len(parts) < 2 or remainder[rows].var() > 5 * SMALL_SHARE * y.var():
+            return None
+        variances.append(remainder[rows].var())
+        rows = np.sort(np.argsort(np.abs(remainder - np.median(remainder)))[: int(WITHOUT_SLIPS * len(y))])
+    identity = holds_to_rounding(result.on_rows(rows), others.on_rows(rows))
+    if identity is None or variances[0] < GROSS * variances[-1] or (np.abs(identity.coefficients) != 1).any():
+        return None
+    return identity._replace(how="to rounding in all but a few rows")
 
 
 def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | None:

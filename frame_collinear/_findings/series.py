@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from .._diagnostics.near_groups import crowded
 from .._types import Floats, Name
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
 from .order import (
@@ -27,6 +27,8 @@ LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
+HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
+FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
 STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
 
 
@@ -65,11 +67,8 @@ def find_series(evidence: Evidence) -> Series | None:
     if not autocorrelation and not drifting:
         return None
     series = Series(order, autocorrelation, drifting)
-    if (
-        autocorrelation
-        and order.unit is not None
-        and not order.differences(sample.terms[problem.target]).any()
-    ):
+    is_panel = autocorrelation and order.unit is not None
+    if is_panel and np.mean(order.differences(sample.terms[problem.target]) != 0) < HARDLY_EVER:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
     if order.time is None and is_sorted_by_class(evidence):
         return None
@@ -93,6 +92,10 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
                 f"If new rows will come from new groups, pass groups={series.grouping!r}, and cluster on it."
             )
             brief = f"rows with the same {series.grouping} are alike, so the error is too good for a new one"
+            column = evidence.sample.codes.get(series.grouping, evidence.sample.numbers.get(series.grouping))
+            if len(np.unique(np.asarray(column))) < FEW_GROUPS:
+                detail = "There are too few groups to hold out. If their rows are in time order, pass time=."
+                brief = "neighbouring rows have like errors, so the error may be too good"
             yield Finding("serial", False, [series.grouping], headline, detail, brief=brief)
         return
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
@@ -150,7 +153,8 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
                 f"{max(change_fit, 0):.0%} of its changes."
             )
     if are_tied or explains:
-        headline = f"{names(columns, 6)} {'drifts' if len(columns) == 1 else 'drift'} with time."
+        along = "along the rows" if order.time is None else "with time"
+        headline = f"{names(columns, 6)} {verb(columns, 'drifts', 'drift')} {along}."
         detail = (
             f"Among their differences the largest VIF is {figure(in_differences)}."
             if len(columns) > 1
@@ -159,8 +163,11 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         if explains:
             brief = "much of the fit comes from drift alone"
         else:
-            brief = "columns are tied mainly because they drift with time"
-        advice = " Drift makes unrelated series look related, so consider a model of the differences."
+            brief = f"columns are tied mainly because they drift {along}"
+        condition = ", if the rows are in time order," if order.time is None else ""
+        advice = (
+            f" Drift makes unrelated series look related, so{condition} consider a model of the differences."
+        )
         yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
 
 

@@ -10,7 +10,8 @@ from .._types import Floats, Ints, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
 from .identifiers import is_named_like_time
-from .identities import Columns, Identity, holds_but_for_a_remainder, holds_to_rounding
+from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
+from .ratios import find_ratio
 from .sample import last_place
 
 LEAST_ROWS = 20
@@ -35,6 +36,7 @@ class Leak(NamedTuple):
     headline: str
     equation: str = ""
     why: str = ""
+    total: Name = None  # of the target and the other columns; without it, they give nothing away
 
 
 def is_two_valued(evidence: Evidence) -> bool:
@@ -54,7 +56,8 @@ def find_leak(evidence: Evidence) -> Leak | None:
         return Leak(restating, headline, why="One follows from the other. ")
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         headline = f"{target} is computed from {names(identity.parts, 4)}"
-        return Leak(identity.parts, headline, f"{identity.equation}, {identity.how}")
+        equation = f"{identity.equation}, {identity.how}"
+        return Leak(identity.parts, headline, equation, total=_total_among(identity, evidence, y))
     if _is_fitted_exactly(problem):
         needed = _needed_for_the_fit(problem)
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
@@ -257,9 +260,20 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
         searches.reverse()
     identity = searches[0](result, others) or searches[1](result, others)
+    identity = identity or holds_but_for_slips(result, others) or find_ratio(result, others)
     if identity is None and (y > 0).all():
         identity = holds_to_rounding(result.logarithms(), others.logarithms())
     return identity or holds_to_rounding(result, others.logarithms())
+
+
+def _total_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
+    """The part that is a total of the target and of at least two other parts, or None."""
+    is_added = identity.coefficients > 0
+    if is_added.sum() != 1 or len(is_added) < 3:
+        return None
+    total, sample = identity.parts[is_added.argmax()], evidence.sample
+    # Beside a total that hardly varies, such as the games of a season, the other parts still tell the target.
+    return total if identity.coefficients.max() * sample.numbers[total][sample.used].std() > y.std() else None
 
 
 def near_copy_of_target(evidence: Evidence) -> Name:

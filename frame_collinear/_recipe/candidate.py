@@ -265,6 +265,14 @@ class Candidate:
         return self.unpenalised if np.isfinite(self.unpenalised.error) else self.best
 
     @property
+    def error_of_the_mean(self) -> float:
+        """The squared error of predicting each row by the mean of the others; NaN without an intercept."""
+        problem = self.problem.conventional
+        if not problem.intercept:
+            return np.nan
+        return float(problem.y.norm**2 / problem.weight * (problem.rows / (problem.rows - 1)) ** 2)
+
+    @property
     def gcv_is_accurate(self) -> bool:
         """Whether GCV can stand in for the held-out error when a choice is made."""
         is_large = self.rows >= max(MANY_ROWS, ROWS_A_TERM * self.terms)

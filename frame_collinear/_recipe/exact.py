@@ -10,6 +10,7 @@ from .._core.problem import Problem
 from .._core.terms import MISSING
 from .._diagnostics.aliasing import SharedLevel, aliased_sets, redundant
 from .._diagnostics.harmless import Wishes
+from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.nesting import find_nested, is_code_of, many_levelled
@@ -103,6 +104,10 @@ def _repeats(part: Problem, wishes: Wishes, *, gaps_go_first: bool) -> list[Name
     fixed = np.array([name in staying for name in order])
     # Unless one column is plainly the total, the order decides, among those that carry much of the identity.
     if part.size - part.x.rank.value == 1 and not part.terms.levels and len(order) > 2:
+        # Beside the dummies of its own values a score goes, or they would measure departures from a line.
+        scores = [name for name in order if not zero_one(part)[place[name]]]
+        if len(scores) == 1 and scores[0] not in staying:
+            return scores
         basis, weights = part.x.basis, np.ones(part.size)
         weights[basis.independent] = -basis.coefficients[:, 0]
         spreads = {name: weights[place[name]] for name in order if name not in staying}

@@ -60,6 +60,12 @@ def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: All
     text = f"Use ridge at lam = {figure(tuned.lam)}, which shrinks the uncertain coefficients."
     if change := effect(plain.error, tuned.error, allowance.margin):
         text += f" That {change}."
+    if (
+        not candidate.spec.family
+        and candidate.spec.time is None
+        and plain.error > candidate.error_of_the_mean
+    ):
+        text += f" Without it, the model predicts worse than the mean of {candidate.target} does."
     return Step(
         "ridge", [], text, "use ridge", candidate, point=tuned, max_vif=ridge_vif(candidate, tuned.lam)
     )

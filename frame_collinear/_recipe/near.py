@@ -21,7 +21,8 @@ from .step import Allowance, Step, dropping, effect
 # like. Ridge averages such columns, while picking among them by the target would only flatter the error.
 SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
 SIGNIFICANT = 1.96  # a t value
-FLATTERY = 0.25  # choosing columns by the target can lower the held-out error by up to about this share
+# Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
+FLATTERY = 0.25
 
 
 def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
@@ -52,7 +53,8 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
         change = effect(before.baseline.error, best.measured.error, allowance.margin)
         # The target has chosen what to drop, so a small fall in the error may be flattery.
-        if change.startswith("lowers") and best.measured.error > (1 - FLATTERY) * before.baseline.error:
+        flattery = max(FLATTERY, 2 * len(best.columns) / max(before.rows - before.terms, 1))
+        if change.startswith("lowers") and best.measured.error > (1 - flattery) * before.baseline.error:
             change = "does no harm to the predictions"
         text += f" That {change}." if change else ""
         text += _changed_coefficients(before, best.after)

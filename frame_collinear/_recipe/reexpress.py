@@ -126,8 +126,8 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         if _lowers_vifs(problem, [kept, replaced], after.problem.conventional, [kept, new]):
             command = f"replace {replaced} by its difference from {kept}"
             text = (
-                f"Replace {replaced} by its difference from {kept}, since {before.target} depends on that "
-                f"difference. The fit is the same, and {kept} now has the effect of raising both by 1."
+                f"Replace {replaced} by its difference from {kept}, since the model needs both. "
+                f"The fit is the same, and {kept} now has the effect of raising both by 1."
             )
             yield Step("reexpress", [replaced, kept], text, command, after, edits)
 

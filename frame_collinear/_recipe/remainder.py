@@ -13,6 +13,8 @@ from .._errors import CollinError, counted
 from .._findings.exact import exact
 from .._findings.finding import Finding, without
 from .._findings.near import find_groups, is_nesting
+from .._findings.nesting import many_levelled
+from .._findings.order import DRIFTS
 from .._findings.series import find_series
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
@@ -61,6 +63,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
             else "does worse on held-out rows"
         )
         yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
+    yield from _about_nesting(recipe)
+    yield from _about_forecasts(recipe)
     if not recipe.has_fit or not left.groups:
         return
     if not end.separating and not crowded(end.problem):
@@ -73,6 +77,37 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
                     yield _about_a_group(group, found, recipe, covariance)
     if cost := _cost_of_pruning(recipe):
         yield cost
+
+
+def _about_nesting(recipe: Recipe) -> Iterator[str]:
+    """Explain the large VIFs that a categorical of very many levels leaves, unless a finding has."""
+    evidence = recipe.before_logistic.evidence
+    nested = [group for group in evidence.once(find_groups) if is_nesting(evidence, group)]
+    fine = many_levelled(evidence.problem)
+    columns = list(dict.fromkeys(name for group in nested for name in group.columns if name not in fine))
+    start = recipe.start.evidence if recipe.start.rows >= 2 else None
+    was_noted = start and any(is_nesting(start, group) for group in start.once(find_groups))
+    if columns and fine and not was_noted:
+        yield (
+            f"The VIFs of {names(columns, 4)} stay high because of the many levels of {names(fine, 2)}. "
+            "Those coefficients rest only on the differences within a level."
+        )
+
+
+def _about_forecasts(recipe: Recipe) -> Iterator[str]:
+    """Say that leave-one-out does not judge forecasts, where the target is a series that drifts."""
+    end, evidence = recipe.end, recipe.before_logistic.evidence
+    series, setting = evidence.once(find_series), evidence.problem.setting
+    is_by_row = setting.time is None and setting.folds is None and not evidence.problem.transform.absorbed
+    if not recipe.has_fit or series is None or series.autocorrelation or not is_by_row:
+        return
+    order = series.order
+    y = order.within(evidence.sample.terms[evidence.problem.target])
+    if isinstance(order.time, str) and order.autocorrelation(y) >= DRIFTS:
+        yield (
+            f"{end.target} drifts with {order.time}, and the error is that of filling in one row between "
+            f"others. To judge forecasts, pass time={order.time!r} to model()."
+        )
 
 
 def _covariance(recipe: Recipe) -> Covariance:

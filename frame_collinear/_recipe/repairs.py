@@ -63,18 +63,19 @@ def leak(before: Candidate) -> Iterator[Step]:
     found = before.evidence.once(find_leak) if before.rows >= 2 else None
     if found is None or leaves_nothing(before):
         return
+    leaks = found.columns if found.total is None or found.total in before.fixed else [found.total]
     # Where other columns give a leak exactly, they would bring it back.
     partners = [
         name
         for part in before.evidence.once(tied_sets)
         if not part.terms.levels
-        and not set(found.columns).isdisjoint(part.terms.columns)
-        and _is_still_given(part, found.columns)
+        and not set(leaks).isdisjoint(part.terms.columns)
+        and _is_still_given(part, leaks)
         for name in part.terms.sources(*part.terms.columns)
     ]
-    columns = _free(before, list(dict.fromkeys([*found.columns, *partners])))
+    columns = _free(before, list(dict.fromkeys([*leaks, *partners])))
     if set(columns).issuperset(before.predictors):
-        columns = _free(before, found.columns)
+        columns = _free(before, leaks)
     if columns:
         who = names(columns, 4)
         text = f"Drop {who}, which {verb(columns, 'gives', 'give')} {before.target} away."

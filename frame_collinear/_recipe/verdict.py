@@ -89,11 +89,25 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
         caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     elif recipe.has_fit and end.spec.time is None and (copy := near_copy_of_target(end.evidence)) is not None:
         caveats["leak"] = f"check that {copy}, which alone nearly gives {end.target}, is known beforehand"
+    elif "target_leak" not in caveats and _is_settled_by_few(recipe):
+        which = names(end.separating)
+        caveats["leak"] = (
+            f"check that {which}, which separate the values of {end.target}, are known beforehand"
+        )
     audit = end.problem.factor.audit
     gaps = {name: count for name, count in end.gaps.items() if name in end.predictors}
-    if gaps and max(gaps.values()) >= MANY_LOST * (audit.used + audit.dropped):
+    # A row without a target is lost whatever is filled in.
+    unavoidable = max((count for name, count in end.gaps.items() if name not in gaps), default=0)
+    recoverable = min(max(gaps.values(), default=0), audit.dropped - unavoidable)
+    if gaps and recoverable >= MANY_LOST * (audit.used + audit.dropped):
         caveats["gaps"] = f"consider filling the gaps in {max(gaps, key=gaps.__getitem__)}, or dropping it"
     return list(caveats.values())
+
+
+def _is_settled_by_few(recipe: Recipe) -> bool:
+    """Whether two or three numeric columns separate the classes, which suggests a rule that defines them."""
+    end = recipe.end
+    return 2 <= len(end.separating) <= 3 and set(end.separating).issubset(end.evidence.numeric)
 
 
 def _sentence(text: str, recipe: Recipe) -> str:
@@ -143,22 +157,14 @@ def _dependence(findings: Sequence[Finding]) -> str:
 def _skill(recipe: Recipe) -> float:
     """The share of the target's variance that the last model predicts; NaN if unknown."""
     candidate, last = recipe.before_logistic, recipe.steps[-1]
-    problem = candidate.problem.conventional
-    if (
-        not recipe.has_fit
-        or candidate.spec.family
-        or candidate.spec.time is not None
-        or not problem.intercept
-    ):
+    if not recipe.has_fit or candidate.spec.family or candidate.spec.time is not None:
         return np.nan
     error = candidate.baseline.error
     if last.after is candidate and last.measured.lam > 0:
         error = float(np.fmax(last.measured.error, candidate.nested_error))
     elif last.after is not candidate and (values := two_values(candidate)):
         error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
-    # The mean of the other rows has this held-out error.
-    of_the_mean = problem.y.norm**2 / problem.weight * (problem.rows / (problem.rows - 1)) ** 2
-    return 1 - error / of_the_mean
+    return 1 - error / candidate.error_of_the_mean
 
 
 def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
@@ -194,9 +200,8 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
         )
 
     text = f"{names(commands, 6)}{_result(recipe)}"
-    return (
-        f"{text}; do not read the separate coefficients of {who}" if stay and last.action != "ridge" else text
-    )
+    is_cured = last.action == "ridge" and last.largest_vif <= last.after.brief.thresholds.max_vif
+    return f"{text}; do not read the separate coefficients of {who}" if stay and not is_cured else text
 
 
 def _result(recipe: Recipe) -> str:

@@ -45,6 +45,20 @@ LEAKS = {
         lambda d: d[["a", "c"]].assign(y=d.b, band=np.where(d.b > 0, "high", "low")),
         {"band"},
     ),
+    "shares that add up to one, but for some slips": (
+        lambda d: (d[["a", "b", "c"]] / 20 + 0.3).eval("y = 1 - a - b + (index % 25 == 0) * 0.1").round(4),
+        {"a", "b"},
+    ),
+    "a rate with zeros, its decimals cut off": (
+        lambda d: (
+            d[["games", "c"]].assign(cases=(d.a > -1) * d.lost).eval("y = (100000 * cases // games) / 100")
+        ),
+        {"games", "cases"},
+    ),
+    "the part of a share": (
+        lambda d: d[["tip", "c"]].assign(y=d.fare, share=(100 * d.fare / (d.fare + d.tip)).round(2)),
+        {"tip", "share"},
+    ),
     "the target in other units, with a word of time": (
         lambda d: d[["c"]].assign(y=d.fare, pay_per_month=120 * d.fare),
         {"pay_per_month"},
@@ -60,6 +74,10 @@ HONEST = {
         d[["fare", "tip"]].assign(y=3 + d.fare + d.tip + 0.5 * d.e).round(2)
     ),
     "rounded, with more noise": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.15 * d.e).round(1),
+    "unit coefficients, and one gross error": lambda d: (
+        d[["a", "b"]].assign(y=d.a + d.b + 0.02 * d.e + 3 * (d.t == 7)).round(3)
+    ),
+    "a noisy rate": lambda d: d[["games", "lost"]].assign(y=(100 * d.lost / d.games + 0.3 * d.e).round(2)),
     "a step in time": lambda d: d[["t"]].assign(post=d.t >= 200, y=2.3 * d.t + 8 * (d.t >= 200) + 2 * d.e),
     "the same, shuffled": lambda d: HONEST["a step in time"](d).sample(frac=1, random_state=0),
     "a huge effect": lambda d: d[["c"]].assign(treated=d.a > 0, y=20 * (d.a > 0) + d.e),
@@ -120,3 +138,11 @@ def test_a_near_copy_of_the_target_is_no_leak_but_the_verdict_asks_about_it():
     report = frame[["lost", "c"]].assign(y=(frame.lost + 0.4 * frame.e).round()).collin.report("y")
     assert findings(report, "target_leak") == []
     assert "check that lost" in report.verdict
+
+
+@pytest.mark.parametrize(("spread", "goes"), [(1.0, {"total"}), (0.01, {"total", "fare", "tip"})])
+def test_of_a_total_that_holds_the_target_only_the_total_goes_unless_it_hardly_varies(spread, goes):
+    source = columns(0)
+    y = 50 + 3 * source.a - (1 - spread) * (source.fare + source.tip)
+    frame = source[["fare", "tip", "c"]].assign(y=y).eval("total = fare + tip + y")
+    assert dropped(frame.collin.report("y"), frame) == goes

@@ -103,3 +103,10 @@ def test_a_few_rows_without_a_date_do_not_hide_the_series():
     assert findings(frame.sample(frac=1, random_state=0).collin.report("y"), "serial") == [
         ("problem", {"day"})
     ]
+
+
+def test_an_honest_trend_is_no_finding_but_its_error_is_not_that_of_a_forecast():
+    frame = independent(80, "xe").assign(year=np.arange(1940, 2020), x=lambda d: d.x.cumsum())
+    report = frame.eval("y = 5 * x + e").drop(columns="e").collin.report("y")
+    assert findings(report, "serial") == findings(report, "trend") == []
+    assert "To judge forecasts, pass time='year'" in words(report)

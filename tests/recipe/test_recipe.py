@@ -326,3 +326,16 @@ def test_the_verdict_judges_the_logistic_model_that_the_recipe_ends_with():
     assert actions(report) == ["logistic"]
     assert "than its mean" not in report.verdict
     assert "than its mean" in frame[["x"]].assign(y=10 * (frame.e > 0)).collin.report("y").verdict
+
+
+def test_a_counter_that_predicts_only_beside_other_columns_is_no_identifier():
+    noise, age = independent(30, "ae"), np.arange(1, 31)
+    frame = pd.DataFrame({"rownames": age, "A": age, "x": age + 5 * noise.a})
+    report = frame.assign(y=frame.x - frame.A + noise.e).collin.report("y")
+    assert findings(report, "identifier") == [("note", {"rownames"})]
+
+
+def test_a_score_goes_before_one_of_its_own_dummies():
+    score = np.arange(200) % 4
+    frame = independent(200, "y").assign(score=score, **{f"is{k}": 1 * (score == k) for k in (1, 2, 3)})
+    assert dropped(frame.collin.report("y"), frame) == {"score"}

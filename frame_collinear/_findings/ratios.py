@@ -1,0 +1,71 @@
+"""Rates and shares that tie the target to two columns: w = 1000 u / v, or w = 100 u / (u + v).
+
+The target may be any of the three. A sum of logarithms would find the first form too, but not in a table
+with zeros or with a few slips, and real tables of rates have both.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from .._types import Floats
+from .identities import Columns, Identity
+
+MOST_COLUMNS = 60  # the search grows with the square of their number
+SCREENED_ROWS = 15
+MOST_ROWS_AGREE = 0.85
+TELLING = 0.05  # the rounding of w, in its standard deviations, beyond which agreement shows nothing
+
+
+def find_ratio(target: Columns, others: Columns) -> Identity | None:
+    """Find two of `others` that form a rate or a share with the one column of `target`."""
+    usable = [i for i, own in enumerate(others.values) if own.min() >= 0 and _has_many_values(own)]
+    if len(usable) < 2 or target.values.min() < 0 or not _has_many_values(target.values[0]):
+        return None
+    usable = usable[:MOST_COLUMNS]
+    columns = Columns(
+        [*target.names, *(others.names[i] for i in usable)],
+        np.vstack([target.values, others.values[usable]]),
+        np.append(target.places, others.places[usable]),
+    )
+    rows = np.flatnonzero(target.values[0] > 0)
+    screened = columns.values[:, rows[np.linspace(0, len(rows) - 1, SCREENED_ROWS).astype(int)]]
+    pairs = np.argwhere(~np.eye(len(usable), dtype=bool)) + 1
+    for place, is_share in product(range(3), (False, True)):
+        triples = np.insert(pairs, place, 0, axis=1)  # as (w, u, v), with the target in one place
+        w, u, v = screened[triples.T]
+        exponents = np.log10(w / _ratio(u, v, is_share))
+        scales = np.round(np.median(np.nan_to_num(exponents, posinf=0.0, neginf=0.0), axis=1))
+        is_promising = (np.abs(exponents - scales[:, None]) < 0.01).mean(axis=1) > 0.5
+        for triple, scale in zip(triples[is_promising].tolist(), 10.0 ** scales[is_promising], strict=True):
+            if (share := _agreement(columns, triple, scale, is_share)) >= MOST_ROWS_AGREE:
+                return _identity(columns, triple, scale, is_share, share)
+    return None
+
+
+def _has_many_values(values: Floats) -> bool:
+    return len(np.unique(values[:500])) >= SCREENED_ROWS
+
+
+def _ratio(u: Floats, v: Floats, is_share: bool) -> Floats:
+    return u / (u + v if is_share else v)
+
+
+def _agreement(columns: Columns, triple: list[int], scale: float, is_share: bool) -> float:
+    """The share of the rows with a positive w in which the formula holds to the printed decimals."""
+    w, u, v = columns.values[triple]
+    computed = scale * _ratio(u, v, is_share)
+    in_u, in_v = (columns.rounding(i, whole_is_exact=True) for i in triple[1:])
+    carried = scale * _ratio(u + in_u, v - in_v, is_share) - computed
+    # Twice the rounding of w, since some tables cut the decimals off.
+    bound = 2.02 * columns.rounding(triple[0], whole_is_exact=False) + np.abs(carried)
+    agrees = (np.abs(w - computed) <= bound) & (bound <= TELLING * w.std())
+    return float(agrees[w > 0].mean())
+
+
+def _identity(columns: Columns, triple: list[int], scale: float, is_share: bool, share: float) -> Identity:
+    w, u, v = (columns.names[i] for i in triple)
+    factor = "" if scale == 1 else f"{scale:g} "
+    equation = f"{w} ≈ {factor}{u} / {f'({u} + {v})' if is_share else v}"
+    how = "to rounding" if share == 1 else f"to rounding in {min(share, 0.99):.0%} of the rows"
+    return Identity([columns.names[i] for i in sorted(triple)[1:]], np.ones(2), equation, how)
