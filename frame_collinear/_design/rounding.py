@@ -61,41 +61,43 @@ class Rounding:
         return max(stored, _INTEGER_PRODUCTS if is_whole else PRECISION["float64"])
 
     @cached_property
-    def _measured(self) -> list[Expression]:
-        """The expressions that can cancel digits."""
+    def _measured(self) -> list[tuple[Expression, int]]:
+        """Each column of the expressions that can cancel digits. A polynomial has one for each degree."""
         expressions = dict.fromkeys(each.expression for segment in self._segments for each in segment.product)
-        return [expression for expression in expressions if any(map(_cancels, walk(expression)))]
+        cancelling = [expression for expression in expressions if any(map(_cancels, walk(expression)))]
+        return [(each, column) for each in cancelling for column in range(_width(each))]
 
     def measure(self, inputs_for: Callable[[list[Expression]], Inputs], rows: int) -> Floats:
-        """For each such expression, the sums over one partition of its squared errors and squared values."""
+        """For each such column, the sums over one partition of its squared errors and squared values."""
         if not self._measured:
             return np.zeros((0, 2))
-        inputs, step = inputs_for(self._measured), max(1, rows // _SAMPLED_ROWS)
+        inputs = inputs_for(list(dict.fromkeys(expression for expression, _ in self._measured)))
+        step = max(1, rows // _SAMPLED_ROWS)
         sums = self._squares(inputs, self._measured, slice(0, rows, step)) * step
         doubtful = np.flatnonzero(sums[:, 0] > _DOUBTFUL**2 * sums[:, 1])
         if step > 1 and len(doubtful):
-            expressions = [self._measured[i] for i in doubtful]
+            columns = [self._measured[i] for i in doubtful]
             spans = (slice(at, min(at + _MEASURED_ROWS, rows), 1) for at in range(0, rows, _MEASURED_ROWS))
-            sums[doubtful] = sum(self._squares(inputs, expressions, span) for span in spans)
+            sums[doubtful] = sum(self._squares(inputs, columns, span) for span in spans)
         return sums
 
-    def _squares(self, inputs: Inputs, expressions: list[Expression], span: slice) -> Floats:
+    def _squares(self, inputs: Inputs, columns: list[tuple[Expression, int]], span: slice) -> Floats:
         xp, plain, moved = inputs.xp, Evaluator(inputs, span), Evaluator(inputs, span)
         sums: list[Array] = []
         with np.errstate(all="ignore"):
-            for i, name in enumerate(numbers_of(*expressions)):
+            for i, name in enumerate(numbers_of(*(expression for expression, _ in columns))):
                 (x,) = plain.columns(("column", name))
                 is_up = uniform(xp.arange(len(x)) + i * len(x)) > 0  # so that two inputs do not move together
                 moves = xp.where(is_up, x, -x) * max(self._stored([name]), _INTEGER_PRODUCTS)
                 if self._kinds[name].storage == "exact":  # only an integer too long for float64 is rounded
                     moves = xp.where(xp.abs(x) > 2 * EXACT_INTEGERS, moves, 0.0)
                 moved.known["column", name] = [x + moves]
-            for expression in expressions:
+            for expression, column in columns:
                 # A comparison is exactly 0 or 1. Moving a value across its threshold would not be rounding.
                 exact = (node for node in walk(expression) if node[0] in COMPARISONS)
                 moved.known |= {node: plain.columns(node) for node in exact}
-                values = plain.columns(expression)[-1]  # of a polynomial, the highest degree loses most
-                errors = moved.columns(expression)[-1] - values
+                values = plain.columns(expression)[column]
+                errors = moved.columns(expression)[column] - values
                 is_finite = xp.isfinite(errors)
                 sums += [(xp.where(is_finite, each, 0.0) ** 2).sum() for each in (errors, values)]
         return to_host(xp.stack(sums)).reshape(-1, 2)
@@ -108,11 +110,19 @@ class Rounding:
             ratios = np.sqrt(sums[:, 0] / sums[:, 1])
         # A ratio is not finite for a column of zeros, or where the squares overflow. The types then decide.
         measured = dict(zip(self._measured, np.where(np.isfinite(ratios), ratios, 0.0), strict=True))
-        worst = [
-            max((measured.get(variable.expression, 0.0) for variable in segment.product), default=0.0)
-            for segment in self._segments
-        ]
-        return np.maximum(self.from_types, np.repeat(worst, [segment.width for segment in self._segments]))
+        precision: list[float] = []
+        for segment in self._segments:
+            expressions = [variable.expression for variable in segment.product]
+            own = [measured.get((each, j), 0.0) for each in expressions for j in range(_width(each))]
+            if len(expressions) == 1 and len(own) == segment.width:
+                precision += own
+            else:
+                precision += [max(own, default=0.0)] * segment.width
+        return np.maximum(self.from_types, precision)
+
+
+def _width(expression: Expression) -> int:
+    return expression[2] if expression[0] == "poly" else 1
 
 
 def _cancels(node: Expression) -> bool:

@@ -213,6 +213,8 @@ class ByRow(Holdout):
             target = patch[0, i] + patch[1, i]
             if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
                 target = refit.group.shift[problem.target]
+            if np.isfinite(held_out) and abs(patch[-1, i]) > 0:  # the two residuals differ by the complement
+                patch[1, i] *= held_out / patch[-1, i]
             patch[-2:, i] = target - held_out, held_out
         if np.isnan(patch).any():
             warn_of_missing(problem, self.why_missing())

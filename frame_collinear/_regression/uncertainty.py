@@ -17,6 +17,7 @@ from .penalty import standard_form
 from .spectrum import Spectrum
 
 MOST_TERMS = 2_000  # the root is about terms by terms, which is 32 MB here
+UNPENALISED = 1e-10  # a direction of length one whose penalty has a smaller root is free, but for rounding
 
 
 def uncertainty(spectrum: Spectrum, lam: float, largest: float | None) -> Steps[dict[str, Any] | None]:
@@ -53,19 +54,18 @@ def _largest_square(block: Block, matrix: Array) -> Array:
 def _outside_the_data(spectrum: Spectrum) -> Floats:
     """A root of lam times the part of M that the components miss, where the terms are exactly dependent.
 
-    In the directions that the data do not see only the penalty holds the fit, so M is the penalty's inverse
-    there. These are the penalised directions, with all that the data do see projected out.
+    In the directions N that the data do not see only the penalty holds the fit, so that part of M is
+    N inv(N' lam P N) N'. The dependencies themselves give N, which keeps the digits of a small column.
     """
-    problem, free = spectrum.problem, spectrum.free - spectrum.lead
-    form, design = standard_form(spectrum.penalty, problem), problem.x.unit * problem.x.norms
+    problem, basis = spectrum.problem, spectrum.problem.x.basis
+    null = np.eye(problem.size)[:, basis.dependent]
+    null[basis.independent] = -basis.coefficients
+    null *= (spectrum.scales / problem.x.norms)[:, None]
+    null = np.linalg.qr(null)[0]
+    form = standard_form(spectrum.penalty, problem)
     count = form.forward(np.zeros((1, problem.size))).shape[1]
-    penalised = (
-        form.back(np.eye(count)) / spectrum.scales[:, None]
-    )  # directions that each cost a penalty of 1
-    directions = spectrum.directions()
-    overlap = (design @ directions.T).T @ (design @ penalised)
-    if free:  # the free coefficients follow a penalised one at no cost
-        penalised -= directions[:free].T @ overlap[:free]
-    seen = np.linalg.qr(overlap[free:].T)[0]
-    penalised -= (penalised @ seen) @ seen.T
-    return penalised.T
+    # Each direction as a sum of free ones, and of ones that each cost a penalty of 1.
+    costs = np.linalg.lstsq(np.hstack([form.back(np.eye(count)), form.null]), null, rcond=None)[0][:count]
+    _, singular, turn = np.linalg.svd(costs, full_matrices=False)
+    held = singular > UNPENALISED
+    return turn[held] / singular[held, None] @ null.T / spectrum.scales
