@@ -36,6 +36,7 @@ _ROW_WORDS = {
     *_SUBJECT_WORDS,
     *_DOUBTFUL_WORDS,
 }
+_ROW_LABELS = {"rownames", "row.names"}  # what R calls them, whatever their values
 
 
 def _words(name: Name) -> set[str]:
@@ -79,6 +80,8 @@ def find_identifiers(sample: Sample, columns: Sequence[Name], target: Floats | N
 def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     present = np.isfinite(sample.numbers[name])
     values = sample.numbers[name][present]
+    if str(name).strip().lower() in _ROW_LABELS:
+        return True
     if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
         return False
     words, distinct = _words(name), len(np.unique(values))

@@ -76,6 +76,7 @@ class Identity(NamedTuple):
     coefficients: Floats
     equation: str
     how: str  # how well it holds, such as "to rounding"
+    culprit: Name = None  # the one part that holds the column, if the other parts tell little without it
 
 
 def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY_ALL) -> Identity | None:
@@ -144,7 +145,8 @@ def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | No
         # Rows in which every part is zero would agree with any sum.
         agrees = np.abs(remainder[np.abs(x[parts]).sum(axis=0) > 0]) <= slack
         if share <= SMALL_SHARE and agrees.mean() > 0.5:
-            return _identity(result, others, parts, coefficients, 0.0, f"in {agrees.mean():.0%} of the rows")
+            how = "in every row" if agrees.all() else f"in {min(agrees.mean(), 0.99):.0%} of the rows"
+            return _identity(result, others, parts, coefficients, 0.0, how)
         # A fee or an absent part is never negative, and is small beside the parts.
         adds_up = (coefficients == 1).all() and (x[parts] >= 0).mean() >= NEARLY_ALL
         is_extra = (remainder >= -slack).mean() >= NEARLY_ALL and remainder.mean() <= y.mean() / 3

@@ -121,6 +121,8 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
     ranks = np.unique(times, return_inverse=True)[1]
     rows_a_time, best = np.bincount(ranks).max(), None
     for name, codes in sorted(_keys(sample).items(), key=lambda item: -item[1].max()):
+        if is_named_like_time(name):  # years and months make a calendar, and no panel
+            continue
         units = codes.max() + 1
         is_filled = 3 * units <= len(times) and units <= 10 * rows_a_time
         if is_filled and len(np.unique(codes * (ranks.max() + 1) + ranks)) >= 0.99 * len(times):

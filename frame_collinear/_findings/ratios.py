@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Name
 from .identities import Columns, Identity
 
 MOST_COLUMNS = 60  # the search grows with the square of their number
@@ -68,4 +68,17 @@ def _identity(columns: Columns, triple: list[int], scale: float, is_share: bool,
     factor = "" if scale == 1 else f"{scale:g} "
     equation = f"{w} ≈ {factor}{u} / {f'({u} + {v})' if is_share else v}"
     how = "to rounding" if share == 1 else f"to rounding in {min(share, 0.99):.0%} of the rows"
-    return Identity([columns.names[i] for i in sorted(triple)[1:]], np.ones(2), equation, how)
+    parts = [columns.names[i] for i in sorted(triple)[1:]]
+    return Identity(parts, np.ones(2), equation, how, _culprit(columns, triple, is_share))
+
+
+def _culprit(columns: Columns, triple: list[int], is_share: bool) -> Name:
+    """The one column that holds the target, or None if both do.
+
+    That is a share of which the target is a part, or the numerator of a target that is a rate. The
+    denominator, such as a size or a population, is an honest predictor unless the numerator hardly varies.
+    """
+    if is_share:
+        return columns.names[triple[0]] if triple[0] else None
+    w, u, _ = columns.values[triple]
+    return columns.names[triple[1]] if not triple[0] and u.std() / u.mean() > w.std() / w.mean() / 2 else None

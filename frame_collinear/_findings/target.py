@@ -36,7 +36,7 @@ class Leak(NamedTuple):
     headline: str
     equation: str = ""
     why: str = ""
-    total: Name = None  # of the target and the other columns; without it, they give nothing away
+    culprit: Name = None  # the one of the columns without which the others give nothing away, if there is one
 
 
 def is_two_valued(evidence: Evidence) -> bool:
@@ -57,11 +57,14 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         headline = f"{target} is computed from {names(identity.parts, 4)}"
         equation = f"{identity.equation}, {identity.how}"
-        return Leak(identity.parts, headline, equation, total=_total_among(identity, evidence, y))
+        culprit = _total_among(identity, evidence, y) if identity.culprit is None else identity.culprit
+        return Leak(identity.parts, headline, equation, culprit=culprit)
     if _is_fitted_exactly(problem):
         needed = _needed_for_the_fit(problem)
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
         if is_two_valued(evidence) and (len(needed) > FEW_PARTS or not set(needed) <= set(evidence.numeric)):
+            needed = _other_dummies(evidence, y)
+        if not needed:
             return None
         return Leak(needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} exactly")
     return None
@@ -264,6 +267,15 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     if identity is None and (y > 0).all():
         identity = holds_to_rounding(result.logarithms(), others.logarithms())
     return identity or holds_to_rounding(result, others.logarithms())
+
+
+def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
+    """The 0/1 columns that make a full set of dummies with the target, such as the other eleven months."""
+    columns = Columns.of(evidence.sample, evidence.numeric)
+    is_event, values = y == y.max(), columns.values
+    is_other = np.isin(values, (0, 1)).all(axis=1) & values.any(axis=1) & ~values[:, is_event].any(axis=1)
+    is_full_set = (values[is_other].sum(axis=0) + is_event == 1).all()
+    return [columns.names[i] for i in np.flatnonzero(is_other)] if is_full_set else []
 
 
 def _total_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._diagnostics.harmless import Trials, cheap_drops
 from .._diagnostics.near_groups import saturated
+from .._errors import counted
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
 from .._types import Name
@@ -56,6 +57,8 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         flattery = max(FLATTERY, 2 * len(best.columns) / max(before.rows - before.terms, 1))
         if change.startswith("lowers") and best.measured.error > (1 - flattery) * before.baseline.error:
             change = "does no harm to the predictions"
+        if (gained := best.after.rows - before.rows) > 0:
+            change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
         text += f" That {change}." if change else ""
         text += _changed_coefficients(before, best.after)
         if not before.target:

@@ -35,6 +35,7 @@ ROWS_A_LEVEL = 3  # with fewer on average, most levels of a many-levelled column
 # Text columns may bring this many terms for each row. Beyond 500 terms a report takes over a second, so a
 # table needs ten rows a term for more, and 2,000 is the most.
 TERMS_A_ROW, USUAL_TERMS, ROWS_FOR_MORE, MOST_TERMS = 0.5, 500, 10, 2_000
+LEAST_REMARKS = 8  # a column with fewer levels is taken for a categorical, however rare they are
 NAMESAKES = 0.7  # two columns name the same things if each tells the other in this share of the rows
 _IDENTIFIER = Reason("identifier", "It looks like an identifier.")
 
@@ -94,7 +95,7 @@ def open_model(
     _ = reading.found  # which leaves out any column that proves to be empty
     selection = reading.design.selection
     if selection.targets and not selection.keys and selection.time is None:
-        findings += [_about_repeated_subjects(name) for name in unwanted.repeated[:1]]
+        findings += _about_repeated_subjects(widest, unwanted.repeated)
 
     if not is_formula(source.frame, spec.y):
         has_gap_level = any(MISSING in levels for levels in reading.design.terms.levels.values())
@@ -171,6 +172,7 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
         TERMS_A_ROW * sample.frame_rows, np.clip(sample.frame_rows / ROWS_FOR_MORE, USUAL_TERMS, MOST_TERMS)
     )
     thin = [name for name in fine if ROWS_A_LEVEL * widths[name] > sample.frame_rows]
+    thin += [name for name in widths if name in sample.codes and _is_free_text(sample.codes[name])]
     namesakes = []
     if sum(width for name, width in widths.items() if name not in thin) > room:
         namesakes = _namesakes(sample, [name for name in fine if name not in thin])
@@ -187,9 +189,27 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], shared)
 
 
-def _about_repeated_subjects(name: Name) -> Finding:
-    detail = f"To judge predictions for a new {name}, pass groups={name!r}. For tests, use cluster={name!r}."
-    return Finding("identifier", False, [name], f"Several rows share each value of {name}.", detail)
+def _is_free_text(codes: Ints) -> bool:
+    """Whether nearly every level has one row, as with remarks that were made on a few of the rows."""
+    rows = np.bincount(codes)
+    return len(rows) >= LEAST_REMARKS and bool((rows == 1).mean() >= 0.75)
+
+
+def _about_repeated_subjects(widest: Candidate, keys: list[Name]) -> list[Finding]:
+    """Advise on the first key that several rows share, or on one within which the target is constant."""
+    sample = widest.sample
+    y = sample.terms[widest.reading.design.target_slots[0]][sample.used]
+    advice = "To judge predictions for a new {0}, pass groups={0!r}. For tests, use cluster={0!r}."
+    for name in keys:
+        key = np.nan_to_num((sample.numbers | sample.codes)[name][sample.used], nan=-1.0)
+        if len(np.unique(y)) > 1 and np.unique([key, y], axis=1).shape[1] == len(np.unique(key)):
+            fact = f"{widest.target} is the same in all rows of each {name}"
+            brief = f"{fact}, so pass groups={name!r} for an honest error"
+            return [Finding("serial", False, [name], f"{fact}.", advice.format(name), brief=brief)]
+    return [
+        Finding("identifier", False, [name], f"Several rows share each value of {name}.", advice.format(name))
+        for name in keys[:1]
+    ]
 
 
 def _namesakes(sample: Sample, columns: list[Name]) -> list[list[Name]]:

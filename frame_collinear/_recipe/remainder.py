@@ -10,11 +10,10 @@ import numpy as np
 from .._diagnostics.near_groups import NearGroup, crowded
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
-from .._findings.exact import exact
+from .._findings.exact import constant_columns, exact
 from .._findings.finding import Finding, without
 from .._findings.near import find_groups, is_nesting
 from .._findings.nesting import many_levelled
-from .._findings.order import DRIFTS
 from .._findings.series import find_series
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
@@ -27,6 +26,7 @@ from .plan import Recipe
 from .step import effect, margin
 
 LEVEL = 0.05
+WANDERS = 0.9  # the autocorrelation of a target that drifts; the seasons alone give less
 MOST_TERMS = 200  # with more, the cost of pruning is slow to measure, and is left to `Report.advice`
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
 
@@ -63,6 +63,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
             else "does worse on held-out rows"
         )
         yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
+    if end.gaps and (flat := constant_columns(recipe.before_logistic.evidence.problem)):
+        yield f"{names(flat, 4)} can have an effect only once the rows that gaps cost are back."
     yield from _about_nesting(recipe)
     yield from _about_forecasts(recipe)
     if not recipe.has_fit or not left.groups:
@@ -103,7 +105,7 @@ def _about_forecasts(recipe: Recipe) -> Iterator[str]:
         return
     order = series.order
     y = order.within(evidence.sample.terms[evidence.problem.target])
-    if isinstance(order.time, str) and order.autocorrelation(y) >= DRIFTS:
+    if isinstance(order.time, str) and order.autocorrelation(y) >= WANDERS:
         yield (
             f"{end.target} drifts with {order.time}, and the error is that of filling in one row between "
             f"others. To judge forecasts, pass time={order.time!r} to model()."
@@ -142,7 +144,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     direction = "rises" if found.estimate > 0 else "falls"
     change = f"{direction} by {figure(abs(found.estimate))} ± {figure(found.se, 2)}"
     fit = " in the unpenalised fit" if recipe.steps[-1].measured.lam > 0 else ""
-    return f"{text} When {first} rises by 1, and {together} with it, {what} {change}{fit}."
+    text += f" When {first} rises by 1, and {together} with it, {what} {change}{fit}."
+    return f"{text} So what matters is how they differ." if found.p_value < LEVEL < found.t_p_value else text
 
 
 def _cost_of_pruning(recipe: Recipe) -> str:

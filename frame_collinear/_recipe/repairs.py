@@ -63,7 +63,7 @@ def leak(before: Candidate) -> Iterator[Step]:
     found = before.evidence.once(find_leak) if before.rows >= 2 else None
     if found is None or leaves_nothing(before):
         return
-    leaks = found.columns if found.total is None or found.total in before.fixed else [found.total]
+    leaks = found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]
     # Where other columns give a leak exactly, they would bring it back.
     partners = [
         name
@@ -172,9 +172,10 @@ def time(before: Candidate) -> Iterator[Step]:
         "neighbours give it away."
     )
     columns = [] if arguments else [column]
-    yield Step(
-        "time", columns, text, "validate forward in time", before.after([], **changes), arguments=arguments
-    )
+    after = before.after([], **changes)
+    if after.baseline.error < before.baseline.error:
+        text += " The error falls all the same, since it is now that of the later rows alone."
+    yield Step("time", columns, text, "validate forward in time", after, arguments=arguments)
 
 
 def _row_counter(before: Candidate) -> Name:

@@ -9,8 +9,8 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
-from .._findings.target import constant_target, find_leak, near_copy_of_target
-from .._wording import figure, names
+from .._findings.target import constant_target, find_leak, is_two_valued, near_copy_of_target
+from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
 from .edits import Drop
 from .fitting import two_values
@@ -32,6 +32,7 @@ GRAVITY = (
     "influential_row",
     "identifier",
 )
+FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 
 
@@ -79,7 +80,11 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
 def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
     """What a reader has to know although no step deals with it, with one clause for each kind of note."""
     end, caveats = recipe.end, dict[str, str]()
-    if (skill := _skill(recipe)) < LITTLE_SKILL:
+    if recipe.has_fit and (rarer := _rows_of_the_rarer_value(recipe)) < FEW_EVENTS:
+        caveats["skill"] = (
+            f"the rarer value of {end.target} has only {counted(rarer, 'row')}, too few to rely on"
+        )
+    elif (skill := _skill(recipe)) < LITTLE_SKILL:
         how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
         caveats["skill"] = f"the model predicts {end.target} {how} than its mean does"
     for each in findings:
@@ -100,8 +105,20 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
     unavoidable = max((count for name, count in end.gaps.items() if name not in gaps), default=0)
     recoverable = min(max(gaps.values(), default=0), audit.dropped - unavoidable)
     if gaps and recoverable >= MANY_LOST * (audit.used + audit.dropped):
-        caveats["gaps"] = f"consider filling the gaps in {max(gaps, key=gaps.__getitem__)}, or dropping it"
+        worst = [name for name in gaps if gaps[name] == max(gaps.values())]
+        caveats["gaps"] = (
+            f"consider filling the gaps in {names(worst, 3)}, or dropping {verb(worst, 'it', 'them')}"
+        )
     return list(caveats.values())
+
+
+def _rows_of_the_rarer_value(recipe: Recipe) -> int:
+    """For a two-valued target of a table that was sampled whole; otherwise the number of rows."""
+    evidence = recipe.before_logistic.evidence
+    sample, problem = evidence.sample, evidence.problem
+    if not is_two_valued(evidence) or sample.used.sum() < problem.rows:
+        return max(problem.rows, FEW_EVENTS)
+    return int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
 
 
 def _is_settled_by_few(recipe: Recipe) -> bool:

@@ -117,6 +117,8 @@ def _steps(recipe: Recipe) -> Sheet:
     notes = []
     if start.target and not start.spec.family:
         notes.append(f"The typical error is the root of the MSE, in the units of {start.target}.")
+        if recipe.end.spec.family:
+            notes.append("In a logistic fit it is that of the probability.")
     if start.baseline.lam > 0:
         notes.append(
             "The errors are those of ridge at its best lambda. Without a penalty some held-out row, such as "

@@ -44,7 +44,10 @@ class Review:
         # A model without complete rows has no tables, so the first one with rows takes its place.
         self.model = next(step.after for step in recipe.steps if step.after.rows >= 2)
         self.examined = self.model  # the candidate that the findings are of; see `_findings_of_the_model`
-        found = [*self._findings_of_the_model(), *opening.findings, *left_out(opening.left_out)]
+        found = self._findings_of_the_model()
+        advised = [each.columns for each in found if each.kind == "serial"]  # their advice is the same
+        found += [each for each in opening.findings if each.columns not in advised]
+        found += left_out(opening.left_out)
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)
         self.verdict = verdict(recipe, self.findings, self.remainder)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.data import independent
-from tests.recipe.helpers import actions, dropped, findings, run_script, words
+from tests.recipe.helpers import actions, dropped, findings, run_script, steps, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 ROWS = 400
@@ -68,6 +68,12 @@ LEAKS = {
         {"band"},
     ),
 }
+# The denominator of a rate, and the other part of a share, tell nothing once the rest has gone.
+HONEST_PARTS = {
+    "a ratio": {"games"},
+    "a rate with zeros, its decimals cut off": {"games"},
+    "the part of a share": {"tip"},
+}
 HONEST = {
     "unit coefficients": lambda d: d[["a", "b"]].assign(y=d.a + d.b + 0.02 * d.e),
     "positive, with a constant": lambda d: (
@@ -91,7 +97,7 @@ def test_a_computed_target_is_a_leak_and_its_parts_go(name, seed):
     frame = make(columns(seed))
     report = frame.collin.report("y")
     assert findings(report, "target_leak") == [("problem", parts)]
-    assert dropped(report, frame) == parts
+    assert dropped(report, frame) == parts - HONEST_PARTS.get(name, set())
     assert "leak" in report.verdict
 
 
@@ -103,7 +109,7 @@ def test_a_strong_honest_model_is_no_leak(name, seed):
 
 def test_a_leak_does_not_come_back_through_its_own_parts():
     frame = columns(0)[["fare", "tip", "games", "c"]].eval("paid = fare + tip").eval("y = paid / games")
-    assert dropped(frame.collin.report("y"), frame) == {"fare", "tip", "paid", "games"}
+    assert dropped(frame.collin.report("y"), frame) == {"fare", "tip", "paid"}
 
 
 def test_a_leak_has_its_equation(each):
@@ -146,3 +152,10 @@ def test_of_a_total_that_holds_the_target_only_the_total_goes_unless_it_hardly_v
     y = 50 + 3 * source.a - (1 - spread) * (source.fare + source.tip)
     frame = source[["fare", "tip", "c"]].assign(y=y).eval("total = fare + tip + y")
     assert dropped(frame.collin.report("y"), frame) == goes
+
+
+def test_one_dummy_of_a_full_set_is_given_by_the_others():
+    months = pd.get_dummies(np.arange(240) % 12, prefix="m", dtype=int).assign(x=independent(240, "x")["x"])
+    report = months.assign(month=np.arange(240) % 12).collin.report("m_6")
+    assert findings(report, "target_leak") == [("problem", set(months) - {"x", "m_6"})]
+    assert steps(report)["error"].iloc[-1] > 0.05

@@ -110,3 +110,8 @@ def test_an_honest_trend_is_no_finding_but_its_error_is_not_that_of_a_forecast()
     report = frame.eval("y = 5 * x + e").drop(columns="e").collin.report("y")
     assert findings(report, "serial") == findings(report, "trend") == []
     assert "To judge forecasts, pass time='year'" in words(report)
+
+
+def test_years_and_months_make_no_panel():
+    frame = independent(144, "xy").assign(year=2000 + np.arange(144) // 12, month=np.arange(144) % 12 + 1)
+    assert "panel" not in words(frame.collin.report("y"))

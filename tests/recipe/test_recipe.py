@@ -339,3 +339,17 @@ def test_a_score_goes_before_one_of_its_own_dummies():
     score = np.arange(200) % 4
     frame = independent(200, "y").assign(score=score, **{f"is{k}": 1 * (score == k) for k in (1, 2, 3)})
     assert dropped(frame.collin.report("y"), frame) == {"score"}
+
+
+def test_the_verdict_warns_of_few_events_and_of_a_target_that_is_a_trait_of_a_group():
+    frame = independent(300, "xz")
+    assert "has only 4 rows" in frame.assign(y=np.arange(300) % 75 == 0).collin.report("y").verdict
+    school = np.random.default_rng(0).integers(0, 30, 300)
+    verdict = frame.assign(school_id=school, y=np.sin(school)).collin.report("y").verdict
+    assert "y is the same in all rows of each school_id" in verdict
+
+
+def test_remarks_on_a_few_rows_are_left_out(each):
+    remarks = [f"remark {chr(97 + row // 10)}" if row % 10 == 0 else None for row in range(120)]
+    report = each(independent(120, "xy").assign(remarks=remarks)).report("y")
+    assert steps(report)["terms"].iloc[0] == 2
