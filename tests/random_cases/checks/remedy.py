@@ -26,6 +26,11 @@ def _largest_vif(dense):
     return max(adjusted_vifs(dense).values(), default=np.nan)
 
 
+def _hides_an_intercept(dense):
+    """Whether some columns add up to a constant. `prune` then judges the others beside an intercept."""
+    return not dense.z.size and dense.with_intercept().span.rank == dense.span.rank
+
+
 def _error(dense):
     """The held-out error without a penalty or, if that is undetermined, with the best one."""
     if not dense.names:
@@ -58,8 +63,8 @@ def _outcome(dense, dropped, warnings, max_vif=10, keep=(), max_loss=None, **_):
     left = _without(dense, dropped)
     if max_loss is not None:
         yield from _loses_at_most(dense, dropped, max_loss)
-    if not dense.z.size and dense.with_intercept().span.rank == dense.span.rank:
-        return  # some columns add up to an intercept, and prune then judges the others beside that
+    if _hides_an_intercept(dense):
+        return
     if left.names and not re.search("Kept|need care", "\n".join(warnings)):
         yield at_most("the largest VIF that is left", _largest_vif(left), max_vif)
         require(not left.involved.any(), "an exact dependency is left")
@@ -88,8 +93,9 @@ def prune_steps(dense, table, **options):
     yield from _outcome(dense, dropped, warnings, **options)
     before = [adjusted_vifs(_without(dense, dropped[:step]))[name] for step, name in enumerate(dropped)]
     after = [_largest_vif(_without(dense, dropped[: step + 1])) for step in range(len(dropped))]
-    yield equal("vif", table["vif"], before)
-    yield equal("max_vif_after", table["max_vif_after"], after)
+    if not _hides_an_intercept(dense):
+        yield equal("vif", table["vif"], before)
+        yield equal("max_vif_after", table["max_vif_after"], after)
     if dropped and _can_measure(dense):
         for step in {0, len(dropped) - 1}:  # each costs a refit for every row
             error = _error(_without(dense, dropped[: step + 1]))

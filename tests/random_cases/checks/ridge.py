@@ -105,7 +105,7 @@ def minimiser(refits):
     grid = refits.whole.grid()
     if len(grid) > 2:
         grid = np.concatenate(
-            [[0], grid[1] * np.logspace(-6, -1, 6), grid[1:-1], grid[-2] * np.logspace(1, 6, 6), [np.inf]]
+            [[0], grid[1] * np.logspace(-16, -1, 16), grid[1:-1], grid[-2] * np.logspace(1, 6, 6), [np.inf]]
         )
     mse = refits.errors(grid)[0]
     if np.isnan(mse).all():
@@ -190,17 +190,17 @@ def ridge_path(dense, table, lams=None, **options):
     yield equal("coefficients", table[dense.labels], want, coefficient_units(fit))
 
 
-def flags(table, judged, se, order):
+def flags(table, judged, se, order, unit=0.0):
     """`best` marks the least error, and `best_1se` the last by `order` within a standard error of that."""
     best, simplest = (np.flatnonzero(table[name].to_numpy(bool)) for name in ("best", "best_1se"))
     count = int(not np.isnan(judged).all())
     same("the number of best and best_1se rows", [len(best), len(simplest)], [count, count])
     if count:
         limit = judged[best[0]] + se[best[0]]
-        yield at_most("the error of best", judged[best[0]], np.nanmin(judged))
-        yield at_most("the error of best_1se", judged[simplest[0]], limit)
+        yield at_most("the error of best", judged[best[0]], np.nanmin(judged), unit)
+        yield at_most("the error of best_1se", judged[simplest[0]], limit, unit)
         simpler = (order > order[simplest[0]]) & ~np.isnan(judged)
-        yield at_most("the limit of best_1se", np.full(simpler.sum(), limit), judged[simpler])
+        yield at_most("the limit of best_1se", np.full(simpler.sum(), limit), judged[simpler], unit)
 
 
 def loocv(dense, table, lams=None, **options):
@@ -213,7 +213,7 @@ def loocv(dense, table, lams=None, **options):
     yield _spread("mse_se", table["mse_se"], se, mse, dense)
     yield equal("r2", table["r2"], 1 - mse * dense.w.sum() / dense.total_ss, unit=1)
     yield equal("gcv", table["gcv"], refits.whole.gcv(got), _floor(dense))
-    yield from flags(table, table["mse"].to_numpy(float), table["mse_se"].to_numpy(float), got)
+    yield from flags(table, table["mse"].to_numpy(float), table["mse_se"].to_numpy(float), got, _floor(dense))
     if lams is None and table["best"].any():
         yield from by_rule(dense, "loocv", got[table["best"].to_numpy(bool)][0], options)
 
@@ -311,7 +311,8 @@ def _nested_error(dense, options):
         except NoAnswer:
             return np.nan
         lam = minimiser(refits)
-        if np.isnan(lam) or refits.whole.rank < dense.span.rank:
+        ranks = [dense.with_rows(train).span_of(inner).rank for inner, _ in refits.splits]
+        if min(ranks) < dense.span.rank:  # so few rows can leave the curve flat, and lambda a matter of ties
             return np.nan
         squares[test] = (
             (dense.y - dense.offset)[test] - dense.design[test] @ refits.whole.coefficients(lam)[0]
