@@ -77,13 +77,13 @@ class ByRow(Holdout):
         self,
         errors: Callable[..., Array],
         *operands: Floats,
-        refitted: Callable[[Refit], Floats],
+        refitted: Callable[[Refit], Floats | None],
         lams: Floats | None = None,
     ) -> Steps[Errors]:
         """Average the squares of the held-out residuals `errors(scores, *operands)` over all rows.
 
-        `refitted` gives the same residuals for a row that was really left out. Passing `lams` says that the
-        residuals are those of ridge at these lambdas, for which there is a quicker kernel.
+        `refitted` gives the same residuals for a row that was really left out, or None if it cannot. Passing
+        `lams` says that the residuals are those of ridge at these lambdas, which has a quicker kernel.
         """
         problem = self.problem
         warn_of_centring(problem)
@@ -97,7 +97,8 @@ class ByRow(Holdout):
             extreme = yield from self._extreme_rows(penalised=lams is None or bool(lams.any()))
             held_out = prefer_known(errors, extreme.computed, extreme.scores, *operands)
             for i, refit in self._refits.items():
-                held_out[:, i : i + 1] = refitted(refit)
+                if (exact := refitted(refit)) is not None:
+                    held_out[:, i : i + 1] = exact
             sums[:4] += error_sums(held_out, extreme.scores.root_weights**2 / problem.weight)
         return Errors.from_sums(sums, problem.rows)
 

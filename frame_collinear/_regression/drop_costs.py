@@ -81,7 +81,7 @@ def dropped_within(problem: Problem, rules: Rules, max_loss: float) -> Steps[lis
             trials.accept()
 
     units = Units(without_columns(rest, trials.accepted))
-    if (over := np.flatnonzero(np.log(units.vifs) > rules.limit)).size:
+    if (over := np.flatnonzero((np.log(units.vifs) > rules.limit) | np.isinf(units.vifs))).size:
         largest = units.vifs.max()
         size = f"VIFs of up to {figure(largest)}" if np.isfinite(largest) else "an exact dependency"
         problem.warn(

@@ -59,7 +59,9 @@ def _all_at_once(holdout: ByRow, lam: float) -> Steps[Floats]:
     spectrum, problem, lams = holdout.spectrum, holdout.problem, np.array([lam])
     loadings, gain = _loadings(spectrum, lam)
 
-    def refitted(refit: Refit) -> Floats:
+    def refitted(refit: Refit) -> Floats | None:
+        if refit.needs_penalty:  # the row has a direction that the refit's scores do not show
+            return None
         trained = refit.trained
         residuals = _loadings(trained, lam)[0] @ trained.scores.apply(refit.values)[:-1]
         return residuals * (trained.problem.x.norms / problem.x.norms)[:, None]
