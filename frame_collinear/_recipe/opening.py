@@ -139,7 +139,16 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
     # Numbers that were read as text are better refused, with the advice to convert them.
     labels = [str(label) for label in list(levels.counts)[:200]]
     is_text = frame.kinds([name])[0].role is Role.TEXT
-    if levels.distinct <= 2 or (is_text and messages.disguised(name, labels, frame.phrases)):
+    disguise = messages.disguised(name, labels, frame.phrases) if is_text else None
+    if (
+        levels.distinct == 2
+        and disguise
+        and disguise.kind == "dates"
+        and spec.event is None
+        and not spec.family
+    ):
+        return replace(spec, event=max(labels)), [], []  # two dates, such as two races, are two labels
+    if levels.distinct <= 2 or disguise:
         return spec, [], []
     if rest is not None and "." in rest:
         rest = rest.replace("|", f"- `{name}` |", 1) if "|" in rest else f"{rest} - `{name}`"

@@ -353,3 +353,11 @@ def test_remarks_on_a_few_rows_are_left_out(each):
     remarks = [f"remark {chr(97 + row // 10)}" if row % 10 == 0 else None for row in range(120)]
     report = each(independent(120, "xy").assign(remarks=remarks)).report("y")
     assert steps(report)["terms"].iloc[0] == 2
+
+
+def test_a_target_of_two_dates_is_one_of_two_labels(each):
+    frame = independent(200, "xe")
+    native = each.make(frame[["x"]].assign(y=np.where(frame.x > frame.e, "2018-05-12", "2017-05-13")))
+    report = native.collin.report("y")
+    assert actions(report) == ["logistic"]
+    check_promises(report, native)
