@@ -150,23 +150,24 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
     return wandering >= min(2, max(len(columns), 1))
 
 
-def is_sorted(evidence: Evidence) -> bool:
-    """Whether the rows are sorted by the target or by a measured predictor, as a whole or within groups."""
+def find_sorting(evidence: Evidence) -> list[Name]:
+    """The target or measured predictors by which the rows are sorted, as a whole or within groups."""
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
-    columns = [sample.terms[slot], *(sample.numbers[name] for name in measured)]
-    for i, values in enumerate(columns[:MOST_COLUMNS]):
-        if i == 0 and is_named_like_time(evidence.target):
-            continue
-        own = values[sample.used]
-        steps = np.sign(np.diff(own))
-        if i and (steps != 0).sum() < LEAST_TIMES:  # a few runs are groups
-            continue
-        ranks = np.argsort(np.argsort(own, kind="stable"))
-        is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < (0.1 if not i else 0.02)
-        if is_one_way or abs(np.corrcoef(ranks, np.arange(len(own)))[0, 1]) > SORTED:
-            return True
-    return False
+    found: list[Name] = []
+    if not is_named_like_time(evidence.target) and _is_sorted(sample.terms[slot][sample.used], 0.1):
+        found.append(evidence.target)
+    for name in measured[:MOST_COLUMNS]:
+        values = sample.numbers[name][sample.used]
+        if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups
+            found.append(name)
+    return found
+
+
+def _is_sorted(values: Floats, most_steps_back: float) -> bool:
+    steps, ranks = np.diff(values), np.argsort(np.argsort(values, kind="stable"))
+    is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < most_steps_back
+    return bool(is_one_way or abs(np.corrcoef(ranks, np.arange(len(values)))[0, 1]) > SORTED)
 
 
 def find_grouping(sample: Sample) -> Name:

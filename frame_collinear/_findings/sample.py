@@ -73,7 +73,12 @@ def relative_rounding(values: Floats) -> float:
 def last_place(values: Floats) -> float:
     """The unit of the last decimal that some values show, such as 0.01; zero if they are not rounded."""
     values = values[np.isfinite(values)]
-    slack = relative_rounding(values) / 2 * np.abs(values)  # many decimals have been through float32
+    # Many decimals have been through float32. But values of eight digits need the finer test.
+    return _last_place(values, relative_rounding(values)) or _last_place(values, FOURTEEN_DIGITS)
+
+
+def _last_place(values: Floats, rounding: float) -> float:
+    slack = rounding / 2 * np.abs(values)
     for decimals in range(9):
         unit = 10.0**-decimals
         if unit < 10 * slack.max(initial=0.0) and (decimals or (values % 1).any()):

@@ -18,8 +18,8 @@ from .order import (
     Order,
     find_grouping,
     find_order,
+    find_sorting,
     has_wandering_columns,
-    is_sorted,
     is_sorted_by_class,
 )
 
@@ -28,6 +28,7 @@ LEAST_PAIRS = 15  # of neighbouring rows
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
 HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
+ROUNDED = 1e6  # a VIF from which an identity, and not the drift, is the cause
 FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
 STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
 
@@ -74,9 +75,13 @@ def find_series(evidence: Evidence) -> Series | None:
         return None
     if order.time is not None or has_wandering_columns(evidence, order, drifting):
         return series
-    if not autocorrelation or is_sorted(evidence):
+    if not autocorrelation:
         return None
-    return series._replace(drifting=[], grouping=find_grouping(sample))
+    # Sorting by a predictor explains like errors, unless that predictor's runs are groups.
+    grouping, sorted_by = find_grouping(sample), find_sorting(evidence)
+    if sorted_by and (grouping is None or sorted_by != [grouping]):
+        return None
+    return series._replace(drifting=[], grouping=grouping)
 
 
 def serial(evidence: Evidence) -> Iterator[Finding]:
@@ -91,6 +96,8 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
             detail = (
                 f"If new rows will come from new groups, pass groups={series.grouping!r}, and cluster on it."
             )
+            if series.grouping in evidence.numeric:
+                detail += " If it is a label, it should be a categorical and have no slope."
             brief = f"rows with the same {series.grouping} are alike, so the error is too good for a new one"
             column = evidence.sample.codes.get(series.grouping, evidence.sample.numbers.get(series.grouping))
             if len(np.unique(np.asarray(column))) < FEW_GROUPS:
@@ -122,10 +129,9 @@ def panel_key(evidence: Evidence) -> Iterator[Finding]:
         headline = (
             f"{unit} seems to number the units of a panel, followed over {order.time}, but has a slope."
         )
-        detail = (
-            f"To judge predictions for a new one, pass groups={unit!r}. To allow for it, use absorb={unit!r}."
-        )
-        yield Finding("identifier", False, [unit], headline, detail)
+        detail = f"Make it a categorical. To judge predictions for a new one, pass groups={unit!r}."
+        brief = f"{unit} seems to label units but has a slope, so make it a categorical"
+        yield Finding("identifier", False, [unit], headline, detail, brief=brief)
 
 
 def trend(evidence: Evidence) -> Iterator[Finding]:
@@ -157,7 +163,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         headline = f"{names(columns, 6)} {verb(columns, 'drifts', 'drift')} {along}."
         detail = (
             f"Among their differences the largest VIF is {figure(in_differences)}."
-            if len(columns) > 1
+            if len(columns) > 1 and in_differences < ROUNDED
             else ""
         )
         if explains:

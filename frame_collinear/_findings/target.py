@@ -19,6 +19,7 @@ LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated column
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
 FEW_PARTS = 6
+NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
@@ -84,7 +85,8 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
             rows = "every row" if share == 1 else f"{percent(share)} of the rows"
             headline = f"{name} alone settles {evidence.target} in {rows}."
             detail = "When is it known? If only after the outcome, it is a leak: drop it. Otherwise keep it."
-            brief = f"check that {name}, which alone nearly settles {evidence.target}, is known beforehand"
+            settles = "settles" if share == 1 else "nearly settles"
+            brief = f"check that {name}, which alone {settles} {evidence.target}, is known beforehand"
             yield Finding("target_leak", False, [name], headline, detail, size=share, brief=brief)
 
 
@@ -257,7 +259,7 @@ def _is_step_in_another_column(evidence: Evidence, x: Floats, leaks: dict[Name, 
 
 def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     """Try a sum, and then a product or a ratio, which is a sum of logarithms."""
-    result = Columns([evidence.target], y[None], np.array([last_place(y)]))
+    result = Columns([evidence.target], y[None], np.array([last_place(y) or NO_NOISE * y.std()]))
     others = Columns.of(evidence.sample, evidence.numeric)
     searches = [holds_to_rounding, holds_but_for_a_remainder]
     if result.places[0] == 1:  # whole numbers are more often counted than rounded

@@ -7,7 +7,8 @@ import numpy as np
 from .._diagnostics.near_groups import crowded
 from .._findings.target import is_two_valued
 from .._regression.path import Point
-from .._wording import figure
+from .._types import Name
+from .._wording import figure, names, verb
 from .candidate import Candidate
 from .step import Allowance, Step, effect
 
@@ -84,6 +85,15 @@ def two_values(candidate: Candidate) -> tuple[float, float] | None:
     return (low, high) if high - low >= 1 else None  # 0 and 0.1 are rather a measurement
 
 
+def _why_ridge(separating: list[Name]) -> str:
+    if not separating:
+        return "some rows alone decide a term"
+    return (
+        f"{names(separating, 4)} {verb(separating, 'predicts', 'predict')} some rows without error. The "
+        "penalty, and not the data, sets the size of those coefficients"
+    )
+
+
 def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     """Fit a two-valued target by logistic regression, with ridge if that helps. Errors stay squared."""
     design, values = before.reading.design, two_values(before)
@@ -109,8 +119,7 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     success = 1 if event is None else event
     text = f"Fit a logistic model, which gives the probability that {before.target} is {success!r}."
     if plain.lam > 0:
-        why = "some rows are predicted without error" if after.separating else "some rows alone decide a term"
-        text += f" It needs ridge, at lam = {figure(plain.lam)}, since {why}."
+        text += f" It needs ridge, at lam = {figure(plain.lam)}, since {_why_ridge(after.separating)}."
     if high - low != 1:
         text += " The error is now that of the probability."
     command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"

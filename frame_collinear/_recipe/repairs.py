@@ -63,8 +63,26 @@ def leak(before: Candidate) -> Iterator[Step]:
     found = before.evidence.once(find_leak) if before.rows >= 2 else None
     if found is None or leaves_nothing(before):
         return
-    leaks = found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]
-    # Where other columns give a leak exactly, they would bring it back.
+    options = [found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]]
+    # A long identity also breaks if only those parts go that no other columns give.
+    alone = [name for name in found.columns if len(_with_partners(before, [name])) == 1]
+    if 2 <= len(alone) < len(found.columns):
+        options.append(alone)
+    leaks = min(options, key=lambda option: len(_with_partners(before, option)))
+    columns = _free(before, _with_partners(before, leaks))
+    if set(columns).issuperset(before.predictors):
+        columns = _free(before, leaks)
+    if columns:
+        who = names(columns, 4)
+        text = f"Drop {names(columns, 12)}, which {verb(columns, 'gives', 'give')} {before.target} away."
+        step = dropping("leak", before, columns, text, f"drop {who}")
+        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
+            step = replace(step, text=f"{text} The error rises, since the old one was false.")
+        yield step
+
+
+def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:
+    """Add the columns that give a leak exactly, and so would bring it back."""
     partners = [
         name
         for part in before.evidence.once(tied_sets)
@@ -73,16 +91,7 @@ def leak(before: Candidate) -> Iterator[Step]:
         and _is_still_given(part, leaks)
         for name in part.terms.sources(*part.terms.columns)
     ]
-    columns = _free(before, list(dict.fromkeys([*leaks, *partners])))
-    if set(columns).issuperset(before.predictors):
-        columns = _free(before, leaks)
-    if columns:
-        who = names(columns, 4)
-        text = f"Drop {who}, which {verb(columns, 'gives', 'give')} {before.target} away."
-        step = dropping("leak", before, columns, text, f"drop {who}")
-        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
-            step = replace(step, text=f"{text} The error rises, since the old one was false.")
-        yield step
+    return list(dict.fromkeys([*leaks, *partners]))
 
 
 def _is_still_given(part: Problem, leaks: list[Name]) -> bool:

@@ -13,6 +13,7 @@ from .._findings.target import constant_target, find_leak, is_two_valued, near_c
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
 from .edits import Drop
+from .far_row import about_a_far_row
 from .fitting import two_values
 from .plan import Recipe
 from .remainder import Remainder
@@ -59,7 +60,7 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
         if each.brief
         and each.kind in GRAVITY
         and each.kind != "near"
-        and (each.problem or each.kind == "identifier")
+        and (each.problem or _is_dropped_identifier(each, recipe))
     }
     order = list(GRAVITY)
     if any(step.action == "sparse" for step in recipe.steps):  # such gaps come first, and make the constants
@@ -77,9 +78,17 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
     return _joined([clauses[kind] for kind in kinds[:MOST_TROUBLES]])
 
 
+def _is_dropped_identifier(finding: Finding, recipe: Recipe) -> bool:
+    """One that the recipe drops belongs to what was wrong, and one that stays to the caveats."""
+    return finding.kind == "identifier" and not set(finding.columns).issubset(recipe.end.predictors)
+
+
 def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
     """What a reader has to know although no step deals with it, with one clause for each kind of note."""
     end, caveats = recipe.end, dict[str, str]()
+    is_named = any(each.kind == "influential_row" for each in findings)
+    if recipe.has_fit and not is_named and (far_row := about_a_far_row(end)):
+        caveats["row"] = far_row
     if recipe.has_fit and (rarer := _rows_of_the_rarer_value(recipe)) < FEW_EVENTS:
         caveats["skill"] = (
             f"the rarer value of {end.target} has only {counted(rarer, 'row')}, too few to rely on"
@@ -88,7 +97,7 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
         how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
         caveats["skill"] = f"the model predicts {end.target} {how} than its mean does"
     for each in findings:
-        if each.brief and not each.problem and each.kind != "identifier":
+        if each.brief and not each.problem and not _is_dropped_identifier(each, recipe):
             caveats.setdefault(each.kind, each.brief)
     if end.target and (leak := end.evidence.once(find_leak)):
         caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"

@@ -55,6 +55,10 @@ LEAKS = {
         ),
         {"games", "cases"},
     ),
+    "a midpoint, to nine decimals": (
+        lambda d: d[["a", "b", "c"]].assign(y=(d.a + d.b) / 2).round(9),
+        {"a", "b"},
+    ),
     "the part of a share": (
         lambda d: d[["tip", "c"]].assign(y=d.fare, share=(100 * d.fare / (d.fare + d.tip)).round(2)),
         {"tip", "share"},

@@ -115,3 +115,9 @@ def test_an_honest_trend_is_no_finding_but_its_error_is_not_that_of_a_forecast()
 def test_years_and_months_make_no_panel():
     frame = independent(144, "xy").assign(year=2000 + np.arange(144) // 12, month=np.arange(144) % 12 + 1)
     assert "panel" not in words(frame.collin.report("y"))
+
+
+def test_batches_that_are_numbered_in_order_are_groups():
+    frame, lot = independent(96, "xe"), np.arange(96) // 12
+    report = frame[["x"]].assign(lot=lot, y=3 * np.sin(2.5 * lot) + frame.e).collin.report("y")
+    assert findings(report, "serial") == [("note", {"lot"})]

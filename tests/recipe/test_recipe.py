@@ -361,3 +361,17 @@ def test_a_target_of_two_dates_is_one_of_two_labels(each):
     report = native.collin.report("y")
     assert actions(report) == ["logistic"]
     check_promises(report, native)
+
+
+def test_the_verdict_names_a_far_row_that_makes_most_of_the_error():
+    frame = independent(100, "abe").eval("y = a + b + e").drop(columns="e")
+    frame.loc[17, "a"] = -60
+    alone = frame.collin.residuals("y")["loo_resid"] ** 2
+    report = frame.collin.report("y")
+    assert f"check row 17, which lies far out and alone makes {alone[17] / alone.sum():.0%}" in words(report)
+
+
+def test_an_identity_of_eight_digits_holds_to_rounding():
+    parts = np.exp(9 + independent(300, "abc"))
+    frame = parts.eval("total = a + b + c").round(2).assign(y=independent(300, "y", 1)["y"])
+    assert findings(frame.collin.report("y"), "exact") == [("problem", {"a", "b", "c", "total"})]
