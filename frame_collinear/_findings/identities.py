@@ -91,10 +91,12 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
     if not len(chosen):
         return None
     own = result.rounding(0, whole_is_exact=False)
+    # Short coefficients read better, but only those count that fit about as well as the long ones.
+    about_the_least = 10 * (y - fitted @ x[chosen]).var() + 1e-20 * y.var()
     roundings = [(chosen, each) for each in (np.round(fitted), np.round(fitted, 2), fitted)]
     for parts, coefficients in [*_whole_combinations(y, x, chosen, fitted), *roundings]:
         remainder = y - coefficients @ x[parts]
-        if not coefficients.all() or remainder.var() > ROUNDING_SHARE * y.var():
+        if not coefficients.all() or remainder.var() > min(ROUNDING_SHARE * y.var(), about_the_least):
             continue
         bound = own.copy()
         for part, size in zip(parts, np.abs(coefficients), strict=True):

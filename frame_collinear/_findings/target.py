@@ -142,7 +142,7 @@ def _restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     for name in evidence.columns:
         if name in sample.codes:
             x = _mean_by_level(sample.codes[name][sample.used], y)
-            if _restates_as_labels(sample.codes[name][sample.used], x, y_ranks):
+            if _restates_as_labels(sample.codes[name][sample.used], x, y):
                 found[name] = x
         elif _in_step(sample.numbers[name][sample.used][order], y[order]):
             found[name] = sample.numbers[name][sample.used]
@@ -168,18 +168,18 @@ def _mean_by_level(codes: Ints, y: Floats) -> Floats:
     return (np.bincount(codes, y) / np.maximum(np.bincount(codes), 1))[codes]
 
 
-def _restates_as_labels(codes: Ints, means: Floats, y_ranks: Ints) -> bool:
+def _restates_as_labels(codes: Ints, means: Floats, y: Floats) -> bool:
     """Whether a categorical has one level for each value of the target, or cuts the target into bands."""
     levels = len(np.unique(codes))
     if levels < 2 or 4 * levels > len(codes):
         return False
-    if levels > y_ranks.max() + 1:  # finer than the target, as an honest mark of a class can be
+    if levels > len(np.unique(y)):  # finer than the target, as an honest mark of a class can be
         return False
     if len(np.unique(means)) < levels:  # two levels with the same mean are not different bands
         return False
-    order = np.argsort(y_ranks, kind="stable")
+    order = np.argsort(y, kind="stable")
     # The order of the levels was chosen to fit, which makes agreement by chance more likely.
-    return _in_step(means[order], y_ranks[order].astype(float), luck=levels * np.log(levels))
+    return _in_step(means[order], y[order], luck=levels * np.log(levels))
 
 
 def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
@@ -236,9 +236,10 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
     for edge in last_of_each_band.tolist():
         if edge < 2 or edge > len(spacings) - 3:
             return False
-        # The ten spacings on either side of the one that the cut goes through.
-        nearby = np.delete(spacings[max(edge - 10, 0) : edge + 11], min(edge, 10))
-        if spacings[edge] > TIGHT_CUT * np.median(nearby):
+        below, above = spacings[max(edge - 10, 0) : edge], spacings[edge + 1 : edge + 11]
+        if spacings[edge] > TIGHT_CUT * np.median(np.append(below, above)):
+            return False
+        if abs(np.log10(np.median(below) / np.median(above))) > 2:  # the two sides are in different units
             return False
     return True
 

@@ -34,6 +34,7 @@ GRAVITY = (
     "identifier",
 )
 FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
+NEARLY_PERFECT = 0.998  # of the target's variance; a law of nature gives that, and so does a leak
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 
 
@@ -103,6 +104,8 @@ def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
         caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     elif recipe.has_fit and end.spec.time is None and (copy := near_copy_of_target(end.evidence)) is not None:
         caveats["leak"] = f"check that {copy}, which alone nearly gives {end.target}, is known beforehand"
+    elif _skill(recipe) > NEARLY_PERFECT and "target_leak" not in caveats:
+        caveats["leak"] = f"the fit is nearly perfect, so check that no column was computed from {end.target}"
     elif "target_leak" not in caveats and _is_settled_by_few(recipe):
         which = names(end.separating)
         caveats["leak"] = (

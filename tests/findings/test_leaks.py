@@ -90,6 +90,9 @@ HONEST = {
     "a noisy rate": lambda d: d[["games", "lost"]].assign(y=(100 * d.lost / d.games + 0.3 * d.e).round(2)),
     "a step in time": lambda d: d[["t"]].assign(post=d.t >= 200, y=2.3 * d.t + 8 * (d.t >= 200) + 2 * d.e),
     "the same, shuffled": lambda d: HONEST["a step in time"](d).sample(frac=1, random_state=0),
+    "a huge effect of a label": lambda d: d[["c"]].assign(
+        arm=np.where(d.a > 0, "new", "old"), y=20 * (d.a > 0) + d.e
+    ),
     "a huge effect": lambda d: d[["c"]].assign(treated=d.a > 0, y=20 * (d.a > 0) + d.e),
 }
 
@@ -163,3 +166,14 @@ def test_one_dummy_of_a_full_set_is_given_by_the_others():
     report = months.assign(month=np.arange(240) % 12).collin.report("m_6")
     assert findings(report, "target_leak") == [("problem", set(months) - {"x", "m_6"})]
     assert steps(report)["error"].iloc[-1] > 0.05
+
+
+def test_a_nearly_perfect_fit_is_no_leak_but_the_verdict_asks_about_it():
+    report = HONEST["unit coefficients"](columns(0)).collin.report("y")
+    assert "check that no column was computed from y" in report.verdict
+
+
+def test_an_equation_has_the_digits_that_make_it_hold():
+    t = np.arange(1, 121)
+    frame = pd.DataFrame({"t": t, "m": (t - 1) % 12 + 1, "y": 1988 + (t - 1) // 12, "c": columns(0).c[:120]})
+    assert "0.08333 t - 0.08333 m" in words(frame.collin.report("y"))
