@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
-from .._findings.target import is_two_valued
+from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._types import Name
 from .._wording import figure, names, verb

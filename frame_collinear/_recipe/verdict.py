@@ -9,7 +9,8 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
-from .._findings.target import constant_target, find_leak, is_two_valued, near_copy_of_target
+from .._findings.settling import is_two_valued
+from .._findings.target import constant_target, find_leak, near_copy_of_target
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
 from .edits import Drop

@@ -25,7 +25,7 @@ PAGES = {
 
 
 @pytest.fixture(autouse=True)
-def _like_a_session(tmp_path, monkeypatch):
+def _like_a_terminal(tmp_path, monkeypatch):
     """Tables print at full width, and files are written to an empty folder."""
     monkeypatch.chdir(tmp_path)
     with pd.option_context("display.width", 200, "display.max_columns", 20, "display.max_colwidth", 90):

@@ -1,0 +1,51 @@
+"""Single columns that nearly settle a two-valued target. The data cannot tell whether they are honest."""
+
+import numpy as np
+
+from .._types import Floats, Ints, Name
+from .finding import Evidence
+
+# A column nearly settles a two-valued target if it leaves at most this share of the errors of always
+# guessing the commoner value.
+FEW_ERRORS = 0.1
+
+
+def is_two_valued(evidence: Evidence) -> bool:
+    """Whether the target has exactly two values in the sample."""
+    slot, sample = evidence.problem.target, evidence.sample
+    return slot is not None and len(np.unique(sample.terms[slot][sample.used])) == 2
+
+
+def settling_columns(evidence: Evidence) -> dict[Name, float]:
+    """The columns that alone nearly settle a two-valued target, with the share of rows each gets right."""
+    sample, slot = evidence.sample, evidence.problem.target
+    if slot is None or not is_two_valued(evidence):
+        return {}
+    values = sample.terms[slot][sample.used]
+    y = values == values.max()
+    rarer = min(y.sum(), (~y).sum())
+    found = {}
+    for name in evidence.columns if rarer >= 10 else ():
+        if name in sample.codes:
+            errors = _errors_by_level(sample.codes[name][sample.used], y)
+        else:
+            errors = _errors_by_threshold(sample.numbers[name][sample.used], y)
+        if errors <= FEW_ERRORS * rarer:
+            found[name] = 1 - errors / len(y)
+    return found
+
+
+def _errors_by_level(codes: Ints, y: Floats) -> int:
+    """The rows that the majority of the other rows in their level gets wrong. A tie counts as wrong."""
+    rows, ones = np.bincount(codes), np.bincount(codes, y)
+    alike = np.where(y, ones[codes], rows[codes] - ones[codes]) - 1
+    return int((2 * alike <= rows[codes] - 1).sum())
+
+
+def _errors_by_threshold(x: Floats, y: Floats) -> int:
+    """The rows that the best single threshold gets wrong."""
+    order = np.argsort(x, kind="stable")
+    ones_below = np.cumsum(y[order])
+    zeros_above = (len(y) - ones_below[-1]) - (np.arange(1, len(y) + 1) - ones_below)
+    errors = (ones_below + zeros_above)[:-1][np.diff(x[order]) > 0]
+    return int(np.minimum(errors, len(y) - errors).min(initial=len(y)))
