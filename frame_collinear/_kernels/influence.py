@@ -66,7 +66,7 @@ def condition_without(rows: Scores, design: Array) -> Array:
         window = slice(start, start + step)
         u, complement = rows.values[-1 - rank : -1, window].T, rows.squares[-1, window]
         if len(rows.values) > rank + 1:
-            beside_means = 1.0 - rows.squares[0, window]
+            beside_means = xp.maximum(1.0 - rows.squares[0, window], 1e-12)  # zero if the effects fit a row
             u, complement = u / xp.sqrt(beside_means)[:, None], complement / beside_means
         # The floors keep the matrix of a row of leverage 1 regular. Its value comes from a real deletion.
         damped = u / (1.0 + xp.sqrt(xp.maximum(complement, 1e-12)))[:, None]
