@@ -78,6 +78,9 @@ FOUND = {
         Model("x*", bound=False, weights="w"),
         (Call("loocv_of_columns", {"lams": 700.0}),),
     ),
+    "a row that the fixed effects fit exactly": Case(
+        Data(47642, 11, 16), Model(absorb=("t", "s")), (Call("influence", {"top": None}),)
+    ),
     "prune says when it leaves an exact dependency": Case(
         Data(236131, 16, 27),
         Model("x0 + x*"),
