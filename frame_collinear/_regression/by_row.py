@@ -41,6 +41,8 @@ from .spectrum import Spectrum
 # Under some sum (see `ByRow._doubtful`), the formula for a row of a wide design keeps under eight digits.
 # That sum grows with the condition number, between these bounds. The upper one spares the ordinary rows.
 WEAK_SHARES = (1e-7, 1e-4)
+# With this many rows a refit is dear, so it is kept for a row whose sum is this share of the usual one.
+MANY_ROWS, STANDS_OUT = 200, 1e-4
 # Such rows are refitted, the worst first, for about a second of arithmetic.
 REFIT_OPERATIONS = 2e9
 
@@ -181,6 +183,9 @@ class ByRow(Holdout):
         ratios = singular.min(initial=np.inf) / singular
         sums = np.square(ratios) @ rows.squares[spectrum.free : -1]
         least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
+        # In a nearly square design the sums of all rows are small, and that alone costs few digits.
+        if problem.rows >= MANY_ROWS:
+            least = min(least, STANDS_OUT * np.median(sums))
         doubtful = np.flatnonzero(among & (sums < least))
         most = int(np.clip(REFIT_OPERATIONS / (problem.rows**2 * problem.size), 1, MOST_REFITS))
         return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
