@@ -65,11 +65,13 @@ def audited_gram(rows: Rows, shift: Floats, replacement: Replacement | None = No
 
     def kernel(block: Block) -> tuple[Array, Array]:
         gram = _block_gram(block, replacement)
+        is_unscreened = block.tally is None and block.xp is np
+        if is_unscreened and not np.isfinite(gram.sum() if gram.ndim == 1 else gram.trace()):
+            found_gaps.set()
+            block = rows.load(block.span, shift)
+            gram = _block_gram(block, replacement)
         if block.tally is not None:
             return gram, block.tally
-        if block.xp is np and not np.isfinite(gram.sum() if gram.ndim == 1 else gram.trace()):
-            found_gaps.set()
-            return kernel(rows.load(block.span, shift))
         tally = rows.sheet.empty_tally(block.xp)
         tally[-1] = block.values.shape[1] if block.weights is None else (block.weights > 0).sum()
         return gram, tally
