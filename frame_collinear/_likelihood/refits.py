@@ -34,6 +34,9 @@ LEAST_CURVATURE = 1e-3
 # One long step can jump over all that curvature. So Newton's method also takes over where the objective has
 # fallen to this share, or where some terms are not penalised and the held-out loss has grown by this ratio.
 COLLAPSE, SURGE = 0.01, 1.5
+# A mean held-out deviance of so many times 1 plus the fit's own comes from a row far outside the others. It
+# rests on a direction that the refit hardly sees, so Newton's method takes over there too.
+FAR_LOSS = 30.0
 # The share of the objective that rounding can hide.
 ROUNDING = 1e-9
 
@@ -110,6 +113,7 @@ class Refits:
         small = (self.full.deviance + ROUNDING * observations.unit) / observations.problem.rows
         may_separate = self.full.lam == 0 or self.solver.has_free_terms
         least_objective, most_loss = COLLAPSE * here.objective, SURGE * here.losses[:, 0] + small
+        far_loss = FAR_LOSS * (1.0 + self.full.deviance / observations.problem.weight)
         lengths = reach.copy()
         settled, flat = np.zeros(len(units), dtype=bool), reach * LEAST_CURVATURE > 1
         for _ in range(MOST_STEPS):
@@ -140,6 +144,7 @@ class Refits:
             settled = taken & (moved <= self.accuracy * (there.losses[:, 0] + small))
             flat = taken & (curvature < LEAST_CURVATURE * _dots(step, step))
             flat |= taken & (there.objective < least_objective[going])
+            flat |= settled & (there.losses[:, 0] > far_loss * there.losses[:, 2])
             if may_separate:
                 flat |= settled & (there.losses[:, 0] > most_loss[going])
             lengths = np.where(taken, 1.0, lengths * CUT)

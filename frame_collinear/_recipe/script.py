@@ -41,7 +41,8 @@ def script(recipe: Recipe, conversion: Sequence[str]) -> str:
         lines.append(")")
     if recipe.has_fit:
         lam = recipe.steps[-1].measured.lam
-        if np.isnan(lam) and end.separating:  # no lambda has a held-out error, but the fit needs one
+        has_no_maximum = end.separating or (end.spec.family and end.problem.wide)
+        if np.isnan(lam) and has_no_maximum:  # no lambda has a held-out error, but the fit needs one
             lam = USUAL_LAMBDA
         lines.append(f"fit = model.fit(lam={literal(lam)})" if lam > 0 else "fit = model.fit()")
 
