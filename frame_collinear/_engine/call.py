@@ -25,8 +25,9 @@ from .per_row import on_own_rows, score_rows
 from .prepare import Likelihood, Prepared, checked, prepare, stages_of
 from .reading import Reading
 
-# Up to so many terms BLAS's threads gain nothing, and would spin while the passes need the cores.
-THREADED_TERMS = 256
+# Up to so many terms BLAS's threads gain little. They spin while they wait for one another, so that on a busy
+# machine they can make a call many times as slow.
+THREADED_TERMS = 700
 MANY_TERMS = 1_000  # from here on, it is likely the terms-by-terms matrices that have used up the memory
 SQUARE_COPIES = 6  # about as many terms-by-terms matrices as an analysis holds at one time
 BATCH_CELLS_OF_FITS = 50_000_000  # 400 MB

@@ -21,6 +21,7 @@ from .._design.names import is_label, name_list, repeated
 from .._design.select import select
 from .._design.selection import Selection
 from .._design.spec import Spec
+from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Marked, Thresholds
 from .._findings.identifiers import find_identifiers, is_named_like_a_key
@@ -92,7 +93,8 @@ def open_model(
         unwanted = _Unwanted({}, [], [])
     elif gone:
         reading = Reading(source, spec, True, design.selection.without(gone))
-    _ = reading.found  # which leaves out any column that proves to be empty
+    with Call(reading, [], uses_y=True).sized(True):
+        _ = reading.found  # which leaves out any column that proves to be empty
     selection = reading.design.selection
     if selection.targets and not selection.keys and selection.time is None:
         findings += _about_repeated_subjects(widest, unwanted.repeated)

@@ -26,7 +26,7 @@ CALLS = {
 @pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 @pytest.mark.parametrize("name", CALLS)
 def test_no_cycle_of_references_holds_a_batch(name):
-    frame = correlated(300).assign(g=np.arange(300) % 23, h=np.arange(300) % 4)
+    frame = correlated(30_000).assign(g=np.arange(30_000) % 23, h=np.arange(30_000) % 4)
     query = pl.from_pandas(frame).lazy()
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
