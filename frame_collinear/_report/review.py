@@ -16,6 +16,7 @@ from .._errors import CollinError, counted
 from .._findings.detect import detect
 from .._findings.finding import Finding
 from .._findings.omissions import left_out, lost_rows
+from .._findings.series import serial
 from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
 from .._recipe.opening import Opening
@@ -45,6 +46,10 @@ class Review:
         self.model = next(step.after for step in recipe.steps if step.after.rows >= 2)
         self.examined = self.model  # the candidate that the findings are of; see `_findings_of_the_model`
         found = self._findings_of_the_model()
+        # Beside a leak the residuals are only what the computation left over, such as a fee by time of day.
+        without_leaks = [step.after for step in recipe.steps if step.action == "leak"][-1:]
+        if any(not list(serial(each.evidence)) for each in without_leaks):
+            found = [each for each in found if each.kind != "serial"]
         advised = [each.columns for each in found if each.kind == "serial"]  # their advice is the same
         found += [each for each in opening.findings if each.columns not in advised]
         found += left_out(opening.left_out)

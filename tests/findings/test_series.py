@@ -121,3 +121,10 @@ def test_batches_that_are_numbered_in_order_are_groups():
     frame, lot = independent(96, "xe"), np.arange(96) // 12
     report = frame[["x"]].assign(lot=lot, y=3 * np.sin(2.5 * lot) + frame.e).collin.report("y")
     assert findings(report, "serial") == [("note", {"lot"})]
+
+
+def test_like_errors_that_only_a_leak_leaves_are_no_finding():
+    frame = np.exp(3 + independent(400, "abc")).round(2).assign(day=pd.date_range("2020-01-01", periods=400))
+    report = frame.assign(y=frame.a + frame.b + 0.5 * (np.arange(400) % 40 < 10)).collin.report("y")
+    assert findings(report, "target_leak") == [("problem", {"a", "b"})]
+    assert findings(report, "serial") == []
