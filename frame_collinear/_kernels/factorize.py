@@ -21,7 +21,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from .._blocks.arrays import to_host
-from .._blocks.coded import cross, dense, project
+from .._blocks.coded import Coded, Values, cross, dense, project
 from .._blocks.rows import Block, Rows, add_each
 from .._blocks.strips import unbuffered
 from .._blocks.threads import single_threaded_blas
@@ -200,10 +200,20 @@ def gram_root(gram: Floats) -> Floats:
 
 
 def _rotated_gram(block: Block, rotation: Array) -> Array:
-    rotated = project(rotation, block.values)
+    rotated = project(rotation, _subtracted(block.values))
     return rotated @ rotated.T
 
 
 def _weak_products(block: Block, rotation: Array) -> tuple[Array, Array]:
-    weak = project(rotation, block.values)
-    return weak @ weak.T, cross(block.values, weak)
+    values = _subtracted(block.values)
+    weak = project(rotation, values)
+    return weak @ weak.T, cross(values, weak)
+
+
+def _subtracted(values: Values) -> Values:
+    """Take the fixed effects off coded columns before a rotation, and not after it.
+
+    A column that the effects explain is only rounding, so the rotation magnifies it by 1e16. Subtracting
+    afterwards would spread an error of that size over every column.
+    """
+    return dense(values) if isinstance(values, Coded) and values.less is not None else values
