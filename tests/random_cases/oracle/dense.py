@@ -190,9 +190,9 @@ def _arithmetic_rounding(values, sizes, w):
 
 def used_rows(frame, model, with_target=True):
     """The rows that are complete, have a positive weight, and are not alone in a level of a fixed effect."""
-    parts = [*model.term_list(frame), *model.absorb, model.weights, model.offset]
+    parts = [*model.term_list(frame), *model.absorb, model.weights]
     if with_target:
-        parts.append(model.target)
+        parts += [model.target, model.offset]
     names = reads(" ".join(filter(None, parts)))
     if model.missing == "level":
         names = [
@@ -228,7 +228,7 @@ def _check_far_values(x):
 
 
 def dense(frame, model, target, with_target=True):
-    """The matrices of a model. Without `with_target`, a gap in the target costs no row."""
+    """The model's matrices. Without `with_target`, a gap in the target or the offset costs no row."""
     used = used_rows(frame, model, with_target)
     if used.sum() < 2:
         raise NoAnswer("row|vary|distinct")  # scale() and poly() may be the first to notice
@@ -238,7 +238,9 @@ def dense(frame, model, target, with_target=True):
     _check_far_values(x)
     y, y_rounding = _target(frame, model, target, used) if with_target else np.zeros((2, len(rows)))
     w = rows[model.weights].to_numpy(float) if model.weights else np.ones(len(rows))
-    offset = numbers(model.offset, rows, frame)[0][:, 0] if model.offset else np.zeros(len(rows))
+    offset = (
+        numbers(model.offset, rows, frame)[0][:, 0] if model.offset and with_target else np.zeros(len(rows))
+    )
     result = Dense(
         model,
         encoding,
