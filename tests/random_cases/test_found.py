@@ -81,6 +81,12 @@ FOUND = {
     "a row that the fixed effects fit exactly": Case(
         Data(47642, 11, 16), Model(absorb=("t", "s")), (Call("influence", {"top": None}),)
     ),
+    "coded terms that the fixed effects explain": Case(
+        Data(939799, 148, 9, ("distinct_times", "unconnected_blocks")),
+        Model("x0 + C(many) + x0:C(many)", absorb=("f", "t", "s"), by="part"),
+        (Call("ols"),),
+        switches=("gram_pass",),
+    ),
     "prune says when it leaves an exact dependency": Case(
         Data(236131, 16, 27),
         Model("x0 + x*"),
