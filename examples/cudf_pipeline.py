@@ -21,11 +21,11 @@ df = cudf.DataFrame(
     }
 )
 
-print(df.collin.dependencies(y="price").to_pandas())  # a result is a cuDF frame
+print(df.collin.dependencies(y="price").to_pandas().to_string())  # a result is a cuDF frame
 pruned = df.collin.prune(y="price", keep=["load", "wind", "sun"])
 fit = pruned.collin.fit("price", "loocv")
 print(fit.coef.to_pandas())
 
 df = fit.assign(df, "predicted", interval=0.95)  # values for each row stay on the device
 df["loo_resid"] = pruned.collin.residuals("price")["loo_resid"]
-print(df.head(3).to_pandas())
+print(df.head(3).to_pandas().to_string())
