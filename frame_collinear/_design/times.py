@@ -35,7 +35,7 @@ class Time:
 
 def time_key(source: Source, name: Name) -> Time:
     """Check that a column can put the rows in order, and return its key."""
-    (kind,) = source.frame.kinds([name])
+    kind = source.kind(name)
     if not kind.numeric:
         if not source.has_times(name):
             raise _unordered(name, kind)

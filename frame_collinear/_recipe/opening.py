@@ -135,13 +135,12 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
         name, rest = left.strip().strip("`"), tilde + right
     if not is_label(name) or name not in frame.places:
         return spec, [], []
-    if frame.kinds([name])[0].role not in (Role.TEXT, Role.CATEGORY):
+    if (role := source.kind(name).role) not in (Role.TEXT, Role.CATEGORY):
         return spec, [], []
     levels = survey_levels(source, {name: np.inf})[name]
     # Numbers that were read as text are better refused, with the advice to convert them.
     labels = [str(label) for label in list(levels.counts)[:200]]
-    is_text = frame.kinds([name])[0].role is Role.TEXT
-    disguise = messages.disguised(name, labels, frame.phrases) if is_text else None
+    disguise = messages.disguised(name, labels, frame.phrases) if role is Role.TEXT else None
     if (
         levels.distinct == 2
         and disguise

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from .._frames.base import Frame, Given, Look, Rescaling
+from .._frames.kinds import Kind, Role
 from .._kernels.fingerprint import Seen
 from .._progress import Progress
 from .._table import Table
@@ -100,6 +101,11 @@ class Source(ABC):
         if unseen := [name for name in names if name not in self._looks]:
             self._looks |= self._look_at(unseen)
         return {name: self._looks[name] for name in names}
+
+    def kind(self, name: Name) -> Kind:
+        """Return a column's kind. That of a Dask column of objects shows only in its values."""
+        (kind,) = self.frame.kinds([name])
+        return self.look_at([name])[name].kind if kind.role is Role.EMPTY else kind
 
     def _look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         return {name: self.frame.look(name) for name in names}

@@ -1,5 +1,7 @@
 """The steps of the recipe, on frames where the right ones are known."""
 
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -375,3 +377,12 @@ def test_an_identity_of_eight_digits_holds_to_rounding():
     parts = np.exp(9 + independent(300, "abc"))
     frame = parts.eval("total = a + b + c").round(2).assign(y=independent(300, "y", 1)["y"])
     assert findings(frame.collin.report("y"), "exact") == [("problem", {"a", "b", "c", "total"})]
+
+
+def test_text_that_dask_holds_as_objects_is_text():
+    frame = independent(90, "aby").assign(kind=pd.Series(list("uvw") * 30, dtype=object))
+    with dask.config.set({"dataframe.convert-string": False}):
+        native = dd.from_pandas(frame, 2)
+        assert "kind has 3 labels" in native.collin.report("kind").verdict
+        with pytest.raises(CollinError, match="'kind' is text"):
+            native.collin.model("y", time="kind").loocv()
