@@ -105,7 +105,8 @@ class Source(ABC):
     def kind(self, name: Name) -> Kind:
         """Return a column's kind. That of a Dask column of objects shows only in its values."""
         (kind,) = self.frame.kinds([name])
-        return self.look_at([name])[name].kind if kind.role is Role.EMPTY else kind
+        is_unknown = kind.role is Role.EMPTY and name in self.frame.places
+        return self.look_at([name])[name].kind if is_unknown else kind
 
     def _look_at(self, names: Sequence[Name]) -> dict[Name, Look]:
         return {name: self.frame.look(name) for name in names}
