@@ -37,13 +37,18 @@ def nonzero(divisors: Floats) -> Floats:
 
 
 def invert_triangle(triangle: Floats) -> Floats:
-    """The inverse of an upper triangular matrix; infinite if it is singular."""
+    """The inverse of an upper triangular matrix; infinite if it is singular.
+
+    With X = QR, the columns of `X @ inverse` are orthonormal only if `R @ inverse` is the identity to
+    rounding. LAPACK makes sure of `inverse @ R` instead, and the other product can be worse by the condition
+    number. So it is given the transpose.
+    """
     if not triangle.size:
         return triangle.copy()
     # SciPy has threads of its own, which would spin against NumPy's.
     with single_threaded_blas() if len(triangle) > GRAM_SIZE else nullcontext():
-        inverse, singular = lapack.dtrtri(triangle)
-    return np.full_like(triangle, np.inf) if singular else inverse
+        inverse, singular = lapack.dtrtri(triangle.T, lower=True)
+    return np.full_like(triangle, np.inf) if singular else inverse.T
 
 
 def condition(triangle: Floats) -> float:
