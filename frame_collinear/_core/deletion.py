@@ -10,23 +10,50 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._blocks.rows import Rows
+from .._blocks.rows import Block, Rows
 from .._kernels.factor import Factor
 from .._kernels.factorize import FAST_VIF_SUM
 from .._kernels.forms import Forms
 from .._kernels.leverage import Scores, Scoring, interpolated, leverage
 from .._kernels.picking import Picked, pick_rows
 from .._passes import Pass, Steps
-from .._types import Bools, Floats, Ints
+from .._types import Array, Bools, Floats, Ints
 from .leaving import as_block, leave_out_each
+from .linalg import lengths
 from .problem import Problem
+
+# Up to so many rows times squared terms, a refit takes a few milliseconds.
+SMALL_OPERATIONS = 1e7
+# From this condition number the VIFs are in the hundreds of thousands, which those of few data are.
+ILL_CONDITIONED = 500.0
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether refits are so cheap that every row in doubt can have one."""
+    return problem.rows * max(problem.size, 10) ** 2 <= SMALL_OPERATIONS
+
+
+def is_delicate(problem: Problem) -> bool:
+    """Whether a problem is small, and so ill-conditioned that real refits are worth more than shortcuts."""
+    if not is_small(problem):
+        return False
+    x = problem.x
+    # What fixed effects leave of a term still has the rounding of the whole term.
+    shrinkage = np.maximum(lengths(problem.total_factor.root[:, x.slots]) / x.norms * ~x.constant, 1.0)
+    if x.rank.row_spectrum is not None:  # the first terms of a wide design can be a poor basis by chance
+        return bool(shrinkage.max() / x.rank.row_spectrum.singular[-1] > ILL_CONDITIONED)
+    return bool(np.linalg.norm(shrinkage[x.basis.independent, None] * x.basis.inverse) > ILL_CONDITIONED)
 
 
 def leverage_floor(problem: Problem) -> float:
     """The complement under which a row is extreme: where subtraction leaves fewer than about eight digits.
 
     It is at most 1e-3, so that the extreme rows stay few, and lower where each refit takes several passes.
+    A small problem always has the highest, since an outlier that is fitted well leaves residuals that have
+    lost digits before they are divided.
     """
+    if is_small(problem):
+        return 1e-3
     if not problem.transform.row_by_row and problem.transform.refit:
         return 1e-6
     return float(np.clip(1e8 * problem.x.accuracy, 1e-6, 1e-3))
@@ -85,6 +112,17 @@ def delete_extreme(problem: Problem, scoring: Scoring) -> Steps[Deleted]:
     floor = leverage_floor(problem)
     picked = yield highest_leverage(problem, scoring, problem.parameters + 1, 1 - 2 * floor)
     return (yield from delete(problem, scoring, picked, scoring.scores(picked.values).squares[-1] < floor))
+
+
+def delete_worst_fitted(problem: Problem, scoring: Scoring) -> Steps[Deleted]:
+    """Fit without the row of the largest residual, unless that row is extreme."""
+    picked = yield pick_rows(_squared_residuals, scoring, count=1, **problem.block_options)
+    is_ordinary = scoring.scores(picked.values).squares[-1] >= leverage_floor(problem)
+    return (yield from delete(problem, scoring, picked, is_ordinary))
+
+
+def _squared_residuals(block: Block, scoring: Scoring) -> Array:
+    return scoring.apply(block.values)[-1] ** 2
 
 
 def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> Steps[Deleted]:

@@ -83,6 +83,7 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
             extreme |= rss_without < floor * fit.rss
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares
+    leverage = np.where(rows.squares[-1] < floor, 1.0 - rows.squares[-1], leverage)
 
     is_top = np.zeros(len(leverage), dtype=bool)
     is_top[np.lexsort((picked.positions, -np.rint(leverage * LEVERAGE_GRID)))[:top]] = True

@@ -10,12 +10,13 @@ import numpy as np
 import scipy.linalg
 
 from .._blocks.arrays import maximum
-from .._core.deletion import delete_extreme, leverage_floor
+from .._core.deletion import delete_extreme, is_delicate, leverage_floor
 from .._core.equations import describe, exact_equations, involved_labels
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._kernels.factor import triangular
 from .._kernels.influence import elasticities, largest_elasticity
+from .._kernels.leverage import Scoring, all_scores
 from .._passes import Steps, block_pass
 from .._table import Table, Texts
 from .._types import Floats, Ints, Name
@@ -71,9 +72,27 @@ def _largest_elasticities(problem: Problem) -> Steps[Floats]:
     ):  # rounding has put the row on the other side of the floor
         return found[:-1]
     pulls = inverse @ deleted.computed.values[-1 - len(inverse) : -1]
+    if deleted.undetermined.any() and is_delicate(problem):
+        alone = deleted.undetermined
+        pulls[:, alone] = yield from _pulls_by_reflections(problem, columns, deleted.positions[alone])
     for i, exact in deleted.exact_pulls(problem).items():
         pulls[:, i] = exact[problem.raw.places] * sizes
     return np.maximum(found[:-1], elasticities(columns @ deleted.values, pulls, inverse @ inverse.T, first))
+
+
+def _pulls_by_reflections(problem: Problem, columns: Floats, positions: Ints) -> Steps[Floats]:
+    """inv(X'X) x for some rows x of a small design, from a QR decomposition of all its rows.
+
+    A row of leverage one has no refit. It has next to no part in a weak direction, and a product with the
+    inverse would leave rounding in the place of that part.
+    """
+    scoring = Scoring(np.pad(columns, ((0, 1), (0, 0))), np.zeros(len(columns)))
+    table = np.hstack((yield all_scores(scoring, **problem.block_options)))
+    table = table[:, np.argsort(-lengths(table[2:]))]  # with the longest first, light rows keep their digits
+    q, triangle = np.linalg.qr(table[2:-1].T)
+    return np.asarray(
+        scipy.linalg.solve_triangular(triangle, q[(table[0] == positions[:, None]).argmax(1)].T)
+    )
 
 
 def _to_columns(problem: Problem) -> Floats:

@@ -214,7 +214,7 @@ def _evenly(count: int, most: int) -> list[slice]:
 
 
 def all_scores(scoring: Scoring, **options: Any) -> Pass:
-    """The pass that fetches each used row's position, root weight and scores. Only for wide designs."""
+    """The pass that fetches each used row's position, root weight and scores. Only for few rows."""
 
     def run(rows: Rows) -> list[Floats]:
         def kernel(block: Block, scoring: Scoring) -> list[Array]:

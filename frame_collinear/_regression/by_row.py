@@ -14,7 +14,14 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.rows import Block, Rows
-from .._core.deletion import Deleted, delete_extreme, forms_of, leverage_floor
+from .._core.deletion import (
+    Deleted,
+    delete_extreme,
+    delete_worst_fitted,
+    forms_of,
+    is_delicate,
+    leverage_floor,
+)
 from .._core.leaving import MOST_REFITS
 from .._kernels.factor import EPSILON
 from .._kernels.leverage import (
@@ -166,14 +173,13 @@ class ByRow(Holdout):
         unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         self._refits = row_refits(spectrum, extreme)
-        if self._fits_every_row:
-            doubtful = self._doubtful(rows, ~unreached)
-            found = yield from refits_by_reading(spectrum, extreme.positions[doubtful])
-            self._refits = {int(doubtful[i]): refit for i, refit in found.items()}
+        doubtful = self._doubtful(rows, extreme.undetermined & (~unreached | is_delicate(problem)))
+        found = yield from refits_by_reading(spectrum, extreme.positions[doubtful])
+        self._refits |= {int(doubtful[i]): refit for i, refit in found.items()}
         return extreme
 
     def _doubtful(self, rows: Scores, among: Bools) -> Ints:
-        """Where every row has leverage one: the places of the few whose formula would lose its digits.
+        """The places of those rows of leverage one whose formula would lose its digits.
 
         As lambda goes to zero, one less a row's leverage is in proportion to the sum of (score / d)**2. That
         is tiny for a row that has next to no part in the weakest components, such as a far outlier.
@@ -182,10 +188,15 @@ class ByRow(Holdout):
         singular = spectrum.singular[spectrum.free :]
         ratios = singular.min(initial=np.inf) / singular
         sums = np.square(ratios) @ rows.squares[spectrum.free : -1]
-        least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
-        # In a nearly square design the sums of all rows are small, and that alone costs few digits.
-        if problem.rows >= MANY_ROWS:
-            least = min(least, STANDS_OUT * np.median(sums))
+        if is_delicate(problem):
+            least = np.inf
+        elif self._fits_every_row:
+            least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
+            # In a nearly square design the sums of all rows are small, and that alone costs few digits.
+            if problem.rows >= MANY_ROWS:
+                least = min(least, STANDS_OUT * np.median(sums))
+        else:
+            least = 0.0  # `correct_weak_scores` serves these rows
         doubtful = np.flatnonzero(among & (sums < least))
         most = int(np.clip(REFIT_OPERATIONS / (problem.rows**2 * problem.size), 1, MOST_REFITS))
         return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
@@ -213,15 +224,26 @@ class ByRow(Holdout):
     def residuals(self, lam: float) -> Steps[PerRow]:
         problem, fits = self.problem, RowFits(self.spectrum, lam)
         extreme = yield from self._extreme_rows(penalised=lam > 0)
-        patch = prefer_known(fits.of_scores, extreme.computed, extreme.scores, *fits.operands)
-        for i, refit in self._refits.items():
+        positions, patch = extreme.positions, self._patch(fits, lam, extreme, self._refits)
+        if is_delicate(problem) and self.spectrum.rss:
+            # The prediction of an outlier in the target is a small difference of two huge numbers.
+            worst = yield from delete_worst_fitted(problem, self.spectrum.scores)
+            own = self._patch(fits, lam, worst, row_refits(self.spectrum, worst))
+            positions, patch = np.append(positions, worst.positions), np.hstack([patch, own])
+        if np.isnan(patch).any():
+            warn_of_missing(problem, self.why_missing())
+        return replace(fits.per_row(), patch=(positions, patch))
+
+    def _patch(self, fits: RowFits, lam: float, rows: Deleted, refits: dict[int, Refit]) -> Floats:
+        """The columns of `residuals` for some rows that were really deleted."""
+        problem = self.problem
+        patch = prefer_known(fits.of_scores, rows.computed, rows.scores, *fits.operands)
+        for i, refit in refits.items():
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
             target = patch[0, i] + patch[1, i]
             if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
                 target = refit.group.shift[problem.target]
             if np.isfinite(held_out) and abs(patch[-1, i]) > 0:  # the two residuals differ by the complement
                 patch[1, i] *= held_out / patch[-1, i]
-            patch[-2:, i] = target - held_out, held_out
-        if np.isnan(patch).any():
-            warn_of_missing(problem, self.why_missing())
-        return replace(fits.per_row(), patch=(extreme.positions, patch))
+            patch[[0, -2, -1], i] = target - patch[1, i], target - held_out, held_out
+        return patch

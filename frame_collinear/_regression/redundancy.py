@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.deletion import is_delicate
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.leverage import column_errors
@@ -13,6 +14,9 @@ from .holdouts import holdout_for
 from .refits import Refit
 from .spectrum import Ridge, Spectrum, decompose
 
+# Up to so many terms of an ill-conditioned design are each fitted as a target, in a second at the worst.
+MOST_FITTED_SINGLY = 50
+
 
 def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
     """The result of `loocv` without a target."""
@@ -23,7 +27,8 @@ def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
         raise CollinError(f"{listing(terms.columns)}: none is numeric, so none can be predicted. Pass y=.")
     places = terms.starts[numeric]
     holdout = holdout_for((yield from decompose(problem, Ridge(None, ridge.scale))))
-    if ridge.penalty is None and isinstance(holdout, ByRow):
+    needs_refits = problem.size <= MOST_FITTED_SINGLY and is_delicate(problem)
+    if ridge.penalty is None and isinstance(holdout, ByRow) and not needs_refits:
         df, mse, se, gcv = (yield from _all_at_once(holdout, lam))[:, places]
     else:
         yield from holdout.prepare()

@@ -78,11 +78,12 @@ def refits_by_reading(spectrum: Spectrum, positions: Ints) -> Steps[dict[int, Re
         if problem.transform.refit is None:
             factors = yield Pass(partial(_without_and_alone, position), add_each, positional=True)
             other, alone = problem.on(factors[0]), factors[1]
-        elif (again := (yield from problem.transform.refit(positions[i : i + 1]))) is not None:
+        else:
+            again = yield from problem.transform.refit(positions[i : i + 1])
+            if again is None or again.rank < problem.transform.rank:
+                continue
             other = problem.refitted(again)
             alone = Factor.of_row(again.row, other.factor.shift, other.factor.audit)
-        else:
-            continue
         refits[i] = Refit(spectrum, with_scales(other, spectrum.penalty, spectrum.scales), alone)
     return refits
 
