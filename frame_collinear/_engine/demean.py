@@ -91,7 +91,9 @@ class Demeaning:
 
     def fit(self, total: Factor, tabs: tuple[CrossTabs, ...]) -> Steps[Demeaned]:
         """Take the effects out of the rows that have this factor and these cross-tabulations."""
-        dummies = yield from self._factorised(total, tabs)
+        dummies = Dummies.of(tabs[0], tabs[-1])
+        has_light_links = len(tabs) > 1 and dummies.error >= WELL_CONDITIONED  # a second table has weights
+        dummies = yield from self._corrected(dummies, total)
         spread = lengths(total.root)
         within = Within(self.absorbed, total.shift, self.screen, dummies.error < MOST_ERROR_FOR_CODES)
         sums = yield self._sums(within, with_codes=True)
@@ -99,10 +101,11 @@ class Demeaning:
 
         # Most designs need no refinement, which their factor shows. If it shows otherwise, it is made again.
         factor = None
-        if not sums.coded and dummies.error < WELL_CONDITIONED and _clear_of_rounding(total, spread):
+        is_plain = not sums.coded and not has_light_links and dummies.error < WELL_CONDITIONED
+        if is_plain and _clear_of_rounding(total, spread):
             factor = yield through(within.view, Pass(_factorize))
         if factor is None or not _clear_of_rounding(factor, spread):
-            within = yield from self._refined(within, dummies, spread[places])
+            within = yield from self._refined(within, dummies, spread[places], exactly=has_light_links)
             if sums.coded:
                 within, factor = yield from _with_codes(within, dummies, sums, total)
             else:
@@ -137,14 +140,12 @@ class Demeaning:
 
         return all_through(Rows.previous, steps(), positional=True)
 
-    def _sums(self, within: Within, *, with_codes: bool = False) -> Pass:
-        return through(
-            within.view, Pass(partial(sum_by_level, absorbed=self.absorbed, with_codes=with_codes))
-        )
+    def _sums(self, within: Within, *, with_codes: bool = False, bounds: Floats | None = None) -> Pass:
+        run = partial(sum_by_level, absorbed=self.absorbed, with_codes=with_codes, bounds=bounds)
+        return through(within.view, Pass(run))
 
-    def _factorised(self, total: Factor, tabs: tuple[CrossTabs, ...]) -> Steps[Dummies]:
-        """The system of the dummies. If forming it has cost digits, they are won back from the rows."""
-        dummies = Dummies.of(tabs[0], tabs[-1])
+    def _corrected(self, dummies: Dummies, total: Factor) -> Steps[Dummies]:
+        """If forming the system of the dummies has cost digits, win them back from the rows."""
         count = len(dummies.independent)
         if (
             dummies.error < WELL_CONDITIONED
@@ -164,10 +165,19 @@ class Demeaning:
                 break
         return dummies
 
-    def _refined(self, within: Within, dummies: Dummies, spread: Floats) -> Steps[Within]:
-        """Add the effects on the residuals to the effects, until what is left to add is mere rounding."""
+    def _refined(self, within: Within, dummies: Dummies, spread: Floats, *, exactly: bool) -> Steps[Within]:
+        """Add the effects on the residuals to the effects, until what is left to add is mere rounding.
+
+        Where only light rows link some levels, the residuals have to be summed `exactly`. The rounding of a
+        plain sum over the heavy rows would outweigh all that the light ones say.
+        """
+        root_weight = np.sqrt(dummies.totals[0].sum())
+        largest = root_weight * np.append(root_weight, spread)  # of any sum, by Cauchy and Schwarz
+        bounds = np.ldexp(4.0, np.frexp(largest)[1])
         for _ in range(MOST_REFINEMENTS):
-            sums = yield self._sums(within)
+            sums = (
+                (yield self._sums(within, bounds=bounds)).joined() if exactly else (yield self._sums(within))
+            )
             before, within = within, _with_effects(within, dummies, sums)
             # The squared length of what was just taken out is the change in the effects times the sums.
             changes = zip(within.effects, before.effects, sums.dense, strict=True)

@@ -101,19 +101,34 @@ class LevelSums:
         coded = [own + more for own, more in zip(self.coded, other.coded, strict=True)]
         return LevelSums(self.places, dense, coded)
 
+    def joined(self) -> "LevelSums":
+        """Add up the two parts of sums that were taken with `bounds`."""
+        return LevelSums(self.places, [np.add(*np.hsplit(table, 2)) for table in self.dense], self.coded)
 
-def sum_by_level(rows: Rows, absorbed: list[Absorbed], *, with_codes: bool) -> LevelSums:
-    """Sum the columns of the blocks in each level. Columns that are codes are summed only `with_codes`."""
+
+def sum_by_level(
+    rows: Rows, absorbed: list[Absorbed], *, with_codes: bool, bounds: Floats | None = None
+) -> LevelSums:
+    """Sum the columns of the blocks in each level. Columns that are codes are summed only `with_codes`.
+
+    `bounds` has a power of two for each dense column, which is well above any sum of it. Each value is then
+    split into a multiple of the last digit of that, whose sums are exact, and a tiny rest. The tables have
+    the sums of the first parts, and beside them those of the rests.
+    """
     places = rows.layout.places if rows.layout else np.arange(rows.width)
 
     def kernel(block: Block) -> LevelSums:
         values, dense, coded = block.values, [], []
-        columns = numbers(values)[0]
+        columns, weights = numbers(values)[0], ones(values)
+        if bounds is not None:
+            columns, weights, bound = columns * weights, block.xp.ones(len(weights)), block.xp.asarray(bounds)
+            coarse = (columns + bound[:, None]) - bound[:, None]
+            columns = block.xp.concatenate([coarse, columns - coarse])
         if block.xp is np and len(absorbed) > 1:  # SciPy would make this copy for each categorical
             columns = np.asfortranarray(columns)
         for each in absorbed:
             levels = each.levels(rows, block.span)
-            dense.append(sums_by(levels, each.size, columns, ones(values)))
+            dense.append(sums_by(levels, each.size, columns, weights))
             if with_codes and isinstance(values, Coded):
                 coded.append(_coded_sums(values, levels, each.size))
         return LevelSums(places, dense, coded)
