@@ -1,13 +1,16 @@
 """Split a model's R² among its terms, or among sets of them, by Shapley's rule (the LMG measure)."""
 
 from collections.abc import Mapping
-from itertools import islice
+from dataclasses import replace
+from itertools import compress, islice, product
 
 import numpy as np
 
+from .._core.deletion import is_small
 from .._core.equations import too_wide
 from .._core.linalg import lengths
 from .._core.problem import Problem
+from .._core.target import Target
 from .._diagnostics.wide import copies
 from .._errors import CollinError, listing
 from .._kernels.factor import triangular
@@ -18,6 +21,7 @@ from . import shapley
 from .sets import added_directions, terms_of_set
 
 MOST_EXACT = 20  # players, which have a million subsets
+MOST_REFITTED = 7  # players of a singular design whose subsets are each fitted, in under a tenth of a second
 MOST_EXACT_SECONDS = 120.0  # many wide categoricals can make even those subsets take hours
 LARGEST_SE = 0.001  # sampling ends when every share is known to a tenth of a percentage point
 LEAST_ORDERS = 128  # with fewer, the standard errors are themselves too uncertain to stop by
@@ -45,7 +49,11 @@ def importance(problem: Problem, sets: Mapping[Name, list[Name]], seed: int, pro
             f"With {problem.size:,} terms in {len(terms)} sets the exact shares would take too long, so they "
             "were sampled, and r2_se gives their error. For exact shares, join some columns with sets=."
         )
-    if exact:
+    if not problem.full_rank and len(terms) <= MOST_REFITTED and is_small(problem):
+        subsets = (compress(terms, chosen[::-1]) for chosen in product((False, True), repeat=len(terms)))
+        shares = shapley.shares_of(np.array([_r2_of(problem, *subset) for subset in subsets]))
+        errors = np.zeros_like(shares)
+    elif exact:
         progress.stage("splitting R²", 2 ** len(terms), "subsets")
         widest_first = triangular(root[:, np.concatenate([*(terms[i] for i in order), [-1]])])
         shares = shapley.exact_shares(widest_first, widths[order], progress.advance)[np.argsort(order)]
@@ -54,7 +62,9 @@ def importance(problem: Problem, sets: Mapping[Name, list[Name]], seed: int, pro
         shares, errors = _sample(problem, root, terms, seed, progress)
 
     target = problem.y.projection[0]
-    alone = [np.square(triangular(root[:, [*own, -1]])[: len(own), -1]).sum() for own in terms]
+    if not problem.full_rank and shares.any():  # give back the little that the penalty of the root has cost
+        shares *= (target @ target) / shares.sum()
+    alone = [_r2_of(problem, own) for own in terms]
     last = [np.square(target @ added_directions(problem, own).axes).sum() for own in terms]
     columns: dict[Name, Floats] = {
         "r2": shares,
@@ -63,6 +73,15 @@ def importance(problem: Problem, sets: Mapping[Name, list[Name]], seed: int, pro
         "r2_last": np.array(last),
     }
     return Table({"term": Texts(players)}, columns)
+
+
+def _r2_of(problem: Problem, *players: Ints) -> float:
+    """The R² of some players by themselves, with its own decision on their rank."""
+    if not players:
+        return 0.0
+    x, places = problem.x, np.sort(np.concatenate(players))
+    part = replace(x, slots=x.slots[places], bias=x.bias[places], memo={})
+    return float(np.square(Target(part, problem.target, problem.residual_df).projection[0]).sum())
 
 
 def _players(problem: Problem, sets: Mapping[Name, list[Name]]) -> dict[Name, Ints]:

@@ -26,11 +26,18 @@ LAPACK_CALL, LAPACK_CELL, LAPACK_FLOP = 1e-6, 3e-8, 1e-10
 def exact_shares(root: Floats, widths: Ints, advance: Callable[[int], None]) -> Floats:
     """The share of each player, from the R² of all subsets. Player i has the next `widths[i]` terms.
 
-    With m players, the share of i is the sum of (R²(S + i) - R²(S)) / (m C(m - 1, |S|)) over the subsets S
-    without i. Wide players should come first, while there are still few subsets to keep a root for.
+    Wide players should come first, while there are still few subsets to keep a root for.
     """
-    count = len(widths)
-    r2 = _subset_r2(root[:, :, None], np.zeros(1), widths, advance)[:, 0]
+    return shares_of(_subset_r2(root[:, :, None], np.zeros(1), widths, advance)[:, 0])
+
+
+def shares_of(r2: Floats) -> Floats:
+    """The share of each player, given the R² of each subset.
+
+    With m players, the share of i is the sum of (R²(S + i) - R²(S)) / (m C(m - 1, |S|)) over the subsets S
+    without i.
+    """
+    count = len(r2).bit_length() - 1
     sizes = np.zeros(1, dtype=np.uint8)
     for _ in range(count - 1):
         sizes = np.concatenate([sizes, sizes + 1])
