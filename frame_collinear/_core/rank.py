@@ -15,6 +15,7 @@ from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
 
 LARGEST_PANEL = 128  # so many columns are decomposed at a time, at which BLAS is about at full speed
 LEAST_MISFIT = 1e-10  # an equation that holds to this share of its term's length is always good enough
+CANCELLING = 1e-14  # or to this share of the lengths that it adds up, which no arithmetic can better by much
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,8 @@ class Rank:
                 sparse[needed[:, j]] = coefficients[needed[:, j], j]
             elif support.size:
                 sparse[needed[:, j]] = np.linalg.lstsq(support, inside[:, j], rcond=0.0)[0]
-            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= min(4 * noise[j], self._allowed):
+            allowed = max(self._allowed, CANCELLING * np.abs(sparse).sum())
+            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= min(4 * noise[j], allowed):
                 coefficients[:, j] = sparse
         return Basis(independent, dependent, rotation, triangle, inverse, coefficients), misfit
 

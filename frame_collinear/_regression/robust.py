@@ -23,6 +23,7 @@ from .._core.deletion import Deleted, delete_extreme, leverage_floor
 from .._core.problem import Problem
 from .._errors import listing
 from .._kernels import sandwich
+from .._kernels.factor import EPSILON
 from .._kernels.leverage import Scoring
 from .._passes import Pass, Steps
 from .._types import Bools, Floats, Name
@@ -198,9 +199,13 @@ def only_rounding(squared_scores: Floats, accuracy: Any, classical: Any) -> Bool
 def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> None:
     """An example is the mean of a level in which the target is constant."""
     problem = variances.request.problem
-    classical = problem.y.projection[1] / problem.residual_df
+    x, (coordinates, rss) = problem.x, problem.y.projection
+    # The rounding of the basis moves a residual in proportion to all residuals, which a close fit has little
+    # of. That of the terms moves it in proportion to their coefficients.
+    from_terms = EPSILON * np.linalg.norm(x.basis.inverse @ coordinates)
+    rounding = max(x.factor.error, x.accuracy * np.sqrt(rss), from_terms)
     variances.strike(
-        only_rounding(squared_scores, problem.x.accuracy, classical),
+        only_rounding(squared_scores, rounding, rss / problem.residual_df),
         "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
         "Merge the levels in which the target is constant, or use classical errors",
     )

@@ -211,9 +211,11 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
     """Find the components, with more care if the penalty has cost them digits."""
     sizes = problem.x.norms / scales  # the length of each scaled term
     found = _components(problem, form, sizes, checked=penalty is not None)
-    if found.error > REGRADE_FROM and problem.size <= MOST_GRADED_TERMS:
-        again = _components(problem, graded(form, sizes), sizes, checked=True)
-        found = min(found, again, key=lambda each: each.error)
+    # Exact dependencies that are kept apart mix the graded columns again, so the last try does without that.
+    for apart in (True,) if problem.full_rank else (True, False):
+        if found.error > REGRADE_FROM and problem.size <= MOST_GRADED_TERMS:
+            again = _components(problem, graded(form, sizes), sizes, checked=True, apart=apart)
+            found = min(found, again, key=lambda each: each.error)
     _refuse_lost_digits(problem, found.error, sizes)
     if penalty is None or isinstance(penalty, dict):  # nothing ties a constant term to the others
         found.directions[problem.x.constant] = 0.0
@@ -232,7 +234,9 @@ class _Components(NamedTuple):
     error: float  # by how much the directions, applied to the design, miss the axes; zero if not checked
 
 
-def _components(problem: Problem, form: StandardForm, sizes: Floats, *, checked: bool) -> _Components:
+def _components(
+    problem: Problem, form: StandardForm, sizes: Floats, *, checked: bool, apart: bool = True
+) -> _Components:
     """Take out what the penalty leaves free, and then the SVD of the rest in the penalty's standard form."""
     x = problem.x
     spans_rows = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
@@ -246,6 +250,8 @@ def _components(problem: Problem, form: StandardForm, sizes: Floats, *, checked:
         if not problem.full_rank:
             expansion = x.basis.expansion() * sizes / sizes[x.basis.independent, None]
     design = independent if expansion is None else independent @ expansion
+    if not apart:
+        independent, expansion = design, None
 
     free = _free_part(design, form, x.tolerance * sizes)
     penalised = independent if free is None else free.other_axes.T @ independent
