@@ -5,7 +5,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -58,13 +58,22 @@ def split_by_code(codes: Array, items: Array) -> Iterator[tuple[int, Array]]:
         start += count
 
 
-def checked_linalg(xp: Any) -> AbstractContextManager[Any]:
-    """Make a failed decomposition raise an error, which CuPy does only on request."""
+@contextmanager
+def checked_linalg(xp: Any) -> Iterator[None]:
+    """Make a failed decomposition raise an error, which CuPy does only on request.
+
+    CuPy raises NumPy's LinAlgError. It is given another type here, so that it can be told from the host's.
+    """
     if xp is np:
-        return nullcontext()
+        yield
+        return
     import cupyx
 
-    return cupyx.errstate(linalg="raise")
+    try:
+        with cupyx.errstate(linalg="raise"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise ArithmeticError(str(error)) from error
 
 
 def count_by(codes: Array, size: int, weights: Array | None = None) -> Array:

@@ -35,7 +35,7 @@ class CudfFrame(IndexedFrame):
         try:
             with self._device():
                 yield
-        except (CollinError, Warning):
+        except (CollinError, Warning, np.linalg.LinAlgError):  # the last is the host's: see `checked_linalg`
             raise
         except Exception as error:
             cause = (

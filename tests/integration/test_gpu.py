@@ -195,6 +195,26 @@ def test_a_failure_on_the_device_is_reported(call, monkeypatch):
         cudf.from_pandas(correlated()).collin.loocv("y", 1, np.arange(40) // 2)
 
 
+@pytest.mark.doubles
+def test_a_decomposition_that_fails_on_the_host_is_not_blamed_on_the_device(monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    with pytest.raises(np.linalg.LinAlgError):
+        cudf.from_pandas(correlated()).collin.vdp()
+
+
+@pytest.mark.doubles
+def test_a_decomposition_that_fails_on_the_device_is_reported(monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("eigenvalues did not converge")
+
+    monkeypatch.setattr(cupy.linalg, "eigh", fail)
+    with pytest.raises(CollinError, match=r"on the GPU failed.*did not converge"):
+        cudf.from_pandas(correlated()).collin.loocv("y", 1, np.arange(40) // 2)
+
+
 def test_a_target_on_the_device():
     frame = correlated()
     native, y = cudf.from_pandas(frame.drop(columns="y")), cupy.asarray(frame["y"].to_numpy())
