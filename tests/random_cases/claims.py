@@ -22,7 +22,7 @@ def digits_of(dense):
     """The relative error that any number of a model may have, however well it is conditioned."""
     if dense.model.family:
         return DIGITS_OF_LIKELIHOOD
-    if (dense.encoding.frame.dtypes == "float32").any() and dense.involved.any():
+    if dense.has_float32 and dense.involved.any():
         return DIGITS_OF_FLOAT32
     return DIGITS
 

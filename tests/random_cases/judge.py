@@ -5,6 +5,7 @@ import traceback
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -128,7 +129,8 @@ class _Oracle:
         if not any(re.search(reason, message, re.IGNORECASE) for reason in reasons):
             own = [self._reasons(call, *piece) for piece in self._pieces()]
             # With by=, a group that has no answer is missing. It is an error only if no group has one.
-            if not all(own) or not re.search("|".join(map("|".join, own)), message, re.IGNORECASE):
+            has_no_answer = bool(reasons) or all(own)
+            if not has_no_answer or not any(re.search(each, message, re.IGNORECASE) for each in chain(*own)):
                 gist = " ".join(re.sub(r"'[^']*'", "", message).replace(":", "").split()[:6])
                 raise Mismatch(f"refused, {gist}: {message} The case justifies {reasons + own}.")
 

@@ -38,6 +38,8 @@ def of_arguments(frame, model, call):
         yield r"I\("
     if "ref=1" in model.terms and not (frame["h"] == 1).any():
         yield "ref"
+    if re.search(r"`(C|factor)\(", " ".join(options.get("of", ()))):  # only its levels have coefficients
+        yield "term"
     if isinstance(options.get("penalty"), dict) and "x0" not in model.term_list(frame):
         yield "penalty"
 

@@ -92,6 +92,118 @@ FOUND = {
         Model("x0 + x*"),
         (Call("prune", {"max_vif": inf, "prefer": ["x1", "x0"], "max_loss": 0.02}),),
     ),
+    "clustered errors beside a light level and a near dependency": Case(
+        Data(871077, 18, 3, ("light_reference_level", "near_dependence")),
+        Model("x0 + x1 + x* + g", weights="w"),
+        (Call("ols", {"cluster": "c"}),),
+    ),
+    "small residuals of light rows are no rounding": Case(
+        Data(56512, 48, 4, ("light_reference_level", "true_outlier")),
+        Model("x0 + x* + C(h)", weights="w"),
+        (Call("ols", {"cov": "hc3"}),),
+    ),
+    "an interval is missing with its standard error": Case(
+        Data(337085, 24, 4, ("exact_sum", "large_means", "near_dependence")),
+        Model("x0 + C(many) + x0:C(many)", target="hit"),
+        (Call("ols", {"cov": "hc0"}),),
+    ),
+    "an outlier that is fitted well": Case(
+        Data(895929, 151, 4, ("shifted_part", "true_outlier")),
+        Model("x0 + x*", weights="w", absorb=("s",)),
+        (Call("loocv"),),
+    ),
+    "rows of leverage one beside a fill value": Case(
+        Data(40739, 7, 3, ("fill_value",)),
+        Model("x0 + x1 + g + x0:g", weights="w", absorb=("f",), by="part"),
+        (Call("loocv"),),
+    ),
+    "each column from the others when most rows are light": Case(
+        Data(111091, 5, 4, ("level_in_one_fold", "light_reference_level")),
+        Model("center(x0) + center(x1) + x*", bound=False, weights="w"),
+        (Call("loocv_of_columns"),),
+    ),
+    "a leverage of one in an ill-conditioned design": Case(
+        Data(217288, 12, 27, ("near_dependence", "true_outlier")),
+        Model("g + x0 + x1 + x*"),
+        (Call("influence"),),
+    ),
+    "the prediction of an outlier in the target": Case(
+        Data(979902, 54, 3, ("near_dependence", "outlier_in_target")),
+        Model("x0 + x1 + x*"),
+        (Call("residuals"),),
+    ),
+    "the fitted value of an outlier": Case(
+        Data(314190, 12, 3, ("true_outlier",)),
+        Model("x0 + x1 + g + x0:g", target="hit"),
+        (Call("residuals"),),
+    ),
+    "the elasticity to a row of leverage one": Case(
+        Data(716134, 34, 4, ("light_reference_level",)),
+        Model("C(h)", weights="w", by="part"),
+        (Call("sensitivity"),),
+    ),
+    "the shares of a wide design with a fill value": Case(
+        Data(593138, 11, 4, ("fill_value",)), Model("x0 + x* + g", by="part"), (Call("importance"),)
+    ),
+    "the share of a float32 copy": Case(
+        Data(197029, 12, 3, ("float32", "large_means", "perfect_fit", "shifted_copy")),
+        Model("x0 + x1"),
+        (Call("importance"),),
+    ),
+    "an equation whose terms cancel has no false member": Case(
+        Data(633060, 9, 25, ("true_outlier",)), Model("x0 + x1 + g + x0:g", absorb=("f",)), (Call("vdp"),)
+    ),
+    "effects that only light rows link": Case(
+        Data(822643, 19, 3, ("light_reference_level",)),
+        Model(weights="w", absorb=("t", "s")),
+        (Call("report"),),
+    ),
+    "rows of leverage one under effects and light weights": Case(
+        Data(617776, 27, 4, ("light_reference_level",)),
+        Model("C(h)", weights="w", absorb=("f", "t"), by="part"),
+        (Call("loocv"),),
+    ),
+    "a heavy row whose only partner is light": Case(
+        Data(822357, 28, 3, ("light_reference_level", "small_parts")),
+        Model("factor(h)", weights="w", absorb=("t:s",), by="part"),
+        (Call("compare"),),
+    ),
+    "prune warns when an exact drop costs ridge much": Case(
+        Data(156070, 4, 4), Model("g + x1 + x*"), (Call("prune"),)
+    ),
+    "a float32 copy in a wide design": Case(
+        Data(672747, 12, 37, ("float32", "shifted_copy")), Model("x0 + x1 + x*"), (Call("ridge_path"),)
+    ),
+    "a float32 copy that only centring makes exact": Case(
+        Data(378509, 12, 3, ("float32", "shifted_copy")),
+        Model("x0 + x1 + x0:x1", intercept=False),
+        (Call("vdp", {"center": True}),),
+    ),
+    "a penalty on differences in unlike units": Case(
+        Data(326212, 23, 3, ("odd_units",)),
+        Model("center(x0) + center(x1) + center(x0):center(x1)"),
+        (Call("residuals", {"penalty": "difference"}),),
+    ),
+    "a narrow dip of the error": Case(
+        Data(488455, 6, 3, ("true_outlier",)),
+        Model("g + x0 + x1 + x* + pos"),
+        (Call("prune_steps", {"prefer": ["x1", "x0"]}),),
+    ),
+    "a joint test that rests on light rows": Case(
+        Data(372197, 21, 4, ("light_reference_level",)),
+        Model("x0 + C(many) + x0:C(many)", weights="w"),
+        (Call("joint", {"cluster": "c"}),),
+    ),
+    "a wrong term where no group has an answer": Case(
+        Data(411766, 4, 3, ("gaps", "small_parts")),
+        Model(by="part"),
+        (Call("contrast", {"of": ["`x0` + `C(h, ref=1)`"]}),),
+    ),
+    "two reasons to refuse at once": Case(
+        Data(963472, 5, 3, ("small_parts",)),
+        Model(absorb=("s",), by="part", groups="fold"),
+        (Call("select_lambda"),),
+    ),
 }
 
 

@@ -94,6 +94,8 @@ def joint(dense, table, sets=None, **errors):
         if df:
             errors_of_set = covariance(dense, added, **errors)
             f = _wald(estimates, errors_of_set) / df
+            if np.isnan(f) and not np.isnan(row.f) and dense.has_light_rows:
+                f = _wald_from_root(estimates, errors_of_set) / df
             p = special.chdtrc(df, f * df) if dense.model.family else special.fdtrc(df, errors_of_set.df, f)
         lost = np.nan if dense.model.family else estimates @ estimates / dense.total_ss
         yield equal(f"df of {row.set}", row.df, df)
@@ -110,6 +112,16 @@ def _wald(estimates, errors):
     if 1e-15 < values[0] / values[-1] < 1e-7:
         raise Undecidable("a covariance is nearly singular")
     return estimates @ np.linalg.solve(errors.matrix, estimates) if values[0] > 1e-15 * values[-1] else np.nan
+
+
+def _wald_from_root(estimates, errors):
+    """Light rows can leave a covariance regular although it is singular to 15 digits. Its root shows that."""
+    if errors.root is None or np.isnan(errors.se).any():
+        return np.nan
+    axes, singular, _ = np.linalg.svd(errors.root, full_matrices=False)
+    if len(singular) < len(estimates) or not singular[-1] > 1e-14 * singular[0]:
+        return np.nan
+    return np.square(estimates @ axes / singular).sum() * np.square(singular).sum() / errors.matrix.trace()
 
 
 def importance(dense, table, sets=None):

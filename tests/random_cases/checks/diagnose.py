@@ -54,12 +54,13 @@ def vdp(dense, table, center=False, scale="unit"):
     dense = at_maximum(dense)
     if center:
         dense = dense.conventional.with_intercept()
+    columns = dense.span.matrix[:, dense.span.kept] @ dense.span.combinations  # dependencies are made exact
     if center or dense.model.absorb:
-        labels, columns, involved = dense.names, dense.within, dense.involved
+        labels, involved = dense.names, dense.involved
+        columns = dense.z_span.residuals(columns[:, dense.z.shape[1] :]) * ~dense.is_constant
         rank = dense.span.rank - dense.z_span.rank
     else:
         labels, involved, rank = dense.labels, dense.span.involved, dense.span.rank
-        columns = dense.span.matrix[:, dense.span.kept] @ dense.span.combinations
     if not rank:
         raise NoAnswer("varies|vary|zero")
     same("columns", table, ["component", "singular_value", "condition_index", *labels])

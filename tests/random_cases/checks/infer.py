@@ -23,6 +23,8 @@ def inference(table, name, estimate, errors, level):
     half = quantile(level, errors.df) * se
     yield equal(name, table[name], estimate, unit=se)
     yield equal("se", table["se"], se)
+    # An se with no sure digit may be missing, which the claim above has judged. What needs it then is too.
+    ratio, tail, half = (np.where(table["se"].isna(), np.nan, each) for each in (ratio, tail, half))
     yield equal("t", table["z" if "z" in table else "t"], ratio, unit=1)
     # A tail of exp(-t²/2) has the digits of t in its logarithm.
     logs = (np.log(np.maximum(p, 1e-280)) for p in (table["p_value"].to_numpy(float), 2 * tail))

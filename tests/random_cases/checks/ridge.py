@@ -111,13 +111,23 @@ def minimiser(refits):
     if np.isnan(mse).all():
         return np.nan
     best = len(grid) - 1 - np.nanargmin(mse[::-1])
-    if not 1 < best < len(grid) - 2:
-        return grid[best]
-    bounds = np.log(grid[[best - 1, best + 1]])
-    found = minimize_scalar(
-        lambda log: refits.errors(np.exp(log))[0][0], bounds=bounds, options={"xatol": 1e-7}
-    )
-    return np.exp(found.x)
+    # Beside an outlier a dip can be so narrow that the grid shows little of its depth.
+    dips = [i for i in range(2, len(grid) - 2) if mse[i] * (1 + 1e-9) < min(mse[i - 1], mse[i + 1])]
+    found = [_bottom(refits, *grid[i - 1 : i + 2]) for i in {*dips, best} if 1 < i < len(grid) - 2]
+    return min([(mse[best], grid[best]), *found], key=lambda each: each[0])[1]
+
+
+def _bottom(refits, low, lam, high):
+    """The least error between two lambdas, and its lambda. The second search has the finer tolerance."""
+    bounds = np.log([low / lam, high / lam])
+    for _ in range(2):
+        found = minimize_scalar(
+            lambda log, lam=lam: refits.errors(lam * np.exp(log))[0][0],
+            bounds=bounds,
+            options={"xatol": 1e-6 * np.ptp(bounds)},
+        )
+        lam, bounds = lam * np.exp(found.x), 2e-6 * np.ptp(bounds) * np.array([-1, 1])
+    return found.fun, lam
 
 
 def _chosen(dense, lam, got, options):

@@ -33,6 +33,7 @@ class Covariance(NamedTuple):
     matrix: np.ndarray
     df: float
     unknown: np.ndarray  # the combinations whose variance the residuals cannot show
+    root: np.ndarray | None = None  # of a sandwich that is a sum of squares, up to a factor
 
     @property
     def se(self):
@@ -78,16 +79,18 @@ def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     if cluster:
         keys = [dense.key(name) for name in np.atleast_1d(cluster)]
         matrix, df = _clustered(dense, scores, keys)
+        root = scores @ _dummies(keys[0]) if len(keys) == 1 else None
         for key in keys:
             unknown |= _sums_to_zero(dense, combinations, key)
     elif cov == "hac":
-        matrix, df = _newey_west(dense, scores, lags)
+        root, df = _newey_west(dense, scores, lags)
+        matrix = root @ root.T
         unknown |= _sums_to_zero(dense, combinations, dense.key(dense.model.time))
     else:
         power = {"hc0": 0, "hc1": 0, "hc2": 0.5, "hc3": 1}[cov]
-        scores = scores / np.where(alone, 1.0, complement) ** power
-        matrix = scores @ scores.T * (n / df if cov == "hc1" else 1)
-    return Covariance(matrix, np.inf if family else df, unknown)
+        root = scores / np.where(alone, 1.0, complement) ** power
+        matrix = root @ root.T * (n / df if cov == "hc1" else 1)
+    return Covariance(matrix, np.inf if family else df, unknown, root)
 
 
 def _dummies(key):
@@ -127,10 +130,11 @@ def _nested_levels(dense, keys):
 
 
 def _newey_west(dense, scores, lags):
+    """A root of the covariance, and its degrees of freedom."""
     sums = scores @ _dummies(dense.key(dense.model.time))
     times = sums.shape[1]
     if lags is None:
         lags = int(4 * (times / 100) ** (2 / 9))
     apart = np.abs(np.subtract.outer(np.arange(times), np.arange(times)))
-    matrix = sums @ np.maximum(1 - apart / (lags + 1), 0) @ sums.T
-    return matrix * dense.n / dense.residual_df, min(dense.residual_df, times - 1)
+    root = sums @ np.linalg.cholesky(np.maximum(1 - apart / (lags + 1), 0))
+    return root * np.sqrt(dense.n / dense.residual_df), min(dense.residual_df, times - 1)

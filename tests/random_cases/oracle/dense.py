@@ -12,6 +12,7 @@ from .span import DOUBTFUL, Span, lengths
 
 INTERCEPT = "(intercept)"
 JITTER = 0.05  # as a share of the rounding: small enough to leave every exact dependency exact
+LIGHT = 1e6  # a row that is lighter by this factor has a share in sums of squared scores of under 1e-12
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class Dense:
     @property
     def has_intercept(self):
         return self.z.shape[1] == 1 and not self.model.absorb
+
+    @cached_property
+    def has_float32(self):
+        return (self.encoding.frame.dtypes == "float32").any()
+
+    @cached_property
+    def has_light_rows(self):
+        return self.w.max() > LIGHT * self.w.min()
 
     @property
     def labels(self):
@@ -76,7 +85,9 @@ class Dense:
     def span_of(self, rows=slice(None), columns=slice(None)):
         """The span of some columns of the weighted design, on some rows."""
         weighted = self.root_w[:, None] * self.design
-        return Span(weighted[rows][:, columns], lengths(self._rounding[rows][:, columns]))
+        doubt = JITTER if self.jitter is not None and self.has_float32 else 0.0
+        noise = lengths(self._rounding[rows][:, columns])
+        return Span(weighted[rows][:, columns], noise, doubt, self.has_light_rows and bool(self.model.absorb))
 
     @cached_property
     def span(self):
@@ -98,7 +109,7 @@ class Dense:
     @cached_property
     def is_constant(self):
         """Whether z alone explains each column of x."""
-        beyond_z = self.span.combinations[self.z_span.rank :, self.z.shape[1] :]
+        beyond_z = self.span.equations[self.z_span.rank :, self.z.shape[1] :]
         return ~beyond_z.any(axis=0)
 
     @cached_property
@@ -165,10 +176,9 @@ class Dense:
         exact dependency holds only to their own rounding, and making it exact has to move them that far.
         """
         random = np.random.default_rng(seed)
-        has_float32 = (self.encoding.frame.dtypes == "float32").any()
 
         def moved(values, rounding, is_dependent):
-            if has_float32 and not is_dependent:
+            if self.has_float32 and not is_dependent:
                 rounding = np.minimum(rounding, 10 * _arithmetic_rounding(values, np.abs(values), self.w))
             return values + JITTER * rounding * random.uniform(-1, 1, values.shape)
 

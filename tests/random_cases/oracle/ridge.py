@@ -64,7 +64,16 @@ def penalty_of(dense, penalty=None, scale="auto"):
         matrix = np.diag([float(penalty.get(term, 1)) for term in dense.owners])
     values, vectors = np.linalg.eigh(matrix)
     is_free, vectors = values < 1e-10, vectors / scales[:, None]
-    return Penalty(scales, vectors[:, is_free], vectors[:, ~is_free] / np.sqrt(values[~is_free]))
+    free, root = vectors[:, is_free], vectors[:, ~is_free] / np.sqrt(values[~is_free])
+    return Penalty(scales, free, _graded(free, root, lengths(dense.within)) if ties_terms(penalty) else root)
+
+
+def _graded(free, root, sizes):
+    """A root of the same penalty whose later columns mix only the shorter terms, and so keep their digits."""
+    longest, others = np.split(np.argsort(-sizes), [free.shape[1]])
+    root = root - free @ np.linalg.solve(free[longest], root[longest])
+    root[longest], root[others] = 0.0, np.linalg.qr(root[others].T, mode="r").T
+    return root
 
 
 def _svd(matrix):

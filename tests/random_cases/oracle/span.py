@@ -10,6 +10,7 @@ from . import Undecidable
 # The manual calls a dependency exact if it holds to within the columns' rounding. That rounding is only an
 # estimate, so a residual of between these multiples of it can fairly be called either zero or not.
 DOUBTFUL = (0.5, 30.0)
+COARSE = 1e-8  # a relative rounding above this is that of float32
 
 
 def lengths(matrix):
@@ -17,7 +18,8 @@ def lengths(matrix):
 
 
 def inverse(triangle):
-    return dtrtri(triangle)[0] if len(triangle) else triangle
+    """By way of the transpose, with which LAPACK keeps `triangle @ inverse` nearest the identity."""
+    return dtrtri(triangle.T, lower=True)[0].T if len(triangle) else triangle
 
 
 def beyond_rounding(multiples):
@@ -27,19 +29,42 @@ def beyond_rounding(multiples):
     return multiples > 1
 
 
+def _careful_qr(matrix):
+    """Householder's method in long doubles, with each reflection aimed at the largest entry of its column.
+
+    LAPACK's would mix a light row into a heavy one that has a zero there, which costs it its digits.
+    """
+    r, mirrors = matrix.astype(np.longdouble), []
+    free, pivots = np.ones(len(r), dtype=bool), []
+    for j in range(r.shape[1]):
+        mirror = r[:, j] * free
+        pivot = np.where(free, np.abs(mirror), -1).argmax()
+        mirror[pivot] += np.copysign(np.sqrt(mirror @ mirror), mirror[pivot])
+        mirror /= np.sqrt(mirror @ mirror / 2) or 1
+        r[:, j:] -= np.outer(mirror, mirror @ r[:, j:])
+        free[pivot], pivots, mirrors = False, [*pivots, pivot], [mirror, *mirrors]
+    q = np.eye(len(r), dtype=np.longdouble)[:, pivots]
+    for mirror in mirrors:
+        q -= np.outer(mirror, mirror @ q)
+    return q.astype(float), np.triu(r[pivots]).astype(float)
+
+
 class Span:
     """Goes through the columns in order, and keeps each that the earlier ones do not explain.
 
     `matrix[:, kept]` is `q @ r`. `noise` is the length of the rounding error that each column can carry.
+    `doubt` is explained under `combinations`.
     """
 
-    def __init__(self, matrix, noise):
+    def __init__(self, matrix, noise, doubt=0.0, has_light_rows=False):
+        self.doubt = doubt
         self.matrix, self.noise = matrix, np.maximum(noise, 1e-140)  # a column of zeros has none
         kept = np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise))
         order = np.argsort(-lengths((matrix / self.noise).T))  # so that very light rows keep their digits
+        qr = _careful_qr if has_light_rows else np.linalg.qr
         while True:
             self.kept = kept[: len(matrix)]
-            q, self.r = np.linalg.qr(matrix[order][:, self.kept])
+            q, self.r = qr(matrix[order][:, self.kept])
             self.q = q[np.argsort(order)]
             own_noise = self.noise[self.kept]
             np.fill_diagonal(self.r, np.where(self.r.diagonal() == 0, 1e-9 * own_noise, self.r.diagonal()))
@@ -62,7 +87,22 @@ class Span:
 
     @cached_property
     def combinations(self):
-        """The matrix C for which `matrix[:, kept] @ C` is the whole matrix, with its true zeros exact."""
+        """The matrix C for which `matrix[:, kept] @ C` is the whole matrix.
+
+        Setting a coefficient within the rounding of float32 to zero moves the data in their seventh digit,
+        and leaving it is just as right. So a jittered model goes back by the share `doubt` of that move.
+        """
+        combinations = self.equations.copy()
+        if self.doubt and len(self.dropped):
+            columns = self.matrix[:, self.dropped]
+            coefficients, _, rounding = self._parts(columns, self.noise[self.dropped])
+            doubt = self.doubt * (rounding > COARSE * lengths(columns))
+            combinations[:, self.dropped] += doubt * (coefficients - combinations[:, self.dropped])
+        return combinations
+
+    @cached_property
+    def equations(self):
+        """The `combinations` in which each coefficient that is only rounding is exactly zero."""
         combinations = np.zeros((self.rank, self.matrix.shape[1]))
         combinations[np.arange(self.rank), self.kept] = 1.0
         if not len(self.dropped):
@@ -80,7 +120,7 @@ class Span:
     def null(self):
         """One column for each exact dependency, such that `matrix @ null` is zero."""
         null = np.eye(self.matrix.shape[1])[:, self.dropped]
-        null[self.kept] = -self.combinations[:, self.dropped]
+        null[self.kept] = -self.equations[:, self.dropped]
         return null
 
     @cached_property
