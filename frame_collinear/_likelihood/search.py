@@ -27,6 +27,10 @@ NEGLIGIBLE_IN_THE_TAIL = 1e-4
 # Under separation the deviance can fall for ever as lambda does, while the coefficients grow without bound.
 # The search then settles for a mean deviance that is this much above the least; less if events are rare.
 SLACK = 1e-3
+# A few rows near the boundary can keep it falling by more, although the fit hardly changes. So the search
+# also gives up this many standard errors, while the summed deviance of the fit itself rises by under 1. No
+# likelihood-ratio test could tell such fits apart.
+STANDARD_ERRORS = 2.0
 # A smooth curve needs one or two. More would chase the small jumps that refitting other rows makes.
 MOST_PARABOLAS = 4
 # A scan stops once the deviance is this share and two standard errors above the least.
@@ -40,6 +44,7 @@ class HeldOut(NamedTuple):
     deviance: float
     se: float
     mse: float
+    own: float  # the deviance of the fit on its own rows
 
 
 def lattice(step: int | Ints) -> Floats:
@@ -76,11 +81,14 @@ class Search:
     """One search. `measure` gives the held-out losses at a lambda; `usual` is the variance at the mean."""
 
     def __init__(
-        self, measure: Callable[[float], Steps[HeldOut]], ends: tuple[int, int], usual: float
+        self, measure: Callable[[float], Steps[HeldOut]], ends: tuple[int, int], usual: float, rows: int
     ) -> None:
         self._measure, (self._bottom, self._top) = measure, ends
-        self._slack = SLACK * min(4 * usual, 1.0)  # the variance of a fair coin is a quarter
-        self.floor = 0.0  # if the search has settled: its choice, below which there is nothing to show
+        rarity = min(4 * usual, 1.0)  # the variance of a fair coin is a quarter
+        self._slack, self._own_slack = SLACK * rarity, rarity / rows
+        self.floor = 0.0  # if the search has settled: the lambda below which there is nothing to show
+        self.ran_off = False  # whether it was drawn toward a lambda of 0, at which there is no fit
+        self._found: dict[float, HeldOut] = {}
         self._deviances: dict[float, float] = {}  # by lambda; infinite where there is none
         self._steps: dict[int, float] = {}  # the same for the points of the lattice
 
@@ -116,13 +124,19 @@ class Search:
                 stride *= 2
 
         best = self._best_step()
+        is_lowest = all(np.isinf(deviance) for step, deviance in self._steps.items() if step < best)
         if best == max(self._steps):
             yield from self._try(np.inf)
-        elif all(np.isinf(deviance) for step, deviance in self._steps.items() if step < best):
-            if np.isnan((yield from self._try(0.0)).deviance) and self._choice() < np.inf:
-                return (yield from self._settle(best))
-        else:
+            return self._choice()
+        if not is_lowest:
             yield from self._refine()
+        if not self._choice() < np.inf:
+            return self._choice()
+        if is_lowest or best < self._bottom or self._found[self._choice()].own < self._slack:
+            unpenalised = yield from self._try(0.0)
+            self.ran_off = bool(np.isnan(unpenalised.df))
+            if self.ran_off or (is_lowest and np.isnan(unpenalised.deviance)):
+                yield from self._settle(best, is_lowest)
         return self._choice()
 
     def _best_step(self) -> int:
@@ -152,13 +166,19 @@ class Search:
             return False
         return lowest > self._bottom or self._steps[above] - deviance > NEGLIGIBLE_IN_THE_TAIL * deviance
 
-    def _settle(self, lowest: int) -> Steps[float]:
-        """Go back up from the lowest point, a decade at a time, as far as that costs next to nothing."""
-        step, allowed = lowest, self._steps[lowest] + self._slack
-        while step < self._top and (yield from self._try_step(step + PER_DECADE)).deviance <= allowed:
-            step += PER_DECADE
-        self.floor = float(lattice(step))
-        return self.floor
+    def _settle(self, best: int, is_lowest: bool) -> Steps[None]:
+        """Raise the floor from the best point, a decade at a time, while that costs nothing measurable."""
+        least = self._found[self._choice()]
+        if is_lowest:
+            self.floor = float(lattice(best))
+        for step in range(best + PER_DECADE, self._top + PER_DECADE, PER_DECADE):
+            found = yield from self._try_step(step)
+            allowed = least.deviance + self._slack
+            if self.ran_off and found.own <= least.own + self._own_slack:
+                allowed += STANDARD_ERRORS * found.se
+            if not found.deviance <= allowed:
+                return
+            self.floor = float(lattice(step))
 
     def _refine(self) -> Steps[None]:
         """Go to the vertex of the parabola, in log(lam), through the best point and its two neighbours."""
@@ -178,7 +198,8 @@ class Search:
 
     def _choice(self) -> float:
         """The lambda of least deviance, and the largest of equals. NaN if none has a deviance."""
-        best = min(self._deviances, key=lambda lam: (self._deviances[lam], -lam))
+        lams = (lam for lam in self._deviances if lam >= self.floor)
+        best = min(lams, key=lambda lam: (self._deviances[lam], -lam))
         return best if np.isfinite(self._deviances[best]) else np.nan
 
     def _try_step(self, step: int) -> Steps[HeldOut]:
@@ -188,6 +209,6 @@ class Search:
         return found
 
     def _try(self, lam: float) -> Steps[HeldOut]:
-        found = yield from self._measure(lam)
+        found = self._found[lam] = yield from self._measure(lam)
         self._deviances[lam] = np.inf if np.isnan(found.deviance) else found.deviance
         return found

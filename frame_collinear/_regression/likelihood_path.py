@@ -41,7 +41,7 @@ GUESS_STEP, SEARCH_STEP = 0.03, 3e-4
 TABLE_STEP = 1e-7
 # How far beyond the end of a user's grid the deviance is tried. It must outrun the roughness of the curve.
 PROBE = 1.5
-NO_FIT = HeldOut(np.nan, np.nan, np.nan, np.nan)
+NO_FIT = HeldOut(np.nan, np.nan, np.nan, np.nan, np.nan)
 
 
 class LikelihoodPath(Path):
@@ -63,11 +63,11 @@ class LikelihoodPath(Path):
         self._why: dict[float, str] = {}  # for each lambda whose deviance is missing
         self._failures: dict[float, NoFitError] = {}  # the lambdas at which a fit did not converge
         self._best: float | None = None
-        self._floor = 0.0  # see `Search.floor`
+        self._floor, self._ran_off = 0.0, False  # see `Search`
         self._working: tuple[float, Spectrum] | None = None
 
     def errors(self, lams: Floats) -> Steps[Errors]:
-        _, deviance, se, _ = yield from self._measure_each(lams)
+        _, deviance, se, *_ = yield from self._measure_each(lams)
         return Errors(deviance, se)
 
     def best(self) -> Steps[Point]:
@@ -88,18 +88,20 @@ class LikelihoodPath(Path):
                 f"The rule {lam!r} has no answer here. {self.why_missing()}, whatever lambda is. "
                 "Give lam a number."
             )
+        self._warn_of_separation()
         return value
 
     def curve(self, lams: Floats | None) -> Steps[Table]:
         given = lams is not None
         if lams is None:
             chosen = yield from self._best_lambda()
+            self._warn_of_separation()
             lams = np.union1d(self._default_grid(), [] if np.isnan(chosen) else [chosen])
             lams = lams[lams >= self._floor]
             # Under separation the smallest lambdas have no fit. That needs no warning here.
             known = ~np.isnan((yield from self._measure_each(lams))[1])
             lams = lams[known] if known.any() else lams
-        df, deviance, se, mse = yield from self._measure_each(lams)
+        df, deviance, se, mse, _ = yield from self._measure_each(lams)
         for lam in self._failures.keys() & lams.tolist():
             raise self._failures[lam]
         best = best_1se = np.zeros(len(lams), dtype=bool)
@@ -117,8 +119,9 @@ class LikelihoodPath(Path):
         chosen = {"loocv": (yield from self.best()).lam, "1se": (yield from self._within_one_se())}
         if np.isnan(chosen["loocv"]):
             self.problem.warn(f"{self.why_missing()}, whatever lambda is. So no rule has an answer.")
+        self._warn_of_separation()
         lams = np.array([chosen.get(rule, np.nan) for rule in RULES])
-        df, deviance, _, mse = np.array([self._measured.get(lam, NO_FIT) for lam in lams.tolist()]).T
+        df, deviance, _, mse, _ = np.array([self._measured.get(lam, NO_FIT) for lam in lams.tolist()]).T
         return Table({"rule": Texts(RULES)}, {"lam": lams, "df": df, "deviance": deviance, "mse": mse})
 
     def coefficient_table(self, lam: float) -> Steps[Table]:
@@ -233,7 +236,8 @@ class LikelihoodPath(Path):
         deviance, se = Errors.from_sums(
             shares, self.problem.rows if self._folds is None else self._folds.count
         )
-        return HeldOut(fit.df, float(deviance), float(se), totals.squared_error / totals.weight)
+        mse, own = totals.squared_error / totals.weight, fit.deviance / self.problem.weight
+        return HeldOut(fit.df, float(deviance), float(se), mse, own)
 
     def _is_undetermined(self, lam: float) -> Steps[bool]:
         """Whether the other rows say nothing about some held-out one. That is as in least squares."""
@@ -265,12 +269,12 @@ class LikelihoodPath(Path):
         rows, size, usual = self.problem.rows, self._observations.size, self._observations.usual_variance
         guess = (yield from self._guess()) if rows >= max(MANY_ROWS, ROWS_A_COMPONENT * size) else None
         if guess is not None:
-            search = Search(partial(self._hold_out, last_step=SEARCH_STEP), self._ends(), usual)
+            search = Search(partial(self._hold_out, last_step=SEARCH_STEP), self._ends(), usual, rows)
             best = yield from search.from_guess(guess)
         else:
-            search = Search(self._measure, self._ends(), usual)
+            search = Search(self._measure, self._ends(), usual, rows)
             best = yield from search.from_scan(thorough=rows * size**2 <= CHEAP_FIT)
-        self._floor = search.floor
+        self._floor, self._ran_off = search.floor, search.ran_off
         return best
 
     def _guess(self) -> Steps[int | None]:
@@ -297,6 +301,13 @@ class LikelihoodPath(Path):
             if (yield from self._measure(lam)).deviance <= best.error + best.se:
                 return lam
         return best.lam
+
+    def _warn_of_separation(self) -> None:
+        if self._ran_off:
+            self.problem.warn(
+                f"{self._why[0.0]}. A smaller lambda than {self._best:.4g} would inflate the coefficients, "
+                "and would not predict measurably better. The penalty, and not the data, sets their size."
+            )
 
     def _warn_of_missing(self, subject: str, lam: float) -> None:
         if lam == 0:

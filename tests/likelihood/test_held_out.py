@@ -161,7 +161,8 @@ def test_the_one_row_that_keeps_the_classes_from_separating_is_refitted_to_the_e
 def test_classes_with_a_wide_margin_do_not_drive_lambda_to_nothing(monkeypatch, many_rows):
     monkeypatch.setattr(likelihood_path, "MANY_ROWS", many_rows)
     frame = drawn("binomial", 300).assign(y=lambda df: df["c"] > 0, c=lambda df: df["c"] + 3 * df["y"], w=1)
-    curve = both(frame, "binomial")[0].loocv()
+    with pytest.warns(CollinWarning, match="separation: 'c' predicts.*A smaller lambda"):
+        curve = both(frame, "binomial")[0].loocv()
     assert curve["best"].iloc[0]
     assert 1e-3 < curve.index[0] < 1
     assert curve["deviance"].iloc[0] < 1.1e-3
@@ -178,3 +179,30 @@ def test_a_heavy_row_that_is_the_only_event_has_no_deviance():
     model = frame.collin.model("y ~ a + b + c", weights="w", family="binomial")
     with pytest.warns(CollinWarning, match="Without one row"):
         assert model.loocv(lams=np.logspace(0, 5, 6))["deviance"].isna().all()
+
+
+def narrowly_separated():
+    """Rows whose held-out deviance falls for ever, but slowly, since a few lie near the boundary."""
+    x = np.random.default_rng(2).normal(size=(40, 3))
+    return pd.DataFrame(x, columns=list("abc")).assign(y=x[:, 0] + x[:, 1] > 0)
+
+
+def test_classes_with_a_narrow_margin_get_moderate_coefficients():
+    model = narrowly_separated().collin.model("y", family="binomial")
+    with pytest.warns(CollinWarning, match="separation: .*'a'.*The penalty, and not the data"):
+        fit = model.fit(lam="loocv")
+    lam = fit.coef["lam"].iloc[0]
+    assert 1e-4 <= lam < 1
+    close(model.fit(lam=lam).coef["coef"], fit.coef["coef"], 1e-7)
+    with pytest.warns(CollinWarning, match="smallest"):
+        least, chosen = model.loocv(lams=[1e-12, lam]).itertuples()
+    assert least.deviance + 1e-3 < chosen.deviance < least.deviance + 2 * chosen.deviance_se
+
+
+def test_separated_classes_have_a_fit_under_the_tiniest_penalty():
+    frame = narrowly_separated()
+    coef = frame.collin.model("y", family="binomial").ridge(lam=1e-16)["coef_scaled"].to_numpy()
+    x = frame[["a", "b", "c"]].to_numpy()
+    scaled, signs = (x - x.mean(axis=0)) / x.std(axis=0), np.where(frame["y"], 1, -1)
+    residuals = signs / (1 + np.exp(signs * (coef[0] + scaled @ coef[1:])))
+    close(residuals @ scaled, 1e-16 * coef[1:], 1e-5)  # so the gradient is zero

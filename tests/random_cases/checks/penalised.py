@@ -12,6 +12,7 @@ from .prediction import predictions
 from .ridge import RULES, flags
 
 APPROXIMATION = 0.01  # the manual promises leave-one-out deviance to within this share of real refits
+SLACK = 1e-3  # under separation the manual lets the search settle for this much above the least deviance
 HUGE = 1e100  # a Poisson rate overflows at a far row, and any deviance beyond this says the same
 MOST_SEARCHED_SPLITS = 40  # with more, only the chosen lambda is refitted, since each refit is an iteration
 
@@ -59,15 +60,33 @@ def _is_best(fits, lam):
     if len(splits(fits.dense)) > MOST_SEARCHED_SPLITS or not lam > 0:
         return
     others = [np.inf, 10 * lam, lam / 10] if lam < np.inf else [1.0, 100.0]
-    least = np.nanmin([_errors(fits, other)[0] for other in {lam, *others}])
-    yield at_most("the deviance of the chosen lambda", _errors(fits, lam)[0], (1 + 2 * APPROXIMATION) * least)
+    deviance = _errors(fits, lam)[0]
+    bounds = {other: (1 + 2 * APPROXIMATION) * _errors(fits, other)[0] for other in {lam, *others}}
+    if lam < np.inf and bounds[lam / 10] < deviance:
+        bounds[lam / 10] += _given_up(fits, lam)
+    yield at_most("the deviance of the chosen lambda", deviance, np.nanmin(list(bounds.values())))
 
 
-def _check_rule(fits, lam):
+def _given_up(fits, lam):
+    """The deviance that the manual lets the search give up for a larger lambda, if 0 has no deviance."""
+    if not np.isnan(_errors(fits, 0.0)[0]):
+        return 0.0
+    dense = fits.dense
+    mean = np.average(dense.y, weights=dense.w)
+    rarity = min(4 * (mean * (1 - mean) if dense.model.family == "binomial" else mean), 1.0)
+    own, below = (np.average(fits.deviances(fits.eta(each)), weights=dense.w) for each in (lam, lam / 10))
+    fits_alike = not fits.has_fit(0.0) and own - below <= rarity / dense.n
+    return SLACK * rarity + (2 * _errors(fits, lam)[1] if fits_alike else 0.0)
+
+
+def _fitted_by_rule(dense, options, lam):
+    """Like `_fitted`, for a lambda that may be the name of a rule."""
     if lam in ("gcv", "hkb"):
         raise NoAnswer("least squares")
+    fits = _fitted(dense, options, [lam])
     if isinstance(lam, str) and np.isnan(_errors(fits, np.inf)[0]):
         raise NoAnswer("no answer")
+    return fits
 
 
 def _units(fits):
@@ -79,8 +98,7 @@ def _units(fits):
 
 
 def ridge(dense, table, lam="loocv", **options):
-    fits, first = _fitted(dense, options, [lam]), int(dense.has_intercept)
-    _check_rule(fits, lam)
+    fits, first = _fitted_by_rule(dense, options, lam), int(dense.has_intercept)
     same("term", table["term"], dense.labels)
     chosen = table["lam"].iloc[0]
     if lam == "loocv":
@@ -149,7 +167,7 @@ def select_lambda(dense, table, **options):
 
 
 def fit(dense, result, lam=0.0, **options):
-    _check_rule(_fitted(dense, options, [lam]), lam)
+    _fitted_by_rule(dense, options, lam)
     yield from ridge(dense, result.coef, lam, **options)
     fits, lam = _fitted(dense, options), result.coef["lam"].iloc[0]
     got, step = dict(zip(result.stats["statistic"], result.stats["value"], strict=True)), fits.last_step(lam)
