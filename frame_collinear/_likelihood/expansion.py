@@ -41,6 +41,7 @@ class Expansion(NamedTuple):
     information: Floats
     lengths: Floats  # of the weighted values of the chunks, on which the rounding of the information depends
     dispersion: float  # the variance of the gradient, over what the model says that it is
+    working_weight: float  # summed over the rows
 
 
 def expand(observations: Observations, coef: Floats) -> Steps[Expansion]:
@@ -58,6 +59,7 @@ def expand(observations: Observations, coef: Floats) -> Steps[Expansion]:
         information=observations.lower(observations.lower(gram).T),
         lengths=np.sqrt(np.abs(gram.diagonal())),
         dispersion=float(squared_residuals / working_weight),
+        working_weight=float(working_weight),
     )
 
 
@@ -84,9 +86,8 @@ def guess_at_the_mean(observations: Observations) -> Expansion:
     explained = float(gradient @ gradient) / factor.weight
     variance = observations.family.variance(observations.survey.mean, explained)
     information = max(variance, LEAST_UNEXPLAINED * usual) * np.eye(observations.size)
-    return Expansion(
-        at_the_mean(observations), 2 * float(y @ y) / usual, gradient, information, np.zeros(0), 1.0
-    )
+    deviance, weight = 2 * float(y @ y) / usual, usual * factor.weight
+    return Expansion(at_the_mean(observations), deviance, gradient, information, np.zeros(0), 1.0, weight)
 
 
 def whiten(observations: Observations, here: Expansion, penalties: Floats, movable: Bools) -> Steps[Floats]:

@@ -5,8 +5,10 @@ where d is a component's singular value, and infinite if the penalty leaves it f
 
 Near a minimum the steps shrink quadratically. Under *separation* there is no minimum: some combination of the
 free terms predicts some rows perfectly, and each step moves those rows by about 1 in eta, for ever.
+Where rounding may have hidden that, the test in `separation` decides.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from .._types import Array, Bools, Floats, Name
 from .expansion import LEAST_INFORMATION, Expansion, at_the_mean, expand, guess_at_the_mean, whiten
 from .families import Family
 from .observations import Chunk, Observations, observe
+from .separation import Separation, find_separation
 from .target import target_name
 
 # Under a tiny penalty a separated row gains about 1 in eta a step, and may have to get as far as 100.
@@ -45,6 +48,15 @@ SEPARATED_MOVE = 0.1
 STEADY_PACE, QUICK_PACE = 0.36, 0.1
 # With a gain under this share of a row's deviance, rounding is about to hide the pace.
 LEAST_GAIN = 1e-14
+# Rounding that can move a row by this much in eta may have stopped a separated one, which would move by 1.
+DOUBTFUL_MOVE = 0.01
+# A row with under this share of the usual weight can stop the others after they have begun to look separated.
+LIGHT = 1e-4
+# Such a weight is lowered by this factor at a time, which moves a row by about 2 in eta. The fit at a stage
+# is only a start for the next, so it may end with a longer step.
+STAGE, STAGE_STEP = 10.0, 1e-3
+# In the last step a row may move this many times as far as any could if all weights were equal.
+UNEVEN_MOVE = 3.0
 # A column is named as a cause if it makes this share of the largest column's part in a step.
 NAMED_SHARE = 0.1
 # So many of the columns that are named first are tried alone, to see whether one separates every row.
@@ -102,6 +114,51 @@ class Solver:
 
     def fit(self, lam: float, start: Floats | None = None, last_step: float = LAST_STEP) -> Steps[Solution]:
         """Find the minimum at `lam`, or raise a `NoFitError`."""
+        try:
+            solution = yield from self._iterate(lam, start, last_step)
+        except NoFitError as error:
+            return (yield from self._try_again(lam, last_step, error))
+        if self._rounding_in_a_row(solution.whitener[:, self._free(lam)]) > DOUBTFUL_MOVE:
+            self._refuse_if_separated((yield from find_separation(self.observations, self._free(lam))))
+        return solution
+
+    def _free(self, lam: float) -> Bools:
+        return np.isinf(self.singular) | (lam == 0)
+
+    def _try_again(self, lam: float, last_step: float, failure: NoFitError) -> Steps[Solution]:
+        """Raise the failure of a fit, unless a poor start or rows of tiny weight are to blame.
+
+        The objective hardly sees such rows, so a step can throw them far off. The second attempt gives them
+        the usual weight at first, and lowers it by stages.
+        """
+        observations, problem = self.observations, self.observations.problem
+        weight, least_weight = problem.weight / problem.rows, observations.survey.least_weight
+        has_light_rows = least_weight < LIGHT * weight
+        if isinstance(failure, SeparationError) and not has_light_rows:
+            raise failure
+        found = yield from find_separation(observations, self._free(lam))
+        if isinstance(failure, SeparationError) and not found.is_ruled_out:
+            raise failure
+        self._refuse_if_separated(found)
+        coef = at_the_mean(observations)
+        try:
+            while has_light_rows and weight > least_weight:
+                stage = Solver(replace(observations, least_weight=weight), self.singular)
+                coef = (yield from stage._iterate(lam, coef, STAGE_STEP, may_separate=False)).coef
+                weight /= STAGE
+            return (yield from self._iterate(lam, coef, last_step, may_separate=False))
+        except NoFitError:
+            raise failure from None
+
+    def _refuse_if_separated(self, found: Separation) -> None:
+        if found.parts is not None:
+            problem = self.observations.problem
+            self.expansion = None  # which may lie far out, and so is no start for another fit
+            raise _separation_error(problem, _main_columns(problem, found.parts), self.has_free_terms)
+
+    def _iterate(
+        self, lam: float, start: Floats | None, last_step: float, may_separate: bool = True
+    ) -> Steps[Solution]:
         penalties = np.where(np.isinf(self.singular), 0.0, np.square(np.sqrt(lam) / self.singular))
         movable = np.isfinite(penalties)
         penalties[~movable] = 0.0
@@ -114,7 +171,9 @@ class Solver:
             slope = whitener @ (here.gradient + penalties * here.coef)
             step, gain, earlier_gain = -slope @ whitener, float(slope @ slope), gain
             pace = gain / earlier_gain if earlier_gain else 1.0
-            is_last = yield from self._is_last(here, step, gain, pace, penalties, tolerance)
+            is_last = yield from self._is_last(
+                here, step, gain, pace, tolerance, may_separate and _is_free(step, penalties)
+            )
             self._check_information(here, whitener, penalties, is_last)
             if is_last:
                 self.expansion = here
@@ -156,7 +215,7 @@ class Solver:
         radius = GROWTH * float(np.linalg.norm(here.coef) + np.sqrt(observations.problem.weight))
         for _ in range(MOST_CUTS):
             if not np.linalg.norm(step) <= radius:
-                step = _step_within(radius, whitener, gradient, self._rounding_in_gradient)
+                step = _step_within(radius, whitener, gradient, self._rounding_at(here))
             there = yield from expand(observations, here.coef + step)
             fall = before - there.deviance - penalties @ np.square(there.coef)
             promised = -gradient @ step
@@ -174,17 +233,32 @@ class Solver:
         observations = self.observations
         return 100 * EPSILON * float(np.sqrt(observations.problem.weight * observations.usual_variance))
 
+    def _rounding_at(self, here: Expansion) -> float:
+        """The same, but less where all residuals are tiny, as they are when every row is separated."""
+        return min(
+            self._rounding_in_gradient, 100 * EPSILON * np.sqrt(abs(here.deviance) + here.working_weight)
+        )
+
     def _rounding_in_eta(self, penalties: Floats, movable: Bools) -> float:
         """How much eta jitters from pass to pass, since a weak component is a difference of large terms."""
-        observations, problem = self.observations, self.observations.problem
-        if observations.held is not None:
+        if self.observations.held is not None:
             return 0.0
-        amplification = np.abs(observations.basis[:, 1 + problem.x.slots]) @ problem.x.norms
-        kept = movable / (1.0 + penalties / observations.usual_variance)
-        return 10 * EPSILON * float((amplification * kept).max(initial=0.0))
+        kept = movable / (1.0 + penalties / self.observations.usual_variance)
+        return 10 * EPSILON * float((self._amplification * kept).max(initial=0.0))
+
+    @property
+    def _amplification(self) -> Floats:
+        """For each component, how many times it magnifies the rounding of the terms."""
+        x = self.observations.problem.x
+        return np.abs(self.observations.basis[:, 1 + x.slots]) @ x.norms
+
+    def _rounding_in_a_row(self, whitener: Floats) -> float:
+        """A bound on how far the rounding of the gradient can move any row in a step of Newton's method."""
+        noise = self._rounding_in_gradient * self._amplification.max(initial=1.0)
+        return float(noise * np.square(whitener).sum() / np.sqrt(self.observations.survey.least_weight))
 
     def _is_last(
-        self, here: Expansion, step: Floats, gain: float, pace: float, penalties: Floats, tolerance: float
+        self, here: Expansion, step: Floats, gain: float, pace: float, tolerance: float, may_separate: bool
     ) -> Steps[bool]:
         """Tell whether a step is small enough to end with, and raise if it shows separation."""
         observations = self.observations
@@ -192,7 +266,9 @@ class Solver:
         # bound on what it does to any one row.
         length, row_tolerance = float(np.linalg.norm(step)), np.sqrt(tolerance)
         typical = length / np.sqrt(observations.problem.weight)
-        if typical <= tolerance and length / np.sqrt(observations.survey.least_weight) <= row_tolerance:
+        # The Hessian is that before the step, so a row should move less, unless rounding prevents it.
+        wanted = min(row_tolerance, UNEVEN_MOVE * np.sqrt(observations.problem.rows) * tolerance)
+        if typical <= tolerance and length / np.sqrt(observations.survey.least_weight) <= wanted:
             return True
         if gain > PERFECT * observations.unit and not (pace <= QUICK_PACE and typical <= tolerance):
             return False
@@ -207,9 +283,11 @@ class Solver:
         of_ordinary, of_perfect = moves.tolist()
         # A true row that lies very far out looks separated until the last steps, in which it slows down.
         steady = pace >= STEADY_PACE or gain <= LEAST_GAIN * observations.unit
-        if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and steady and _is_free(step, penalties):
+        if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and steady and may_separate:
             raise self._separation(here, step)
         if max(of_ordinary, of_perfect) > row_tolerance:
+            return False
+        if max(of_ordinary, of_perfect) > wanted and pace <= QUICK_PACE:
             return False
         # Where a far row makes the step look long, the other rows decide. Rounding may keep them moving.
         return typical <= tolerance or of_ordinary <= tolerance or pace > QUICK_PACE
@@ -245,12 +323,8 @@ class Solver:
         )
 
     def _movers(self, step: Floats) -> tuple[Name, ...]:
-        """The columns with a notable part in a step, the largest first."""
         problem = self.observations.problem
-        parts = np.nan_to_num((step @ self.observations.basis)[1 + problem.x.slots] * problem.x.norms)
-        sizes = np.sqrt(np.bincount(problem.terms.owners, np.square(parts)))
-        order = np.argsort(-sizes, kind="stable")
-        return tuple(problem.terms.columns[i] for i in order if sizes[i] >= NAMED_SHARE * sizes.max())
+        return _main_columns(problem, (step @ self.observations.basis)[1 + problem.x.slots] * problem.x.norms)
 
 
 def maximum_likelihood(problem: Problem) -> Steps[Floats]:
@@ -277,6 +351,13 @@ def maximum_likelihood(problem: Problem) -> Steps[Floats]:
 def _unpenalised_solver(problem: Problem) -> Steps[Solver]:
     observations = yield from observe(problem, problem.x.components())
     return Solver(observations, np.ones(observations.size))  # singular values do not matter at lam = 0
+
+
+def _main_columns(problem: Problem, parts: Floats) -> tuple[Name, ...]:
+    """The columns whose terms have a notable part in a step, the largest first."""
+    sizes = np.sqrt(np.bincount(problem.terms.owners, np.square(np.nan_to_num(parts))))
+    order = np.argsort(-sizes, kind="stable")
+    return tuple(problem.terms.columns[i] for i in order if sizes[i] >= NAMED_SHARE * sizes.max())
 
 
 def _separation_error(problem: Problem, columns: tuple[Name, ...], has_free_terms: bool) -> SeparationError:

@@ -66,6 +66,7 @@ class Observations:
     folds: Units | None = None  # without them, each row is a unit of its own
     held: Chunk | None = None
     training: Callable[[Array], Array] | None = None  # if not all rows count: which units do
+    least_weight: float = 0.0  # a used row counts with at least this weight
 
     @property
     def size(self) -> int:
@@ -113,10 +114,10 @@ class Observations:
             return reduce(merge, (kernel(chunk, *operands) for chunk in chunks))
         with_units = with_units or self.training is not None
         reader = self._reader(with_units)
-        training = self.training
+        training, least_weight = self.training, self.least_weight
 
         def run(rows: Rows) -> tuple[Any, ...]:
-            on_chunk = partial(_on_training_rows, kernel, training)
+            on_chunk = partial(_on_training_rows, kernel, training, least_weight)
             found = tuple(map(to_host, reader.reduce(rows, on_chunk, operands, merge, outputs)))
             return found if finish is None else finish(rows, *found)
 
@@ -133,20 +134,29 @@ class Observations:
         if rows * (self.size + BESIDE_SCORES) > HELD_CELLS and rows > self.basis.shape[1]:
             return self
         reader = self._reader(with_units=self.folds is not None)
-        table = np.hstack((yield Pass(PLAIN_ROWS.applied(partial(_gather, reader, self.basis)))))
-        y, weights, offset, folds = table[:BESIDE_SCORES]
-        held = Chunk(
+        return replace(self, held=(yield from self._gathered(reader, self.basis)))
+
+    def unshifted(self, combinations: Floats) -> Steps[Chunk]:
+        """All rows at once, with combinations of the columns of a block from which no mean is taken."""
+        reader = self._reader(with_units=self.held is None or self.folds is not None)
+        options = {**reader.options, "shift": np.zeros_like(reader.options["shift"])}
+        return self._trained((yield from self._gathered(reader._replace(options=options), combinations)))
+
+    def _gathered(self, reader: "_Reader", combinations: Floats) -> Steps[Chunk]:
+        gather = PLAIN_ROWS.applied(partial(_gather, reader, combinations))
+        table = np.hstack((yield Pass(gather, positional=reader.units is _positions)))
+        y, weights, offset, units = table[:BESIDE_SCORES]
+        return Chunk(
             xp=np,
             values=table[BESIDE_SCORES:],
             y=y,
             weights=weights,
             offset=None if self.problem.setting.offset is None else offset,
-            units=np.arange(len(y)) if self.folds is None else folds.astype(int),
+            units=np.arange(len(y)) if reader.units is None else units.astype(int),
         )
-        return replace(self, held=held)
 
     def _trained(self, chunk: Chunk) -> Chunk:
-        return _on_training_rows(lambda chunk: chunk, self.training, chunk)
+        return _on_training_rows(lambda chunk: chunk, self.training, self.least_weight, chunk)
 
     def _reader(self, with_units: bool) -> "_Reader":
         problem = self.problem
@@ -202,8 +212,14 @@ def _positions(rows: Rows) -> Callable[[Span], Array]:
 
 
 def _on_training_rows(
-    kernel: Callable[..., Any], training: Callable[[Array], Array] | None, chunk: Chunk, *operands: Array
+    kernel: Callable[..., Any],
+    training: Callable[[Array], Array] | None,
+    least_weight: float,
+    chunk: Chunk,
+    *operands: Array,
 ) -> Any:
+    if least_weight:
+        chunk = chunk._replace(weights=chunk.xp.maximum(chunk.weights, least_weight) * (chunk.weights > 0))
     if training is not None:
         chunk = chunk._replace(weights=chunk.weights * training(chunk.units))
     return kernel(chunk, *operands)
