@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.equations import Equation, describe, exact_equations, involved_labels
+from .._core.linear import LinearFit
 from .._core.problem import Problem
 from .._core.stacked import Stacked
 from .._diagnostics.vif import basis_vifs, term_vifs
@@ -26,9 +27,11 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance = 
     if equations and singular == "minnorm":
         least_norm = yield from decompose(problem, Ridge(None, "std"))
         found = yield from estimate_terms(problem, covariance, least_norm)
+        fit = LinearFit.of(problem, least_norm.directions(), least_norm.target[least_norm.lead :])
     else:
         found = yield from estimate_terms(problem, covariance)
-        found = replace(found, values=(yield from refined(problem, found.values)))
+        fit = LinearFit.least_squares(problem)
+    found = replace(found, values=(yield from refined(problem, fit, found.values)))
     return _table(problem, equations, found.columns(level))
 
 

@@ -33,8 +33,8 @@ REFINED_IN_A_STACK = 1e10
 COPIES = 8  # about as many arrays of the size of its block as `compensated.gradient` holds
 
 
-def refined(problem: Problem, coefficients: Floats) -> Steps[Floats]:
-    """The refined coefficients of one problem, or the same ones where refinement cannot be afforded."""
+def refined(problem: Problem, fit: LinearFit, coefficients: Floats) -> Steps[Floats]:
+    """The refined coefficients of one `fit`, or the same ones where refinement cannot be afforded."""
     steps = _affordable_steps(problem)
     if not steps:
         return coefficients
@@ -47,7 +47,7 @@ def refined(problem: Problem, coefficients: Floats) -> Steps[Floats]:
     def gradient(residual: Floats) -> Pass:
         return block_pass(_block_gradient, residual, merge=compensated.add, **options)
 
-    fit, missing = LinearFit.least_squares(problem), np.isnan(coefficients)
+    missing = np.isnan(coefficients)
     start = np.where(missing, 0.0, coefficients)
     found = yield from _newton(fit, start, gradient, x.slots, problem.target, factor.offset, steps)
     return np.where(missing, np.nan, found)
