@@ -91,11 +91,12 @@ class Demeaning:
 
     def fit(self, total: Factor, tabs: tuple[CrossTabs, ...]) -> Steps[Demeaned]:
         """Take the effects out of the rows that have this factor and these cross-tabulations."""
-        dummies = Dummies.of(tabs[0], tabs[-1])
-        has_light_links = len(tabs) > 1 and dummies.error >= WELL_CONDITIONED  # a second table has weights
-        dummies = yield from self._corrected(dummies, total)
+        as_formed = Dummies.of(tabs[0], tabs[-1])
+        has_light_links = len(tabs) > 1 and as_formed.error >= WELL_CONDITIONED  # a second table has weights
+        dummies = yield from self._corrected(as_formed, total)
         spread = lengths(total.root)
-        within = Within(self.absorbed, total.shift, self.screen, dummies.error < MOST_ERROR_FOR_CODES)
+        error = (as_formed if has_light_links else dummies).error  # a better root does not mend plain sums
+        within = Within(self.absorbed, total.shift, self.screen, error < MOST_ERROR_FOR_CODES)
         sums = yield self._sums(within, with_codes=True)
         within, places = _with_effects(within, dummies, sums), sums.places[1:] - 1
 
