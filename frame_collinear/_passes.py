@@ -42,7 +42,8 @@ class PerRow:
     names: list[str]
     write: Callable[..., None]  # called as write(rows, out=a column of the partition for each name)
     words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # columns that hold codes for words
-    patch: tuple[Ints, Floats] | None = None  # some positions in the source, and better values for those rows
+    # Some positions in the source, and better values for those rows in the first few columns, or in all.
+    patch: tuple[Ints, Floats] | None = None
     levelled: tuple[str, ...] = ()  # fitted values, which get back what a transform took out of the target
     after: Callable[[Rows, list[Array]], None] | None = None  # a last step, on the patched values
 
@@ -54,7 +55,7 @@ class PerRow:
             here = (positions >= rows.start) & (positions < rows.start + rows.size)
             if here.any():
                 at, values = rows.xp.asarray(positions[here] - rows.start), rows.xp.asarray(values[:, here])
-                for i, column in enumerate(out):
+                for i, column in enumerate(out[: len(values)]):
                     column[at] = values[i]
         if self.after is not None:
             self.after(rows, out)

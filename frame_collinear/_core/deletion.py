@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._blocks.rows import Block, Rows
-from .._kernels.factor import Factor
+from .._kernels.factor import EPSILON, Factor
 from .._kernels.factorize import FAST_VIF_SUM
 from .._kernels.forms import Forms
 from .._kernels.leverage import Scores, Scoring, interpolated, leverage
@@ -49,14 +49,15 @@ def leverage_floor(problem: Problem) -> float:
     """The complement under which a row is extreme: where subtraction leaves fewer than about eight digits.
 
     It is at most 1e-3, so that the extreme rows stay few, and lower where each refit takes several passes.
-    A small problem always has the highest, since an outlier that is fitted well leaves residuals that have
-    lost digits before they are divided.
+    A small problem always has the highest.
     """
     if is_small(problem):
         return 1e-3
     if not problem.transform.row_by_row and problem.transform.refit:
         return 1e-6
-    return float(np.clip(1e8 * problem.x.accuracy, 1e-6, 1e-3))
+    # The residuals of a close fit have lost digits before they are divided by the complement.
+    of_residuals = 10 * EPSILON / np.sqrt(problem.y.projection[1] or 1.0)
+    return float(np.clip(1e8 * max(problem.x.accuracy, of_residuals), 1e-6, 1e-3))
 
 
 @dataclass(frozen=True)

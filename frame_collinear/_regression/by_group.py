@@ -6,7 +6,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.rows import Rows
-from .._core.deletion import leverage_floor
+from .._core.deletion import is_delicate, leverage_floor
 from .._core.refusals import refuse
 from .._errors import listing
 from .._kernels.factor import merge_factors
@@ -15,6 +15,7 @@ from .._kernels.group_scores import read_group_scores, squares_elsewhere
 from .._kernels.leverage import error_sums
 from .._passes import Pass, PerRow, Steps
 from .._types import Floats, Ints, Name
+from .by_row import ByRow
 from .folds import NEVER_PREDICTED, FoldOf, GroupFolds, too_few_groups
 from .holdout import Holdout, warn_of_centring
 from .path import Errors
@@ -73,7 +74,8 @@ class ByGroup(Holdout):
             maps[code] = each.residual_maps(lams, self._shift)[0]
         if np.isnan(maps[self._unpredictable(), 0]).any():
             warn_of_missing(problem, self.why_missing())
-        return RowFits(spectrum, lam).per_row_by_fold(partial(_group_of, self._key), maps, self._shift)
+        result = RowFits(spectrum, lam).per_row_by_fold(partial(_group_of, self._key), maps, self._shift)
+        return (yield from ByRow(spectrum).corrected_in_sample(result, lam))
 
     def why_missing(self) -> str:
         labels = list(self._sizes)
@@ -118,7 +120,8 @@ class ByGroup(Holdout):
             for fold, code in enumerate(codes.tolist()):
                 others = merge_factors([factor for other, factor in factors.items() if other != fold])
                 self._refits[code] = Refit(spectrum, refit(spectrum, others), factors[fold])
-            self._shift = factors.get(NEVER_PREDICTED, problem.factor).shift
+            typical = np.median([factor.shift for factor in factors.values()], axis=0)
+            self._shift = factors[NEVER_PREDICTED].shift if NEVER_PREDICTED in factors else typical
             ordinary = scores.only(~np.isin(np.arange(len(large)), codes))
             self._light, self._heavy = split_by_leverage(ordinary, floor, spectrum.free)
         self._count = count
@@ -127,9 +130,12 @@ class ByGroup(Holdout):
         """The codes of the groups for which the formulas would lose their digits; usually none.
 
         Those hold nearly all of some direction, as a group with a far outlier does. A group that holds
-        exactly all of one, such as a level of its own, is no trouble.
+        exactly all of one, such as a level of its own, is no trouble. Where the design is small and
+        ill-conditioned, all groups are refitted.
         """
         spectrum, problem = self.spectrum, self.problem
+        if len(self._sizes) <= FEW_REFITS and is_delicate(problem):
+            return np.concatenate([to_host(groups.codes[groups.weights > 0]) for groups in self._stacks])
         if not self._heavy:
             return np.zeros(0, dtype=int)
         if not problem.residual_df:  # every group has leverage one, so look at the limit of small lambdas

@@ -198,7 +198,8 @@ class ByRow(Holdout):
         else:
             least = 0.0  # `correct_weak_scores` serves these rows
         doubtful = np.flatnonzero(among & (sums < least))
-        most = int(np.clip(REFIT_OPERATIONS / (problem.rows**2 * problem.size), 1, MOST_REFITS))
+        operations = problem.rows * problem.size * min(problem.rows, problem.size)
+        most = int(np.clip(REFIT_OPERATIONS / max(operations, 1), 1, MOST_REFITS))
         return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
 
     def _all_rows(self) -> Steps[Deleted]:
@@ -222,6 +223,20 @@ class ByRow(Holdout):
         return f"Leverage is 1 in {self.problem.setting.name_rows(rows)}"
 
     def residuals(self, lam: float) -> Steps[PerRow]:
+        positions, patch = yield from self._patches(lam)
+        if np.isnan(patch).any():
+            warn_of_missing(self.problem, self.why_missing())
+        return replace(RowFits(self.spectrum, lam).per_row(), patch=(positions, patch))
+
+    def corrected_in_sample(self, result: PerRow, lam: float) -> Steps[PerRow]:
+        """Give the `residuals` of another holdout the fitted values, residuals and leverages of this one."""
+        if not is_delicate(self.problem):
+            return result
+        positions, patch = yield from self._patches(lam)
+        return replace(result, patch=(positions, patch[:3]))
+
+    def _patches(self, lam: float) -> Steps[tuple[Ints, Floats]]:
+        """The positions of the rows for which the formulas lose digits, and their columns of `residuals`."""
         problem, fits = self.problem, RowFits(self.spectrum, lam)
         extreme = yield from self._extreme_rows(penalised=lam > 0)
         positions, patch = extreme.positions, self._patch(fits, lam, extreme, self._refits)
@@ -230,20 +245,19 @@ class ByRow(Holdout):
             worst = yield from delete_worst_fitted(problem, self.spectrum.scores)
             own = self._patch(fits, lam, worst, row_refits(self.spectrum, worst))
             positions, patch = np.append(positions, worst.positions), np.hstack([patch, own])
-        if np.isnan(patch).any():
-            warn_of_missing(problem, self.why_missing())
-        return replace(fits.per_row(), patch=(positions, patch))
+        return positions, patch
 
     def _patch(self, fits: RowFits, lam: float, rows: Deleted, refits: dict[int, Refit]) -> Floats:
         """The columns of `residuals` for some rows that were really deleted."""
         problem = self.problem
         patch = prefer_known(fits.of_scores, rows.computed, rows.scores, *fits.operands)
+        targets = fits.of_scores(rows.computed, *fits.operands)[:2].sum(axis=0)
         for i, refit in refits.items():
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
-            target = patch[0, i] + patch[1, i]
             if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
-                target = refit.group.shift[problem.target]
+                targets[i] = refit.group.shift[problem.target]
             if np.isfinite(held_out) and abs(patch[-1, i]) > 0:  # the two residuals differ by the complement
                 patch[1, i] *= held_out / patch[-1, i]
-            patch[[0, -2, -1], i] = target - patch[1, i], target - held_out, held_out
+            patch[-1, i] = held_out
+        patch[0], patch[-2] = targets - patch[1], targets - patch[-1]
         return patch

@@ -14,6 +14,7 @@ from .._kernels.factor import Factor
 from .._kernels.leverage import error_sums
 from .._passes import PerRow, Steps
 from .._types import Floats
+from .by_row import ByRow
 from .folds import NEVER_PREDICTED, TimeBlocks, time_blocks
 from .holdout import Holdout
 from .path import Errors
@@ -102,7 +103,8 @@ class Forward(Holdout):
         maps = np.vstack([fit.residual_maps(lams, shift) for fit in self._refits(blocks, factors)])
         if np.isnan(maps).any():
             warn_of_missing(self.problem, self.why_missing())
-        return RowFits(self.spectrum, lam).per_row_by_fold(blocks.of, maps, shift)
+        result = RowFits(self.spectrum, lam).per_row_by_fold(blocks.of, maps, shift)
+        return (yield from ByRow(self.spectrum).corrected_in_sample(result, lam))
 
     def why_missing(self) -> str:
         time = self.problem.setting.time

@@ -204,6 +204,30 @@ FOUND = {
         Model(absorb=("s",), by="part", groups="fold"),
         (Call("select_lambda"),),
     ),
+    "coded terms where only light rows link the effects": Case(
+        Data(946377, 11, 3, ("light_reference_level",)),
+        Model("g", weights="w", absorb=("f", "s")),
+        (Call("ols", {"cov": "hc1"}),),
+        switches=("codes",),
+    ),
+    "a fitted value of leverage one when groups are held out": Case(
+        Data(288320, 8, 3, ("near_dependence", "outlier_in_target")),
+        Model("x0 + x1 + x* + C(h)", groups="fold"),
+        (Call("residuals"),),
+    ),
+    "held-out groups beside a fill value and an outlier": Case(
+        Data(690209, 18, 3, ("column_of_one_row", "fill_value", "outlier_in_target")),
+        Model("x0 + x*", groups="fold"),
+        (Call("residuals"),),
+    ),
+    "the intercept of least norm beside an outlier": Case(
+        Data(956179, 115, 5, ("true_outlier",)),
+        Model("x0 + C(many) + x0:C(many)", weights="w", by="part"),
+        (Call("ols", {"singular": "minnorm"}),),
+    ),
+    "a lone level in the place of the intercept": Case(
+        Data(209177, 18, 6), Model("C(h)", intercept=False, by="part"), (Call("summary"),)
+    ),
 }
 
 

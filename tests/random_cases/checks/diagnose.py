@@ -92,11 +92,10 @@ def summary(dense, table):
     want = dict.fromkeys(["cond_raw", "cond_scaled", "cond_centered", "cond_standardized"], np.inf)
     log_det = -np.inf
     if not dense.involved.any():
+        want["cond_raw"] = condition(uncentred(dense))
+        want["cond_scaled"] = scaled_condition(uncentred(dense))
+    if not usual.involved.any():  # a lone level in the place of the intercept is constant beside one
         centred = np.column_stack([usual.root_w, usual.within]) if usual.has_intercept else usual.within
-        want["cond_raw"], want["cond_scaled"] = (
-            condition(uncentred(dense)),
-            scaled_condition(uncentred(dense)),
-        )
         want["cond_centered"], want["cond_standardized"] = condition(centred), scaled_condition(centred)
         log_det = log_volume(usual.within / lengths(usual.within))
     if not usual.z.size:
