@@ -28,7 +28,7 @@ def maximise(plain: Problem, target: Name, or_penalised: bool = False) -> Steps[
     separating: tuple[Name, ...] = ()
     if not plain.wide:
         try:
-            return (yield from linearise(plain, (yield from maximum_likelihood(plain))))
+            return (yield from linearise(plain, (yield from maximum_likelihood(plain)), is_maximum=True))
         except SeparationError as error:
             if not or_penalised:
                 raise

@@ -8,6 +8,8 @@ the user's. At the fit, the VIFs and standard errors of that least-squares probl
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from .._blocks.coded import column, ones, project
 from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows
@@ -24,6 +26,8 @@ from .families import Family, family_of
 LEAST_SHARE_OF_RESIDUAL = 1e-15
 # A row of weight zero would count as unused. This weight keeps it, and changes no sum.
 LEAST_VARIANCE = 1e-100
+# Weighted residuals of z are usually about 1. Under this size they cost no digits, and may be exactly zero.
+SMALL_RESIDUAL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,13 @@ class Working:
         return block._replace(weights=variance * (used if block.weights is None else block.weights))
 
 
-def linearise(plain: Problem, predictor: Floats, separating: tuple[Name, ...] = ()) -> Steps[Problem]:
-    """The least-squares problem with the working weights of a fit. See `Working` for the arguments."""
+def linearise(
+    plain: Problem, predictor: Floats, separating: tuple[Name, ...] = (), is_maximum: bool = False
+) -> Steps[Problem]:
+    """The least-squares problem with the working weights of a fit, which `is_maximum` if it has no penalty.
+
+    See `Working` for the other arguments.
+    """
     assert plain.target is not None
     factor = plain.factor
     family = family_of(
@@ -69,9 +78,28 @@ def linearise(plain: Problem, predictor: Floats, separating: tuple[Name, ...] = 
     means = factor.shift.copy()
     means[plain.target] = predictor[0]  # a guess of the mean of z
     found = yield Pass(partial(_factorize, working, means))
+    if is_maximum and plain.intercept:
+        found = _solved_by(working, found)
     return plain.then(
         Transform(views=(working,), row_by_row=False, working=working), replace(found, audit=factor.audit)
     )
+
+
+def _solved_by(working: Working, factor: Factor) -> Factor:
+    """Make the maximum of the likelihood the exact least-squares solution of its working problem.
+
+    It is that solution in theory. But a row that is predicted very badly has a z of up to 1e15, whose
+    rounding swamps the part of z that the terms explain. So that part is taken from the fit instead.
+    """
+    target, slopes = working.target, working.predictor[1:]
+    fitted = factor.root @ slopes
+    residual = np.linalg.norm(factor.root[:, target] - fitted)
+    if residual <= SMALL_RESIDUAL * np.sqrt(factor.weight):
+        return factor
+    root, shift, offset = np.pad(factor.root, ((0, 1), (0, 0))), factor.shift.copy(), factor.offset.copy()
+    root[:, target] = np.append(fitted, residual)
+    shift[target], offset[target] = working.predictor[0], slopes @ (shift - working.plain.shift + offset)
+    return Factor.of(factor.audit, factor.weight, shift, offset, root, factor.error)
 
 
 def _factorize(working: Working, means: Floats, rows: Rows) -> Factor:

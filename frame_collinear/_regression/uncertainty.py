@@ -29,14 +29,17 @@ def uncertainty(spectrum: Spectrum, lam: float, largest: float | None) -> Steps[
     if problem.size > MOST_TERMS or problem.transform.has_leverage:  # the effects' part is not stored
         return None
     shrinkage = np.sqrt(spectrum.kept(np.array([lam]))[0])[:, None]
-    if largest is None:
-        scores = shrinkage * spectrum.scores.matrix[:-1]
-        options = {"merge": maximum, "outputs": len(scores), "scaled": False, **problem.block_options}
-        largest = float((yield block_pass(_largest_square, scores, **options))[0])
-
     slopes = shrinkage[spectrum.lead :] * spectrum.directions()
     if lam > 0 and not problem.full_rank:
         slopes = np.vstack([slopes, _outside_the_data(spectrum) / np.sqrt(lam)])
+    if largest is None:
+        scores = shrinkage * spectrum.scores.matrix[:-1]
+        if problem.setting.family and not problem.full_rank:
+            # A row of vanishing working weight can break the dependencies, as a new row can.
+            scores = np.vstack([scores[: spectrum.lead], problem.maps.terms(slopes)])
+        options = {"merge": maximum, "outputs": len(scores), "scaled": False, **problem.block_options}
+        largest = float((yield block_pass(_largest_square, scores, **options))[0])
+
     root = np.zeros((spectrum.lead + len(slopes), 1 + problem.size), dtype="<f8")
     root[spectrum.lead :, 1:] = slopes
     if problem.intercept:

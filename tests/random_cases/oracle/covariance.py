@@ -63,7 +63,7 @@ def covariance(dense, combinations, cov="classical", cluster=None, lags=None):
     known = np.zeros(len(combinations), dtype=bool)
     if family and cov == "classical" and not cluster:
         return Covariance(combinations @ combinations.T, np.inf, known)
-    if not df:
+    if not df or (family and not residuals.any()):  # a sandwich that is zero by construction is missing
         return Covariance(np.full((len(combinations),) * 2, np.nan), np.nan, known)
     if not residuals.any() or (cov == "classical" and not cluster):
         return Covariance(combinations @ combinations.T * (residuals @ residuals) / df, df, known)
