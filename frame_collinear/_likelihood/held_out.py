@@ -9,6 +9,10 @@ where w is the row's weight and v its variance. That is accurate while the move 
 near separation. So each row gets a *doubt*, a generous guess of the error in its deviance, and the most
 doubtful rows are really refitted until the doubt that is left does not matter. Very many small groups are
 treated in the same way, to a far higher accuracy.
+
+A row's own move can also be small only because a *stop* holds the fit: a row at an end of the target's range
+that alone keeps some coefficient from going further, as a far row does. A stop can push but not pull. So if
+the step would turn its residual round, the step says nothing, and the row left out is really refitted.
 """
 
 from typing import NamedTuple
@@ -19,10 +23,11 @@ from .._blocks.arrays import namespace, sums_by
 from .._blocks.coded import project
 from .._passes import Steps
 from .._types import Array, Floats, Ints
-from .families import Family
+from .expansion import at_the_mean, expand
+from .families import Family, Fitted
 from .newton import Solution, Solver
-from .observations import Chunk
-from .refits import Refits
+from .observations import Chunk, Observations
+from .refits import LEAST_CURVATURE, Refits
 
 # The doubt that may be left, as a share of the held-out deviance. For rows, 1% is promised.
 ROW_DOUBT, GROUP_DOUBT = 2e-3, 1e-5
@@ -33,6 +38,10 @@ ROW_ACCURACY, FOLD_ACCURACY = 1e-3, 1e-7
 FAR_MOVE = 0.5
 # A longer move is cut short. Its loss could be so large that only rounding is left when a refit replaces it.
 LONGEST_MOVE = 10.0
+# The least leverage of a stop. Without a penalty, several rows together may be all that prevents separation.
+STOP_LEVERAGE, UNPENALISED_STOP_LEVERAGE = 0.98, 0.1
+# So many stops are watched, and one lets go when a step takes away this share of its residual.
+MOST_STOPS, LETS_GO = 16, 0.9
 # Refits come in rounds that double from this size. Each round shows how much of the doubt is real.
 FIRST_ROUND = 16
 # At one lambda, at most so many rows are refitted, and no more than make this many products a step.
@@ -77,6 +86,14 @@ class Totals(NamedTuple):
     squared_error: float
     doubt: float
 
+    def size(self, usual: float) -> float:
+        """The deviance by which a doubt is called small. `usual` is the variance at the target's mean.
+
+        One far row can make up nearly all of the deviance, but not of the squared error, which is reported
+        too. Without such a row, twice the squared error over the variance is about the deviance, or more.
+        """
+        return min(self.deviance, 2 * self.squared_error / usual)
+
 
 def leave_rows_out(solver: Solver, fit: Solution) -> Steps[Totals]:
     """Approximate leave-one-out, with real refits of the doubtful rows."""
@@ -85,18 +102,28 @@ def leave_rows_out(solver: Solver, fit: Solution) -> Steps[Totals]:
     # Without a penalty, a far move can mean an infinite deviance, which no share of the total bounds.
     options = {"usual": observations.usual_variance, "far_doubt": np.inf if fit.lam == 0 else 0.0}
     outputs = max(len(fit.whitener), 2)
+    least_leverage = UNPENALISED_STOP_LEVERAGE if fit.lam == 0 else STOP_LEVERAGE
 
-    kernel = observations.kernel(_row_sums, **options)
+    kernel = observations.kernel(_row_sums, least_leverage=least_leverage, **options)
     (sums,) = yield from observations.reduce(kernel, *operands, outputs=outputs)
-    totals = Totals(*sums)
-    if totals.doubt <= ROW_DOUBT * totals.deviance:
+    totals, stops = Totals(*sums[:-1]), np.zeros((0, len(fit.whitener)))
+    if sums[-1]:
+        reach, stops = yield from observations.reduce(
+            observations.kernel(_stops, least_leverage=least_leverage, **options),
+            *operands,
+            merge=lambda left, right: _highest(*_joined(left, right)),
+            outputs=outputs,
+        )
+        stops = stops[reach > 0]
+    elif totals.doubt <= ROW_DOUBT * totals.size(observations.usual_variance):
         return totals
 
     count = int(np.clip(MOST_PRODUCTS // (problem.rows * observations.size), FIRST_ROUND, MOST_ROWS))
     found = yield from observations.reduce(
         observations.kernel(_most_doubtful_rows, count=count, **options),
         *operands,
-        merge=lambda left, right: _most_doubtful(_joined(left, right), count),
+        observations.lift(stops @ fit.whitener),
+        merge=lambda left, right: _most_doubtful(Losses(*_joined(left, right)), count),
         outputs=outputs,
         with_units=True,
     )
@@ -112,6 +139,7 @@ class FoldValidation:
         self.solver, self.count, self.forward = solver, count, forward
         self._earlier: tuple[float, Floats] | None = None
         self._penalised_fits_exist = not solver.has_free_terms
+        self._flat_below: Floats | None = None  # see `_flat_lambda`
 
     def totals(self, fit: Solution) -> Steps[Totals]:
         """The held-out losses at the lambda of a fit on all rows."""
@@ -132,7 +160,11 @@ class FoldValidation:
         if self._earlier is not None and 0.01 < fit.lam / self._earlier[0] < 100:
             starts = fit.coef + self._earlier[1]
         units = np.arange(self.count)
-        found = yield from refits.without(units, starts)
+        if self._flat_below is None:
+            self._flat_below = np.zeros(self.count)
+            for unit in range(self.count):
+                self._flat_below[unit] = yield from _flat_lambda(refits.training(unit), self.solver.singular)
+        found = yield from refits.without(units, starts, np.where(fit.lam < self._flat_below, np.inf, 1.0))
         if fit.lam > 0 and np.isfinite(found.deviance).all():
             self._earlier, self._penalised_fits_exist = (fit.lam, found.coef - fit.coef), True
         nothing = np.zeros(self.count)
@@ -161,12 +193,30 @@ class FoldValidation:
         return Losses(np.arange(self.count), weight, deviance, squared_error, doubt, np.ones(self.count))
 
 
+def _flat_lambda(training: Observations, singular: Floats) -> Steps[float]:
+    """The lambda below which some direction of a refit has next to none of the full fit's curvature.
+
+    That happens where the fold left out holds a far row, a whole level or most of the weight. The gradient
+    along such a direction is tiny however far off the refit is, so only Newton's method can finish it.
+    """
+    least = LEAST_CURVATURE * training.usual_variance
+    information, axes = np.linalg.eigh((yield from expand(training, at_the_mean(training))).information)
+    weak = axes[:, information < least]
+    if not weak.size:
+        return 0.0
+    least_penalty = np.linalg.svd(weak / singular[:, None], compute_uv=False)[-1] ** 2  # at a lambda of 1
+    return float(least / least_penalty) if least_penalty else np.inf
+
+
 def _corrected(totals: Totals, doubtful: Losses, refits: Refits, allowed: float) -> Steps[Totals]:
     """Refit units, the most doubtful first, until the error that is probably left is within `allowed`."""
     finite = np.where(np.isfinite(doubtful.doubt), doubtful.doubt, 0.0)
     unlisted = max(totals.doubt - finite.sum(), 0.0) if np.isfinite(totals.doubt) else finite.sum()
     sums, first, size, real_share = np.array(totals), 0, FIRST_ROUND, 1.0
-    while first < len(finite) and real_share * (doubtful.doubt[first:].sum() + unlisted) > allowed * sums[0]:
+    usual = refits.solver.observations.usual_variance
+    while first < len(finite):
+        if not real_share * (doubtful.doubt[first:].sum() + unlisted) > allowed * Totals(*sums).size(usual):
+            break
         some = doubtful.only(slice(first, first + size))
         found = yield from refits.without(some.unit, reach=some.reach)
         sums += some._replace(deviance=found.deviance, squared_error=found.squared_error).sums() - some.sums()
@@ -187,7 +237,8 @@ def _doubt(xp: Array, weights: Array, move: Array, residual: Array, usual: float
 
 def _row_losses(
     family: Family, chunk: Chunk, predictor: Array, whitener: Array, usual: float, far_doubt: float
-) -> Losses:
+) -> tuple[Losses, Fitted, Array]:
+    """The losses after one Newton step for each row; and the fit and the whitened scores that it rests on."""
     xp, weights = chunk.xp, chunk.weights
     eta = chunk.eta(predictor)[0]
     fitted = family.fitted(xp, chunk.y, eta)
@@ -201,17 +252,61 @@ def _row_losses(
     if far_doubt:
         doubt = xp.where(xp.abs(move) > FAR_MOVE, far_doubt, doubt)
     squared_error = weights * held_out.residual * held_out.residual
-    return Losses(chunk.units, weights, weights * held_out.deviance, squared_error, doubt, reach)
+    return (
+        Losses(chunk.units, weights, weights * held_out.deviance, squared_error, doubt, reach),
+        fitted,
+        scores,
+    )
 
 
-def _row_sums(family: Family, chunk: Chunk, *operands: Array, **options: float) -> tuple[Array]:
-    return (_row_losses(family, chunk, *operands, **options).sums(),)
+def _is_stop(family: Family, chunk: Chunk, losses: Losses, least_leverage: float) -> Array:
+    return (losses.reach > 1 / (1 - least_leverage)) & ((chunk.y == 0) | (chunk.y == family.highest))
+
+
+def _row_sums(
+    family: Family, chunk: Chunk, *operands: Array, least_leverage: float, **options: float
+) -> tuple[Array]:
+    """The sums of `Totals`, and then the number of stops."""
+    losses = _row_losses(family, chunk, *operands, **options)[0]
+    return (
+        chunk.xp.concatenate([losses.sums(), _is_stop(family, chunk, losses, least_leverage).sum()[None]]),
+    )
+
+
+def _stops(
+    family: Family, chunk: Chunk, *operands: Array, least_leverage: float, **options: float
+) -> tuple[Array, Array]:
+    """The reach of the main stops, and the matrix that takes a whitened step to what it does to them.
+
+    That is the share of its residual that each loses. Where there are too few stops, the rest is zeros.
+    """
+    losses, fitted, scores = _row_losses(family, chunk, *operands, **options)
+    is_stop = _is_stop(family, chunk, losses, least_leverage)
+    shares = fitted.variance / chunk.xp.where(is_stop, fitted.residual, np.inf)
+    return _highest(losses.reach * is_stop, (scores * shares).T)
+
+
+def _highest(reach: Array, matrix: Array) -> tuple[Array, Array]:
+    order = namespace(reach).argsort(-reach, kind="stable")[:MOST_STOPS]
+    return reach[order], matrix[order]
 
 
 def _most_doubtful_rows(
-    family: Family, chunk: Chunk, *operands: Array, count: int, **options: float
+    family: Family,
+    chunk: Chunk,
+    predictor: Array,
+    whitener: Array,
+    stops: Array,
+    count: int,
+    **options: float,
 ) -> Losses:
-    return _most_doubtful(_row_losses(family, chunk, *operands, **options), count)
+    losses, fitted, _ = _row_losses(family, chunk, predictor, whitener, **options)
+    if len(stops):
+        taken = project(stops, chunk.values) * (-chunk.weights * fitted.residual * losses.reach)
+        lets_go = taken.max(axis=0) > LETS_GO
+        doubt, reach = (chunk.xp.where(lets_go, np.inf, each) for each in (losses.doubt, losses.reach))
+        losses = losses._replace(doubt=doubt, reach=reach)
+    return _most_doubtful(losses, count)
 
 
 def _most_doubtful(losses: Losses, count: int) -> Losses:
@@ -219,8 +314,8 @@ def _most_doubtful(losses: Losses, count: int) -> Losses:
     return losses.only(order[:count])
 
 
-def _joined(left: tuple[Array, ...], right: tuple[Array, ...]) -> Losses:
-    return Losses(*(namespace(pair[0]).concatenate(pair) for pair in zip(left, right, strict=True)))
+def _joined(left: tuple[Array, ...], right: tuple[Array, ...]) -> list[Array]:
+    return [namespace(pair[0]).concatenate(pair) for pair in zip(left, right, strict=True)]
 
 
 def _group_sums(

@@ -52,7 +52,9 @@ LEAST_GAIN = 1e-14
 DOUBTFUL_MOVE = 0.01
 # A row with under this share of the usual weight can stop the others after they have begun to look separated.
 LIGHT = 1e-4
-# Such a weight is lowered by this factor at a time, which moves a row by about 2 in eta. The fit at a stage
+# Up to so many values the test for separation takes milliseconds, so it confirms every sign of it.
+ALWAYS_TESTED_CELLS = 20_000
+# A light weight is lowered by this factor at a time, which moves a row by about 2 in eta. The fit at a stage
 # is only a start for the next, so it may end with a longer step.
 STAGE, STAGE_STEP = 10.0, 1e-3
 # In the last step a row may move this many times as far as any could if all weights were equal.
@@ -126,15 +128,16 @@ class Solver:
         return np.isinf(self.singular) | (lam == 0)
 
     def _try_again(self, lam: float, last_step: float, failure: NoFitError) -> Steps[Solution]:
-        """Raise the failure of a fit, unless a poor start or rows of tiny weight are to blame.
+        """Raise the failure of a fit, unless a poor start, a far row or rows of tiny weight are to blame.
 
-        The objective hardly sees such rows, so a step can throw them far off. The second attempt gives them
+        The objective hardly sees light rows, so a step can throw them far off. The second attempt gives them
         the usual weight at first, and lowers it by stages.
         """
         observations, problem = self.observations, self.observations.problem
         weight, least_weight = problem.weight / problem.rows, observations.survey.least_weight
         has_light_rows = least_weight < LIGHT * weight
-        if isinstance(failure, SeparationError) and not has_light_rows:
+        is_small = problem.rows * observations.size <= ALWAYS_TESTED_CELLS
+        if isinstance(failure, SeparationError) and not (has_light_rows or is_small):
             raise failure
         found = yield from find_separation(observations, self._free(lam))
         if isinstance(failure, SeparationError) and not found.is_ruled_out:

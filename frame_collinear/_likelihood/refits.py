@@ -88,7 +88,8 @@ class Refits:
     ) -> Steps[Refitted]:
         """Refit without each of `units`, from the coefficients `starts` if some are known.
 
-        `reach` multiplies the first step, and for one row 1 / (1 - leverage) makes it Newton's own.
+        `reach` multiplies the first step, and for one row 1 / (1 - leverage) makes it Newton's own. If it
+        is infinite, Newton's method takes over at once.
         """
         coef = np.tile(self.full.coef, (len(units), 1)) if starts is None else starts.copy()
         reach = np.ones(len(units)) if reach is None else reach
@@ -103,6 +104,10 @@ class Refits:
                 losses[i] = np.nan
                 break  # one missing loss makes the mean missing, so the others need not be found
         return Refitted(coef, *losses.T)
+
+    def training(self, unit: int) -> Observations:
+        """The rows that the refit without a unit is fitted to."""
+        return replace(self.solver.observations, training=partial(_trains, self.forward, unit))
 
     def _side_by_side(self, units: Ints, coef: Floats, reach: Floats, losses: Floats) -> Steps[None]:
         """Improve `coef` in place, and fill in the `losses` of the refits that converge."""
@@ -163,10 +168,7 @@ class Refits:
         return _Point(position, objective, gradient, sums[1:].T.copy())
 
     def _by_newton(self, unit: int, start: Floats) -> Steps[tuple[Floats, Floats]]:
-        training: Observations = replace(
-            self.solver.observations, training=partial(_trains, self.forward, unit)
-        )
-        solution = yield from Solver(training, self.solver.singular).fit(self.full.lam, start)
+        solution = yield from Solver(self.training(unit), self.solver.singular).fit(self.full.lam, start)
         point = yield from self._evaluate(
             np.array([unit]), solution.coef[None], np.zeros((1, len(self.full.whitener)))
         )

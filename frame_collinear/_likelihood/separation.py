@@ -22,6 +22,9 @@ ROWS_A_ROUND = 500
 LEAST_MOVE = 0.5
 # A row that moves the wrong way by more than this is no matter of rounding.
 ROUNDING = 1e-11
+# The solver overlooks wrong moves of 1e-7. Worse conditioned columns have more rounding than that, which
+# could hide separation.
+WELL_CONDITIONED = 1e-8
 
 
 class Separation(NamedTuple):
@@ -78,7 +81,7 @@ def _direction(values: Floats, outward: Floats) -> Floats | None:
         if not found.success:
             return None
         if -found.fun < LEAST_MOVE:
-            return np.zeros(len(scales))
+            return np.zeros(len(scales)) if lengths[-1] > WELL_CONDITIONED * lengths[0] else None
         moves = limits @ found.x
         wrong = np.flatnonzero(moves < -ROUNDING)
         if not wrong.size:

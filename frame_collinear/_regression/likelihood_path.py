@@ -209,6 +209,9 @@ class LikelihoodPath(Path):
         return np.array([self._measured[lam] for lam in lams.tolist()]).reshape(-1, len(NO_FIT)).T
 
     def _hold_out(self, lam: float, last_step: float = TABLE_STEP) -> Steps[HeldOut]:
+        if self._folds is None and (folds := (yield from PLAIN_ROWS.serve(validation_folds(self.problem)))):
+            in_folds = yield from self._observations.with_folds(folds.of)
+            self._folds = FoldValidation(Solver(in_folds, self._solver.singular), folds.count, folds.forward)
         try:
             return (yield from self._hold_out_fit((yield from self._fit(lam, last_step))))
         except NoFitError as error:
@@ -219,9 +222,6 @@ class LikelihoodPath(Path):
 
     def _hold_out_fit(self, fit: Solution) -> Steps[HeldOut]:
         lam = fit.lam
-        if self._folds is None and (folds := (yield from PLAIN_ROWS.serve(validation_folds(self.problem)))):
-            in_folds = yield from self._observations.with_folds(folds.of)
-            self._folds = FoldValidation(Solver(in_folds, self._solver.singular), folds.count, folds.forward)
         if (yield from self._is_undetermined(lam)):
             self._why[lam] = self._least_squares.why_missing()
             return NO_FIT._replace(df=fit.df)

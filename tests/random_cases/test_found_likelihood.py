@@ -1,0 +1,76 @@
+"""Faults of logistic and Poisson models that long runs have found, each as a small case."""
+
+import pytest
+
+from .cases import Call, Case, Data, Model
+from .judge import judge
+
+
+def logistic(terms="x0", target="hit", **arguments):
+    return Model(terms, target, family="binomial", **arguments)
+
+
+FOUND = {
+    "a separated level of tiny weight": Case(
+        Data(552934, 24, 6, ("light_reference_level", "singletons")),
+        logistic("x0 + C(h)", "share", weights="w"),
+        (Call("glm"),),
+        library="dask",
+    ),
+    "a separated level beside a far row and a near dependency": Case(
+        Data(681883, 41, 3, ("heavy_tails", "near_dependence", "true_outlier")),
+        logistic("x0 + x* + g", "outcome"),
+        (Call("vif"),),
+    ),
+    "light rows that a first step throws far off": Case(
+        Data(162490, 16, 4, ("explained_by_effects", "light_reference_level")),
+        logistic("x0 + x1 + g + x0:g", weights="w"),
+        (Call("dependencies"),),
+    ),
+    "a fold that holds a far row": Case(
+        Data(256428, 41, 3, ("fill_value",)),
+        logistic("center(x0) + center(x1) + x*", "share", groups="fold"),
+        (Call("fit", {"lam": "loocv"}),),
+    ),
+    "a row without which a far row lets go of a slope": Case(
+        Data(62279, 55, 5, ("true_outlier",)), logistic("x0 + x1 + x*"), (Call("fit"),)
+    ),
+    "a far row's deviance does not excuse the squared errors of the others": Case(
+        Data(66037, 19, 6, ("fill_value", "heavy_tails")),
+        logistic(weights="w"),
+        (Call("loocv", {"lams": [0]}),),
+    ),
+    "a row that hardly moves, but without which a level is separated": Case(
+        Data(69472, 30, 3, ("column_of_one_row", "nested_keys")),
+        Model("x0 + C(many) + x0:C(many)", "count", weights="w", family="poisson"),
+        (Call("loocv", {"lams": [0]}),),
+    ),
+    "a row that is predicted very badly costs no digits": Case(
+        Data(344447, 24, 3, ("extreme_weights", "near_dependence")),
+        logistic("x0 + x1 + x*", weights="w"),
+        (Call("glm"),),
+        switches=("short_blocks",),
+    ),
+    "the largest leverage is that of a row without working weight": Case(
+        Data(725920, 20, 30, ("heavy_tails",)),
+        logistic("x*", "share"),
+        (Call("fit", {"lam": 0.028, "penalty": "equal"}),),
+    ),
+    "too few times are refused even where there is no fit": Case(
+        Data(576598, 4, 3, ("shifted_copy",)),
+        logistic(target="outcome", time="t"),
+        (Call("select_lambda", {"penalty": "equal"}),),
+    ),
+    "a perfect fit has no robust errors": Case(
+        Data(255427, 6, 4),
+        Model("scale(x0) + scale(x1) + g", "count", family="poisson"),
+        (Call("glm", {"cov": "hc1"}),),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FOUND)
+def test_a_fault_that_was_found_stays_mended(name):
+    verdict = judge(FOUND[name])
+    assert not verdict.faults
+    assert not verdict.counts["calls at a threshold"]
