@@ -21,8 +21,8 @@ from .._types import Array, Bools, Floats
 from .families import Family
 from .observations import Chunk, Observations
 
-# A Hessian that is wrong by this share still makes each Newton step gain four digits, which is enough.
-HESSIAN_ACCURACY = 1e-4
+# Newton's steps would do with less, but the degrees of freedom of a fit have only the accuracy of its Hessian.
+HESSIAN_ACCURACY = 1e-7
 # Each pass that measures the Hessian again recovers about eight digits in the directions that were lost.
 MOST_REMEASUREMENTS = 4
 # Every direction is given this much information, relative to the usual variance. It is a little more than

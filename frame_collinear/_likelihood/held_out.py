@@ -15,6 +15,8 @@ that alone keeps some coefficient from going further, as a far row does. A stop 
 the step would turn its residual round, the step says nothing, and the row left out is really refitted.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,7 @@ from .._passes import Steps
 from .._types import Array, Floats, Ints
 from .expansion import at_the_mean, expand
 from .families import Family, Fitted
-from .newton import Solution, Solver
+from .newton import UNEVEN_MOVE, Solution, Solver
 from .observations import Chunk, Observations
 from .refits import LEAST_CURVATURE, Refits
 
@@ -101,6 +103,9 @@ def leave_rows_out(solver: Solver, fit: Solution) -> Steps[Totals]:
     operands = observations.lift(fit.coef[None]), observations.lift(fit.whitener)
     # Without a penalty, a far move can mean an infinite deviance, which no share of the total bounds.
     options = {"usual": observations.usual_variance, "far_doubt": np.inf if fit.lam == 0 else 0.0}
+    # A leverage is only as sure as the Hessian, which is from before the last step. Where that cannot tell
+    # it from 1, as at a far row, the move is the ratio of two errors.
+    options["sure_reach"] = 1 / min(UNEVEN_MOVE * np.sqrt(problem.rows) * fit.last_step, LEAST_CURVATURE)
     outputs = max(len(fit.whitener), 2)
     least_leverage = UNPENALISED_STOP_LEVERAGE if fit.lam == 0 else STOP_LEVERAGE
 
@@ -161,9 +166,7 @@ class FoldValidation:
             starts = fit.coef + self._earlier[1]
         units = np.arange(self.count)
         if self._flat_below is None:
-            self._flat_below = np.zeros(self.count)
-            for unit in range(self.count):
-                self._flat_below[unit] = yield from _flat_lambda(refits.training(unit), self.solver.singular)
+            self._flat_below = yield from self._flat_lambdas(refits)
         found = yield from refits.without(units, starts, np.where(fit.lam < self._flat_below, np.inf, 1.0))
         if fit.lam > 0 and np.isfinite(found.deviance).all():
             self._earlier, self._penalised_fits_exist = (fit.lam, found.coef - fit.coef), True
@@ -171,6 +174,22 @@ class FoldValidation:
         return Totals(
             *Losses(units, found.weight, found.deviance, found.squared_error, nothing, nothing).sums()
         )
+
+    def _flat_lambdas(self, refits: Refits) -> Steps[Floats]:
+        """The `_flat_lambda` of each refit.
+
+        A refit is not flat if some of its rows are not. So the rows before the first time, or else the odd
+        and the even folds, usually clear all refits in a pass or two.
+        """
+        singular, lams = self.solver.singular, np.zeros(self.count)
+        for parity in (0, 1):
+            some = refits.training(0)
+            if not self.forward:
+                some = replace(some, training=partial(_has_other_parity, parity))
+            if (yield from _flat_lambda(some, singular)):
+                for unit in range(parity, self.count, 2):
+                    lams[unit] = yield from _flat_lambda(refits.training(unit), singular)
+        return lams
 
     def _approximate(self, fit: Solution) -> Steps[Losses]:
         """Refit every group at once, with the objective of all rows replaced by its quadratic expansion.
@@ -191,6 +210,10 @@ class FoldValidation:
         lost = ~(doubt <= np.abs(before) + observations.unit) | ~np.isfinite(squared_error)
         deviance[lost], squared_error[lost], doubt[lost] = 0.0, 0.0, np.inf
         return Losses(np.arange(self.count), weight, deviance, squared_error, doubt, np.ones(self.count))
+
+
+def _has_other_parity(parity: int, units: Array) -> Array:
+    return units % 2 != parity
 
 
 def _flat_lambda(training: Observations, singular: Floats) -> Steps[float]:
@@ -236,7 +259,13 @@ def _doubt(xp: Array, weights: Array, move: Array, residual: Array, usual: float
 
 
 def _row_losses(
-    family: Family, chunk: Chunk, predictor: Array, whitener: Array, usual: float, far_doubt: float
+    family: Family,
+    chunk: Chunk,
+    predictor: Array,
+    whitener: Array,
+    usual: float,
+    far_doubt: float,
+    sure_reach: float,
 ) -> tuple[Losses, Fitted, Array]:
     """The losses after one Newton step for each row; and the fit and the whitened scores that it rests on."""
     xp, weights = chunk.xp, chunk.weights
@@ -249,6 +278,7 @@ def _row_losses(
     move = xp.minimum(xp.maximum(-weighted_q * fitted.residual * reach, -LONGEST_MOVE), LONGEST_MOVE)
     held_out = family.fitted(xp, chunk.y, eta + move)
     doubt = _doubt(xp, weights, move, held_out.residual, usual)
+    doubt = xp.where(reach > sure_reach, np.inf, doubt)
     if far_doubt:
         doubt = xp.where(xp.abs(move) > FAR_MOVE, far_doubt, doubt)
     squared_error = weights * held_out.residual * held_out.residual

@@ -110,12 +110,12 @@ class Search:
             yield from self._try(0.0)
         return (yield from self._descend())
 
-    def from_guess(self, step: int) -> Steps[float]:
+    def from_guess(self, step: int, may_be_separated: bool) -> Steps[float]:
         """Find the minimum near a step of the lattice."""
         yield from self._try_step(step)
-        return (yield from self._descend())
+        return (yield from self._descend(may_be_separated))
 
-    def _descend(self) -> Steps[float]:
+    def _descend(self, may_be_separated: bool = True) -> Steps[float]:
         stride = 1
         while (step := self._next_step(stride)) is not None:
             beyond = not min(self._steps) < step < max(self._steps)
@@ -132,7 +132,8 @@ class Search:
             yield from self._refine()
         if not self._choice() < np.inf:
             return self._choice()
-        if is_lowest or best < self._bottom or self._found[self._choice()].own < self._slack:
+        is_barely_penalised = best < self._bottom or self._found[self._choice()].own < self._slack
+        if is_lowest or (is_barely_penalised and may_be_separated):
             unpenalised = yield from self._try(0.0)
             self.ran_off = bool(np.isnan(unpenalised.df))
             if self.ran_off or (is_lowest and np.isnan(unpenalised.deviance)):

@@ -270,21 +270,21 @@ class LikelihoodPath(Path):
         guess = (yield from self._guess()) if rows >= max(MANY_ROWS, ROWS_A_COMPONENT * size) else None
         if guess is not None:
             search = Search(partial(self._hold_out, last_step=SEARCH_STEP), self._ends(), usual, rows)
-            best = yield from search.from_guess(guess)
+            best = yield from search.from_guess(*guess)
         else:
             search = Search(self._measure, self._ends(), usual, rows)
             best = yield from search.from_scan(thorough=rows * size**2 <= CHEAP_FIT)
         self._floor, self._ran_off = search.floor, search.ran_off
         return best
 
-    def _guess(self) -> Steps[int | None]:
-        """A step of the lattice near the best lambda, from a fit with no penalty or with a very small one."""
+    def _guess(self) -> Steps[tuple[int, bool] | None]:
+        """A step of the lattice near the best lambda, and whether the fit behind it needed a penalty."""
         solver, ends = self._solver, self._ends()
         for lam in (0.0, float(lattice(ends[0]))):
             with suppress(NoFitError):
                 rough = yield from solver.fit(lam, last_step=GUESS_STEP)
                 assert solver.expansion is not None
-                return guess_step(rough, solver.singular, solver.expansion.dispersion, ends)
+                return guess_step(rough, solver.singular, solver.expansion.dispersion, ends), lam > 0
         return None
 
     def _within_one_se(self) -> Steps[float]:

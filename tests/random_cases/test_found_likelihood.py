@@ -61,6 +61,16 @@ FOUND = {
         logistic(target="outcome", time="t"),
         (Call("select_lambda", {"penalty": "equal"}),),
     ),
+    "a far row of leverage one is refitted, however little it seems to move": Case(
+        Data(598803, 87, 6, ("fill_value",)),
+        Model("x0 + I(x1 > 0)", "count", weights="w", family="poisson"),
+        (Call("loocv", {"lams": [0]}),),
+    ),
+    "the degrees of freedom beside a far row of no weight": Case(
+        Data(878613, 32, 3, ("exact_sum", "fill_value")),
+        logistic("x0 + x*"),
+        (Call("loocv", {"lams": [1700.0, 17.0], "scale": None}),),
+    ),
     "a perfect fit has no robust errors": Case(
         Data(255427, 6, 4),
         Model("scale(x0) + scale(x1) + g", "count", family="poisson"),
