@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._core.linalg import lengths
+from .._core.linalg import condition, lengths
 from .._core.problem import Problem
 from .._core.terms import Terms
 from .._errors import CollinError, listing
@@ -15,6 +15,7 @@ from .._types import Floats, Ints, Name
 
 LONGEST_GUESS = 200  # characters of a wrong name that are compared with the right ones; difflib is quadratic
 ZERO_WEIGHT = 1e-12  # what an SVD leaves of a zero, which would make a combination look inestimable
+TANGLED = 1e4  # rows of the inverse with a larger condition number give their span to under twelve digits
 
 
 class Added(NamedTuple):
@@ -68,7 +69,21 @@ def added_directions(problem: Problem, terms: Ints) -> Added:
     independent = np.isin(terms, basis.independent)
     rows = basis.inverse[np.searchsorted(basis.independent, terms[independent])]
     axes, triangle = np.linalg.qr((estimable[:, independent] @ rows).T)
+    if not basis.involved[terms].any() and len(terms) > 1 and condition(triangle / lengths(triangle)) > TANGLED:
+        return _beside_the_others(problem, terms)
     return Added(axes, solve_triangular(triangle, estimable, trans="T") * problem.x.norms[terms])
+
+
+def _beside_the_others(problem: Problem, terms: Ints) -> Added:
+    """The same from a decomposition of all other terms, which is slower.
+
+    Terms that nearly depend on one another have nearly parallel rows in the inverse, and what tells those
+    apart is mostly rounding.
+    """
+    basis = problem.x.basis
+    own = np.isin(basis.independent, terms)
+    axes = np.linalg.qr(basis.triangle[:, ~own], mode="complete")[0][:, -len(terms) :]
+    return Added(axes, axes.T @ basis.triangle[:, own] * problem.x.norms[terms])
 
 
 def _estimable_combinations(problem: Problem, terms: Ints) -> Floats:
