@@ -13,7 +13,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.expressions import COMPARISONS, Evaluator, Expression, Inputs, numbers_of, walk
-from .._blocks.readers import EXACT_INTEGERS
+from .._blocks.readers import EXACT_INTEGERS, Reader
 from .._cached import cached_property
 from .._core.terms import Product
 from .._frames.kinds import PRECISION, Kind
@@ -67,24 +67,31 @@ class Rounding:
         cancelling = [expression for expression in expressions if any(map(_cancels, walk(expression)))]
         return [(each, column) for each in cancelling for column in range(_width(each))]
 
-    def measure(self, inputs_for: Callable[[list[Expression]], Inputs], rows: int) -> Floats:
-        """For each such column, the sums over one partition of its squared errors and squared values."""
+    def measure(
+        self, inputs_for: Callable[[list[Expression]], Inputs], rows: int, weights: Reader | None
+    ) -> Floats:
+        """For each such column, the weighted sums over one partition of its squared errors and values."""
         if not self._measured:
             return np.zeros((0, 2))
         inputs = inputs_for(list(dict.fromkeys(expression for expression, _ in self._measured)))
         step = max(1, rows // _SAMPLED_ROWS)
-        sums = self._squares(inputs, self._measured, slice(0, rows, step)) * step
+        sums = self._squares(inputs, self._measured, slice(0, rows, step), weights) * step
         doubtful = np.flatnonzero(sums[:, 0] > _DOUBTFUL**2 * sums[:, 1])
         if step > 1 and len(doubtful):
             columns = [self._measured[i] for i in doubtful]
             spans = (slice(at, min(at + _MEASURED_ROWS, rows), 1) for at in range(0, rows, _MEASURED_ROWS))
-            sums[doubtful] = sum(self._squares(inputs, columns, span) for span in spans)
+            sums[doubtful] = sum(self._squares(inputs, columns, span, weights) for span in spans)
         return sums
 
-    def _squares(self, inputs: Inputs, columns: list[tuple[Expression, int]], span: slice) -> Floats:
+    def _squares(
+        self, inputs: Inputs, columns: list[tuple[Expression, int]], span: slice, weights: Reader | None
+    ) -> Floats:
         xp, plain, moved = inputs.xp, Evaluator(inputs, span), Evaluator(inputs, span)
         sums: list[Array] = []
+        shares = xp.ones((1, len(range(span.start, span.stop, span.step))))
         with np.errstate(all="ignore"):
+            if weights is not None:
+                weights.fill(span, shares, np.zeros(1))
             for i, name in enumerate(numbers_of(*(expression for expression, _ in columns))):
                 (x,) = plain.columns(("column", name))
                 is_up = uniform(xp.arange(len(x)) + i * len(x)) > 0  # so that two inputs do not move together
@@ -98,8 +105,8 @@ class Rounding:
                 moved.known |= {node: plain.columns(node) for node in exact}
                 values = plain.columns(expression)[column]
                 errors = moved.columns(expression)[column] - values
-                is_finite = xp.isfinite(errors)
-                sums += [(xp.where(is_finite, each, 0.0) ** 2).sum() for each in (errors, values)]
+                is_used = xp.isfinite(errors) & (shares[0] > 0)
+                sums += [xp.where(is_used, shares[0] * each**2, 0.0).sum() for each in (errors, values)]
         return to_host(xp.stack(sums)).reshape(-1, 2)
 
     def precision(self, sums: Floats) -> Floats:

@@ -220,7 +220,8 @@ def _find(design: Design, partition: Partition) -> Found:
     """The first pass over one partition."""
     frame, selection = partition.frame, design.selection
     reader = PartitionReader(design, frame)
-    rows, rounding = reader.rows(partition), design.rounding.measure(reader.inputs, len(frame))
+    rows = reader.rows(partition)
+    rounding = design.rounding.measure(reader.inputs, len(frame), rows.sheet.weights)
     if selection.time_key is not None:
         rows.codes(selection.time_key)  # so that every method refuses a time with gaps
     if selection.by:
