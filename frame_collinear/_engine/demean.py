@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._blocks.arrays import to_host
-from .._blocks.coded import dense
+from .._blocks.coded import dense, project
 from .._blocks.labels import storable
-from .._blocks.rows import Rows, add_each
+from .._blocks.rows import Block, Rows, add_each
 from .._core.dummies import Dummies
 from .._core.linalg import invert_triangle, lengths, nonzero
 from .._core.terms import Crossed
@@ -22,8 +22,8 @@ from .._kernels.factorize import factor_of_gram, factorize
 from .._kernels.gram import Gram, audited_gram, in_range
 from .._kernels.picking import without_positions
 from .._kernels.within import Within, gram_of_scores, numbered_through
-from .._passes import Pass, Steps, all_through, through
-from .._types import Floats, Ints, Name
+from .._passes import Pass, Steps, all_through, block_pass, through
+from .._types import Array, Bools, Floats, Ints, Name
 
 # What rounding may leave of a column that the effects explain, relative to its centred length.
 WITHIN_TOLERANCE = 1e-12
@@ -92,7 +92,8 @@ class Demeaning:
     def fit(self, total: Factor, tabs: tuple[CrossTabs, ...]) -> Steps[Demeaned]:
         """Take the effects out of the rows that have this factor and these cross-tabulations."""
         as_formed = Dummies.of(tabs[0], tabs[-1])
-        has_light_links = len(tabs) > 1 and as_formed.error >= WELL_CONDITIONED  # a second table has weights
+        is_weighted = len(tabs) > 1  # the second table has the weights
+        has_light_links = is_weighted and as_formed.error >= WELL_CONDITIONED
         dummies = yield from self._corrected(as_formed, total)
         spread = lengths(total.root)
         error = (as_formed if has_light_links else dummies).error  # a better root does not mend plain sums
@@ -108,7 +109,7 @@ class Demeaning:
         if factor is None or not _clear_of_rounding(factor, spread):
             within = yield from self._refined(within, dummies, spread[places], exactly=has_light_links)
             if sums.coded:
-                within, factor = yield from _with_codes(within, dummies, sums, total)
+                within, factor = yield from _with_codes(within, dummies, sums, total, is_weighted)
             else:
                 factor = yield through(within.view, Pass(_factorize))
         assert factor is not None
@@ -218,7 +219,7 @@ def _clear_of_rounding(factor: Factor, spread: Floats) -> bool:
 
 
 def _with_codes(
-    within: Within, dummies: Dummies, sums: LevelSums, total: Factor
+    within: Within, dummies: Dummies, sums: LevelSums, total: Factor, is_weighted: bool
 ) -> Steps[tuple[Within, Factor]]:
     """The blocks and the factor of a design with a large categorical among its terms.
 
@@ -229,7 +230,11 @@ def _with_codes(
     final, zeros = replace(within, coded=coded), np.zeros(len(total.shift))
     if total.audit.used > len(fitted):
         gram = yield through(within.view, Pass(lambda rows: audited_gram(rows, zeros)[0]))
-        if _subtract_fitted(gram, fitted, lengths(total.root), dummies.error):
+        spread = lengths(total.root)
+        is_accurate = _subtract_fitted(gram, fitted, spread, dummies.error)
+        if is_accurate and is_weighted:
+            is_accurate = yield from _are_explained(final, gram.diagonal()[1:] == 0, spread, dummies.error)
+        if is_accurate:
             steps = factor_of_gram(Gram(gram, np.ones(len(gram)), total.audit), zeros, screen=within.screen)
             return final, (yield from all_through(final.view, steps))
     return final, (yield through(final.view, Pass(_factorize)))
@@ -253,6 +258,24 @@ def _subtract_fitted(gram: Floats, fitted: Floats, spread: Floats, error: float)
     explained = left <= np.where(is_code, max(WELL_CONDITIONED, 10 * error), WITHIN_TOLERANCE)
     gram[explained] = gram[:, explained] = 0.0
     return bool((left[~explained] >= LEAST_SHARE_FOR_CODES).all())
+
+
+def _are_explained(within: Within, which: Bools, spread: Floats, error: float) -> Steps[bool]:
+    """Whether the effects leave only rounding of some columns, as measured on the rows.
+
+    A Gram matrix cannot tell that from what they leave in very light rows. One mix of the columns shows it.
+    """
+    columns = np.flatnonzero(which & (spread > 0))
+    if not len(columns):
+        return True
+    mix = np.zeros((1, 1 + len(spread)))
+    mix[0, 1 + columns] = np.sqrt(np.arange(1, len(columns) + 1) / len(columns)) / spread[columns]
+    squares = yield through(within.view, block_pass(_squared_length, mix, shift=np.zeros(len(spread))))
+    return bool(squares < len(columns) * max(WITHIN_TOLERANCE, error) ** 2)
+
+
+def _squared_length(block: Block, mix: Floats) -> Array:
+    return np.square(project(mix, block.values)).sum(axis=1)[0]
 
 
 def _without_empty_rows(root: Floats, rank: int, spread: Floats) -> Floats:
