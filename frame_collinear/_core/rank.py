@@ -43,6 +43,12 @@ class Basis:
         expansion[:, self.dependent] = self.coefficients
         return expansion
 
+    def null(self) -> Floats:
+        """A column for each exact dependency, with the coefficients by which the terms add up to zero."""
+        null = np.zeros((len(self.involved), len(self.dependent)))
+        null[self.independent], null[self.dependent] = -self.coefficients, np.eye(len(self.dependent))
+        return null
+
 
 class Rank:
     """The rank of a root whose columns have length one or are zero. A square root must be triangular."""

@@ -69,7 +69,11 @@ def added_directions(problem: Problem, terms: Ints) -> Added:
     independent = np.isin(terms, basis.independent)
     rows = basis.inverse[np.searchsorted(basis.independent, terms[independent])]
     axes, triangle = np.linalg.qr((estimable[:, independent] @ rows).T)
-    if not basis.involved[terms].any() and len(terms) > 1 and condition(triangle / lengths(triangle)) > TANGLED:
+    if (
+        not basis.involved[terms].any()
+        and len(terms) > 1
+        and condition(triangle / lengths(triangle)) > TANGLED
+    ):
         return _beside_the_others(problem, terms)
     return Added(axes, solve_triangular(triangle, estimable, trans="T") * problem.x.norms[terms])
 
@@ -102,9 +106,7 @@ def _estimable_combinations(problem: Problem, terms: Ints) -> Floats:
     rank_without = problem.restrict(Terms(rest.tolist(), {}), rest).x.rank.value if len(rest) else 0
     count = int(np.clip(problem.x.rank.value - rank_without - (~involved).sum(), 0, involved.sum() - 1))
 
-    null = np.zeros((problem.size, len(basis.dependent)))
-    null[basis.independent], null[basis.dependent] = -basis.coefficients, np.eye(len(basis.dependent))
-    null = null[terms[involved]]
+    null = basis.null()[terms[involved]]
     null = null[:, null.any(axis=0)]
     orthogonal = np.linalg.svd(null / lengths(null))[0][:, len(null) - count :]
     orthogonal[np.abs(orthogonal) < ZERO_WEIGHT] = 0.0

@@ -78,6 +78,12 @@ class ByRow(Holdout):
     def small_units(self) -> int:
         return self.problem.rows
 
+    @property
+    def is_delicate(self) -> bool:
+        """Whether the problem is small and ill-conditioned, or has proved so without one of its rows."""
+        problems = [self.problem, *(refit.trained.problem for refit in self._refits.values())]
+        return any(map(is_delicate, problems))
+
     def errors(self, lams: Floats) -> Steps[Errors]:
         matrices = self.spectrum.loo_matrices(lams)
         return self.average(ridge_errors, *matrices, refitted=lambda refit: refit.residuals(lams), lams=lams)

@@ -54,11 +54,7 @@ def _own_combinations(problem: Problem, rest: Problem, values: Floats) -> Floats
 
     They are sought among the exact dependencies of the `rest`. `values` holds the extreme rows as a block.
     """
-    basis = rest.x.basis
-    null = np.zeros((len(basis.dependent), rest.size))
-    null[np.arange(len(null)), basis.dependent] = 1.0
-    null[:, basis.independent] = -basis.coefficients.T
-    null /= rest.x.norms
+    null = rest.x.basis.null().T / rest.x.norms
     null /= nonzero(lengths((null * problem.x.norms).T))[:, None]
     maps = rest.maps.terms(null)
     maps[:, 0] += maps[:, 1:] @ (problem.factor.shift - rest.factor.shift)

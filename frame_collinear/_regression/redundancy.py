@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._core.deletion import is_delicate
 from .._core.problem import Problem
 from .._errors import CollinError, listing
 from .._kernels.leverage import column_errors
@@ -27,10 +26,11 @@ def redundancy(problem: Problem, ridge: Ridge, lam: float) -> Steps[Table]:
         raise CollinError(f"{listing(terms.columns)}: none is numeric, so none can be predicted. Pass y=.")
     places = terms.starts[numeric]
     holdout = holdout_for((yield from decompose(problem, Ridge(None, ridge.scale))))
-    needs_refits = problem.size <= MOST_FITTED_SINGLY and is_delicate(problem)
-    if ridge.penalty is None and isinstance(holdout, ByRow) and not needs_refits:
+    is_singly = ridge.penalty is not None
+    if isinstance(holdout, ByRow) and not is_singly:
         df, mse, se, gcv = (yield from _all_at_once(holdout, lam))[:, places]
-    else:
+        is_singly = problem.size <= MOST_FITTED_SINGLY and holdout.is_delicate
+    if is_singly or not isinstance(holdout, ByRow):
         yield from holdout.prepare()
         fits = yield from all_of({i: _one(problem, ridge, lam, i) for i in numeric})
         df, mse, se, gcv = np.column_stack(list(fits.values()))

@@ -132,11 +132,20 @@ def _by_row(request: Request) -> Steps[Floats]:
 def _pulls_of_deleted(request: Request, deleted: Deleted) -> Floats:
     """The pulls of the extreme rows. hc3 magnifies their rounding, so they come from the refits."""
     pulls = request.on_scores @ deleted.scores.values[:-1]
-    if request.least_norm is None:
-        for i, exact in deleted.exact_pulls(request.problem).items():
-            combined = exact if request.combinations is None else request.combinations @ exact
-            pulls[:, i] = np.where(request.loadings.any(axis=1), combined / request.spread, 0.0)
+    for i, exact in deleted.exact_pulls(request.problem).items():
+        if request.least_norm is not None:
+            exact = _of_least_norm(request.problem, exact)
+        combined = exact if request.combinations is None else request.combinations @ exact
+        pulls[:, i] = np.where(request.loadings.any(axis=1), combined / request.spread, 0.0)
     return pulls
+
+
+def _of_least_norm(problem: Problem, coefficients: Floats) -> Floats:
+    """The coefficients of least norm that give the same fit. Only those in exact dependencies change."""
+    x, null = problem.x, problem.x.basis.null()
+    scaled = coefficients[int(problem.intercept) :] * x.norms
+    change = null @ np.linalg.lstsq(null, scaled, rcond=0.0)[0] / x.norms
+    return coefficients - (np.append(-x.means @ change, change) if problem.intercept else change)
 
 
 def small_sample_scale(kind: str, rows: Any, residual_df: Any) -> Any:
