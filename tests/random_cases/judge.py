@@ -140,7 +140,7 @@ class _Oracle:
         elif key is not None:
             result = result[result[self.model.by] == key].drop(columns=self.model.by)
             if call.method in ("vdp", "corr", "ridge_path") and not _is_blank(result):
-                result = _own_terms(result, self._dense(call, key, target).labels)
+                result = _own_terms(result, self._dense(call, key, target))
         if len(self.model.targets) > 1:
             result = result[result["target"] == target].drop(columns="target")
         return result
@@ -173,9 +173,11 @@ def _describe(claim, wrong, slack):
     )
 
 
-def _own_terms(table, labels):
+def _own_terms(table, model):
     """A table with a column for each term has those of all groups. The ones that a group lacks are empty."""
-    others = [name for name in table if name not in labels and table[name].notna().any()]
+    filled = table.columns[table.notna().any()]
+    labels = [name for name in model.labels if name in filled or name in model.conventional.labels]
+    others = [name for name in filled if name not in labels]
     return table[[*others, *(name for name in labels if name in table)]]
 
 

@@ -228,6 +228,52 @@ FOUND = {
     "a lone level in the place of the intercept": Case(
         Data(209177, 18, 6), Model("C(h)", intercept=False, by="part"), (Call("summary"),)
     ),
+    "a joint test of terms that nearly depend within the effects": Case(
+        Data(615015, 128, 3, ("explained_by_effects", "heavy_tails", "near_dependence")),
+        Model("x0 + x* + C(many)", absorb=("f", "t")),
+        (Call("joint"),),
+    ),
+    "each column from the others beside an outlier under a polynomial": Case(
+        Data(52955, 17, 3, ("true_outlier",)),
+        Model("poly(x0, 2) + x*", bound=False),
+        (Call("loocv_of_columns", {"lams": 230.0}),),
+    ),
+    "a constant column has no rounding under a penalty": Case(
+        Data(127040, 12, 3, ("explained_by_effects", "fill_value", "float32")),
+        Model("x0 + x1", absorb=("f",)),
+        (Call("select_lambda", {"penalty": "equal", "scale": "minmax"}),),
+    ),
+    "a refit has no rounding from the outlier that it leaves out": Case(
+        Data(664993, 12, 3, ("fill_value", "near_dependence", "odd_units")),
+        Model("x0 + x1 + x*"),
+        (Call("loocv"),),
+    ),
+    "hc3 of least norm where most rows are light": Case(
+        Data(192887, 17, 8, ("light_reference_level", "shifted_copy")),
+        Model("x0 + x1 + x*", weights="w", by="part"),
+        (Call("ols", {"singular": "minnorm", "cov": "hc3"}),),
+    ),
+    "another term is missing where the first are barely independent": Case(
+        Data(728480, 38, 6, ("declared_levels", "light_reference_level")),
+        Model("x* + g", weights="w", absorb=("f",), by="part"),
+        (Call("ols"),),
+    ),
+    "a group that lacks the first level in the place of the intercept": Case(
+        Data(275475, 22, 3),
+        Model("x0 + g + C(h) + g:C(h)", intercept=False, by="part"),
+        (Call("vdp", {"center": True}),),
+    ),
+    "a light outlier does not set the rounding of a polynomial": Case(
+        Data(109024, 32, 5, ("float32", "light_reference_level", "true_outlier")),
+        Model("poly(x0, 2) + x1 + x*", weights="w", time="t"),
+        (Call("loocv"),),
+    ),
+    "a coded term that varies only in light rows": Case(
+        Data(922478, 34, 5, ("light_reference_level", "perfect_fit")),
+        Model("g + x0 + x*", weights="w", absorb=("f", "t")),
+        (Call("compare", {"scale": "minmax"}),),
+        switches=("codes",),
+    ),
 }
 
 

@@ -36,10 +36,15 @@ def inference(table, name, estimate, errors, level):
 def ols(dense, table, singular="drop", level=0.95, **errors):
     """Also the check of `glm`, which is least squares on the working problem at the maximum."""
     dense = at_maximum(dense)
-    rows = estimator(dense)
-    is_missing = np.isin(np.arange(len(rows)), dense.span.dropped)
     if dense.involved.any() and singular == "raise":
         raise NoAnswer("dependen|more terms")
+    if singular == "drop" and dense.span.has_poor_basis:  # the manual then lets another term be missing
+        same("term", table["term"], dense.labels)
+        order = np.argsort(table["coef"].isna().to_numpy(), kind="stable")
+        first = int(dense.has_intercept)
+        dense, table = dense.with_columns(order[first:] - first), table.iloc[order]
+    rows = estimator(dense)
+    is_missing = np.isin(np.arange(len(rows)), dense.span.dropped)
     if singular == "minnorm":
         rows = Ridge(dense, penalty_of(dense)).estimator(0.0)
         is_missing[:] = False

@@ -105,11 +105,15 @@ def prune_steps(dense, table, **options):
 def standardize(dense, result, center=True, scale="std"):
     frame = dense.encoding.frame
     same("columns", result.frame, frame)
+    # The manual lets a float32 dependency be made exact, which moves a column. See `Span.combinations`.
+    usual = dense.conventional.with_intercept()
+    moves = np.zeros((len(usual.labels), len(frame)))
+    moves[np.ix_(usual.span.dropped, usual.used)] = usual.span.doubt * (usual.design @ usual.span.null).T
     dense = replace(dense.conventional, z=np.ones((dense.n, int(center))))
     means, scales = np.average(dense.x, axis=0, weights=dense.w) * center, divisors(dense, scale)
-    for name, mean, divisor in zip(dense.names, means, scales, strict=True):
+    for name, move, mean, divisor in zip(dense.names, moves[1:], means, scales, strict=True):
         if name in frame:
-            want, got = (frame[name].to_numpy(float) - mean) / divisor, result.frame[name]
+            want, got = (frame[name].to_numpy(float) - move - mean) / divisor, result.frame[name]
             if got.dtype == "float32":  # the result is rounded to its column's type
                 got = np.where(np.abs(got - want) <= 2e-7 * np.abs(want), want, got)
             yield equal(name, got, want, unit=np.nanmedian(np.abs(want)))

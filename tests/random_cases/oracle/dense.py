@@ -78,16 +78,24 @@ class Dense:
     def design(self):
         return np.hstack([self.z, self.x])
 
+    def _rounding_of(self, rows):
+        """The rounding of some weighted rows. A real refit has none from an outlier that it leaves out."""
+        x, w, rounding = self.x[rows], self.w[rows], self.x_rounding[rows]
+        if self.jitter is None and 0 < len(x) < self.n and not self.model.family:
+            spared = (self._arithmetic[rows] - _arithmetic_rounding(x, 0.0, w)).clip(0.0)
+            rounding = np.maximum(rounding - spared, ROUNDING["float64"] * np.abs(x))
+        return self.root_w[rows, None] * np.hstack([ROUNDING["float64"] * self.z[rows], rounding])
+
     @cached_property
-    def _rounding(self):
-        return self.root_w[:, None] * np.hstack([ROUNDING["float64"] * self.z, self.x_rounding])
+    def _arithmetic(self):
+        return _arithmetic_rounding(self.x, 0.0, self.w)
 
     def span_of(self, rows=slice(None), columns=slice(None)):
         """The span of some columns of the weighted design, on some rows."""
         weighted = self.root_w[:, None] * self.design
         doubt = JITTER if self.jitter is not None and self.has_float32 else 0.0
-        noise = lengths(self._rounding[rows][:, columns])
-        return Span(weighted[rows][:, columns], noise, doubt, self.has_light_rows and bool(self.model.absorb))
+        noise = lengths(self._rounding_of(rows)[:, columns])
+        return Span(weighted[rows][:, columns], noise, doubt, self.has_light_rows and not self.model.family)
 
     @cached_property
     def span(self):

@@ -98,7 +98,10 @@ class Ridge:
         x = span.r @ span.combinations[:, z_width:]  # in the coordinates of span.q, where z comes first
         within = x[z_rank:]
 
-        free = Span(within @ penalty.free, lengths(span.noise[z_width:, None] * penalty.free))
+        noise = span.noise[z_width:] * span.equations[z_rank:, z_width:].any(
+            axis=0
+        )  # a constant is just zero
+        free = Span(within @ penalty.free, lengths(noise[:, None] * penalty.free))
         free_slopes = penalty.free[:, free.kept] @ free.inverse
         others = (
             np.linalg.qr(free.q, mode="complete")[0][:, free.rank :] if free.rank else np.eye(len(within))

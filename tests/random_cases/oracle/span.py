@@ -123,6 +123,12 @@ class Span:
         null[self.kept] = -self.equations[:, self.dropped]
         return null
 
+    @property
+    def has_poor_basis(self):
+        """Whether the kept columns give another only as a difference that cancels five digits."""
+        sizes = lengths(self.matrix)
+        return bool((sizes[self.kept] @ np.abs(self.equations) > 1e5 * sizes).any())
+
     @cached_property
     def involved(self):
         """Whether each column is in an exact dependency."""
