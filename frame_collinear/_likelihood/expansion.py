@@ -21,7 +21,7 @@ from .._types import Array, Bools, Floats
 from .families import Family
 from .observations import Chunk, Observations
 
-# Newton's steps would do with less, but the degrees of freedom of a fit have only the accuracy of its Hessian.
+# Newton's steps would do with less, but a fit's degrees of freedom are only as accurate as its Hessian.
 HESSIAN_ACCURACY = 1e-7
 # Each pass that measures the Hessian again recovers about eight digits in the directions that were lost.
 MOST_REMEASUREMENTS = 4
