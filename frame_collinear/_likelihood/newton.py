@@ -8,6 +8,7 @@ free terms predicts some rows perfectly, and each step moves those rows by about
 Where rounding may have hidden that, the test in `separation` decides.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -144,11 +145,12 @@ class Solver:
             raise failure
         self._refuse_if_separated(found)
         coef = at_the_mean(observations)
-        try:
-            while has_light_rows and weight > least_weight:
-                stage = Solver(replace(observations, least_weight=weight), self.singular)
+        while has_light_rows and weight > least_weight:
+            stage = Solver(replace(observations, least_weight=weight), self.singular)
+            with suppress(NoFitError):  # the next stage may do without this one
                 coef = (yield from stage._iterate(lam, coef, STAGE_STEP, may_separate=False)).coef
-                weight /= STAGE
+            weight /= STAGE
+        try:
             return (yield from self._iterate(lam, coef, last_step, may_separate=False))
         except NoFitError:
             raise failure from None
@@ -305,7 +307,7 @@ class Solver:
             return
         direction = whitener[variances.argmax()] / np.sqrt(variances.max())
         pull = penalties * here.coef
-        at_rest = 1e3 * self._rounding_in_gradient + LAST_STEP * np.linalg.norm(pull)
+        at_rest = 1e3 * self._rounding_at(here) + LAST_STEP * np.linalg.norm(pull)
         if is_last or np.linalg.norm(here.gradient + pull) <= at_rest:
             if _is_free(direction, penalties):
                 raise self._separation(here, direction)

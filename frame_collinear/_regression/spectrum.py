@@ -216,7 +216,9 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
         if found.error > REGRADE_FROM and problem.size <= MOST_GRADED_TERMS:
             again = _components(problem, graded(form, sizes), sizes, checked=True, apart=apart)
             found = min(found, again, key=lambda each: each.error)
-    _refuse_lost_digits(problem, found.error, sizes)
+    # Working weights can all but remove a term. Unless it is tied to others, the penalty alone then fixes it.
+    if not (problem.transform.working and isinstance(penalty, dict)):
+        _refuse_lost_digits(problem, found.error, sizes)
     if penalty is None or isinstance(penalty, dict):  # nothing ties a constant term to the others
         found.directions[problem.x.constant] = 0.0
     in_units = found.directions.T / scales

@@ -71,6 +71,16 @@ FOUND = {
         logistic("x0 + x*"),
         (Call("loocv", {"lams": [1700.0, 17.0], "scale": None}),),
     ),
+    "light rows are all that keeps the others from separating": Case(
+        Data(479904, 104, 8, ("constant_column", "level_in_one_fold", "light_reference_level")),
+        logistic("g + x0 + x1 + x* + pos", weights="w", by="part"),
+        (Call("vif"),),
+    ),
+    "a term of no working weight under a penalty that ties nothing": Case(
+        Data(72760, 147, 8, ("extreme_weights", "shifted_part", "survey_weights")),
+        logistic("x0 + C(many) + x0:C(many)", weights="w"),
+        (Call("ridge", {"lam": 1.7e9, "penalty": {"x0": 0}}),),
+    ),
     "a perfect fit has no robust errors": Case(
         Data(255427, 6, 4),
         Model("scale(x0) + scale(x1) + g", "count", family="poisson"),
