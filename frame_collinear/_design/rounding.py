@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .design import Segment
 
 _INTEGER_PRODUCTS = 4e-16  # integers, and their sums and products, are exact up to 2**53 and then round so
+# Dummies that stay codes are summed without a shift. So one that is nearly all ones has their rounding.
+_CODES = 1e-14
 _CANCELLING = {"+", "-", "center", "scale", "poly", "log", "log2", "log10"}  # a logarithm cancels near 1
 _SAMPLED_ROWS = 1024
 # A sample may miss the few rows that give a term its size, and so overstate its relative rounding. Below this
@@ -52,9 +54,16 @@ class Rounding:
                 precision += [PRECISION[self._kinds[name].storage] for name in segment.labels]
         return np.array(precision)
 
+    def _unmeasured(self, expression: Expression) -> float:
+        """That of the coarsest input, or of the finest where `measure` finds what each input contributes."""
+        each = [self._stored([name]) for name in numbers_of(expression)] or [PRECISION["exact"]]
+        return min(each) if any(map(_cancels, walk(expression))) else max(each)
+
     def _of_product(self, product: Product) -> float:
         numbers = [variable.expression for variable in product if variable.coding == "number"]
-        stored = self._stored(numbers_of(*numbers))
+        stored = max(map(self._unmeasured, numbers), default=PRECISION["exact"])
+        if len(numbers) < len(product):
+            stored = max(stored, _CODES)
         if len(numbers) < 2 and all(each[0] == "column" for each in numbers):
             return stored
         is_whole = all(_keeps_integers(node) for each in numbers for node in walk(each))
