@@ -262,7 +262,9 @@ class ByRow(Holdout):
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
             if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
                 targets[i] = refit.group.shift[problem.target]
-            if np.isfinite(held_out) and abs(patch[-1, i]) > 0:  # the two residuals differ by the complement
+            if not refit.needs_penalty:  # the two residuals differ by the complement
+                patch[1, i] = held_out * refit.complement(lam)
+            elif np.isfinite(held_out) and abs(patch[-1, i]) > 0:
                 patch[1, i] *= held_out / patch[-1, i]
             patch[-1, i] = held_out
         patch[0], patch[-2] = targets - patch[1], targets - patch[-1]

@@ -20,6 +20,10 @@ from .refine import refined, refined_stack
 from .spectrum import Ridge, decompose
 from .stacked_errors import GroupErrors, stacked_errors
 
+# Stored values with more rounding than this, such as float32, miss their dependencies visibly. Refining the
+# solution of least norm on them would fit that rounding.
+COARSE = 1e-10
+
 
 def ols(problem: Problem, singular: str, level: float, covariance: Covariance = CLASSICAL) -> Steps[Table]:
     """The result of `ols`."""
@@ -28,10 +32,12 @@ def ols(problem: Problem, singular: str, level: float, covariance: Covariance = 
         least_norm = yield from decompose(problem, Ridge(None, "std"))
         found = yield from estimate_terms(problem, covariance, least_norm)
         fit = LinearFit.of(problem, least_norm.directions(), least_norm.target[least_norm.lead :])
+        is_refined = problem.x.precision[problem.x.slots].max() < COARSE
     else:
         found = yield from estimate_terms(problem, covariance)
-        fit = LinearFit.least_squares(problem)
-    found = replace(found, values=(yield from refined(problem, fit, found.values)))
+        fit, is_refined = LinearFit.least_squares(problem), True
+    if is_refined:
+        found = replace(found, values=(yield from refined(problem, fit, found.values)))
     return _table(problem, equations, found.columns(level))
 
 

@@ -52,6 +52,11 @@ class Refit:
         maps[self.undetermined | (self.needs_penalty & (lams == 0))] = np.nan
         return maps
 
+    def complement(self, lam: float) -> float:
+        """One less the leverage of a single held-out row that adds no direction, without a subtraction."""
+        scores = self.trained.scores.apply(self.values)[:-1, 0]
+        return float(1 / (1 + self.trained.kept(np.array([lam]))[0] @ np.square(scores)))
+
     def residuals(self, lams: Floats) -> Floats:
         """The held-out residuals of `values`, lambdas by rows, as shares of the whole target's length."""
         maps = self.residual_maps(lams, self.trained.problem.factor.shift)

@@ -274,6 +274,32 @@ FOUND = {
         (Call("compare", {"scale": "minmax"}),),
         switches=("codes",),
     ),
+    "a coded dummy that is nearly all ones": Case(
+        Data(746156, 20, 6, ("light_reference_level", "rare_level")),
+        Model("g + x1 + g:x0", weights="w"),
+        (Call("ols"),),
+        switches=("codes",),
+    ),
+    "the penalised residual of a fill value": Case(
+        Data(289885, 12, 3, ("fill_value",)),
+        Model("center(x0) + center(x1) + center(x0):center(x1)"),
+        (Call("residuals", {"lam": 0.00029, "scale": None}),),
+    ),
+    "the least norm beside a float32 copy": Case(
+        Data(684668, 28, 3, ("float32", "outlier_in_target", "shifted_copy")),
+        Model("x0 + x1"),
+        (Call("ols", {"singular": "minnorm"}),),
+    ),
+    "other pivots where the first terms are barely independent": Case(
+        Data(724203, 24, 4, ("fill_value",)),
+        Model("x0 + C(many) + x0:C(many)", by="part"),
+        (Call("dependencies"),),
+    ),
+    "a small float32 part does not set the rounding of a difference": Case(
+        Data(319551, 12, 3, ("fill_value", "float32", "odd_units")),
+        Model("x0 + I(x0 - x1)"),
+        (Call("importance"),),
+    ),
 }
 
 

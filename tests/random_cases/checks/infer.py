@@ -40,9 +40,8 @@ def ols(dense, table, singular="drop", level=0.95, **errors):
         raise NoAnswer("dependen|more terms")
     if singular == "drop" and dense.span.has_poor_basis:  # the manual then lets another term be missing
         same("term", table["term"], dense.labels)
-        order = np.argsort(table["coef"].isna().to_numpy(), kind="stable")
-        first = int(dense.has_intercept)
-        dense, table = dense.with_columns(order[first:] - first), table.iloc[order]
+        dense = dense.with_last(list(table["term"][table["coef"].isna()]))
+        table = table.set_index("term").loc[dense.labels].reset_index()
     rows = estimator(dense)
     is_missing = np.isin(np.arange(len(rows)), dense.span.dropped)
     if singular == "minnorm":

@@ -170,6 +170,10 @@ class Dense:
             owners=[self.owners[j] for j in columns],
         )
 
+    def with_last(self, names):
+        """The same model with some columns of x moved to the end."""
+        return self.with_columns(np.argsort([name in names for name in self.names], kind="stable"))
+
     def with_rows(self, rows):
         """The model of some of the used rows, with the same columns."""
         used = self.used.copy()
