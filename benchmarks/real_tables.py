@@ -97,7 +97,7 @@ def _is_refitted(report: Report, made: dict[str, Any], target: str) -> bool:
     last, options = report.steps.iloc[-1], _arguments(report.code, made)
     clean = made["clean"]
     columns = options.get("columns") or [
-        name for name in clean if name not in (target, str(options.get("time")))
+        name for name in clean if name not in (target, str(options.get("time")), options.get("groups"))
     ]
     data = clean[columns].copy()
     labels = [
@@ -116,7 +116,10 @@ def _is_refitted(report: Report, made: dict[str, Any], target: str) -> bool:
     is_logistic = "family" in options
     y = (y == max(y) if is_logistic or not pd.api.types.is_numeric_dtype(y) else y).to_numpy(float)
 
-    if "time" in options:
+    if "groups" in options:
+        keys = clean[options["groups"]].to_numpy()[used]
+        folds = [(keys != key, keys == key) for key in pd.unique(keys)]
+    elif "time" in options:
         time = options["time"]
         time = np.asarray(clean[time] if isinstance(time, str) else time)[used]
         distinct = np.unique(time)
@@ -229,6 +232,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", CollinWarning)
     if arguments.show:
+        print("Infinite values were replaced by gaps before the reports were made.")
         for _, (name, frame, target) in zip(range(arguments.show), tables(arguments.seed), strict=False):
             print(f"\n##### {name}, target {target}; columns: {', '.join(frame.columns[:40])}")
             print(collin(frame).report(target))

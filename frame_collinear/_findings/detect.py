@@ -8,7 +8,7 @@ from .._diagnostics.near_groups import crowded
 from .._diagnostics.units import dummy_sets
 from .._diagnostics.vif import adjusted_vifs
 from .._wording import names, verb
-from . import exact, identifiers, near, nesting, notes, omissions, rows, series, target
+from . import exact, groups, identifiers, labels, near, nesting, notes, omissions, rows, series, target
 from .finding import Evidence, Finding
 
 DETECTORS = (
@@ -18,6 +18,7 @@ DETECTORS = (
     target.target_leak,
     target.separation,
     series.serial,
+    groups.grouped_rows,
     series.trend,
     exact.wide,
     exact.exact,
@@ -27,7 +28,7 @@ DETECTORS = (
     near.near,
     omissions.gaps_as_levels,
     identifiers.identifier,
-    series.panel_key,
+    labels.numbered_label,
     notes.rare_level,
     notes.large_mean,
 )

@@ -4,10 +4,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .._core.problem import Problem
 from .._design.messages import Reason
 from .._diagnostics.leading import Leading
-from .._types import Name
+from .._types import Floats, Name
 from .sample import Sample
 
 T = TypeVar("T")
@@ -64,6 +66,12 @@ class Evidence:
         if search not in self._known:
             self._known[search] = search(self)
         return self._known[search]
+
+    @property
+    def sampled_target(self) -> Floats | None:
+        """The target on the rows of the sample, with NaN for those that the model does not use."""
+        slot, sample = self.problem.target, self.sample
+        return None if slot is None else np.where(sample.used, sample.terms[slot], np.nan)
 
     @property
     def columns(self) -> list[Name]:

@@ -4,7 +4,6 @@ The values decide what could be an identifier. They cannot tell a row number fro
 customer's number from a count, so there the name decides.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +11,10 @@ import numpy as np
 from .._types import Floats, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
+from .labels import cannot_be_a_term, is_numbered_label
+from .naming import SUBJECT_WORDS, is_named_like_a_key, is_named_like_time, words_of
 from .sample import Sample
+from .sample_fits import unexplained
 
 LEAST_ROWS = 20  # in fewer rows, ordinary measurements are often all different
 LEAST_KEYS = 10  # a column with fewer values is rather the code of a category
@@ -20,48 +22,14 @@ SIGNIFICANT = 4.0  # a correlation with the target, in standard errors, that is 
 MOST_OTHERS, LEAST_DF = 50, 10  # the columns that a counter is tried beside, and the rows to spare for that
 STRONG = 0.7  # the correlation with the target from which a doubtful name is taken for a measurement
 
-# The plurals are absent, since "hours" and "years" are durations and no times.
-_TIME_WORDS = {
-    *("t", "time", "trend", "date", "datetime", "timestamp", "period", "wave", "season", "step"),
-    *("year", "yr", "quarter", "qtr", "month", "week", "day", "hour", "minute"),
-}
-# A key keeps its meaning when it repeats, and as a part of a longer name, such as "school_id".
-_KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
-# These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
-_SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
 # These name the number of a row, if all its values differ. The doubtful ones can be measurements too.
 _DOUBTFUL_WORDS = {"no", "obs", "observation", "idx", "case", "order", "seq", "key", "code"}
 _ROW_WORDS = {
     *("row", "rows", "rowname", "rowid", "index", "unnamed", "record", "serial"),
-    *_SUBJECT_WORDS,
+    *SUBJECT_WORDS,
     *_DOUBTFUL_WORDS,
 }
 _ROW_LABELS = {"rownames", "row.names"}  # what R calls them, whatever their values
-
-
-def _words(name: Name) -> set[str]:
-    """Split a name at signs, digits and capitals: "yearID" has the words "year" and "id"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=ID\b)", " ", str(name))
-    return set(re.findall(r"[^\W\d_]+", spaced.lower()))
-
-
-def is_named_like_time(name: Name) -> bool:
-    """Whether a column is called something like "t", "year" or "trend"."""
-    words = _words(name)
-    return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
-
-
-def is_named_like_a_key(name: Name) -> bool:
-    """Whether a column is called something like "id", "school_nr" or "subject"."""
-    words = _words(name)
-    is_subject = len(words) == 1 and words <= _SUBJECT_WORDS
-    is_foreign_key = len(words) > 1 and "key" in words  # alone it may be the key of a piece of music
-    return (
-        is_subject
-        or is_foreign_key
-        or bool(words & _KEY_WORDS)
-        or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
-    )
 
 
 def counts_rows(values: Floats, rows: int) -> bool:
@@ -71,9 +39,21 @@ def counts_rows(values: Floats, rows: int) -> bool:
     return bool(span <= 1.1 * rows and is_even and len(np.unique(values)) == len(values))
 
 
+def _numbers_the_rows(values: Floats) -> bool:
+    """Whether many values rise through the rows, mostly by 1, as a count does when some rows are gone."""
+    steps = np.diff(values)
+    return bool(len(values) >= 5 * LEAST_ROWS and steps.min() >= 0 and (steps == 1).mean() >= 0.5)
+
+
 def find_identifiers(sample: Sample, columns: Sequence[Name], target: Floats | None) -> list[Name]:
     """The identifiers among some numeric columns. `target` is on the rows of the sample, NaN for a gap."""
-    found = [name for name in columns if _is_identifier(name, sample, target)]
+    everything = [*columns, *sample.codes]
+    found = [
+        name
+        for name in columns
+        if _is_identifier(name, sample, target)
+        or (is_numbered_label(name, sample, target) and cannot_be_a_term(name, sample, everything, target))
+    ]
     return [] if len(found) == len(columns) and not sample.codes else found  # a model needs a predictor
 
 
@@ -84,12 +64,13 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
         return True
     if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
         return False
-    words, distinct = _words(name), len(np.unique(values))
+    words, distinct = words_of(name), len(np.unique(values))
     is_key = is_named_like_a_key(name)
     is_row_number = bool(words & _ROW_WORDS) or not str(name).strip()
-    if distinct < len(values):  # the key of a subject that has several rows
+    is_serial = _numbers_the_rows(values)
+    if distinct < len(values) and (is_key or not is_serial):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key
-    is_counter = counts_rows(values, sample.frame_rows)
+    is_counter = is_serial or counts_rows(values, sample.frame_rows)
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
         return words <= _ROW_WORDS and not abs(correlation) > STRONG
@@ -113,11 +94,10 @@ def _t_beside_the_others(name: Name, sample: Sample, target: Floats) -> float:
     columns = columns[:, np.isfinite(columns).all(axis=0)]
     if (df := columns.shape[1] - len(columns)) < LEAST_DF:
         return 0.0
-    columns = np.nan_to_num((columns.T - columns.mean(axis=1)) / columns.std(axis=1))
-    left = columns[:, :2] - columns[:, 2:] @ np.linalg.lstsq(columns[:, 2:], columns[:, :2], rcond=1e-8)[0]
-    if left.std(axis=0).min() < 1e-6:  # one of the two repeats the other columns
+    left = unexplained(columns[:2], columns[2:])
+    if (left.std(axis=1) <= 1e-6 * columns[:2].std(axis=1)).any():  # one of the two repeats the other columns
         return 0.0
-    correlation = np.corrcoef(left.T)[0, 1]
+    correlation = np.corrcoef(left[0], left[1])[0, 1]
     return float(abs(correlation) * np.sqrt(df / max(1 - correlation**2, 1e-16)))
 
 
@@ -130,9 +110,7 @@ def _correlation(values: Floats, target: Floats | None) -> tuple[float, int]:
 
 def identifiers_in_model(evidence: Evidence) -> list[Name]:
     """The identifiers that `columns=` or a formula has made predictors."""
-    sample, slot = evidence.sample, evidence.problem.target
-    target = None if slot is None else np.where(sample.used, sample.terms[slot], np.nan)
-    return find_identifiers(sample, evidence.numeric, target)
+    return find_identifiers(evidence.sample, evidence.numeric, evidence.sampled_target)
 
 
 def identifier(evidence: Evidence) -> Iterator[Finding]:

@@ -48,6 +48,12 @@ class Columns:
     def on_rows(self, rows: Ints) -> "Columns":
         return Columns(self.names, self.values[:, rows], self.places, self.logged)
 
+    def closest_to(self, values: Floats) -> "Columns":
+        """The one column that has the largest correlation with some values."""
+        centred = self.scaled - self.scaled.mean(axis=1, keepdims=True)
+        best = int(np.nan_to_num(np.abs(centred @ values) / np.linalg.norm(centred, axis=1)).argmax())
+        return Columns([self.names[best]], self.values[[best]], self.places[[best]], self.logged)
+
     def logarithms(self) -> "Columns":
         """The positive columns, to be taken on the scale of logarithms."""
         positive = np.flatnonzero((self.values > 0).all(axis=1))

@@ -10,9 +10,10 @@ from .._wording import names, verb
 from .finding import Evidence, Finding, LeftOut
 
 MANY_LOST = 0.1  # from this share of the rows on, the complete ones may well differ from the rest
+MOSTLY = 0.7  # of the lost rows; if so many lack the target, no predictor's gaps are worth filling
 
 
-def lost_rows(gaps: Mapping[Name, int], lost: int, rows: int) -> Finding:
+def lost_rows(gaps: Mapping[Name, int], lost: int, rows: int, target: str = "") -> Finding:
     """Describe the rows that gaps cost. The finding's columns are those that cost most of them."""
     worst = sorted(gaps, key=lambda name: -gaps[name])
     share = lost / rows
@@ -21,6 +22,8 @@ def lost_rows(gaps: Mapping[Name, int], lost: int, rows: int) -> Finding:
     detail = f"Missing are {names((f'{gaps[name]:,} in {name}' for name in worst), 4)}."
     is_problem = share >= MANY_LOST
     brief = f"gaps cost {spelt} of the rows" if is_problem else ""
+    if is_problem and gaps.get(target, 0) >= MOSTLY * lost:
+        brief += f", {'all' if gaps[target] == lost else 'most'} of which lack {target} itself"
     return Finding("rows_lost", is_problem, worst, headline, detail, brief=brief)
 
 
@@ -28,7 +31,7 @@ def rows_lost(evidence: Evidence) -> Iterator[Finding]:
     """Report the rows that the model does not rest on."""
     audit = evidence.problem.factor.audit
     if evidence.gaps:
-        yield lost_rows(evidence.gaps, audit.dropped, audit.used + audit.dropped)
+        yield lost_rows(evidence.gaps, audit.dropped, audit.used + audit.dropped, evidence.target)
 
 
 def gaps_as_levels(evidence: Evidence) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ import numpy as np
 from .._design.times import Time
 from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
-from .identifiers import is_named_like_time
+from .naming import is_named_like_time
 from .sample import Sample
 
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row

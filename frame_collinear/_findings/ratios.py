@@ -31,6 +31,7 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
     rows = np.flatnonzero(target.values[0] > 0)
     screened = columns.values[:, rows[np.linspace(0, len(rows) - 1, SCREENED_ROWS).astype(int)]]
     pairs = np.argwhere(~np.eye(len(usable), dtype=bool)) + 1
+    found = []
     for place, is_share in product(range(3), (False, True)):
         triples = np.insert(pairs, place, 0, axis=1)  # as (w, u, v), with the target in one place
         w, u, v = screened[triples.T]
@@ -39,8 +40,22 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
         is_promising = (np.abs(exponents - scales[:, None]) < 0.01).mean(axis=1) > 0.5
         for triple, scale in zip(triples[is_promising].tolist(), 10.0 ** scales[is_promising], strict=True):
             if (share := _agreement(columns, triple, scale, is_share)) >= MOST_ROWS_AGREE:
-                return _identity(columns, triple, scale, is_share, share)
-    return None
+                found.append((triple, scale, is_share, share))
+                break
+    if not found:
+        return None
+    # If w = u / v then also v = u / w. The one that was computed is no count, and has more digits.
+    first = set(found[0][0])
+    forms = (each for each in found if set(each[0]) == first)
+    return _identity(columns, *max(forms, key=lambda each: _digits(columns, each[0][0])))
+
+
+def _digits(columns: Columns, column: int) -> float:
+    """About how many significant digits a column shows; zero for whole numbers."""
+    place = columns.places[column]
+    if place == 1:
+        return 0.0
+    return float(np.round(np.log10(columns.values[column].mean() / place))) if place else np.inf
 
 
 def _has_many_values(values: Floats) -> bool:
@@ -75,10 +90,12 @@ def _identity(columns: Columns, triple: list[int], scale: float, is_share: bool,
 def _culprit(columns: Columns, triple: list[int], is_share: bool) -> Name:
     """The one column that holds the target, or None if both do.
 
-    That is a share of which the target is a part, or the numerator of a target that is a rate. The
-    denominator, such as a size or a population, is an honest predictor unless the numerator hardly varies.
+    That is a rate or a share that was computed from the target, or the numerator of a target that is a rate.
+    The denominator, such as a population, is an honest predictor unless the numerator hardly varies.
     """
+    if triple[0]:
+        return columns.names[triple[0]]
     if is_share:
-        return columns.names[triple[0]] if triple[0] else None
+        return None
     w, u, _ = columns.values[triple]
-    return columns.names[triple[1]] if not triple[0] and u.std() / u.mean() > w.std() / w.mean() / 2 else None
+    return columns.names[triple[1]] if u.std() / u.mean() > w.std() / w.mean() / 2 else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Floats, Ints, Name
 from .finding import Evidence
-from .identifiers import is_named_like_time
+from .naming import is_named_like_time
 
 LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
@@ -13,6 +13,7 @@ TRENDING = 0.95  # the correlation of the target's ranks with the order of the r
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
+VALLEY = 2.5  # values that lie this many times as thinly between two heaps are two classes by nature
 
 
 def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
@@ -24,7 +25,7 @@ def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     y_ranks = np.unique(y, return_inverse=True)[1]
     found: dict[Name, Floats] = {}
     for name in evidence.columns:
-        if name in sample.codes:
+        if name not in sample.numbers:
             x = _mean_by_level(sample.codes[name][sample.used], y)
             if _restates_as_labels(sample.codes[name][sample.used], x, y):
                 found[name] = x
@@ -36,10 +37,18 @@ def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     return [
         name
         for name, x in found.items()
-        if not tells_the_time(name, x)
-        and not (rises_by_row and not 2 < len(np.unique(x)) < FEW_VALUES)
-        and not _is_step_in_another_column(evidence, x, found)
+        if _relabels(x, y)
+        or not (
+            tells_the_time(name, x)
+            or (rises_by_row and not 2 < len(np.unique(x)) < FEW_VALUES)
+            or _is_step_in_another_column(evidence, x, found)
+        )
     ]
+
+
+def _relabels(x: Floats, y: Floats) -> bool:
+    """Whether a column that is in step with a two-valued target has two values too, and so is the target."""
+    return len(np.unique(x)) == len(np.unique(y)) == 2
 
 
 def tells_the_time(name: Name, values: Floats) -> bool:
@@ -125,7 +134,17 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
             return False
         if abs(np.log10(np.median(below) / np.median(above))) > 2:  # the two sides are in different units
             return False
-    return True
+    return not any(_is_in_a_valley(fine, edge) for edge in np.flatnonzero(np.diff(coarse)).tolist())
+
+
+def _is_in_a_valley(values: Floats, place: int) -> bool:
+    """Whether sorted values lie much more thinly around one place than somewhere on each side of it."""
+    reach = max(len(values) // 10, 5)
+    if not 2 * reach <= place < len(values) - 2 * reach - 1:
+        return False
+    widths = values[2 * reach :] - values[: -2 * reach]  # of each window of that many rows
+    own = place - reach
+    return bool(0 < VALLEY * max(widths[:own].min(), widths[own + 1 :].min()) < widths[own])
 
 
 def _is_step_in_another_column(evidence: Evidence, x: Floats, leaks: dict[Name, Floats]) -> bool:

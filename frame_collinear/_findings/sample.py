@@ -49,9 +49,12 @@ class Sample:
         return replace(self, numbers=numbers, codes=codes)
 
     def levels(self, key: Name) -> Ints:
-        """The codes of a key, which may cross several columns."""
-        crossed = np.array([self.codes[name] for name in uncrossed([key])])
-        return np.unique(crossed, axis=1, return_inverse=True)[1].ravel()
+        """Number the distinct values of a column from 0, or those of a key that crosses several."""
+        codes = np.zeros(len(self.used), dtype=int)
+        for name in uncrossed([key]):
+            values = self.codes[name] if name in self.codes else np.nan_to_num(self.numbers[name], nan=np.inf)
+            codes = codes * len(codes) + np.unique(values, return_inverse=True)[1]
+        return np.unique(codes, return_inverse=True)[1]
 
     def last_place(self, name: Name) -> float:
         """The `last_place` of a numeric column."""

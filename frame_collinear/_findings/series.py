@@ -1,17 +1,15 @@
 """Rows in time order: errors that neighbours share, and columns that only drift together."""
 
 from collections.abc import Iterator
-from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from .._diagnostics.near_groups import crowded
 from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding
-from .identifiers import LEAST_KEYS
 from .order import (
     DRIFTS,
     MOST_COLUMNS,
@@ -22,11 +20,13 @@ from .order import (
     has_wandering_columns,
     is_sorted_by_class,
 )
+from .sample_fits import residuals, unexplained
 
 LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
+SIGNIFICANT_IF_DRIFTING = 2.0  # like errors are the rule where the target and some columns drift
 HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
 ROUNDED = 1e6  # a VIF from which an identity, and not the drift, is the cause
 FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
@@ -61,9 +61,11 @@ def find_series(evidence: Evidence) -> Series | None:
 
     autocorrelation = 0.0
     if problem.target is not None and problem.y.varies:
-        autocorrelation = order.autocorrelation(residuals(evidence))
+        autocorrelation = order.autocorrelation(evidence.once(residuals))
         # A fit of k terms lowers the autocorrelation by about k / n, so this test errs on the safe side.
-        if autocorrelation < max(SERIAL, SIGNIFICANT / np.sqrt(len(order.later))):
+        drifts = order.autocorrelation(order.within(sample.terms[problem.target])) >= DRIFTS
+        least = SIGNIFICANT_IF_DRIFTING if drifts and drifting else SIGNIFICANT
+        if autocorrelation < max(SERIAL, least / np.sqrt(len(order.later))):
             autocorrelation = 0.0
     if not autocorrelation and not drifting:
         return None
@@ -91,18 +93,11 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
         return
     order, size = series.order, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
     if series.grouping is not None:
-        if setting.folds is None:
+        # Enough groups get a finding of their own.
+        if setting.folds is None and evidence.sample.levels(series.grouping).max() + 1 < FEW_GROUPS:
             headline = f"Rows with the same {series.grouping} have like errors ({size})."
-            detail = (
-                f"If new rows will come from new groups, pass groups={series.grouping!r}, and cluster on it."
-            )
-            if series.grouping in evidence.numeric:
-                detail += " If it is a label, it should be a categorical and have no slope."
-            brief = f"rows with the same {series.grouping} are alike, so the error is too good for a new one"
-            column = evidence.sample.codes.get(series.grouping, evidence.sample.numbers.get(series.grouping))
-            if len(np.unique(np.asarray(column))) < FEW_GROUPS:
-                detail = "There are too few groups to hold out. If their rows are in time order, pass time=."
-                brief = "neighbouring rows have like errors, so the error may be too good"
+            detail = "There are too few groups to hold out. If their rows are in time order, pass time=."
+            brief = "neighbouring rows have like errors, so the error may be too good"
             yield Finding("serial", False, [series.grouping], headline, detail, brief=brief)
         return
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
@@ -117,21 +112,10 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     if is_held_out_wrongly and order.time in evidence.sample.dated_by_text:
         detail += f" {order.time} is text: parse it as dates to pass it as time=."
     brief = f"neighbouring rows have like errors, so {too_good.lower()} are too good"
+    if order.time is None:
+        brief = f"neighbouring rows have like errors, so {too_good.lower()} may be too good"
     columns: list[Name] = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
     yield Finding("serial", True, columns, headline, detail, brief=brief)
-
-
-def panel_key(evidence: Evidence) -> Iterator[Finding]:
-    """Note a predictor that only numbers the units of a panel."""
-    order, sample = evidence.once(find_order), evidence.sample
-    if order.unit in evidence.numeric and len(np.unique(sample.numbers[order.unit])) >= LEAST_KEYS:
-        unit = order.unit
-        headline = (
-            f"{unit} seems to number the units of a panel, followed over {order.time}, but has a slope."
-        )
-        detail = f"Make it a categorical. To judge predictions for a new one, pass groups={unit!r}."
-        brief = f"{unit} seems to label units but has a slope, so make it a categorical"
-        yield Finding("identifier", False, [unit], headline, detail, brief=brief)
 
 
 def trend(evidence: Evidence) -> Iterator[Finding]:
@@ -177,40 +161,9 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
 
 
-def residuals(evidence: Evidence) -> Floats:
-    """The least-squares residuals on the sample, within any fixed effects."""
-    problem, sample = evidence.problem, evidence.sample
-    assert problem.target is not None
-    slots = [*problem.x.slots, problem.target]
-    if problem.setting.offset is not None:
-        slots.insert(0, problem.setting.offset)
-    values = sample.terms[slots][:, sample.used]
-    values -= values.mean(axis=1, keepdims=True)
-    effects = [sample.levels(key)[sample.used] for key in problem.transform.absorbed]
-    sweeps = 1 if len(effects) == 1 else 5  # enough for a correlation
-    for codes in chain.from_iterable(repeat(effects, sweeps)):
-        values -= np.array([np.bincount(codes, own) / np.maximum(np.bincount(codes), 1) for own in values])[
-            :, codes
-        ]
-    residuals = np.zeros(len(sample.used))
-    own = values[-1] - _slopes(values[:-1], values[-1]) @ values[:-1]
-    if own @ own > 1e-12 * (values[-1] @ values[-1]):  # an exact fit leaves nothing but rounding
-        residuals[sample.used] = own
-    return residuals
-
-
-def _slopes(x: Floats, y: Floats) -> Floats:
-    """Least squares on centred columns. A trace of ridge deals with exact dependencies."""
-    gram = x @ x.T
-    lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-    scaled = gram / np.outer(lengths, lengths) + 1e-11 * np.eye(len(x))
-    return linalg.lu_solve(linalg.lu_factor(scaled), x @ y / lengths) / lengths
-
-
 def _fit(x: Floats, y: Floats) -> tuple[float, float]:
     """The adjusted R² of y on x, and the ordinary p-value of that fit."""
-    x, y = x - x.mean(axis=1, keepdims=True), y - y.mean()
-    left, df = np.square(y - _slopes(x, y) @ x).sum() / (y @ y), len(y) - len(x) - 1
+    left, df = unexplained(y, x).var() / y.var(), len(y) - len(x) - 1
     return float(1 - left * (len(y) - 1) / df), float(special.betainc(df / 2, len(x) / 2, min(left, 1.0)))
 
 

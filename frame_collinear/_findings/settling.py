@@ -26,7 +26,7 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
     rarer = min(y.sum(), (~y).sum())
     found = {}
     for name in evidence.columns if rarer >= 10 else ():
-        if name in sample.codes:
+        if name not in sample.numbers:
             errors = _errors_by_level(sample.codes[name][sample.used], y)
         else:
             errors = _errors_by_threshold(sample.numbers[name][sample.used], y)

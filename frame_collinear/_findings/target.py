@@ -11,13 +11,14 @@ from .._wording import names, percent, verb
 from .finding import Evidence, Finding
 from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
 from .ratios import find_ratio
-from .restating import LEAST_ROWS, restating_columns, tells_the_time
+from .restating import FEW_VALUES, LEAST_ROWS, restating_columns, tells_the_time
 from .sample import last_place
 from .settling import is_two_valued, settling_columns
 
 FEW_PARTS = 6
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
+COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -41,10 +42,16 @@ def find_leak(evidence: Evidence) -> Leak | None:
         headline = f"{names(restating)} {verb(restating, 'gives', 'give')} {target} away"
         return Leak(restating, headline, why="One follows from the other. ")
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
-        headline = f"{target} is computed from {names(identity.parts, 4)}"
         equation = f"{identity.equation}, {identity.how}"
         culprit = _total_among(identity, evidence, y) if identity.culprit is None else identity.culprit
-        return Leak(identity.parts, headline, equation, culprit=culprit)
+        return Leak(identity.parts, _headline(identity, culprit, target), equation, culprit=culprit)
+    # Labels of which each has only one of the two values are the target under finer names.
+    settling = evidence.once(settling_columns)
+    if finer := [
+        name for name, share in settling.items() if share == 1 and name not in evidence.sample.numbers
+    ]:
+        headline = f"{names(finer, 4)} {verb(finer, 'gives', 'give')} {target} away"
+        return Leak(finer, headline, why=f"Each level has only one value of {target}. ")
     if _is_fitted_exactly(problem):
         needed = _needed_for_the_fit(problem)
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
@@ -56,6 +63,16 @@ def find_leak(evidence: Evidence) -> Leak | None:
     return None
 
 
+def _headline(identity: Identity, culprit: Name, target: str) -> str:
+    """The data seldom show which column was computed, so that is said only of a sum of parts."""
+    if culprit is not None:
+        others = [name for name in identity.parts if name != culprit]
+        return f"{culprit}, together with {names(others, 3)}, gives {target} away"
+    if len(identity.parts) > 1 and (identity.coefficients > 0).all():
+        return f"{target} is computed from {names(identity.parts, 4)}"
+    return f"{names(identity.parts, 4)} {verb(identity.parts, 'gives', 'give')} {target} away"
+
+
 def target_leak(evidence: Evidence) -> Iterator[Finding]:
     """Report a certain leak as a problem, and a column that may be one as a note."""
     leak = evidence.once(find_leak)
@@ -65,7 +82,7 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "target_leak", True, leak.columns, f"{leak.headline}.", detail, leak.equation, brief=brief
         )
-    for name, share in settling_columns(evidence).items():
+    for name, share in evidence.once(settling_columns).items():
         if leak is None or name not in leak.columns:
             rows = "every row" if share == 1 else f"{percent(share)} of the rows"
             headline = f"{name} alone settles {evidence.target} in {rows}."
@@ -104,6 +121,8 @@ def separation(evidence: Evidence) -> Iterator[Finding]:
         )
         yield Finding("separation", True, columns, headline, detail, brief=brief)
     elif _is_fitted_exactly(evidence.problem) and is_two_valued(evidence) and not evidence.once(find_leak):
+        if 1 in evidence.once(settling_columns).values():  # that column has a note of its own
+            return
         headline = f"Together the columns tell the two values of {evidence.target} apart without error."
         detail = "No single one restates it, so that can be honest. But p-values mean nothing here."
         yield Finding("separation", False, _needed_for_the_fit(evidence.problem), headline, detail)
@@ -120,14 +139,46 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     """Try a sum, and then a product or a ratio, which is a sum of logarithms."""
     result = Columns([evidence.target], y[None], np.array([last_place(y) or NO_NOISE * y.std()]))
     others = Columns.of(evidence.sample, evidence.numeric)
+    if single := _from_one_column(result, others):
+        return single
     searches = [holds_to_rounding, holds_but_for_a_remainder]
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
         searches.reverse()
     identity = searches[0](result, others) or searches[1](result, others)
-    identity = identity or holds_but_for_slips(result, others) or find_ratio(result, others)
-    if identity is None and (y > 0).all():
-        identity = holds_to_rounding(result.logarithms(), others.logarithms())
-    return identity or holds_to_rounding(result, others.logarithms())
+    linear = identity or holds_but_for_slips(result, others)
+    if linear is not None and (linear.coefficients == np.round(linear.coefficients)).all():
+        return linear
+    # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.
+    curved = find_ratio(result, others)
+    for left, right in _logarithmic_forms(result, others):
+        curved = curved or holds_to_rounding(left, right)
+    return min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
+
+
+def _logarithmic_forms(result: Columns, others: Columns) -> Iterator[tuple[Columns, Columns]]:
+    """The two sides of an identity, with one or both as logarithms."""
+    yield result.logarithms(), others.logarithms()
+    yield result, others.logarithms()
+    yield result.logarithms(), others
+
+
+def _from_one_column(result: Columns, others: Columns) -> Identity | None:
+    """Find a column that is the target's logarithm or exponential, or its copy in nearly all rows."""
+    y = result.values[0]
+    values, rows = np.unique(y, return_counts=True)
+    is_telling = y != values[rows.argmax()]  # any sparse column would agree on the zeros
+    if len(values) >= FEW_VALUES:
+        for name, x in zip(others.names, others.values, strict=True):
+            if COPIED <= (share := np.mean(x[is_telling] == y[is_telling])) < 1:
+                how = f"in {min(np.mean(x == y), share, 0.99):.0%} of the rows"
+                return Identity([name], np.ones(1), f"{result.names[0]} = {name}", how)
+    for left, right in _logarithmic_forms(result, others):
+        if left.names and right.names:
+            closest = right.closest_to(left.scaled[0])
+            found = holds_to_rounding(left, closest)
+            if found and not tells_the_time(closest.names[0], closest.values[0]):
+                return found
+    return None
 
 
 def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:

@@ -104,6 +104,11 @@ class Spelling:
             lambda frame: frame.assign(**{name: partial(merged, name) for name in names}),
         )
 
+    def as_labels(self, names: Sequence[str]) -> Spelt:
+        """Make categoricals of some columns of whole numbers."""
+        types = dict.fromkeys(names, "category")
+        return Spelt(f".astype({types!r})", lambda frame: frame.astype(types))
+
     def keep_rows(self, name: str, limit: float) -> Spelt:
         """Drop the rows in which a column is beyond a limit, away from zero."""
         sign, compare = ("<", operator.lt) if limit > 0 else (">", operator.gt)
@@ -174,6 +179,11 @@ class PolarsSpelling(Spelling):
         return self._with_column(
             f"{code}.replace({literal(level)}, {literal(into)})", columns.replace(level, into)
         )
+
+    def as_labels(self, names: Sequence[str]) -> Spelt:
+        # The cast to whole numbers turns NaN into a gap, and spells 1.0 and 1 alike.
+        code = f"pl.col({literal(list(names))}).cast(int, strict=False).cast(str)"
+        return self._with_column(code, self._pl.col(list(names)).cast(int, strict=False).cast(str))
 
     def keep_rows(self, name: str, limit: float) -> Spelt:
         sign, compare = ("<", operator.lt) if limit > 0 else (">", operator.gt)

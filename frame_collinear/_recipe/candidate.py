@@ -18,6 +18,7 @@ from .._design.formulas import is_formula
 from .._design.rewrite import formula_without
 from .._design.spec import Spec
 from .._diagnostics.leading import Leading, leading_rows
+from .._diagnostics.near_groups import crowded
 from .._diagnostics.vif import adjusted_vifs
 from .._engine.call import Call
 from .._engine.cautions import gaps_by_column
@@ -170,6 +171,11 @@ class Candidate:
         """The largest adjusted VIF, as `summary` gives it."""
         return float(adjusted_vifs(self.problem.conventional).max()) if self.rows >= 2 else np.nan
 
+    @property
+    def is_dependent(self) -> bool:
+        """Whether it has a VIF over the limit, or too few rows."""
+        return self.max_vif > self.brief.thresholds.max_vif or crowded(self.problem)
+
     def run(self, analysis: Callable[[Problem], Any]) -> Any:
         """Run an analysis on `problem`. Its warnings are not issued: they are findings instead."""
         problem = replace(self.problem, notes=[])
@@ -242,6 +248,12 @@ class Candidate:
         path = self.path
         return self._call().at("none").result(lambda _: question(path))
 
+    def squared_error(self, lam: float) -> float:
+        """The held-out mean squared error at one lambda, under a family too."""
+        if not self.spec.family:
+            return self.on_path(lambda path: path.at(lam)).error
+        return float(self.on_path(lambda path: path.curve(np.array([lam])))["mse"][0])
+
     @cached_property
     def unpenalised(self) -> Point:
         """The held-out error at lambda 0, which is missing where some prediction is undetermined."""
@@ -266,10 +278,12 @@ class Candidate:
 
     @property
     def error_of_the_mean(self) -> float:
-        """The squared error of predicting each row by the mean of the others; NaN without an intercept."""
+        """The held-out squared error of the target's mean as a prediction; NaN without an intercept."""
         problem = self.problem.conventional
         if not problem.intercept:
             return np.nan
+        if problem.setting.time is not None or problem.setting.folds is not None:
+            return self.squared_error(np.inf)
         return float(problem.y.norm**2 / problem.weight * (problem.rows / (problem.rows - 1)) ** 2)
 
     @property

@@ -53,6 +53,20 @@ class Merge:
 
 
 @dataclass(frozen=True)
+class AsLabels:
+    """Make categoricals of some columns of whole numbers."""
+
+    names: tuple[str, ...]
+
+    @property
+    def reads(self) -> list[Name]:
+        return list(self.names)
+
+    def spelt(self, spelling: Spelling) -> Spelt:
+        return spelling.as_labels(self.names)
+
+
+@dataclass(frozen=True)
 class DropTotals:
     """Drop the rows in which a column is beyond a limit that only a total reaches."""
 
@@ -67,7 +81,7 @@ class DropTotals:
         return spelling.keep_rows(self.name, self.limit)
 
 
-Edit: TypeAlias = Drop | Compute | Merge | DropTotals
+Edit: TypeAlias = Drop | Compute | Merge | AsLabels | DropTotals
 
 
 def tidied(edits: Iterable[Edit]) -> list[Edit]:
@@ -77,7 +91,7 @@ def tidied(edits: Iterable[Edit]) -> list[Edit]:
     kept: list[Edit] = []
     read_later: set[Name] = set()
     for edit in reversed(edits):
-        if isinstance(edit, Merge):
+        if isinstance(edit, Merge | AsLabels):
             edit = replace(edit, names=tuple(name for name in edit.names if name not in dropped))
         is_void = isinstance(edit, Compute) and edit.name in dropped and edit.name not in read_later
         if not isinstance(edit, Drop) and edit.reads and not is_void:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from .._diagnostics.near_groups import crowded
-from .._findings.series import residuals
+from .._findings.sample_fits import residuals
 from .candidate import Candidate
 
 FAR = 0.5  # the leverage from which a row decides its own fit
@@ -27,7 +27,7 @@ def about_a_far_row(candidate: Candidate) -> str:
     leverages = np.square(scores).sum(axis=1) + 1 / len(x)
     if not FAR < leverages.max() < 1 - 1e-8:
         return ""
-    errors = np.square(residuals(candidate.evidence)[sample.used] / (1 - leverages))
+    errors = np.square(candidate.evidence.once(residuals)[sample.used] / (1 - leverages))
     if not (share := errors[leverages.argmax()] / errors.sum()) > DECISIVE:
         return ""
     leading = candidate.leading

@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._diagnostics.near_groups import crowded
 from .._findings.settling import is_two_valued
 from .._regression.path import Point
-from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .step import Allowance, Step, effect
@@ -21,9 +19,8 @@ def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
     """Whether ridge is measurably better than the candidate's own fit."""
     if not candidate.target or candidate.baseline.lam != 0:
         return False
-    is_dependent = candidate.max_vif > candidate.brief.thresholds.max_vif or crowded(candidate.problem)
     needed = TUNING * allowance.margin
-    if not is_dependent and not allowance.is_dependent:
+    if not candidate.is_dependent and not allowance.is_dependent:
         needed = max(needed, WITHOUT_DEPENDENCE)
         # To first order ridge can save no more than the variance of the coefficients, which is p / n.
         if candidate.terms < needed * candidate.rows / 4 and candidate.spec.time is None:
@@ -61,11 +58,7 @@ def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: All
     text = f"Use ridge at lam = {figure(tuned.lam)}, which shrinks the uncertain coefficients."
     if change := effect(plain.error, tuned.error, allowance.margin):
         text += f" That {change}."
-    if (
-        not candidate.spec.family
-        and candidate.spec.time is None
-        and plain.error > candidate.error_of_the_mean
-    ):
+    if not candidate.spec.family and plain.error > candidate.error_of_the_mean > tuned.error:
         text += f" Without it, the model predicts worse than the mean of {candidate.target} does."
     return Step(
         "ridge", [], text, "use ridge", candidate, point=tuned, max_vif=ridge_vif(candidate, tuned.lam)
@@ -85,9 +78,24 @@ def two_values(candidate: Candidate) -> tuple[float, float] | None:
     return (low, high) if high - low >= 1 else None  # 0 and 0.1 are rather a measurement
 
 
-def _why_ridge(separating: list[Name]) -> str:
-    if not separating:
-        return "some rows alone decide a term"
+def why_no_plain_error(candidate: Candidate) -> str:
+    """Say why some held-out row has no prediction without a penalty."""
+    sample = candidate.sample
+    rare = [
+        name
+        for name in candidate.predictors
+        if name in sample.codes and (np.bincount(sample.codes[name][sample.used]) == 1).any()
+    ]
+    if rare and sample.used.sum() == candidate.rows:
+        return f"{names(rare, 3)} {verb(rare, 'has a level', 'have levels')} of one row"
+    if candidate.spec.time is not None:
+        return "the earlier rows leave some term undetermined"
+    return "some term rests on held-out rows alone"
+
+
+def _why_ridge(candidate: Candidate) -> str:
+    if not (separating := candidate.separating):
+        return why_no_plain_error(candidate)
     return (
         f"{names(separating, 4)} {verb(separating, 'predicts', 'predict')} some rows without error. The "
         "penalty, and not the data, sets the size of those coefficients"
@@ -110,8 +118,7 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     after = before.after([], family="binomial", event=event)
 
     def squared(point: Point) -> Point:
-        table = after.on_path(lambda path: path.curve(np.array([point.lam])))
-        return Point(point.lam, float(table["mse"][0]), np.nan)
+        return Point(point.lam, after.squared_error(point.lam), np.nan)
 
     if not np.isfinite(after.baseline.lam):
         return []
@@ -119,7 +126,7 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     success = 1 if event is None else event
     text = f"Fit a logistic model, which gives the probability that {before.target} is {success!r}."
     if plain.lam > 0:
-        text += f" It needs ridge, at lam = {figure(plain.lam)}, since {_why_ridge(after.separating)}."
+        text += f" It needs ridge, at lam = {figure(plain.lam)}, since {_why_ridge(after)}."
     if high - low != 1:
         text += " The error is now that of the probability."
     command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"

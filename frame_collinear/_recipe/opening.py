@@ -24,7 +24,10 @@ from .._design.spec import Spec
 from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Marked, Thresholds
-from .._findings.identifiers import find_identifiers, is_named_like_a_key
+from .._findings.groups import key_of_the_target
+from .._findings.identifiers import LEAST_KEYS, find_identifiers
+from .._findings.labels import ROWS_A_LEVEL, cannot_be_a_term
+from .._findings.naming import is_named_like_a_key, is_named_like_a_subject, is_named_like_time
 from .._findings.nesting import MANY_LEVELS
 from .._findings.sample import Sample
 from .._frames.kinds import Role
@@ -32,7 +35,8 @@ from .._sources.base import Partition, Source
 from .._types import Floats, Ints, Name
 from .candidate import Brief, Candidate
 
-ROWS_A_LEVEL = 3  # with fewer on average, most levels of a many-levelled column cannot be held out
+# A level of so few rows cannot be estimated. Such gaps cost their rows instead, up to this share of all rows.
+FEW_GAPS, FEW_GAPS_SHARE = 2, 0.02
 # Text columns may bring this many terms for each row. Beyond 500 terms a report takes over a second, so a
 # table needs ten rows a term for more, and 2,000 is the most.
 TERMS_A_ROW, USUAL_TERMS, ROWS_FOR_MORE, MOST_TERMS = 0.5, 500, 10, 2_000
@@ -67,7 +71,6 @@ class Opening:
 class _Unwanted(NamedTuple):
     reasons: dict[Name, Reason]
     namesakes: list[list[Name]]  # see `LeftOut`
-    repeated: list[Name]  # the identifiers of subjects that have several rows
 
 
 def open_model(
@@ -87,32 +90,57 @@ def open_model(
     codes = [name for name, why in left_out.items() if why.kind == "numbers" and is_named_like_a_key(name)]
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
-    unwanted = _unwanted(widest, [*keep, *unused_target]) if is_open else _Unwanted({}, [], [])
+    unwanted = _unwanted(widest, [*keep, *unused_target]) if is_open else _Unwanted({}, [])
     gone = [name for name in [*unwanted.reasons, *unused_target] if name in design.selection.predictors]
     if len(gone) == len(design.selection.predictors):  # a model needs some predictor
-        unwanted = _Unwanted({}, [], [])
+        unwanted = _Unwanted({}, [])
     elif gone:
         reading = Reading(source, spec, True, design.selection.without(gone))
+    if is_open and (changes := _for_honest_errors(widest, reading, gaps_were_chosen)):
+        spec = replace(spec, with_text=False, **changes)
+        reading = Reading(source, spec, True, select(source, spec, True, lambda _: None))
+        if "groups" in changes:
+            findings.append(_about_the_key(widest.target, spec.groups))
     with Call(reading, [], uses_y=True).sized(True):
         _ = reading.found  # which leaves out any column that proves to be empty
     selection = reading.design.selection
-    if selection.targets and not selection.keys and selection.time is None:
-        findings += _about_repeated_subjects(widest, unwanted.repeated)
 
     if not is_formula(source.frame, spec.y):
         has_gap_level = any(MISSING in levels for levels in reading.design.terms.levels.values())
         missing = spec.missing if has_gap_level or gaps_were_chosen else "drop"
         spec = replace(spec, columns=list(selection.predictors), with_text=False, missing=missing)
     # A column that was left out may still count the rows, or name the unit of a panel.
-    keys = [name for name, why in unwanted.reasons.items() if why.kind != "namesake"]
+    keys = [
+        name
+        for name, why in unwanted.reasons.items()
+        if why.kind != "namesake" and name not in selection.keys
+    ]
     candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys]), source, reading)
     if is_open and reading.design is design:
         candidate.sample = widest.sample
 
-    reasons = selection.left_out | unwanted.reasons
-    reasons = {name: why for name, why in reasons.items() if name not in unused_target}
+    reasons = design.selection.left_out | selection.left_out | unwanted.reasons
+    reasons = {name: why for name, why in reasons.items() if name not in [*unused_target, *selection.keys]}
     omitted = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
     return Opening(candidate, omitted, findings, about_roles)
+
+
+def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bool) -> dict[str, Any]:
+    """The arguments to change, if the target is a trait of some unit, or if text has only a few gaps."""
+    selection, sample = reading.design.selection, widest.sample
+    changes: dict[str, Any] = {}
+    columns = list(selection.predictors)
+    if widest.target and not selection.keys and selection.time is None and widest.spec.cov is None:
+        y = np.where(sample.used, sample.terms[widest.reading.design.target_slots[0]], np.nan)
+        key = key_of_the_target(sample, y)
+        # A time keeps its slope. Any other key would give the target away.
+        is_time = key in sample.numbers and is_named_like_time(key)
+        others = [name for name in columns if name != key or is_time]
+        if key is not None and key not in widest.brief.keep and others:
+            changes, columns = {"groups": key, "cluster": key}, others
+    if not gaps_were_chosen and _is_rarely_empty(widest, columns):
+        changes["missing"] = "drop"
+    return changes | {"columns": columns} if changes else {}
 
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
@@ -174,6 +202,7 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     keys += [
         name for name in widest.brief.bystanders if name in sample.codes and left_out[name].kind != "dates"
     ]
+    keys += [name for name in levels if name not in spared and _names_subjects(name, widest, y)]
     reasons = dict.fromkeys(keys, _IDENTIFIER)
 
     widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
@@ -194,9 +223,15 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
             reasons[name] = Reason(
                 "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
             )
-    values = sample.numbers | sample.codes
-    shared = [name for name in keys if 3 * len(np.unique(values[name])) <= 2 * len(sample.used)]
-    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons], shared)
+    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons])
+
+
+def _names_subjects(name: Name, widest: Candidate, y: Floats | None) -> bool:
+    """Whether a text column is called like "subject", and has many levels or swallows another column."""
+    sample = widest.sample
+    if name not in sample.codes or not is_named_like_a_subject(name):
+        return False
+    return sample.codes[name].max() + 1 >= LEAST_KEYS or cannot_be_a_term(name, sample, widest.predictors, y)
 
 
 def _is_free_text(codes: Ints) -> bool:
@@ -205,21 +240,21 @@ def _is_free_text(codes: Ints) -> bool:
     return len(rows) >= LEAST_REMARKS and bool((rows == 1).mean() >= 0.75)
 
 
-def _about_repeated_subjects(widest: Candidate, keys: list[Name]) -> list[Finding]:
-    """Advise on the first key that several rows share, or on one within which the target is constant."""
-    sample = widest.sample
-    y = sample.terms[widest.reading.design.target_slots[0]][sample.used]
-    advice = "To judge predictions for a new {0}, pass groups={0!r}. For tests, use cluster={0!r}."
-    for name in keys:
-        key = np.nan_to_num((sample.numbers | sample.codes)[name][sample.used], nan=-1.0)
-        if len(np.unique(y)) > 1 and np.unique([key, y], axis=1).shape[1] == len(np.unique(key)):
-            fact = f"{widest.target} is the same in all rows of each {name}"
-            brief = f"{fact}, so pass groups={name!r} for an honest error"
-            return [Finding("serial", False, [name], f"{fact}.", advice.format(name), brief=brief)]
-    return [
-        Finding("identifier", False, [name], f"Several rows share each value of {name}.", advice.format(name))
-        for name in keys[:1]
-    ]
+def _about_the_key(target: str, key: Name) -> Finding:
+    fact = f"{target} is the same in all rows of each {key}"
+    detail = f"The model therefore holds out one whole {key} at a time, and clusters its tests on {key}."
+    return Finding("serial", False, [key], f"{fact}.", detail, brief=f"{fact}, so each is held out whole")
+
+
+def _is_rarely_empty(widest: Candidate, columns: Sequence[Name]) -> bool:
+    """Whether gaps as levels would only give levels that are too small to be estimated."""
+    design, sample = widest.reading.design, widest.sample
+    gappy = [name for name in columns if MISSING in design.terms.levels.get(name, ())]
+    if not gappy or len(sample.used) < sample.frame_rows:
+        return False
+    # A gap is the last level, and so has the last term.
+    is_gap = sample.terms[[design.terms.of(design.terms.columns.index(name))[-1] for name in gappy]] > 0
+    return bool(is_gap.sum(axis=1).max() <= FEW_GAPS and is_gap.any(axis=0).mean() <= FEW_GAPS_SHARE)
 
 
 def _namesakes(sample: Sample, columns: list[Name]) -> list[list[Name]]:

@@ -6,7 +6,7 @@ To add a kind of step, write a function that yields it, and put that in one of t
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -20,7 +20,14 @@ from .step import Allowance, Step
 
 Proposer: TypeAlias = Callable[[Candidate], Iterator[Step]]
 
-REPAIRS = (repairs.totals, repairs.leak, repairs.identifier, repairs.sparse)
+REPAIRS = (
+    repairs.totals,
+    repairs.rows_first,
+    repairs.leak,
+    repairs.identifier,
+    repairs.sparse,
+    repairs.label,
+)
 LOSSLESS = (
     exact.exact,
     exact.merge,
@@ -79,6 +86,7 @@ def plan(start: Candidate) -> Recipe:
     lossless = [partial(kind, allowance=allowance) for kind in LOSSLESS]
     while _take(steps, lossless, is_harmless):
         pass
+    allowance = replace(allowance, is_dependent=steps[-1].after.is_dependent)
     # Near drops are made once, so that their costs add up. They can free a column for the steps above.
     if _take(steps, [partial(near.near, allowance=allowance)], is_harmless):
         while _take(steps, lossless, is_harmless):

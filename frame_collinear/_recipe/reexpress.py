@@ -21,6 +21,9 @@ from .step import Allowance, Step
 OFF_CENTRE = 0.2  # in standard deviations; nearer to zero, centring changes little
 NEAR_COPY, RELATED = 0.9, 0.8  # squared correlations: within a pair, and of any third column with it
 WORTHWHILE = 1.5  # the least factor by which a step has to lower the VIFs that it is about
+CURES = (
+    20.0  # the factor for a difference that leaves them over the limit; with less, the units likely differ
+)
 
 
 def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
@@ -50,7 +53,8 @@ def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     is_same_fit = problem.target is None or np.isclose(
         gcv(after.problem.conventional), gcv(problem), rtol=1e-3
     )
-    if is_same_fit and _lowers_vifs(problem, concerned, after.problem.conventional, concerned):
+    old, now = (_largest_vif(each, concerned) for each in (problem, after.problem.conventional))
+    if is_same_fit and now <= old / WORTHWHILE:
         at = names((f"{name} at {figure(mean, 4)}" for name, mean in means.items()), 4)
         again = f", and compute {names(rebuilt, 3)} from that" if rebuilt else ""
         text = f"Centre {at}{again}. The fit is the same, and the plain slopes are now those at that point."
@@ -113,6 +117,8 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         new = f"{str(replaced).strip()}_minus_{str(kept).strip()}"
         if new in before.source.frame.places or not all(map(before.spelling.can_edit, (kept, replaced, new))):
             continue
+        if any("_minus_" in str(name) for name in (kept, replaced)):  # a second difference would mean nothing
+            continue
         with_only_one = min(gcv(without(problem, [name])) for name in (kept, replaced))
         if with_only_one <= gcv(problem) * (1 + allowance.margin):  # then the other can simply go
             continue
@@ -123,7 +129,11 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         edits: list[Edit] = [Compute(new, ("-", ("column", replaced), subtracted)), Drop((replaced,))]
         columns = [new if name == replaced else name for name in before.spec.columns]
         after = before.after(edits, columns=columns)
-        if _lowers_vifs(problem, [kept, replaced], after.problem.conventional, [kept, new]):
+        old, now = (
+            _largest_vif(problem, [kept, replaced]),
+            _largest_vif(after.problem.conventional, [kept, new]),
+        )
+        if now <= old / WORTHWHILE and (now <= before.brief.thresholds.max_vif or now <= old / CURES):
             command = f"replace {replaced} by its difference from {kept}"
             text = (
                 f"Replace {replaced} by its difference from {kept}, since the model needs both. "
@@ -152,9 +162,6 @@ def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
             yield numeric[i], numeric[j]
 
 
-def _lowers_vifs(before: Problem, old: list[Name], after: Problem, new: list[Name]) -> bool:
-    def largest(problem: Problem, columns: list[Name]) -> float:
-        vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
-        return max((vifs[name] for name in columns if np.isfinite(vifs.get(name, np.inf))), default=np.nan)
-
-    return bool(WORTHWHILE * largest(after, new) <= largest(before, old))
+def _largest_vif(problem: Problem, columns: list[Name]) -> float:
+    vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
+    return max((vifs[name] for name in columns if np.isfinite(vifs.get(name, np.inf))), default=np.nan)

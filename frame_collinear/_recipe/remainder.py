@@ -8,25 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from .._diagnostics.near_groups import NearGroup, crowded
+from .._diagnostics.vif import adjusted_vifs
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
 from .._findings.exact import constant_columns, exact
 from .._findings.finding import Finding, without
+from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, is_nesting
 from .._findings.nesting import many_levelled
+from .._findings.rows import influential_row
 from .._findings.series import find_series
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
 from .._types import Name
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .advice import pruned
-from .candidate import gcv
+from .candidate import Candidate, gcv
+from .far_row import about_a_far_row
 from .fitting import two_values
 from .plan import Recipe
+from .repairs import in_time_order
 from .step import effect, margin
 
 LEVEL = 0.05
-WANDERS = 0.9  # the autocorrelation of a target that drifts; the seasons alone give less
+IN_DOUBT = 4.0  # the VIF that doubles a standard error
 MOST_TERMS = 200  # with more, the cost of pruning is slow to measure, and is left to `Report.advice`
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
 
@@ -39,7 +44,13 @@ class Remainder(NamedTuple):
 
     @property
     def columns(self) -> list[Name]:
-        near = [name for group in self.groups for name in group.columns]
+        """Those whose own coefficient is in doubt. A column can inflate another, and be sound itself."""
+        near = [
+            name
+            for group in self.groups
+            for name in group.columns
+            if group.vifs[name] >= min(IN_DOUBT, max(group.vifs.values()))
+        ]
         return list(dict.fromkeys([*near, *(name for each in self.exact for name in each.columns)]))
 
 
@@ -66,14 +77,15 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     if end.gaps and (flat := constant_columns(recipe.before_logistic.evidence.problem)):
         yield f"{names(flat, 4)} can have an effect only once the rows that gaps cost are back."
     yield from _about_nesting(recipe)
-    yield from _about_forecasts(recipe)
+    yield from _about_the_weights(recipe)
     if not recipe.has_fit or not left.groups:
         return
     if not end.separating and not crowded(end.problem):
-        covariance = _covariance(recipe)
         for group in left.groups[:MOST_GROUPS]:
             with suppress(CollinError):
-                found = end.run(partial(group_effect, columns=group.columns, covariance=covariance))
+                tested = _for_tests(recipe)
+                covariance = covariance_of(tested.reading, tested.spec)
+                found = tested.run(partial(group_effect, columns=group.columns, covariance=covariance))
                 # Near separation a Wald test fades away as the effect grows, so only its yes counts.
                 if found.p_value < (LEVEL if end.spec.family else np.inf):
                     yield _about_a_group(group, found, recipe, covariance)
@@ -96,30 +108,35 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
         )
 
 
-def _about_forecasts(recipe: Recipe) -> Iterator[str]:
-    """Say that leave-one-out does not judge forecasts, where the target is a series that drifts."""
-    end, evidence = recipe.end, recipe.before_logistic.evidence
-    series, setting = evidence.once(find_series), evidence.problem.setting
-    is_by_row = setting.time is None and setting.folds is None and not evidence.problem.transform.absorbed
-    if not recipe.has_fit or series is None or series.autocorrelation or not is_by_row:
+def _about_the_weights(recipe: Recipe) -> Iterator[str]:
+    """Explain a VIF that passes the limit only in the logistic fit."""
+    limit = recipe.end.brief.thresholds.max_vif
+    if recipe.end is recipe.before_logistic:
         return
-    order = series.order
-    y = order.within(evidence.sample.terms[evidence.problem.target])
-    if isinstance(order.time, str) and order.autocorrelation(y) >= WANDERS:
+    if recipe.before_logistic.max_vif <= limit < recipe.steps[-1].largest_vif:
+        problem = recipe.end.problem.conventional
+        over = [problem.terms.columns[i] for i in np.flatnonzero(adjusted_vifs(problem) > limit)]
         yield (
-            f"{end.target} drifts with {order.time}, and the error is that of filling in one row between "
-            f"others. To judge forecasts, pass time={order.time!r} to model()."
+            "A logistic fit rests mostly on the rows whose outcome is in doubt. Among those, "
+            f"{names(over, 4)} {verb(over, 'has a VIF', 'have VIFs')} over {limit:g}, so read "
+            f"{verb(over, 'its coefficient', 'their coefficients')} with care."
         )
 
 
-def _covariance(recipe: Recipe) -> Covariance:
-    """The model's own standard errors. Ordinary ones are replaced where neighbours have like errors."""
-    end = recipe.end
-    covariance = covariance_of(end.reading, end.spec)
-    series = recipe.before_logistic.evidence.once(find_series)
-    if covariance.classical and series is not None and series.is_serial and end.spec.time is not None:
-        return Covariance("hac", time=end.reading.setting.time)
-    return covariance
+def _for_tests(recipe: Recipe) -> Candidate:
+    """The last model, with robust standard errors in place of ordinary ones if some rows have like errors."""
+    end, evidence = recipe.end, recipe.before_logistic.evidence
+    if not covariance_of(end.reading, end.spec).classical:
+        return end
+    series, groups = evidence.once(find_series), evidence.once(find_groups_of_rows)
+    if groups is not None:
+        return end.after([], cluster=groups.key)
+    if series is None or not series.is_serial:
+        return end
+    if end.spec.time is not None:
+        return end.after([], cov="hac")
+    timed = in_time_order(end, series.order)
+    return end if timed is None else timed.after.after([], cov="hac")
 
 
 def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covariance: Covariance) -> str:
@@ -129,10 +146,15 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     matters = "matter" if found.p_value < LEVEL else "show no clear effect, even"
     text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
     # Many columns have one direction worth telling of only if they all move together.
-    moves_as_one = (len(columns) <= 4 and min(group.vifs.values()) > 4) or group.least_correlation**2 > 0.5
+    moves_as_one = (
+        len(columns) <= 4 and min(group.vifs.values()) > IN_DOUBT
+    ) or group.least_correlation**2 > 0.5
     # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
     series = recipe.before_logistic.evidence.once(find_series)
     drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
+    # One far row can decide the effect, and its standard error would not show that.
+    if about_a_far_row(recipe.before_logistic) or any(influential_row(recipe.before_logistic.evidence)):
+        return text
     if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text
     first, *others = found.weights

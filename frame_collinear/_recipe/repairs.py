@@ -5,24 +5,29 @@ Each function looks at a candidate and yields the step that it calls for, if any
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.problem import Problem
 from .._design.rewrite import formula_without
+from .._diagnostics.near_groups import crowded
+from .._findings.derived import find_derived
 from .._findings.exact import tied_sets
 from .._findings.finding import without
 from .._findings.identifiers import identifiers_in_model
+from .._findings.labels import labels_in_model
+from .._findings.order import Order
 from .._findings.series import find_series
 from .._findings.target import find_leak
 from .._types import Name
 from .._wording import names, verb
 from .candidate import DATE_INDEX, Candidate
-from .edits import DropTotals
+from .edits import AsLabels, DropTotals
 from .step import Step, dropping, margin
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
+REMNANT = 0.25  # under this share of the rows, the complete ones say little about the table
 
 
 def totals(before: Candidate) -> Iterator[Step]:
@@ -46,6 +51,22 @@ def totals(before: Candidate) -> Iterator[Step]:
                 f"Drop the row of totals, {names(evidence.totals)}. The error is then that of the real rows."
             )
             yield Step("totals", [], text, "drop the row of totals", after, edits)
+
+
+def rests_on_a_remnant(model: Candidate) -> bool:
+    """Whether gaps leave so few rows, or such odd ones, that nothing can be concluded from them."""
+    audit = model.reading.found.grouped.audit
+    if not audit.dropped:
+        return False
+    if model.rows < 2 or audit.used < REMNANT * (audit.used + audit.dropped):
+        return True
+    return crowded(model.problem) or (bool(model.target) and not model.problem.y.varies)
+
+
+def rows_first(before: Candidate) -> Iterator[Step]:
+    """Get the rows back before anything else is judged, if only a remnant of them is left."""
+    if rests_on_a_remnant(before):
+        yield from sparse(before)
 
 
 def leaves_nothing(before: Candidate) -> bool:
@@ -82,7 +103,10 @@ def leak(before: Candidate) -> Iterator[Step]:
 
 
 def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:
-    """Add the columns that give a leak exactly, and so would bring it back."""
+    """Add the columns that give a leak exactly, or are its power or logarithm, and so would bring it back."""
+    derived = before.evidence.once(find_derived)
+    leaks = [*leaks, *(name for name, each in derived.items() if set(each.bases).issubset(leaks))]
+    leaks += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
     partners = [
         name
         for part in before.evidence.once(tied_sets)
@@ -111,6 +135,22 @@ def identifier(before: Candidate) -> Iterator[Step]:
             f"{verb(columns, 'it', 'they')} took off the error was false for new rows."
         )
         yield dropping("identifier", before, columns, text, f"drop {who}")
+
+
+def label(before: Candidate) -> Iterator[Step]:
+    """Make categoricals of the numbers that are labels. A formula says itself how to read its columns."""
+    if before.rows < 2 or before.is_formula:
+        return
+    found = _free(before, before.evidence.once(labels_in_model))
+    if columns := [name for name in found if before.spelling.can_edit(name)]:
+        edits, who = [AsLabels(tuple(map(str, columns)))], names(columns, 4)
+        command = f"make {who} {verb(columns, 'a categorical', 'categoricals')}"
+        text = f"{command.replace('make', 'Make', 1)}, so that each label has an effect of its own."
+        step = Step("identifier", columns, text, command, before.after(edits), edits)
+        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
+            step = replace(step, text=f"{text} The error rises, since there is more to estimate.")
+        if not crowded(step.after.problem):
+            yield step
 
 
 def sparse_columns(before: Candidate, least: float) -> list[Name]:
@@ -152,39 +192,52 @@ def time(before: Candidate) -> Iterator[Step]:
     series = before.evidence.once(find_series)
     if series is None or not series.is_serial:
         return
-    column, arguments = series.order.time, {}
-    if column is None:
-        column = _row_counter(before)
-    value: Any
+    if (found := in_time_order(before, series.order)) is None:
+        return
+    order, command = series.order._replace(unit=None).describe(), "validate forward in time"
+    text = (
+        f"Predict each stretch of rows from the earlier ones only, {order}, so that no row's "
+        "neighbours give it away."
+    )
+    if found.after.baseline.error < before.baseline.error:
+        text += " The error falls all the same, since it is now that of the later rows alone."
+    if series.order.time is None:
+        text += " If that order is not one of time, this still shows how well one stretch predicts another."
+        command = "validate forward along the rows"
+    columns, arguments = ([], {"time": found.code}) if found.code else ([found.after.spec.time], {})
+    yield Step("time", columns, text, command, found.after, arguments=arguments)
+
+
+class Timed(NamedTuple):
+    """A model with `time=`, and the code for that argument unless it is the name of a column."""
+
+    after: Candidate
+    code: str
+
+
+def in_time_order(before: Candidate, order: Order) -> Timed | None:
+    """The same model validated forward, or None if `time=` cannot express the order."""
+    column = _row_counter(before) if order.time is None else order.time
     rows, rows_as_code = np.arange(before.source.count()), before.spelling.row_numbers("clean")
+    value: Any
     if column is None:
-        value, arguments = rows, {"time": rows_as_code}
+        value, code = rows, rows_as_code
     elif column in before.sample.dated_by_text:
         # `time=` takes no text. The rows can stand in if they are in the order of the dates, or its reverse.
         dates = before.sample.dates[column]
         steps = np.diff(dates[np.isfinite(dates)])
         if steps.min() < 0 < steps.max():
-            return
+            return None
         value, code = (rows, rows_as_code) if steps.max() > 0 else (-rows, f"-{rows_as_code}")
-        arguments = {"time": code}
     elif column == DATE_INDEX:
-        value, arguments = before.frame.index, {"time": "clean.index"}
+        value, code = before.frame.index, "clean.index"
     else:
-        value = column
+        value, code = column, ""
 
     changes = {"time": value}
     if before.is_formula and "." in before.spec.y:  # the dot would leave out the time, which has a role
-        changes["y"] = formula_without(selection, before.spec.y, [])
-    order = series.order._replace(unit=None).describe()
-    text = (
-        f"Predict each stretch of rows from the earlier ones only, {order}, so that no row's "
-        "neighbours give it away."
-    )
-    columns = [] if arguments else [column]
-    after = before.after([], **changes)
-    if after.baseline.error < before.baseline.error:
-        text += " The error falls all the same, since it is now that of the later rows alone."
-    yield Step("time", columns, text, "validate forward in time", after, arguments=arguments)
+        changes["y"] = formula_without(before.reading.design.selection, before.spec.y, [])
+    return Timed(before.after([], **changes), code)
 
 
 def _row_counter(before: Candidate) -> Name:

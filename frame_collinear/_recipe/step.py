@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._diagnostics.near_groups import crowded
 from .._regression.path import Point
 from .._types import Name
 from .._wording import figure
@@ -59,15 +58,14 @@ class Allowance:
     reference: float  # the error before the first of them; NaN without a target
     margin: float
     rounding: float  # an error that is zero but for rounding
-    is_dependent: bool  # whether the model then had a VIF over the limit, or too few rows
+    is_dependent: bool  # whether the model was so when its near drops were chosen
 
     @classmethod
     def of(cls, sound: Candidate) -> "Allowance":
         """The allowance that starts from a repaired model."""
         problem = sound.problem
-        is_dependent = sound.max_vif > sound.brief.thresholds.max_vif or crowded(problem)
         rounding = 1e-20 * problem.y.norm**2 / problem.weight
-        return cls(sound.baseline.error, margin(sound.rows), rounding, is_dependent)
+        return cls(sound.baseline.error, margin(sound.rows), rounding, sound.is_dependent)
 
     def permits(self, error: float) -> bool:
         """Whether a model with this error is acceptable."""

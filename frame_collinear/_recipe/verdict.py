@@ -8,19 +8,17 @@ from .._diagnostics.near_groups import crowded
 from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
-from .._findings.omissions import MANY_LOST
-from .._findings.settling import is_two_valued
-from .._findings.target import constant_target, find_leak, near_copy_of_target
+from .._findings.target import constant_target, find_leak
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
+from .caveats import caveats
 from .edits import Drop
-from .far_row import about_a_far_row
-from .fitting import two_values
+from .fitting import why_no_plain_error
 from .plan import Recipe
 from .remainder import Remainder
 from .step import effect, margin
 
-MOST_TROUBLES, MOST_CAVEATS = 3, 2
+MOST_TROUBLES, MOST_CAVEATS = 3, 3
 # The kinds of finding that the first sentence names, the gravest first. "near" stands for all dependence.
 GRAVITY = (
     "total_row",
@@ -34,13 +32,19 @@ GRAVITY = (
     "influential_row",
     "identifier",
 )
-FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
-NEARLY_PERFECT = 0.998  # of the target's variance; a law of nature gives that, and so does a leak
-LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
+# If it names only these, it also says that there is no dependence.
+APART_FROM_DEPENDENCE = (
+    "serial",
+    "rows_lost",
+    "identifier",
+)
 
 
-def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
-    """The first sentence says what is wrong, and the second what to do and what to bear in mind."""
+def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outlook: str) -> str:
+    """The first sentence says what is wrong, and the second what to do and what to bear in mind.
+
+    `outlook` is a clause on the rows that the error is too good for, if there are such.
+    """
     if recipe.end.target and not recipe.end.problem.y.varies:
         (constant,) = constant_target(recipe.end.evidence)
         return f"{constant.headline} There is nothing to model: choose another target, or other rows."
@@ -51,7 +55,19 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str
             f"{leak.headline} (a leak), and no other column is left to predict it from. There is nothing to "
             "model: choose another target, or add columns that are known before it."
         )
-    second = "; ".join([_what_to_do(recipe, findings, left), *_caveats(recipe, findings)[:MOST_CAVEATS]])
+    notes = [
+        each._replace(brief="") if each.problem or _is_mended_identifier(each, recipe) else each
+        for each in findings
+    ]
+    action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, outlook)[:MOST_CAVEATS])
+    if action:
+        second = f"{action}; {more}" if more else action
+    elif more:
+        second = f"the recipe changes nothing, but {more}"
+    else:
+        second = (
+            "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
+        )
     return f"{_sentence(_what_is_wrong(recipe, findings), recipe)} {_sentence(second, recipe)}"
 
 
@@ -62,7 +78,7 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
         if each.brief
         and each.kind in GRAVITY
         and each.kind != "near"
-        and (each.problem or _is_dropped_identifier(each, recipe))
+        and (each.problem or _is_mended_identifier(each, recipe))
     }
     order = list(GRAVITY)
     if any(step.action == "sparse" for step in recipe.steps):  # such gaps come first, and make the constants
@@ -75,69 +91,16 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
         kinds.insert(MOST_TROUBLES - 1, "near")
     if not kinds:
         return _all_clear(findings)
-    if kinds == ["rows_lost"]:
-        return f"{_all_clear(findings)}, but {clauses['rows_lost']}"
-    return _joined([clauses[kind] for kind in kinds[:MOST_TROUBLES]])
+    troubles = _joined([clauses[kind] for kind in kinds[:MOST_TROUBLES]])
+    if set(kinds) <= set(APART_FROM_DEPENDENCE):
+        return f"{_all_clear(findings)}, but {troubles}"
+    return troubles
 
 
-def _is_dropped_identifier(finding: Finding, recipe: Recipe) -> bool:
-    """One that the recipe drops belongs to what was wrong, and one that stays to the caveats."""
-    return finding.kind == "identifier" and not set(finding.columns).issubset(recipe.end.predictors)
-
-
-def _caveats(recipe: Recipe, findings: Sequence[Finding]) -> list[str]:
-    """What a reader has to know although no step deals with it, with one clause for each kind of note."""
-    end, caveats = recipe.end, dict[str, str]()
-    is_named = any(each.kind == "influential_row" for each in findings)
-    if recipe.has_fit and not is_named and (far_row := about_a_far_row(end)):
-        caveats["row"] = far_row
-    if recipe.has_fit and (rarer := _rows_of_the_rarer_value(recipe)) < FEW_EVENTS:
-        caveats["skill"] = (
-            f"the rarer value of {end.target} has only {counted(rarer, 'row')}, too few to rely on"
-        )
-    elif (skill := _skill(recipe)) < LITTLE_SKILL:
-        how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
-        caveats["skill"] = f"the model predicts {end.target} {how} than its mean does"
-    for each in findings:
-        if each.brief and not each.problem and not _is_dropped_identifier(each, recipe):
-            caveats.setdefault(each.kind, each.brief)
-    if end.target and (leak := end.evidence.once(find_leak)):
-        caveats["leak"] = f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
-    elif recipe.has_fit and end.spec.time is None and (copy := near_copy_of_target(end.evidence)) is not None:
-        caveats["leak"] = f"check that {copy}, which alone nearly gives {end.target}, is known beforehand"
-    elif _skill(recipe) > NEARLY_PERFECT and "target_leak" not in caveats:
-        caveats["leak"] = f"the fit is nearly perfect, so check that no column was computed from {end.target}"
-    elif "target_leak" not in caveats and _is_settled_by_few(recipe):
-        which = names(end.separating)
-        caveats["leak"] = (
-            f"check that {which}, which separate the values of {end.target}, are known beforehand"
-        )
-    audit = end.problem.factor.audit
-    gaps = {name: count for name, count in end.gaps.items() if name in end.predictors}
-    # A row without a target is lost whatever is filled in.
-    unavoidable = max((count for name, count in end.gaps.items() if name not in gaps), default=0)
-    recoverable = min(max(gaps.values(), default=0), audit.dropped - unavoidable)
-    if gaps and recoverable >= MANY_LOST * (audit.used + audit.dropped):
-        worst = [name for name in gaps if gaps[name] == max(gaps.values())]
-        caveats["gaps"] = (
-            f"consider filling the gaps in {names(worst, 3)}, or dropping {verb(worst, 'it', 'them')}"
-        )
-    return list(caveats.values())
-
-
-def _rows_of_the_rarer_value(recipe: Recipe) -> int:
-    """For a two-valued target of a table that was sampled whole; otherwise the number of rows."""
-    evidence = recipe.before_logistic.evidence
-    sample, problem = evidence.sample, evidence.problem
-    if not is_two_valued(evidence) or sample.used.sum() < problem.rows:
-        return max(problem.rows, FEW_EVENTS)
-    return int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
-
-
-def _is_settled_by_few(recipe: Recipe) -> bool:
-    """Whether two or three numeric columns separate the classes, which suggests a rule that defines them."""
-    end = recipe.end
-    return 2 <= len(end.separating) <= 3 and set(end.separating).issubset(end.evidence.numeric)
+def _is_mended_identifier(finding: Finding, recipe: Recipe) -> bool:
+    """One that the recipe deals with belongs to what was wrong, and one that stays to the caveats."""
+    mended = {name for step in recipe.steps for name in step.columns if step.action != "time"}
+    return finding.kind == "identifier" and not mended.isdisjoint(finding.columns)
 
 
 def _sentence(text: str, recipe: Recipe) -> str:
@@ -184,20 +147,8 @@ def _dependence(findings: Sequence[Finding]) -> str:
     return f"{who} {relation}, which makes their coefficients unreliable"
 
 
-def _skill(recipe: Recipe) -> float:
-    """The share of the target's variance that the last model predicts; NaN if unknown."""
-    candidate, last = recipe.before_logistic, recipe.steps[-1]
-    if not recipe.has_fit or candidate.spec.family or candidate.spec.time is not None:
-        return np.nan
-    error = candidate.baseline.error
-    if last.after is candidate and last.measured.lam > 0:
-        error = float(np.fmax(last.measured.error, candidate.nested_error))
-    elif last.after is not candidate and (values := two_values(candidate)):
-        error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
-    return 1 - error / candidate.error_of_the_mean
-
-
-def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) -> str:
+def _what_to_do(recipe: Recipe, left: Remainder) -> str:
+    """The recipe in one clause; empty if there is nothing to do."""
     steps, last = recipe.steps[1:], recipe.steps[-1]
     dropped = [
         name
@@ -215,23 +166,24 @@ def _what_to_do(recipe: Recipe, findings: Sequence[Finding], left: Remainder) ->
     is_crowded = crowded(last.after.problem)
     if last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
         commands.append("use ridge" if dropped else "keep every column, and use ridge")
+    elif last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf:
+        commands.append(f"use ridge (since {why_no_plain_error(last.after)})")
     commands = list(dict.fromkeys(commands))
 
     stay = left.columns if not is_crowded else []
     who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay dependent"
+    warning = verb(
+        stay, f"read the coefficient of {who} with care", f"do not read the separate coefficients of {who}"
+    )
     if not commands:
         if stay and recipe.has_fit:
             why = "which does not hurt predictions for rows like these"
-            return f"keep the dependence, {why}, and do not read the separate coefficients of {who}"
-        if stay:
-            return f"do not read the separate coefficients of {who}"
-        return (
-            "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
-        )
+            return f"keep the dependence, {why}, and {warning}"
+        return warning if stay else ""
 
     text = f"{names(commands, 6)}{_result(recipe)}"
     is_cured = last.action == "ridge" and last.largest_vif <= last.after.brief.thresholds.max_vif
-    return f"{text}; do not read the separate coefficients of {who}" if stay and not is_cured else text
+    return f"{text}; {warning}" if stay and not is_cured else text
 
 
 def _result(recipe: Recipe) -> str:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ import numpy as np
 from .._cached import cached_property
 from .._design.spec import Spec
 from .._diagnostics.leading import Leading
-from .._diagnostics.near_groups import crowded
 from .._engine.call import Call, running
 from .._errors import CollinError, counted
 from .._findings.detect import detect
 from .._findings.finding import Finding
+from .._findings.groups import grouped_rows
 from .._findings.omissions import left_out, lost_rows
+from .._findings.rows import total_row
 from .._findings.series import serial
+from .._findings.target import target_leak
 from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
 from .._recipe.opening import Opening
+from .._recipe.outlook import outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
+from .._recipe.repairs import rests_on_a_remnant
 from .._recipe.script import script
 from .._recipe.verdict import verdict
 from .._table import Table, TextLists, Texts
@@ -46,24 +51,23 @@ class Review:
         self.model = next(step.after for step in recipe.steps if step.after.rows >= 2)
         self.examined = self.model  # the candidate that the findings are of; see `_findings_of_the_model`
         found = self._findings_of_the_model()
-        # Beside a leak the residuals are only what the computation left over, such as a fee by time of day.
-        without_leaks = [step.after for step in recipe.steps if step.action == "leak"][-1:]
-        if any(not list(serial(each.evidence)) for each in without_leaks):
-            found = [each for each in found if each.kind != "serial"]
-        advised = [each.columns for each in found if each.kind == "serial"]  # their advice is the same
-        found += [each for each in opening.findings if each.columns not in advised]
+        found = self._behind_the_leaks(found) + opening.findings
         found += left_out(opening.left_out)
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)
-        self.verdict = verdict(recipe, self.findings, self.remainder)
-        self.about_the_remainder = list(about_the_remainder(recipe, self.remainder))
+        ahead = outlook(recipe)
+        self.verdict = verdict(recipe, self.findings, self.remainder, ahead.clause)
+        self.about_the_remainder = [
+            *filter(None, [ahead.sentence]),
+            *about_the_remainder(recipe, self.remainder),
+        ]
         self.code = script(recipe, conversion)
 
     def _findings_of_the_model(self) -> list[Finding]:
         """Where gaps leave too few rows to judge by, look at the model without its sparse columns."""
         start = self.recipe.start
         numbered = [(i, step) for i, step in enumerate(self.recipe.steps) if step.action == "sparse"]
-        if not numbered or (start.rows >= 2 and not crowded(start.problem)):
+        if not numbered or not rests_on_a_remnant(start):
             return detect(self.model.evidence)
         number, step = numbered[-1]
         self.examined = step.after
@@ -72,12 +76,25 @@ class Review:
         gaps = lost_rows(start.gaps, audit.dropped, audit.used + audit.dropped)
         where = f"the {counted(step.after.rows, 'row')} after step {number}, without {names(sparse, 3)}"
         gaps = gaps._replace(columns=sparse, detail=f"{gaps.detail} The findings below are of {where}.")
-        repaired = (
-            [each for each in detect(start.evidence) if each.kind in ("total_row", "target_leak")]
-            if start.rows >= 2 and number > len(numbered)
-            else []
-        )
-        return [gaps, *repaired, *(each for each in detect(step.after.evidence) if each.kind != "rows_lost")]
+        totals = list(total_row(start.evidence)) if start.rows >= 2 else []
+        return [gaps, *totals, *(each for each in detect(step.after.evidence) if each.kind != "rows_lost")]
+
+    def _behind_the_leaks(self, found: list[Finding]) -> list[Finding]:
+        """Add the leaks that show only once another is gone, and judge the residuals without any of them.
+
+        Beside a leak the residuals are only what the computation left over, such as a fee by time of day.
+        """
+        pairs = [pair for pair in pairwise(self.recipe.steps) if pair[1].action == "leak"]
+        if not pairs:
+            return found
+        leaks = [each for each in found if each.kind == "target_leak"]
+        for before, _ in pairs:
+            known = [each.columns for each in leaks]
+            leaks += [each for each in target_leak(before.after.evidence) if each.columns not in known]
+        honest = pairs[-1][1].after.evidence
+        first = [each for each in found if each.kind in ("rows_lost", "total_row") and each.problem]
+        rest = [each for each in found if each not in first and each.kind not in ("target_leak", "serial")]
+        return [*first, *leaks, *serial(honest), *grouped_rows(honest), *rest]
 
     @contextmanager
     def _working(self) -> Iterator[None]:

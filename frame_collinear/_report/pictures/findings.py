@@ -8,7 +8,8 @@ import numpy as np
 from ..._findings.finding import Finding
 from ..._findings.near import find_groups
 from ..._findings.order import Order
-from ..._findings.series import find_series, residuals
+from ..._findings.sample_fits import residuals
+from ..._findings.series import find_series
 from ..._recipe.candidate import Candidate
 from ..._recipe.edits import Drop
 from ..._recipe.plan import Recipe

@@ -1,0 +1,116 @@
+"""Rows that come in groups, such as the visits of one patient.
+
+Leave-one-out predicts a row from the other rows of its own group, so its error can be too good for a new one.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._diagnostics.near_groups import crowded
+from .._types import Floats, Ints, Name
+from .finding import Evidence, Finding
+from .identifiers import LEAST_KEYS
+from .labels import is_constant_within, is_in_runs, is_named_like_a_unit, is_numbered_label
+from .naming import is_named_like_time
+from .nesting import MANY_LEVELS
+from .sample import Sample
+from .sample_fits import residuals
+from .series import FEW_GROUPS, find_series
+
+# The rows that a level needs on average: for its errors to be compared, and for a repeated target to matter.
+ROWS_A_GROUP, ROWS_A_UNIT = 1.5, 1.1
+# The least intraclass correlation of the residuals that is reported, and the most by which chance gives it.
+ALIKE, CHANCE = 0.1, 1e-3
+
+
+class Groups(NamedTuple):
+    """A column whose levels group the rows, and how alike the errors within a group are."""
+
+    key: Name
+    correlation: float
+
+
+def key_of_the_target(sample: Sample, y: Floats) -> Name:
+    """The column that names the units of which the target is a trait, such as each patient's age; or None.
+
+    `y` is on the rows of the sample, with NaN for a gap. A column that only recodes the target is no such
+    key, so it has to look like a unit or a time: by its name, its many levels or its runs.
+    """
+    known = np.isfinite(y)
+    values, rows = np.unique(y[known], return_counts=True)
+    if not 2 <= len(values) <= known.sum() / ROWS_A_UNIT:
+        return None
+    shares, commonest = rows / known.sum(), values[rows.argmax()]
+    whole = [name for name in sample.numbers if sample.last_place(name) == 1]
+    found: dict[Name, tuple[bool, int]] = {}
+    for name in [*sample.codes, *(name for name in whole if np.isfinite(sample.numbers[name]).all())]:
+        codes = sample.levels(name)
+        levels = len(np.unique(codes[known]))
+        # Each row beyond the first of its level has to agree, which chance makes easy if one value prevails.
+        chance = (shares @ shares) ** (known.sum() - levels)
+        if not FEW_GROUPS <= levels <= known.sum() / ROWS_A_UNIT or chance > CHANCE**2:
+            continue
+        # With the target's commonest value in all levels but one, no fit could learn from the others.
+        if is_constant_within(codes, y) and len(np.unique(codes[known & (y != commonest)])) > 1:
+            is_named = is_named_like_a_unit(name) or (is_named_like_time(name) and levels >= LEAST_KEYS)
+            if is_named or _looks_like_units(name, sample, y):
+                found[name] = (is_named, -levels)
+    return max(found, key=found.__getitem__, default=None)
+
+
+def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:
+    if name in sample.numbers:
+        return is_numbered_label(name, sample, y)
+    levels = sample.codes[name].max() + 1
+    return levels >= MANY_LEVELS or (levels >= LEAST_KEYS and is_in_runs(sample.codes[name]))
+
+
+def find_groups_of_rows(evidence: Evidence) -> Groups | None:
+    """Find the key, outside the model, within whose levels the errors are most alike."""
+    problem, sample = evidence.problem, evidence.sample
+    if problem.target is None or not problem.y.varies or crowded(problem):
+        return None
+    if problem.setting.folds is not None or problem.transform.absorbed:
+        return None
+    keys = [name for name in [*sample.numbers, *sample.codes] if name not in evidence.columns]
+    series = evidence.once(find_series)
+    if series is not None and series.grouping is not None:
+        keys.append(series.grouping)
+    if not (keys := [name for name in keys if _can_group(sample, name)]):
+        return None
+    errors = evidence.once(residuals)[sample.used]
+    found = [Groups(name, _intraclass(sample.levels(name)[sample.used], errors)) for name in keys]
+    best = max(found, key=lambda each: each.correlation)
+    return best if best.correlation >= ALIKE else None
+
+
+def _can_group(sample: Sample, name: Name) -> bool:
+    if not isinstance(name, str | int) or (name in sample.numbers and is_named_like_time(name)):
+        return False
+    return FEW_GROUPS <= len(np.unique(sample.levels(name)[sample.used])) <= sample.used.sum() / ROWS_A_GROUP
+
+
+def _intraclass(codes: Ints, errors: Floats) -> float:
+    """The correlation of two errors of one group, by analysis of variance; zero if chance can give it."""
+    _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    rows, groups, means = len(codes), len(sizes), np.bincount(codes, errors) / sizes
+    between = sizes @ np.square(means - errors.mean()) / (groups - 1)
+    within = np.square(errors - means[codes]).sum() / (rows - groups)
+    if not special.fdtrc(groups - 1, rows - groups, np.divide(between, within)) < CHANCE:
+        return 0.0
+    size = (rows - sizes @ sizes / rows) / (groups - 1)
+    return float((between - within) / (between + (size - 1) * within))
+
+
+def grouped_rows(evidence: Evidence) -> Iterator[Finding]:
+    """Note that the rows of one group have like errors, unless the finding on their order says so."""
+    groups, series = evidence.once(find_groups_of_rows), evidence.once(find_series)
+    if groups is None or (series is not None and series.is_serial and series.order.unit == groups.key):
+        return
+    key, size = groups.key, min(groups.correlation, 0.99)
+    headline = f"Rows with the same {key} have like errors (correlation {size:.2f})."
+    detail = f"For tests, use cluster={key!r}. To judge predictions for a new {key}, pass groups={key!r}."
+    yield Finding("serial", False, [key], headline, detail)

@@ -1,0 +1,144 @@
+"""Numbers that are labels, such as the number of a firm or of a block, and so should have no slope.
+
+Such a column repeats, so it is no count of the rows. Its name or its layout gives it away: a table usually
+lists the rows of one unit together, or has equally many for each.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._types import Floats, Ints, Name
+from .._wording import names, verb
+from .finding import Evidence, Finding
+from .naming import is_named_like_a_key, is_named_like_time, words_of
+from .nesting import MANY_LEVELS
+from .sample import Sample
+
+ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
+# A column without a telling name needs this many runs, or `EQUAL_RUNS` of one length. Fewer may be a score
+# by which the rows were sorted.
+MANY_RUNS, EQUAL_RUNS = 15, 5
+STEADY = 4.0  # the t value from which the target rises or falls with a column, which is then no mere label
+
+_UNITS = {
+    *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
+    *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
+    *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "zipcode", "hospital"),
+}
+_KINDS = {"region", "race", "ethnicity", "occupation", "industry", "sector", "species", "variety", "brand"}
+# These can be measurements too, as "school" is for years of schooling, so the layout has to agree.
+_DOUBTFUL = {
+    *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "location", "center"),
+    *("centre", "clinic", "lab", "rater", "judge", "operator", "machine", "group", "treatment", "type"),
+}
+_NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
+_CODE_ENDING = re.compile(r"(id|code|fips?|num)$", re.IGNORECASE)
+
+
+def is_named_like_a_unit(name: Name) -> bool:
+    """Whether a column is called something like "firm", "block_no" or "subject"."""
+    words = words_of(name) - _NUMBERING
+    return is_named_like_a_key(name) or (len(words) == 1 and words <= _UNITS)
+
+
+def is_in_runs(values: Floats | Ints) -> bool:
+    """Whether the rows that share a value nearly always stand together."""
+    return bool(np.count_nonzero(np.diff(values)) < 1.2 * len(np.unique(values)))
+
+
+def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool:
+    """`target` is on the rows of the sample, with NaN for a gap."""
+    present = np.isfinite(sample.numbers[name])
+    values = sample.numbers[name][present]
+    if (values[:16] % 1).any() or (values % 1).any() or (values < 0).any() or is_named_like_time(name):
+        return False
+    levels, codes, rows = np.unique(values, return_inverse=True, return_counts=True)
+    if not 3 <= len(levels) <= len(values) / 2:
+        return False
+    words = words_of(name) - _NUMBERING
+    if is_named_like_a_unit(name) or (len(words) == 1 and words <= _KINDS):
+        return True
+    in_runs, is_balanced = is_in_runs(values), rows.max() <= 1.25 * rows.min()
+    if len(words) == 1 and words <= _DOUBTFUL:
+        return bool(in_runs or is_balanced)
+    if not in_runs or len(levels) < EQUAL_RUNS:
+        return False
+    # Dozens of runs of one length, in rising order, number the units of a panel. A trait would have ties.
+    if _CODE_ENDING.search(str(name)) or (
+        len(levels) >= 2 * MANY_RUNS
+        and np.ptp(rows) == 0
+        and (np.diff(values) >= 0).all()
+        and _is_uneven(levels)
+    ):
+        return True
+    counts_up = levels[0] <= 1 and np.ptp(levels) < 1.2 * len(levels)
+    if target is None or not counts_up or not (is_balanced or len(levels) >= MANY_RUNS):
+        return False
+    return not _is_steady(levels, codes, target[present])
+
+
+def _is_uneven(levels: Floats) -> bool:
+    """Whether the steps between some values differ, as those of a designed series do not."""
+    return bool(np.ptp(np.diff(levels)) > 0)
+
+
+def _is_steady(levels: Floats, codes: Ints, target: Floats) -> bool:
+    """Whether the mean of the target rises or falls from level to level, as it does with a dose."""
+    known = np.isfinite(target)
+    rows, sums = (np.bincount(codes[known], each, len(levels)) for each in (None, target[known]))
+    if (seen := rows > 0).sum() < EQUAL_RUNS:
+        return True
+    squared = np.corrcoef(levels[seen], sums[seen] / rows[seen])[0, 1] ** 2
+    return bool(squared * (seen.sum() - 2) > STEADY**2 * (1 - squared))
+
+
+def is_constant_within(codes: Ints, values: Floats | Ints) -> bool:
+    """Whether a column varies, but only from one level to another. Gaps do not count."""
+    known = np.isfinite(values)
+    codes, values = codes[known], values[known]
+    one_of_each = np.zeros(codes.max(initial=0) + 1)
+    one_of_each[codes] = values
+    return bool(len(values) and np.ptp(values) > 0 and (one_of_each[codes] == values).all())
+
+
+def cannot_be_a_term(name: Name, sample: Sample, others: list[Name], target: Floats | None) -> bool:
+    """Whether a label, as a categorical, would have too many levels or swallow the target or a column."""
+    codes = sample.levels(name)
+    levels = codes.max() + 1
+    if name in sample.numbers and (levels >= MANY_LEVELS or ROWS_A_LEVEL * levels > len(codes)):
+        return True
+    if target is not None and is_constant_within(codes, target):
+        return True
+    values = sample.numbers | sample.codes
+    return any(
+        is_constant_within(codes, values[other]) and not is_constant_within(sample.levels(other), codes)
+        for other in others
+        if other != name and other in values
+    )
+
+
+def labels_in_model(evidence: Evidence) -> list[Name]:
+    """The numeric predictors that should be categoricals. Other labels count as identifiers."""
+    sample, target = evidence.sample, evidence.sampled_target
+    labels = [name for name in evidence.numeric if is_numbered_label(name, sample, target)]
+    # The number of a text column's levels only repeats that column.
+    texts = [name for name in evidence.columns if name in sample.codes]
+    labels = [name for name in labels if not any(_recodes(sample, name, text) for text in texts)]
+    return [name for name in labels if not cannot_be_a_term(name, sample, evidence.columns, target)]
+
+
+def _recodes(sample: Sample, number: Name, text: Name) -> bool:
+    return is_constant_within(sample.codes[text], sample.numbers[number])
+
+
+def numbered_label(evidence: Evidence) -> Iterator[Finding]:
+    """Note the labels that have a slope."""
+    if found := evidence.once(labels_in_model):
+        what = verb(
+            found, "has a slope although it looks like a label", "have slopes although they look like labels"
+        )
+        what = f"{names(found, 4)} {what}"
+        detail = "The order of such numbers means nothing. If one is a real quantity, pass it in keep=."
+        yield Finding("identifier", False, found, f"{what}.", detail, brief=what)

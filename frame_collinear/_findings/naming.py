@@ -1,0 +1,46 @@
+"""What the name of a column says of it. A name decides only where the values cannot."""
+
+import re
+
+from .._types import Name
+
+# The plurals are absent, since "hours" and "years" are durations and no times.
+_TIME_WORDS = {
+    *("t", "time", "trend", "date", "datetime", "timestamp", "period", "wave", "season", "step"),
+    *("year", "yr", "quarter", "qtr", "month", "week", "day", "hour", "minute"),
+}
+# A key keeps its meaning when it repeats, and as a part of a longer name, such as "school_id".
+_KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
+# These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
+SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+
+
+def words_of(name: Name) -> set[str]:
+    """Split a name at signs, digits and capitals: "yearID" has the words "year" and "id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=ID\b)", " ", str(name))
+    return set(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+def is_named_like_time(name: Name) -> bool:
+    """Whether a column is called something like "t", "year" or "trend"."""
+    words = words_of(name)
+    return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
+
+
+def is_named_like_a_subject(name: Name) -> bool:
+    """Whether a column is called something like "subject", "patient_id" or just "id"."""
+    words = words_of(name)
+    return bool(words) and words <= SUBJECT_WORDS | _KEY_WORDS
+
+
+def is_named_like_a_key(name: Name) -> bool:
+    """Whether a column is called something like "id", "school_nr" or "subject"."""
+    words = words_of(name)
+    is_subject = len(words) == 1 and words <= SUBJECT_WORDS
+    is_foreign_key = len(words) > 1 and "key" in words  # alone it may be the key of a piece of music
+    return (
+        is_subject
+        or is_foreign_key
+        or bool(words & _KEY_WORDS)
+        or bool(re.search(r"(_nr|[a-z]N[rR])$", str(name)))
+    )

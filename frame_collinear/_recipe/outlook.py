@@ -1,0 +1,89 @@
+"""What the last model's error would be for new groups of rows, or for later rows.
+
+Only the user knows which rows will have to be predicted, so the recipe does not choose. It measures both.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import CollinError
+from .._findings.groups import find_groups_of_rows
+from .._findings.series import find_series
+from .._wording import figure
+from .candidate import Candidate
+from .plan import Recipe
+from .repairs import in_time_order
+
+CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a task of its own
+# The ratios of two errors from which the verdict names the larger. Forward validation has only some of the
+# rows to learn from, which alone raises its error somewhat.
+WORSE_FOR_GROUPS, WORSE_FOR_FORECASTS = 1.1, 1.4
+
+
+class Outlook(NamedTuple):
+    """A sentence for the report's end, and a clause for the verdict if the error is much larger."""
+
+    sentence: str = ""
+    clause: str = ""
+
+
+def outlook(recipe: Recipe) -> Outlook:
+    """Measure the last model on the rows that its own error may be too good for."""
+    setting = recipe.end.problem.setting
+    if recipe.has_fit and setting.time is None and setting.folds is None and not recipe.end.spec.absorb:
+        with suppress(CollinError):
+            return _for_new_groups(recipe) or _for_forecasts(recipe) or Outlook()
+    return Outlook()
+
+
+def _for_new_groups(recipe: Recipe) -> Outlook | None:
+    groups = recipe.before_logistic.evidence.once(find_groups_of_rows)
+    if groups is None:
+        return None
+    key = groups.key
+    ratio, figures = _measured(recipe, recipe.end.after([], groups=key))
+    if not ratio > WORSE_FOR_GROUPS:
+        return Outlook(f"With each {key} held out whole, {figures}." if ratio > 0 else "")
+    return Outlook(
+        f"For a new {key}, {figures}. To choose a model for that, pass groups={key!r}.",
+        f"rows with the same {key} are alike, so for a new one {figures}",
+    )
+
+
+def _for_forecasts(recipe: Recipe) -> Outlook | None:
+    evidence = recipe.before_logistic.evidence
+    series = evidence.once(find_series)
+    if series is None or series.grouping is not None or not (series.is_serial or series.drifting):
+        return None
+    order = series.order
+    drifts = order.autocorrelation(order.within(evidence.sample.terms[evidence.problem.target]))
+    if (drifts < CARRIES_OVER and not series.is_serial) or not (found := in_time_order(recipe.end, order)):
+        return None
+    ratio, figures = _measured(recipe, found.after)
+    if np.isnan(ratio):
+        return None
+    forecasts = f"in forecasts {figures}"
+    if order.time is None:
+        forecasts = f"if the rows are in time order, {forecasts}"
+    argument, tests = (
+        found.code or repr(found.after.spec.time),
+        ", and cov='hac' for tests" if series.is_serial else "",
+    )
+    sentence = (
+        f"The error above is that of filling in one row between others; {forecasts}. To judge forecasts, "
+        f"pass time={argument} to model(){tests}."
+    )
+    return Outlook(sentence, forecasts if ratio > WORSE_FOR_FORECASTS else "")
+
+
+def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:
+    """The ratio of another held-out error to the recipe's last, at the same lambda, and both in words."""
+    lam, own, _ = recipe.steps[-1].measured
+    is_squared = not recipe.start.spec.family
+    error = other.squared_error(lam) if is_squared else other.on_path(lambda path: path.at(lam)).error
+    if not (np.isfinite(error) and own > 0) or other.rows != recipe.end.rows:
+        return np.nan, ""
+    what, power = ("typical error", 0.5) if is_squared else ("deviance", 1.0)
+    return error / own, f"the {what} is {figure(error**power)}, against {figure(own**power)}"
