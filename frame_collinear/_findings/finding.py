@@ -9,7 +9,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._design.messages import Reason
 from .._diagnostics.leading import Leading
-from .._types import Floats, Name
+from .._types import Floats, Ints, Name
 from .sample import Sample
 
 T = TypeVar("T")
@@ -34,6 +34,7 @@ class Finding(NamedTuple):
     equation: str = ""
     size: float = 0.0  # orders the findings of one kind
     brief: str = ""  # a clause for the verdict, if a reader who stops there has to know of it
+    makes_dependence: bool = False  # of a row: whether the columns may be independent without it
     is_printed: bool = True  # false if the report's opening lines already say all that there is to say
 
     @property
@@ -57,6 +58,7 @@ class Evidence:
     target: str  # what a sentence calls it; empty if there is none
     gaps: Mapping[Name, int]  # the missing values of each column whose gaps cost rows
     totals: list[Any]  # the labels of the rows that hold the totals of the others
+    row_labels: Callable[[Ints], list[Any]]  # names the rows at some positions
     leading: Callable[[], Leading]  # fetches the rows of highest leverage
     separating: Callable[[], list[Name]]  # finds the columns that leave a likelihood without a maximum
     _known: dict[Any, Any] = field(default_factory=dict)

@@ -20,6 +20,7 @@ ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
 # A column without a telling name needs this many runs, or `EQUAL_RUNS` of one length. Fewer may be a score
 # by which the rows were sorted.
 MANY_RUNS, EQUAL_RUNS = 15, 5
+MOST_TRAITS = 60  # columns that are tried as traits of a unit
 STEADY = 4.0  # the t value from which the target rises or falls with a column, which is then no mere label
 
 _UNITS = {
@@ -35,6 +36,9 @@ _DOUBTFUL = {
 }
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
 _CODE_ENDING = re.compile(r"(id|code|fips?|num)$", re.IGNORECASE)
+_QUANTITY = re.compile(
+    r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
+)
 
 
 def is_named_like_a_unit(name: Name) -> bool:
@@ -63,25 +67,35 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
     in_runs, is_balanced = is_in_runs(values), rows.max() <= 1.25 * rows.min()
     if len(words) == 1 and words <= _DOUBTFUL:
         return bool(in_runs or is_balanced)
-    if not in_runs or len(levels) < EQUAL_RUNS:
+    if len(levels) < EQUAL_RUNS:
         return False
-    # Dozens of runs of one length, in rising order, number the units of a panel. A trait would have ties.
-    if _CODE_ENDING.search(str(name)) or (
-        len(levels) >= 2 * MANY_RUNS
-        and np.ptp(rows) == 0
-        and (np.diff(values) >= 0).all()
-        and _is_uneven(levels)
-    ):
+    if in_runs and (_CODE_ENDING.search(str(name)) or _numbers_a_panel(values, levels, rows)):
         return True
-    counts_up = levels[0] <= 1 and np.ptp(levels) < 1.2 * len(levels)
-    if target is None or not counts_up or not (is_balanced or len(levels) >= MANY_RUNS):
+    if target is None or levels[0] > 1 or np.ptp(levels) >= 1.2 * len(levels):  # it does not count from 1
         return False
-    return not _is_steady(levels, codes, target[present])
+    if _QUANTITY.search(str(name)):
+        return False
+    is_crossed = is_balanced and len(levels) >= MANY_RUNS and levels[0] == 1
+    is_laid_out = is_crossed or (in_runs and (is_balanced or len(levels) >= MANY_RUNS))
+    return (is_laid_out and not _is_steady(levels, codes, target[present])) or _has_traits(name, sample)
 
 
-def _is_uneven(levels: Floats) -> bool:
-    """Whether the steps between some values differ, as those of a designed series do not."""
-    return bool(np.ptp(np.diff(levels)) > 0)
+def _has_traits(name: Name, sample: Sample) -> bool:
+    """Whether several measured columns are constant within the levels, and do not rise or fall with them."""
+    codes, traits = sample.levels(name), 0
+    order = np.argsort(codes)
+    for values in list(sample.numbers.values())[:MOST_TRAITS]:
+        if is_constant_within(codes, values) and len(np.unique(values)) >= EQUAL_RUNS:
+            signs = np.sign(np.diff(values[order]))
+            signs = signs[np.abs(signs) == 1]
+            traits += bool(np.count_nonzero(np.diff(signs)) > 1)  # a square or a logarithm turns at most once
+    return traits >= 2
+
+
+def _numbers_a_panel(values: Floats, levels: Floats, rows: Ints) -> bool:
+    """Whether dozens of runs of one length rise by uneven steps, as neither a trait nor a design does."""
+    is_rising = (np.diff(values) >= 0).all() and np.ptp(np.diff(levels)) > 0
+    return bool(len(levels) >= 2 * MANY_RUNS and np.ptp(rows) == 0 and is_rising)
 
 
 def _is_steady(levels: Floats, codes: Ints, target: Floats) -> bool:

@@ -13,6 +13,11 @@ _TIME_WORDS = {
 _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 # These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
 SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+_WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt", "wgt"}
+# These say that a column was computed from others.
+_COMPUTED = re.compile(
+    r"^(tot|sum|diff|delta|change|net|avg|mean|average)|(total|diff|change|rate|ratio|pct)$"
+)
 
 
 def words_of(name: Name) -> set[str]:
@@ -25,6 +30,22 @@ def is_named_like_time(name: Name) -> bool:
     """Whether a column is called something like "t", "year" or "trend"."""
     words = words_of(name)
     return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
+
+
+def is_named_like_weights(name: Name) -> bool:
+    """Whether a column is called "Freq" or the like. A plain "weight" is more often that of a body."""
+    return str(name).strip().lower() in _WEIGHTS
+
+
+def is_named_like_a_result(name: Name) -> bool:
+    """Whether a column is called something like "total", "price_diff" or "Totcare"."""
+    return any(_COMPUTED.search(word) for word in words_of(name))
+
+
+def are_named_alike(first: Name, second: Name) -> bool:
+    """Whether two names share a word, or the first or last three letters."""
+    one, other = (str(name).strip().lower() for name in (first, second))
+    return bool(words_of(first) & words_of(second)) or one[:3] == other[:3] or one[-3:] == other[-3:]
 
 
 def is_named_like_a_subject(name: Name) -> bool:

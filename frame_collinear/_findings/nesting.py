@@ -75,4 +75,6 @@ def nesting(evidence: Evidence) -> Iterator[Finding]:
         effect = verb(columns, "its effect", "their effects")
         those = verb(finer, str(finer[0]), "the finer columns")
         detail = f"That is nesting, and does no harm to the fit. To estimate {effect}, leave out {those}."
-        yield Finding("exact", False, terms.sources(*finer, *columns), f"{who} {names(columns, 4)}.", detail)
+        brief = f"no effect of {names(columns, 3)} can be estimated beside {names(finer, 2)}"
+        headline = f"{who} {names(columns, 4)}."
+        yield Finding("exact", False, terms.sources(*finer, *columns), headline, detail, brief=brief)

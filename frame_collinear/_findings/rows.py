@@ -10,12 +10,17 @@ from .._diagnostics.near_groups import crowded
 from .._diagnostics.units import zero_one
 from .._kernels.influence import condition_without
 from .._kernels.leverage import Scores
+from .._types import Name
 from .._wording import figure, names
 from .finding import Evidence, Finding
+from .near import find_groups
 
 CHANCE = 1e-3  # that any row of normal data has a leverage as large as one that is examined
 MOST_ROWS = 2
 ROUNDING = 1e-9
+# A value is wild if it lies this many times as far from the median as any other. Even in a long tail,
+# such as that of incomes, the largest value is seldom ten times the next.
+WILD, LEAST_ROWS = 30.0, 20
 
 
 def total_row(evidence: Evidence) -> Iterator[Finding]:
@@ -29,10 +34,59 @@ def total_row(evidence: Evidence) -> Iterator[Finding]:
 
 
 def influential_row(evidence: Evidence) -> Iterator[Finding]:
+    """Report the rows that should be checked before the diagnosis is believed."""
+    yield from evidence.once(find_influential)
+
+
+def find_influential(evidence: Evidence) -> list[Finding]:
+    """Find the rows that hide or create a dependency, or else one with a wild value."""
+    return [] if evidence.totals else list(_deciding_rows(evidence)) or list(_wild_value(evidence))
+
+
+def in_doubt(evidence: Evidence) -> set[Name]:
+    """The columns whose dependence may be the work of one row, and so is no reason to change them."""
+    found = [each for each in evidence.once(find_influential) if each.makes_dependence]
+    suspects = {name for each in found for name in each.columns}
+    groups = (group.columns for group in evidence.once(find_groups)) if suspects else ()
+    return suspects.union(*(columns for columns in groups if not suspects.isdisjoint(columns)))
+
+
+def _wild_value(evidence: Evidence) -> Iterator[Finding]:
+    """Report the value that lies furthest beyond all the others of its column."""
+    sample, found = evidence.sample, []
+    if len(sample.used) < sample.frame_rows or sample.used.sum() < LEAST_ROWS:
+        return
+    for name in evidence.numeric:
+        values = sample.numbers[name][sample.used]
+        distances = np.abs(values - np.median(values))
+        second, first = np.partition(distances, -2)[-2:]
+        if first > WILD * second and np.count_nonzero(distances) >= LEAST_ROWS / 2:
+            found.append((first / second, name, int(distances.argmax())))
+    if found:
+        _, name, place = max(found, key=lambda each: each[0])
+        values, row = sample.numbers[name][sample.used], np.flatnonzero(sample.used)[place]
+        others, (label,) = np.delete(values, place), evidence.row_labels(np.array([row]))
+        what = f"{label} has a wild value of {name}"
+        detail = (
+            f"It is {figure(values[place])}, and the others lie between {figure(others.min())} and "
+            f"{figure(others.max())}. That row alone decides the slope. Check it, and run the report again."
+        )
+        yield Finding(
+            "influential_row",
+            True,
+            [name],
+            f"Row {what}.",
+            detail,
+            brief=f"row {what} (check it)",
+            makes_dependence=True,
+        )
+
+
+def _deciding_rows(evidence: Evidence) -> Iterator[Finding]:
     """Report rows whose deletion halves or doubles the centred condition number and a VIF over the limit."""
     problem = evidence.problem
     rank = problem.x.rank.value
-    if crowded(problem) or rank < 2 or problem.residual_df < 2 or evidence.totals:
+    if crowded(problem) or rank < 2 or problem.residual_df < 2:
         return
     # Deleting a row of leverage h changes the condition number by a factor of at most 1 / (1 - h), so only
     # rows with h over a half count. For normal data 1 - h has a beta distribution.
@@ -76,7 +130,12 @@ def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None
 
     worst = np.where(moved, np.maximum(after, before), 0.0).argmax()
     columns = [terms.columns[i] for i in np.unique(terms.owners[basis.independent[moved]])]
-    what = f"{label} {'hides' if hides else 'creates'} {'a near' if complement else 'an exact'} dependency"
+    # A dependency that is there with and without the row is only changed by it.
+    if min(before[worst], after[worst]) > limit and complement:
+        does = "weakens" if hides else "tightens"
+    else:
+        does = "hides" if hides else "creates"
+    what = f"{label} {does} {'a near' if complement else 'an exact'} dependency"
     detail = "Check that row for errors."
     if complement:
         detail = f"Without it the VIF goes from {figure(before[worst])} to {figure(after[worst])}. {detail}"
@@ -89,4 +148,5 @@ def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None
         detail,
         size=abs(np.log(ratio)),
         brief=brief,
+        makes_dependence=does == "creates",
     )

@@ -138,9 +138,10 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         level_fit, p_value = _fit(x[:, order.later], y[order.later])
         change_fit, _ = _fit(order.differences(x), order.differences(y))
         if order.autocorrelation(y) >= DRIFTS and p_value < 0.05 and change_fit < level_fit / 2:
+            whose = "The" if order.unit is None else f"Within each {order.unit}, the"
             explains = (
-                f" The drifting columns explain {min(level_fit, 0.99):.0%} of {evidence.target}, but only "
-                f"{max(change_fit, 0):.0%} of its changes."
+                f" {whose} drifting columns explain {min(level_fit, 0.99):.0%} of {evidence.target}, but "
+                f"only {max(change_fit, 0):.0%} of its changes."
             )
     if are_tied or explains:
         along = "along the rows" if order.time is None else "with time"
@@ -151,7 +152,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
             else ""
         )
         if explains:
-            brief = "much of the fit comes from drift alone"
+            brief = f"the effects of {names(columns, 3)} may come from drift alone"
         else:
             brief = f"columns are tied mainly because they drift {along}"
         condition = ", if the rows are in time order," if order.time is None else ""

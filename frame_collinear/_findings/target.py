@@ -10,7 +10,8 @@ from .._types import Floats, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
 from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
-from .ratios import find_ratio
+from .naming import is_named_like_a_result
+from .ratios import MOST_COLUMNS, find_ratio
 from .restating import FEW_VALUES, LEAST_ROWS, restating_columns, tells_the_time
 from .sample import last_place
 from .settling import is_two_valued, settling_columns
@@ -43,7 +44,7 @@ def find_leak(evidence: Evidence) -> Leak | None:
         return Leak(restating, headline, why="One follows from the other. ")
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         equation = f"{identity.equation}, {identity.how}"
-        culprit = _total_among(identity, evidence, y) if identity.culprit is None else identity.culprit
+        culprit = _computed_among(identity, evidence, y) if identity.culprit is None else identity.culprit
         return Leak(identity.parts, _headline(identity, culprit, target), equation, culprit=culprit)
     # Labels of which each has only one of the two values are the target under finer names.
     settling = evidence.once(settling_columns)
@@ -77,7 +78,7 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
     """Report a certain leak as a problem, and a column that may be one as a note."""
     leak = evidence.once(find_leak)
     if leak is not None:
-        detail = f"{leak.why}A fit with that in it looks far better than any prediction will be."
+        detail = f"{leak.why}A fit with that in it says nothing about rows whose target is not yet known."
         brief = f"{leak.headline} (a leak)"
         yield Finding(
             "target_leak", True, leak.columns, f"{leak.headline}.", detail, leak.equation, brief=brief
@@ -190,14 +191,42 @@ def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
     return [columns.names[i] for i in np.flatnonzero(is_other)] if is_full_set else []
 
 
-def _total_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
-    """The part that is a total of the target and of at least two other parts, or None."""
-    is_added = identity.coefficients > 0
-    if is_added.sum() != 1 or len(is_added) < 3:
+def _computed_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
+    """The one part of a sum that was computed from the target and the other parts; None if none seems so.
+
+    Without that part the others are honest predictors.
+    """
+    sample, parts = evidence.sample, identity.parts
+    if len(parts) < 2 or is_named_like_a_result(evidence.target) or not set(parts) <= set(sample.numbers):
         return None
-    total, sample = identity.parts[is_added.argmax()], evidence.sample
+    values = np.array([sample.numbers[name][sample.used] for name in parts])
+    is_added, has_negatives = identity.coefficients > 0, (values < 0).any(axis=1)
+    is_named = np.array([is_named_like_a_result(name) for name in parts])
+    if is_named.sum() == 1 and not is_added.all():
+        culprit = int(is_named.argmax())
+    elif len(parts) == 2 and has_negatives.sum() == 1 and y.min() >= 0:  # a difference
+        return parts[has_negatives.argmax()] if (np.abs(identity.coefficients) == 1).all() else None
+    elif is_added.sum() == 1 and (len(parts) > 2 or min(values.min(), y.min()) >= 0):  # a total
+        culprit = int(is_added.argmax())
+    else:
+        return None
     # Beside a total that hardly varies, such as the games of a season, the other parts still tell the target.
-    return total if identity.coefficients.max() * sample.numbers[total][sample.used].std() > y.std() else None
+    is_flat = is_added[culprit] and identity.coefficients[culprit] * values[culprit].std() < y.std() / 2
+    return None if is_flat else parts[culprit]
+
+
+def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
+    """The other columns that the target and the parts of its leak give, such as the logarithm of a ratio."""
+    sample, numeric = evidence.sample, evidence.numeric
+    if not leak.equation or len(leak.columns) > FEW_PARTS:
+        return []
+    y = sample.terms[evidence.problem.target][sample.used]
+    parts = Columns.of(sample, leak.columns)
+    places = np.append(last_place(y), parts.places)
+    sources = Columns([evidence.target, *parts.names], np.vstack([y, parts.values]), places).logarithms()
+    others = (name for name in numeric[:MOST_COLUMNS] if name not in leak.columns)
+    found = {name: holds_to_rounding(Columns.of(sample, [name]), sources) for name in others}
+    return [name for name, identity in found.items() if identity and evidence.target in identity.parts]
 
 
 def near_copy_of_target(evidence: Evidence) -> Name:

@@ -196,6 +196,7 @@ class Candidate:
             self.target,
             self.gaps,
             self.source.row_labels(totals) if len(totals) else [],
+            self.source.row_labels,
             lambda: self.leading,
             lambda: self.separating,
         )

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._errors import counted
 from .._findings.finding import Finding
+from .._findings.naming import is_named_like_weights
 from .._findings.omissions import MANY_LOST
 from .._findings.settling import is_two_valued
 from .._findings.target import find_leak, near_copy_of_target
 from .._types import Name
 from .._wording import names
-from .far_row import about_a_far_row
+from .far_row import about_far_rows
 from .fitting import two_values
 from .plan import Recipe
 
@@ -29,9 +30,9 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], outlook: str) -> list[str]
     if recipe.has_fit:
         skill = _skill(recipe)
         clauses = [_about_a_leak(recipe, skill, clauses[0]), *_about_the_skill(recipe, skill), outlook]
-        if not any(each.kind == "influential_row" for each in notes):
-            clauses.append(about_a_far_row(recipe.end))
-    return list(filter(None, [*clauses, *briefs.values(), _about_the_gaps(recipe)]))
+        if not is_two_valued(recipe.end.evidence):
+            clauses.insert(1, about_far_rows(recipe.end, recipe.steps[-1].measured.lam))
+    return list(filter(None, [*clauses, *briefs.values(), _about_weights(recipe), _about_the_gaps(recipe)]))
 
 
 def _about_a_leak(recipe: Recipe, skill: float, noted: str) -> str:
@@ -74,6 +75,16 @@ def _skill(recipe: Recipe) -> float:
     elif last.after is not candidate and (values := two_values(candidate)):
         error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
     return 1 - error / candidate.error_of_the_mean
+
+
+def _about_weights(recipe: Recipe) -> str:
+    end = recipe.end
+    found = [name for name in end.evidence.numeric if is_named_like_weights(name)]
+    if not found or end.spec.weights is not None or np.nanmin(end.sample.numbers[found[0]]) < 0:
+        return ""
+    return (
+        f"if {found[0]} says how many cases a row stands for, it is no predictor: pass weights={found[0]!r}"
+    )
 
 
 def _about_the_gaps(recipe: Recipe) -> str:

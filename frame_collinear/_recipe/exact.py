@@ -14,6 +14,7 @@ from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.nesting import find_nested, is_code_of, many_levelled
+from .._findings.omissions import MANY_LOST
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate, gcv
@@ -42,8 +43,11 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             [*constants, *(name for part in parts for name in _repeats(part, wishes, gaps_go_first=False))]
         )
     proposals += [constants, *repeats[:MOST_SETS]]
+    has_lost_many = problem.factor.audit.dropped >= MANY_LOST * problem.rows
     for proposal in dict.fromkeys(map(tuple, proposals)):
-        columns = confirmed(before, proposal, is_exact=True)
+        # What varies only in a few lost rows could not be estimated even with them.
+        sure = [name for name in proposal if name in constants and not has_lost_many]
+        columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
             columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
             yield dropping(

@@ -1,37 +1,45 @@
-"""One row that lies far out and alone makes much of the held-out error, as a slip of the keyboard does."""
+"""A few rows that alone make most of the held-out error, as a slip of the keyboard or a long tail does."""
 
 import numpy as np
-from scipy import linalg
 
 from .._diagnostics.near_groups import crowded
-from .._findings.sample_fits import residuals
+from .._types import Floats
+from .._wording import figure, names, verb
 from .candidate import Candidate
 
-FAR = 0.5  # the leverage from which a row decides its own fit
-DECISIVE = 0.3  # the share of the error from which one row is worth naming
-LEAST_ROWS = 30  # among fewer, some row often has such a share
-MOST_TERMS = 100  # with more, the search is slow, and one row seldom decides
+# The share of the error from which one, two or three rows are worth naming.
+DECISIVE = (0.4, 0.6, 0.7)
+LEAST_ROWS = 25  # among fewer, some rows often have such a share
+MOST_TERMS = 100  # with more, the search is slow, and a few rows seldom decide
 
 
-def about_a_far_row(candidate: Candidate) -> str:
-    """A clause that names the row of highest leverage if it decides the error; otherwise nothing."""
-    spec, problem = candidate.spec, candidate.problem.conventional
+def about_far_rows(candidate: Candidate, lam: float) -> str:
+    """A clause that names the rows which decide the leave-one-out error at `lam`; otherwise nothing."""
+    spec, problem, sample = candidate.spec, candidate.problem.conventional, candidate.sample
     is_plain = all(each is None for each in (spec.family, spec.weights, spec.time, spec.groups))
     if not is_plain or problem.transform.absorbed or not problem.intercept or crowded(problem):
         return ""
-    sample = candidate.sample
-    if not LEAST_ROWS <= candidate.rows == sample.used.sum() or candidate.terms > MOST_TERMS:
+    is_whole = len(sample.used) == sample.frame_rows and problem.setting.offset is None
+    if not is_whole or candidate.rows < LEAST_ROWS or candidate.terms > MOST_TERMS or not lam < np.inf:
         return ""
-    x = sample.terms[problem.x.slots][:, sample.used].T
-    scores = linalg.orth(np.nan_to_num((x - x.mean(axis=0)) / x.std(axis=0), posinf=0.0, neginf=0.0))
-    leverages = np.square(scores).sum(axis=1) + 1 / len(x)
-    if not FAR < leverages.max() < 1 - 1e-8:
-        return ""
-    errors = np.square(candidate.evidence.once(residuals)[sample.used] / (1 - leverages))
-    if not (share := errors[leverages.argmax()] / errors.sum()) > DECISIVE:
-        return ""
-    leading = candidate.leading
-    row = leading.labels[int(leading.scores.squares[-1].argmin())]
-    return (
-        f"check row {row}, which lies far out and alone makes {min(share, 0.99):.0%} of the unpenalised error"
-    )
+    values = sample.terms[:, sample.used]
+    errors = np.square(_held_out(values[problem.x.slots], values[problem.target], lam))
+    worst = np.argsort(-errors)
+    for count, least in enumerate(DECISIVE, start=1):
+        if (share := errors[worst[:count]].sum() / errors.sum()) > least:
+            rows = candidate.source.row_labels(np.flatnonzero(sample.used)[np.sort(worst[:count])])
+            who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
+            others = figure(np.sqrt(errors[worst[count:]].mean()))
+            return (
+                f"check {who} {min(share, 0.99):.0%} of the error (for the others it is typically {others})"
+            )
+    return ""
+
+
+def _held_out(x: Floats, y: Floats, lam: float) -> Floats:
+    """The leave-one-out residuals of ridge on standardised columns, which are the rows of `x`."""
+    scaled = np.nan_to_num((x.T - x.mean(axis=1)) / x.std(axis=1), posinf=0.0, neginf=0.0)
+    scores, singular, _ = np.linalg.svd(scaled, full_matrices=False)
+    kept = np.where(singular > 1e-10 * singular[0], singular**2 / (singular**2 + lam), 0.0)
+    residuals = y - y.mean() - scores @ (kept * (y @ scores))
+    return residuals / (1 - 1 / len(y) - np.square(scores) @ kept)

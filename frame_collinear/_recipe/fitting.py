@@ -88,6 +88,8 @@ def why_no_plain_error(candidate: Candidate) -> str:
     ]
     if rare and sample.used.sum() == candidate.rows:
         return f"{names(rare, 3)} {verb(rare, 'has a level', 'have levels')} of one row"
+    if candidate.spec.family == "binomial":
+        return "the two values can nearly be told apart without error"
     if candidate.spec.time is not None:
         return "the earlier rows leave some term undetermined"
     return "some term rests on held-out rows alone"
@@ -137,5 +139,9 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     if is_wanted and plain.lam == 0 and 0 < after.best.lam < np.inf:
         tuned = squared(after.best)
         if tuned.error < plain.error * (1 - TUNING * allowance.margin):
+            if plain.error * unit > before.baseline.error * (1 + allowance.margin):
+                steps = [
+                    replace(steps[0], text=f"{text} Without ridge it predicts worse than least squares.")
+                ]
             steps.append(_ridge_step(after, plain, tuned, allowance))
     return steps if allowance.permits(steps[-1].measured.error * unit) else []

@@ -11,6 +11,7 @@ from .._diagnostics.near_groups import saturated
 from .._errors import counted
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
+from .._findings.rows import in_doubt
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
@@ -36,6 +37,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
         return
     wishes = wishes_of(before)
+    wishes = replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence)})
     # A little of the allowance is held back for the difference between GCV and the measured error.
     drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
     sound = confirmed(before, [name for drop in drops for name in drop], is_exact=False)
@@ -46,7 +48,8 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     for columns in trials:
         step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")
         # The drops may not forfeit what ridge would gain with those columns, either.
-        final = replace(allowance, reference=min(allowance.reference, outcome(before, allowance)))
+        tuned = outcome(before, allowance) * (1 + allowance.margin)  # its lambda flatters it by about that
+        final = replace(allowance, reference=min(allowance.reference, tuned))
         if allowance.permits(step.measured.error) and final.permits(outcome(step.after, allowance)):
             trials.accept()
             best = step
@@ -56,7 +59,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         # The target has chosen what to drop, so a small fall in the error may be flattery.
         flattery = max(FLATTERY, 2 * len(best.columns) / max(before.rows - before.terms, 1))
         if change.startswith("lowers") and best.measured.error > (1 - flattery) * before.baseline.error:
-            change = "does no harm to the predictions"
+            change = "does no harm; the error falls, but choosing the columns on these rows flatters it"
         if (gained := best.after.rows - before.rows) > 0:
             change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
         text += f" That {change}." if change else ""

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
-from .._findings.series import find_series
+from .._findings.series import find_series, trend
 from .._wording import figure
 from .candidate import Candidate
 from .plan import Recipe
@@ -59,10 +59,11 @@ def _for_forecasts(recipe: Recipe) -> Outlook | None:
         return None
     order = series.order
     drifts = order.autocorrelation(order.within(evidence.sample.terms[evidence.problem.target]))
-    if (drifts < CARRIES_OVER and not series.is_serial) or not (found := in_time_order(recipe.end, order)):
+    is_a_series = drifts >= CARRIES_OVER or series.is_serial
+    if not (is_a_series or any(trend(evidence))) or not (found := in_time_order(recipe.end, order)):
         return None
     ratio, figures = _measured(recipe, found.after)
-    if np.isnan(ratio):
+    if np.isnan(ratio) or not (is_a_series or ratio > WORSE_FOR_GROUPS):
         return None
     forecasts = f"in forecasts {figures}"
     if order.time is None:
@@ -71,8 +72,10 @@ def _for_forecasts(recipe: Recipe) -> Outlook | None:
         found.code or repr(found.after.spec.time),
         ", and cov='hac' for tests" if series.is_serial else "",
     )
+    # Forecasts are made of the later rows only, so a smaller error would only say that those are easier.
+    measured = f"; {forecasts}" if ratio > 1 else ""
     sentence = (
-        f"The error above is that of filling in one row between others; {forecasts}. To judge forecasts, "
+        f"The error above is that of filling in one row between others{measured}. To judge forecasts, "
         f"pass time={argument} to model(){tests}."
     )
     return Outlook(sentence, forecasts if ratio > WORSE_FOR_FORECASTS else "")

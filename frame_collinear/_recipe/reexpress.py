@@ -11,7 +11,9 @@ from .._diagnostics.units import zero_one
 from .._diagnostics.vif import adjusted_vifs
 from .._findings.derived import Derived, bases_in_use, find_derived
 from .._findings.finding import without
+from .._findings.naming import are_named_alike
 from .._findings.near import inflated_without_nesting
+from .._findings.rows import in_doubt
 from .._types import Name
 from .._wording import figure, names
 from .candidate import Candidate, gcv
@@ -20,6 +22,7 @@ from .step import Allowance, Step
 
 OFF_CENTRE = 0.2  # in standard deviations; nearer to zero, centring changes little
 NEAR_COPY, RELATED = 0.9, 0.8  # squared correlations: within a pair, and of any third column with it
+SPREADS, SPREADS_IF_NAMED_ALIKE = 1.1, 2.0  # the most by which the spreads of a pair in one unit differ
 WORTHWHILE = 1.5  # the least factor by which a step has to lower the VIFs that it is about
 CURES = (
     20.0  # the factor for a difference that leaves them over the limit; with less, the units likely differ
@@ -149,7 +152,7 @@ def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
     free = evidence.once(inflated_without_nesting)
     if len(free) < 2:
         return
-    free = free.difference(evidence.once(find_derived), evidence.once(bases_in_use))
+    free = free.difference(evidence.once(find_derived), evidence.once(bases_in_use), in_doubt(evidence))
     places = terms.starts[[terms.columns.index(name) for name in numeric]]
     correlations = x.unit[:, places].T @ x.unit[:, places]
     has_one_partner = (np.square(correlations) >= RELATED).sum(axis=1) == 2  # the other is itself
@@ -157,7 +160,8 @@ def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
     for pair in np.argwhere(np.triu(is_pair, 1)).tolist():
         # The larger column is replaced, so that the difference is mostly positive.
         i, j = sorted(pair, key=lambda i: (numeric[i] not in before.fixed, x.means[places[i]]))
-        is_same_unit = 1 / 2 < x.norms[places[i]] / x.norms[places[j]] < 2
+        ratio = SPREADS_IF_NAMED_ALIKE if are_named_alike(numeric[i], numeric[j]) else SPREADS
+        is_same_unit = 1 / ratio < x.norms[places[i]] / x.norms[places[j]] < ratio
         if is_same_unit and free.issuperset([numeric[i], numeric[j]]) and numeric[j] not in before.fixed:
             yield numeric[i], numeric[j]
 

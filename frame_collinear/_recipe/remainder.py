@@ -16,7 +16,7 @@ from .._findings.finding import Finding, without
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, is_nesting
 from .._findings.nesting import many_levelled
-from .._findings.rows import influential_row
+from .._findings.rows import find_influential
 from .._findings.series import find_series
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
@@ -24,7 +24,7 @@ from .._types import Name
 from .._wording import figure, names, verb
 from .advice import pruned
 from .candidate import Candidate, gcv
-from .far_row import about_a_far_row
+from .far_row import about_far_rows
 from .fitting import two_values
 from .plan import Recipe
 from .repairs import in_time_order
@@ -113,12 +113,13 @@ def _about_the_weights(recipe: Recipe) -> Iterator[str]:
     limit = recipe.end.brief.thresholds.max_vif
     if recipe.end is recipe.before_logistic:
         return
-    if recipe.before_logistic.max_vif <= limit < recipe.steps[-1].largest_vif:
+    before, after = recipe.before_logistic.max_vif, recipe.steps[-1].largest_vif
+    if limit < after < np.inf and (before <= limit or 2 * before < after):
         problem = recipe.end.problem.conventional
         over = [problem.terms.columns[i] for i in np.flatnonzero(adjusted_vifs(problem) > limit)]
         yield (
             "A logistic fit rests mostly on the rows whose outcome is in doubt. Among those, "
-            f"{names(over, 4)} {verb(over, 'has a VIF', 'have VIFs')} over {limit:g}, so read "
+            f"{names(over, 4)} {verb(over, 'has a VIF of', 'have VIFs of up to')} {figure(after)}, so read "
             f"{verb(over, 'its coefficient', 'their coefficients')} with care."
         )
 
@@ -153,7 +154,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     series = recipe.before_logistic.evidence.once(find_series)
     drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
     # One far row can decide the effect, and its standard error would not show that.
-    if about_a_far_row(recipe.before_logistic) or any(influential_row(recipe.before_logistic.evidence)):
+    plain = recipe.before_logistic
+    if about_far_rows(plain, plain.baseline.lam) or plain.evidence.once(find_influential):
         return text
     if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text

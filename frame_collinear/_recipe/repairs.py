@@ -19,7 +19,7 @@ from .._findings.identifiers import identifiers_in_model
 from .._findings.labels import labels_in_model
 from .._findings.order import Order
 from .._findings.series import find_series
-from .._findings.target import find_leak
+from .._findings.target import computed_from_the_leak, find_leak
 from .._types import Name
 from .._wording import names, verb
 from .candidate import DATE_INDEX, Candidate
@@ -90,6 +90,7 @@ def leak(before: Candidate) -> Iterator[Step]:
     if 2 <= len(alone) < len(found.columns):
         options.append(alone)
     leaks = min(options, key=lambda option: len(_with_partners(before, option)))
+    leaks = [*leaks, *computed_from_the_leak(before.evidence, found)]
     columns = _free(before, _with_partners(before, leaks))
     if set(columns).issuperset(before.predictors):
         columns = _free(before, leaks)
@@ -98,8 +99,11 @@ def leak(before: Candidate) -> Iterator[Step]:
         text = f"Drop {names(columns, 12)}, which {verb(columns, 'gives', 'give')} {before.target} away."
         step = dropping("leak", before, columns, text, f"drop {who}")
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
-            step = replace(step, text=f"{text} The error rises, since the old one was false.")
-        yield step
+            text += " The error rises, since the old one was false."
+        if staying := [name for name in found.columns if name not in columns and name not in before.fixed]:
+            unless = verb(staying, "it is", "they are")
+            text += f" {names(staying, 3)} can stay, if {unless} known before {before.target}."
+        yield replace(step, text=text)
 
 
 def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:

@@ -55,9 +55,12 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outloo
             f"{leak.headline} (a leak), and no other column is left to predict it from. There is nothing to "
             "model: choose another target, or add columns that are known before it."
         )
+    staying = set(recipe.end.predictors)
     notes = [
-        each._replace(brief="") if each.problem or _is_mended_identifier(each, recipe) else each
+        each
         for each in findings
+        if not (each.problem or _is_mended_identifier(each, recipe))
+        and (each.kind != "exact" or staying.issuperset(each.columns))
     ]
     action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, outlook)[:MOST_CAVEATS])
     if action:

@@ -119,6 +119,8 @@ def _steps(recipe: Recipe) -> Sheet:
         notes.append(f"The typical error is the root of the MSE, in the units of {start.target}.")
         if recipe.end.spec.family:
             notes.append("In a logistic fit it is that of the probability.")
+        elif recipe.has_fit and 0 < (of_the_mean := recipe.end.error_of_the_mean) < np.inf:
+            notes.append(f"Predicting the mean would give {figure(np.sqrt(of_the_mean))}.")
     if start.baseline.lam > 0:
         notes.append(
             "The errors are those of ridge at its best lambda. Without a penalty some held-out row, such as "
