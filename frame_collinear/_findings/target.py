@@ -211,7 +211,10 @@ def _computed_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
     else:
         return None
     # Beside a total that hardly varies, such as the games of a season, the other parts still tell the target.
-    is_flat = is_added[culprit] and identity.coefficients[culprit] * values[culprit].std() < y.std() / 2
+    spreads = np.ptp(
+        np.percentile([identity.coefficients[culprit] * values[culprit], y], [25, 75], axis=1), axis=0
+    )
+    is_flat = is_added[culprit] and not is_named[culprit] and spreads[0] < spreads[1]
     return None if is_flat else parts[culprit]
 
 
