@@ -6,13 +6,13 @@ and the remainder is not noise.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.equations import Equation
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 from .sample import Sample, relative_rounding
 
 MOST_PARTS, SELECTING_ROWS = 30, 2_000
@@ -36,43 +36,72 @@ class Columns:
     names: list[Name]
     values: Floats  # columns by rows
     places: Floats  # the unit of each column's last decimal
-    logged: bool = False  # whether relations are sought between the logarithms
+    logged: Bools  # whether a relation has each column's logarithm
+
+    @classmethod
+    def plain(cls, names: Sequence[Name], values: Floats, places: Sequence[float] | Floats) -> "Columns":
+        return cls(list(names), values, np.asarray(places), np.zeros(len(names), dtype=bool))
 
     @classmethod
     def of(cls, sample: Sample, names: Sequence[Name]) -> "Columns":
         """Take some columns on the rows that the model uses."""
         values = np.array([sample.numbers[name][sample.used] for name in names])
-        places = np.array([sample.last_place(name) for name in names])
-        return cls(list(names), values.reshape(len(names), sample.used.sum()), places)
+        places = [sample.last_place(name) for name in names]
+        return cls.plain(names, values.reshape(len(names), sample.used.sum()), places)
+
+    def __add__(self, other: "Columns") -> "Columns":
+        values, places = np.vstack([self.values, other.values]), np.append(self.places, other.places)
+        return Columns([*self.names, *other.names], values, places, np.append(self.logged, other.logged))
+
+    def take(self, columns: Sequence[int] | Ints) -> "Columns":
+        columns = np.asarray(columns, dtype=int)
+        names = [self.names[i] for i in columns]
+        return Columns(names, self.values[columns], self.places[columns], self.logged[columns])
 
     def on_rows(self, rows: Ints) -> "Columns":
-        return Columns(self.names, self.values[:, rows], self.places, self.logged)
+        return replace(self, values=self.values[:, rows])
 
     def closest_to(self, values: Floats) -> "Columns":
         """The one column that has the largest correlation with some values."""
         centred = self.scaled - self.scaled.mean(axis=1, keepdims=True)
-        best = int(np.nan_to_num(np.abs(centred @ values) / np.linalg.norm(centred, axis=1)).argmax())
-        return Columns([self.names[best]], self.values[[best]], self.places[[best]], self.logged)
+        return self.take([np.nan_to_num(np.abs(centred @ values) / np.linalg.norm(centred, axis=1)).argmax()])
+
+    def pair_closest_to(self, values: Floats) -> "Columns":
+        """The two columns whose sum or difference comes closest to some values, up to a constant.
+
+        Choosing one column at a time can miss them, since neither need be of any use alone.
+        """
+        every = -(-len(values) // SELECTING_ROWS)
+        x = self.scaled[:, ::every]
+        x = x - x.mean(axis=1, keepdims=True)
+        signed = np.vstack([x, -x])
+        gram, inner = signed @ signed.T, signed @ values[::every]
+        alone = gram.diagonal() - 2 * inner  # the change in the squared distance by one column
+        change = alone[:, None] + alone + 2 * gram
+        return self.take(np.unique(np.array(np.unravel_index(change.argmin(), change.shape)) % len(x)))
 
     def logarithms(self) -> "Columns":
         """The positive columns, to be taken on the scale of logarithms."""
-        positive = np.flatnonzero((self.values > 0).all(axis=1))
-        return Columns([self.names[i] for i in positive], self.values[positive], self.places[positive], True)
+        positive = self.take(np.flatnonzero((self.values > 0).all(axis=1)))
+        return replace(positive, logged=np.ones(len(positive.names), dtype=bool))
 
     @property
     def scaled(self) -> Floats:
-        return np.log(self.values) if self.logged else self.values
+        """The values as a relation has them."""
+        if not self.logged.any():
+            return self.values
+        return np.log(self.values, out=self.values.astype(float), where=self.logged[:, None])
 
     def rounding(self, column: int, *, whole_is_exact: bool) -> Floats:
         """The bound for each row of one column. Whole numbers are often counts, which are not rounded."""
-        values, place = self.values[column], self.places[column]
+        values, place, logged = self.values[column], self.places[column], self.logged[column]
         if place == 1 and (whole_is_exact or len(np.unique(values)) < 20):
-            return 1e-13 * (np.ones(len(values)) if self.logged else np.abs(values))
+            return 1e-13 * (np.ones(len(values)) if logged else np.abs(values))
         bound = np.maximum(place / 2, relative_rounding(values) * np.abs(values))
-        return bound / values if self.logged else bound
+        return bound / values if logged else bound
 
     def label(self, column: int) -> Name:
-        return f"log({self.names[column]})" if self.logged else self.names[column]
+        return f"log({self.names[column]})" if self.logged[column] else self.names[column]
 
 
 class Identity(NamedTuple):
@@ -107,7 +136,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
         bound = own.copy()
         for part, size in zip(parts, np.abs(coefficients), strict=True):
             # A copy that is printed to the same decimals is rounded alike, so a difference is noise.
-            is_copy = result.logged == others.logged and len(parts) == 1 and abs(size - 1) < 0.05
+            is_copy = result.logged[0] == others.logged[part] and len(parts) == 1 and abs(size - 1) < 0.05
             if is_copy and others.places[part] == result.places[0]:
                 continue
             carried = size * others.rounding(part, whole_is_exact=result.places[0] != 1)
@@ -174,7 +203,7 @@ def _identity(
     labels = [result.label(0), *(others.label(part) for part in parts)]
     equation = Equation(0, np.arange(1, len(labels)), coefficients, False, constant)
     text = equation.text(labels, 10)
-    for label in labels if result.logged or others.logged else ():
+    for label in labels if result.logged.any() or others.logged.any() else ():
         text = text.replace(f"`{label}`", str(label))
     return Identity([others.names[part] for part in parts], coefficients, text, how)
 

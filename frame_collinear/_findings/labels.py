@@ -34,6 +34,7 @@ _DOUBTFUL = {
     *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "location", "center"),
     *("centre", "clinic", "lab", "rater", "judge", "operator", "machine", "group", "treatment", "type"),
 }
+_CYCLES = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
 _CODE_ENDING = re.compile(r"(id|code|fips?|num)$", re.IGNORECASE)
 _QUANTITY = re.compile(
@@ -145,6 +146,22 @@ def labels_in_model(evidence: Evidence) -> list[Name]:
 
 def _recodes(sample: Sample, number: Name, text: Name) -> bool:
     return is_constant_within(sample.codes[text], sample.numbers[number])
+
+
+def calendar_columns(evidence: Evidence) -> list[Name]:
+    """The numeric predictors that count the months, quarters, weekdays or hours of a cycle that repeats."""
+    sample, found = evidence.sample, []
+    for name in evidence.numeric:
+        if (
+            len(words := words_of(name)) == 1
+            and (period := _CYCLES.get(words.pop()))
+            and sample.last_place(name) == 1
+        ):
+            values = sample.numbers[name][sample.used]
+            levels, rows = np.unique(values, return_counts=True)
+            if len(levels) >= 3 and levels[0] >= 0 and levels[-1] <= period and rows.min() >= ROWS_A_LEVEL:
+                found.append(name)
+    return found
 
 
 def numbered_label(evidence: Evidence) -> Iterator[Finding]:

@@ -23,11 +23,7 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
     if len(usable) < 2 or target.values.min() < 0 or not _has_many_values(target.values[0]):
         return None
     usable = usable[:MOST_COLUMNS]
-    columns = Columns(
-        [*target.names, *(others.names[i] for i in usable)],
-        np.vstack([target.values, others.values[usable]]),
-        np.append(target.places, others.places[usable]),
-    )
+    columns = target + others.take(usable)
     rows = np.flatnonzero(target.values[0] > 0)
     screened = columns.values[:, rows[np.linspace(0, len(rows) - 1, SCREENED_ROWS).astype(int)]]
     pairs = np.argwhere(~np.eye(len(usable), dtype=bool)) + 1

@@ -138,7 +138,7 @@ def _is_fitted_exactly(problem: Problem) -> bool:
 
 def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     """Try a sum, and then a product or a ratio, which is a sum of logarithms."""
-    result = Columns([evidence.target], y[None], np.array([last_place(y) or NO_NOISE * y.std()]))
+    result = _as_a_column(evidence.target, y)
     others = Columns.of(evidence.sample, evidence.numeric)
     if single := _from_one_column(result, others):
         return single
@@ -153,7 +153,16 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     curved = find_ratio(result, others)
     for left, right in _logarithmic_forms(result, others):
         curved = curved or holds_to_rounding(left, right)
+    if not (linear or curved) and len(others.names) <= MOST_COLUMNS:
+        both = others + others.logarithms()
+        for left in (result, result.logarithms()):
+            if left.names and both.logged.any() and not curved:
+                curved = holds_to_rounding(left, both.pair_closest_to(left.scaled[0]))
     return min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
+
+
+def _as_a_column(target: str, y: Floats) -> Columns:
+    return Columns.plain([target], y[None], [last_place(y) or NO_NOISE * y.std()])
 
 
 def _logarithmic_forms(result: Columns, others: Columns) -> Iterator[tuple[Columns, Columns]]:
@@ -224,9 +233,7 @@ def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     if not leak.equation or len(leak.columns) > FEW_PARTS:
         return []
     y = sample.terms[evidence.problem.target][sample.used]
-    parts = Columns.of(sample, leak.columns)
-    places = np.append(last_place(y), parts.places)
-    sources = Columns([evidence.target, *parts.names], np.vstack([y, parts.values]), places).logarithms()
+    sources = (_as_a_column(evidence.target, y) + Columns.of(sample, leak.columns)).logarithms()
     others = (name for name in numeric[:MOST_COLUMNS] if name not in leak.columns)
     found = {name: holds_to_rounding(Columns.of(sample, [name]), sources) for name in others}
     return [name for name, identity in found.items() if identity and evidence.target in identity.parts]

@@ -29,7 +29,7 @@ from .._findings.identifiers import LEAST_KEYS, find_identifiers
 from .._findings.labels import ROWS_A_LEVEL, cannot_be_a_term
 from .._findings.naming import is_named_like_a_key, is_named_like_a_subject, is_named_like_time
 from .._findings.nesting import MANY_LEVELS
-from .._findings.sample import Sample
+from .._findings.sample import Sample, take_sample
 from .._frames.kinds import Role
 from .._sources.base import Partition, Source
 from .._types import Floats, Ints, Name
@@ -131,8 +131,7 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     changes: dict[str, Any] = {}
     columns = list(selection.predictors)
     if widest.target and not selection.keys and selection.time is None and widest.spec.cov is None:
-        y = np.where(sample.used, sample.terms[widest.reading.design.target_slots[0]], np.nan)
-        key = key_of_the_target(sample, y)
+        key = key_of_the_target(sample, _sampled_target(widest))
         # A time keeps its slope. Any other key would give the target away.
         is_time = key in sample.numbers and is_named_like_time(key)
         others = [name for name in columns if name != key or is_time]
@@ -141,6 +140,20 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     if not gaps_were_chosen and _is_rarely_empty(widest, columns):
         changes["missing"] = "drop"
     return changes | {"columns": columns} if changes else {}
+
+
+def _sampled_target(widest: Candidate) -> Floats:
+    """The target on the rows of the sample, with NaN for a row that the model does not use."""
+    reading, sample = widest.reading, widest.sample
+    gappy = [name for name in widest.predictors if np.isnan(sample.numbers.get(name, 0.0)).any()]
+    # If gaps cost most rows, the recipe may bring them back, and so they count here.
+    if sample.used.mean() < 0.5 and 0 < len(gappy) < len(widest.predictors):
+        reading = Reading(widest.source, widest.spec, True, reading.design.selection.without(gappy))
+        fuller = take_sample(reading)
+        reading, sample = (
+            (reading, fuller) if len(fuller.used) == len(sample.used) else (widest.reading, sample)
+        )
+    return np.where(sample.used, sample.terms[reading.design.target_slots[0]], np.nan)
 
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
@@ -196,7 +209,7 @@ def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
     design, sample = widest.reading.design, widest.sample
     levels = design.terms.levels
     numbers = [name for name in design.selection.predictors if name not in levels and name not in spared]
-    y = np.where(sample.used, sample.terms[design.target_slots[0]], np.nan) if widest.target else None
+    y = _sampled_target(widest) if widest.target else None
     keys = find_identifiers(sample, numbers, y)
     left_out = design.selection.left_out
     keys += [

@@ -27,6 +27,7 @@ REPAIRS = (
     repairs.identifier,
     repairs.sparse,
     repairs.label,
+    repairs.season,
 )
 LOSSLESS = (
     exact.exact,

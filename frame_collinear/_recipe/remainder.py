@@ -109,19 +109,23 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
 
 
 def _about_the_weights(recipe: Recipe) -> Iterator[str]:
-    """Explain a VIF that passes the limit only in the logistic fit."""
-    limit = recipe.end.brief.thresholds.max_vif
-    if recipe.end is recipe.before_logistic:
-        return
-    before, after = recipe.before_logistic.max_vif, recipe.steps[-1].largest_vif
-    if limit < after < np.inf and (before <= limit or 2 * before < after):
-        problem = recipe.end.problem.conventional
-        over = [problem.terms.columns[i] for i in np.flatnonzero(adjusted_vifs(problem) > limit)]
+    """Explain a VIF that is much larger in the logistic fit."""
+    if over := inflated_by_the_weights(recipe):
+        has = verb(over, "has a VIF of", "have VIFs of up to")
         yield (
             "A logistic fit rests mostly on the rows whose outcome is in doubt. Among those, "
-            f"{names(over, 4)} {verb(over, 'has a VIF of', 'have VIFs of up to')} {figure(after)}, so read "
-            f"{verb(over, 'its coefficient', 'their coefficients')} with care."
+            f"{names(over, 4)} {has} {figure(recipe.steps[-1].largest_vif)}."
         )
+
+
+def inflated_by_the_weights(recipe: Recipe) -> list[Name]:
+    """The columns over the limit in a logistic fit, if that takes the largest VIF over it or doubles it."""
+    limit = recipe.end.brief.thresholds.max_vif
+    before, after = recipe.before_logistic.max_vif, recipe.steps[-1].largest_vif
+    if recipe.end is recipe.before_logistic or not limit < after < np.inf or limit < before > after / 2:
+        return []
+    problem = recipe.end.problem.conventional
+    return [problem.terms.columns[i] for i in np.flatnonzero(adjusted_vifs(problem) > limit)]
 
 
 def _for_tests(recipe: Recipe) -> Candidate:

@@ -16,17 +16,19 @@ from .._findings.derived import find_derived
 from .._findings.exact import tied_sets
 from .._findings.finding import without
 from .._findings.identifiers import identifiers_in_model
-from .._findings.labels import labels_in_model
+from .._findings.labels import calendar_columns, is_constant_within, labels_in_model
 from .._findings.order import Order
+from .._findings.sample import Sample
 from .._findings.series import find_series
 from .._findings.target import computed_from_the_leak, find_leak
 from .._types import Name
 from .._wording import names, verb
 from .candidate import DATE_INDEX, Candidate
 from .edits import AsLabels, DropTotals
-from .step import Step, dropping, margin
+from .step import Step, dropping, effect, margin
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
+SEASONAL = 0.1  # the share of the error that a calendar column has to save as a categorical
 REMNANT = 0.25  # under this share of the rows, the complete ones say little about the table
 
 
@@ -111,6 +113,9 @@ def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:
     derived = before.evidence.once(find_derived)
     leaks = [*leaks, *(name for name, each in derived.items() if set(each.bases).issubset(leaks))]
     leaks += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
+    leaks += [
+        name for name in before.predictors if any(_is_recoded(before.sample, leak, name) for leak in leaks)
+    ]
     partners = [
         name
         for part in before.evidence.once(tied_sets)
@@ -120,6 +125,15 @@ def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:
         for name in part.terms.sources(*part.terms.columns)
     ]
     return list(dict.fromkeys([*leaks, *partners]))
+
+
+def _is_recoded(sample: Sample, first: Name, second: Name) -> bool:
+    """Whether two columns with repeated values are one column under different codings."""
+    codes = sample.levels(first)
+    if 2 * codes.max() > len(codes) or first == second:
+        return False
+    others = sample.levels(second)
+    return bool(codes.max() == others.max()) and is_constant_within(codes, others)
 
 
 def _is_still_given(part: Problem, leaks: list[Name]) -> bool:
@@ -155,6 +169,19 @@ def label(before: Candidate) -> Iterator[Step]:
             step = replace(step, text=f"{text} The error rises, since there is more to estimate.")
         if not crowded(step.after.problem):
             yield step
+
+
+def season(before: Candidate) -> Iterator[Step]:
+    """Make a categorical of a month or the like, if the seasons are far from a straight line."""
+    if before.rows < 2 or before.is_formula or not before.target:
+        return
+    for name in filter(before.spelling.can_edit, _free(before, calendar_columns(before.evidence))):
+        edits = [AsLabels((str(name),))]
+        after = before.after(edits)
+        if after.baseline.error < before.baseline.error * (1 - max(SEASONAL, 2 * margin(before.rows))):
+            change = effect(before.baseline.error, after.baseline.error, 0.0)
+            text = f"Make {name} a categorical, since its effect is no straight line. That {change}."
+            yield Step("identifier", [name], text, f"make {name} a categorical", after, edits)
 
 
 def sparse_columns(before: Candidate, least: float) -> list[Name]:

@@ -15,7 +15,7 @@ from .caveats import caveats
 from .edits import Drop
 from .fitting import why_no_plain_error
 from .plan import Recipe
-from .remainder import Remainder
+from .remainder import Remainder, inflated_by_the_weights
 from .step import effect, margin
 
 MOST_TROUBLES, MOST_CAVEATS = 3, 3
@@ -71,7 +71,10 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outloo
         second = (
             "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
         )
-    return f"{_sentence(_what_is_wrong(recipe, findings), recipe)} {_sentence(second, recipe)}"
+    first = _what_is_wrong(recipe, findings)
+    if first == _all_clear(findings) and inflated_by_the_weights(recipe):
+        first += f", except under the weights of a logistic fit (VIF {figure(recipe.steps[-1].largest_vif)})"
+    return f"{_sentence(first, recipe)} {_sentence(second, recipe)}"
 
 
 def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
@@ -173,7 +176,7 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
         commands.append(f"use ridge (since {why_no_plain_error(last.after)})")
     commands = list(dict.fromkeys(commands))
 
-    stay = left.columns if not is_crowded else []
+    stay = list(dict.fromkeys([*left.columns, *inflated_by_the_weights(recipe)])) if not is_crowded else []
     who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay dependent"
     warning = verb(
         stay, f"read the coefficient of {who} with care", f"do not read the separate coefficients of {who}"

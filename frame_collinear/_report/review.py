@@ -95,7 +95,11 @@ class Review:
         first = [each for each in found if each.kind in ("rows_lost", "total_row") and each.problem]
         rest = [each for each in found if each not in first and each.kind not in ("target_leak", "serial")]
         gone = {name for _, step in pairs for name in step.columns}
-        rest = [each for each in rest if each.kind != "influential_row" or gone.isdisjoint(each.columns)]
+        rest = [
+            each
+            for each in rest
+            if each.kind not in ("influential_row", "identifier") or gone.isdisjoint(each.columns)
+        ]
         return [*first, *leaks, *serial(honest), *grouped_rows(honest), *rest]
 
     @contextmanager

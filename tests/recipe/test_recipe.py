@@ -370,7 +370,7 @@ def test_the_verdict_names_a_far_row_that_makes_most_of_the_error():
     frame.loc[17, "a"] = -60
     alone = frame.collin.residuals("y")["loo_resid"] ** 2
     report = frame.collin.report("y")
-    assert f"check row 17, which lies far out and alone makes {alone[17] / alone.sum():.0%}" in words(report)
+    assert f"check row 17, which alone makes {alone[17] / alone.sum():.0%}" in words(report)
 
 
 def test_an_identity_of_eight_digits_holds_to_rounding():

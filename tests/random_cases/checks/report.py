@@ -1,6 +1,6 @@
 """Checks of the report's recipe: its script runs and equals `apply()`, and its errors equal real refits."""
 
-from ..claims import Mismatch, at_most, equal, require
+from ..claims import DIGITS, DIGITS_OF_LIKELIHOOD, Mismatch, at_most, equal, require
 from ..models import Model
 from ..oracle import NoAnswer
 from ..oracle.dense import dense as dense_of
@@ -49,14 +49,20 @@ def report(dense, result, **_):
     yield from _step("the first step", dense, steps[0], measure)
     if result.arguments is None:
         return
-    model = _model(**result.arguments)
+    arguments, clean = dict(result.arguments), result.clean
+    if not isinstance(arguments.get("time", ""), str):  # the script counts the rows
+        arguments["time"], clean = "row", clean.assign(row=range(len(clean)))
+    model = _model(**arguments)
     try:
-        last = dense_of(result.clean, model, model.target)
+        last = dense_of(clean, model, model.target)
     except NoAnswer as reason:
         raise Mismatch(f"the script's model has no answer: {reason}") from None
     if dense.jitter is not None:
         last = last.jittered(dense.jitter)
-    yield from _step("the last step", last, steps[-1], measure)
+    for claim in _step("the last step", last, steps[-1], measure):
+        if model.family and not dense.model.family:  # a `logistic` step has the digits of any likelihood
+            claim = claim._replace(unit=abs(claim.want) * DIGITS_OF_LIKELIHOOD / DIGITS)
+        yield claim
 
     for row in steps:
         if row.action not in HARMLESS:
