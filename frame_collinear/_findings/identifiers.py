@@ -4,6 +4,7 @@ The values decide what could be an identifier. They cannot tell a row number fro
 customer's number from a count, so there the name decides.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -74,6 +75,8 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
         return words <= _ROW_WORDS and not abs(correlation) > STRONG
+    if re.search(r"(code|fips)$", str(name), re.IGNORECASE) and not is_row_number:
+        return True
     if is_key or is_row_number:
         return is_counter or is_key or words <= _ROW_WORDS
     if not is_counter or len(values) < LEAST_ROWS or 1500 <= values.min() <= values.max() <= 2200:

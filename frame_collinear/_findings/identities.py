@@ -81,9 +81,11 @@ class Columns:
         return self.take(np.unique(np.array(np.unravel_index(change.argmin(), change.shape)) % len(x)))
 
     def logarithms(self) -> "Columns":
-        """The positive columns, to be taken on the scale of logarithms."""
-        positive = self.take(np.flatnonzero((self.values > 0).all(axis=1)))
-        return replace(positive, logged=np.ones(len(positive.names), dtype=bool))
+        """The columns without zeros and with few negative values, to be taken as logarithms of sizes."""
+        kept = self.take(
+            np.flatnonzero(self.values.all(axis=1) & ((self.values > 0).mean(axis=1) >= WITHOUT_SLIPS))
+        )
+        return replace(kept, values=np.abs(kept.values), logged=np.ones(len(kept.names), dtype=bool))
 
     @property
     def scaled(self) -> Floats:

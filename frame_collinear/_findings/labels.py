@@ -21,7 +21,7 @@ ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
 # by which the rows were sorted.
 MANY_RUNS, EQUAL_RUNS = 15, 5
 MOST_TRAITS = 60  # columns that are tried as traits of a unit
-STEADY = 4.0  # the t value from which the target rises or falls with a column, which is then no mere label
+STEADY = 4.0  # the t value from which a column rises or falls with a number, which is then no mere label
 
 _UNITS = {
     *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
@@ -78,7 +78,13 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
         return False
     is_crossed = is_balanced and len(levels) >= MANY_RUNS and levels[0] == 1
     is_laid_out = is_crossed or (in_runs and (is_balanced or len(levels) >= MANY_RUNS))
-    return (is_laid_out and not _is_steady(levels, codes, target[present])) or _has_traits(name, sample)
+    if not is_laid_out:
+        return _has_traits(name, sample)
+    # A rank or a dose shows itself by what rises or falls with it. A trait of the units may do so by design.
+    others = [own[present] for own in list(sample.numbers.values())[:MOST_TRAITS]]
+    varying = [own for own in others if not is_constant_within(codes, own) and not is_in_runs(own)]
+    is_quantity = any(_is_steady(levels, codes, own) for own in [target[present], *varying])
+    return not is_quantity or _has_traits(name, sample)
 
 
 def _has_traits(name: Name, sample: Sample) -> bool:
@@ -99,12 +105,12 @@ def _numbers_a_panel(values: Floats, levels: Floats, rows: Ints) -> bool:
     return bool(len(levels) >= 2 * MANY_RUNS and np.ptp(rows) == 0 and is_rising)
 
 
-def _is_steady(levels: Floats, codes: Ints, target: Floats) -> bool:
-    """Whether the mean of the target rises or falls from level to level, as it does with a dose."""
-    known = np.isfinite(target)
-    rows, sums = (np.bincount(codes[known], each, len(levels)) for each in (None, target[known]))
+def _is_steady(levels: Floats, codes: Ints, values: Floats) -> bool:
+    """Whether the mean of a column rises or falls from level to level, as it does with a dose."""
+    known = np.isfinite(values)
+    rows, sums = (np.bincount(codes[known], each, len(levels)) for each in (None, values[known]))
     if (seen := rows > 0).sum() < EQUAL_RUNS:
-        return True
+        return False
     squared = np.corrcoef(levels[seen], sums[seen] / rows[seen])[0, 1] ** 2
     return bool(squared * (seen.sum() - 2) > STEADY**2 * (1 - squared))
 
@@ -126,6 +132,8 @@ def cannot_be_a_term(name: Name, sample: Sample, others: list[Name], target: Flo
         return True
     if target is not None and is_constant_within(codes, target):
         return True
+    if words_of(name) & _KINDS:  # a kind is worth its terms, whatever it determines
+        return False
     values = sample.numbers | sample.codes
     return any(
         is_constant_within(codes, values[other]) and not is_constant_within(sample.levels(other), codes)
@@ -171,5 +179,5 @@ def numbered_label(evidence: Evidence) -> Iterator[Finding]:
             found, "has a slope although it looks like a label", "have slopes although they look like labels"
         )
         what = f"{names(found, 4)} {what}"
-        detail = "The order of such numbers means nothing. If one is a real quantity, pass it in keep=."
+        detail = "A slope takes the numbers for a quantity. If they are one, pass the column in keep=."
         yield Finding("identifier", False, found, f"{what}.", detail, brief=what)

@@ -13,6 +13,8 @@ _TIME_WORDS = {
 _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 # These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
 SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+_EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
+_DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt", "wgt"}
 # These say that a column was computed from others.
 _COMPUTED = re.compile(
@@ -32,6 +34,11 @@ def is_named_like_time(name: Name) -> bool:
     return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
 
 
+def is_named_like_elapsed_time(name: Name) -> bool:
+    """Whether a time is called like one that starts anew for each subject, as "week" does and "year" not."""
+    return bool(words_of(name) & {"time", "week", "day", "hour", "minute"})
+
+
 def is_named_like_weights(name: Name) -> bool:
     """Whether a column is called "Freq" or the like. A plain "weight" is more often that of a body."""
     return str(name).strip().lower() in _WEIGHTS
@@ -40,6 +47,16 @@ def is_named_like_weights(name: Name) -> bool:
 def is_named_like_a_result(name: Name) -> bool:
     """Whether a column is called something like "total", "price_diff" or "Totcare"."""
     return any(_COMPUTED.search(word) for word in words_of(name))
+
+
+def is_named_like_an_event(name: Name) -> bool:
+    """Whether a column is called something like "status", "died" or "censored"."""
+    return bool(words_of(name) & _EVENT_WORDS)
+
+
+def is_named_like_a_duration(name: Name) -> bool:
+    """Whether a column is called something like "time", "futime" or "duration"."""
+    return any(_DURATION.search(word) for word in words_of(name))
 
 
 def are_named_alike(first: Name, second: Name) -> bool:

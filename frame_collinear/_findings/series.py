@@ -107,13 +107,11 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
         return
     errors = "cov='hac'" if order.unit is None else f"cluster={order.unit!r} or cov='hac'"
     is_held_out_wrongly = setting.time is None and setting.folds is None
-    too_good = "Leave-one-out errors and p-values" if is_held_out_wrongly else "Ordinary p-values"
-    detail = f"{too_good} are then too good. For tests, use {errors}."
+    held_out = ", and leave-one-out errors may be" if is_held_out_wrongly else ""
+    detail = f"Ordinary p-values are then too good{held_out}. For tests, use {errors}."
     if is_held_out_wrongly and order.time in evidence.sample.dated_by_text:
         detail += f" {order.time} is text: parse it as dates to pass it as time=."
-    brief = f"neighbouring rows have like errors, so {too_good.lower()} are too good"
-    if order.time is None:
-        brief = f"neighbouring rows have like errors, so {too_good.lower()} may be too good"
+    brief = f"neighbouring rows have like errors, so ordinary p-values are too good{held_out}"
     columns: list[Name] = [name for name in (order.time, order.unit) if isinstance(name, str | int)]
     yield Finding("serial", True, columns, headline, detail, brief=brief)
 

@@ -12,13 +12,12 @@ from .finding import Evidence, Finding
 from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_ratio
-from .restating import FEW_VALUES, LEAST_ROWS, restating_columns, tells_the_time
+from .restating import FEW_VALUES, restating_columns, tells_the_time
 from .sample import last_place
 from .settling import is_two_valued, settling_columns
 
 FEW_PARTS = 6
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
-NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
@@ -122,7 +121,7 @@ def separation(evidence: Evidence) -> Iterator[Finding]:
         )
         yield Finding("separation", True, columns, headline, detail, brief=brief)
     elif _is_fitted_exactly(evidence.problem) and is_two_valued(evidence) and not evidence.once(find_leak):
-        if 1 in evidence.once(settling_columns).values():  # that column has a note of its own
+        if evidence.once(settling_columns):  # that column has a note of its own
             return
         headline = f"Together the columns tell the two values of {evidence.target} apart without error."
         detail = "No single one restates it, so that can be honest. But p-values mean nothing here."
@@ -237,22 +236,6 @@ def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     others = (name for name in numeric[:MOST_COLUMNS] if name not in leak.columns)
     found = {name: holds_to_rounding(Columns.of(sample, [name]), sources) for name in others}
     return [name for name, identity in found.items() if identity and evidence.target in identity.parts]
-
-
-def near_copy_of_target(evidence: Evidence) -> Name:
-    """The numeric column that alone fits a numeric target almost perfectly, or None.
-
-    That can be an honest law, so it is never called a leak. The verdict only asks the reader to check.
-    """
-    sample, slot = evidence.sample, evidence.problem.target
-    if slot is None or sample.used.sum() < LEAST_ROWS or is_two_valued(evidence):
-        return None
-    y = sample.terms[slot][sample.used]
-    for name in evidence.numeric:
-        x = sample.numbers[name][sample.used]
-        if np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not tells_the_time(name, x):
-            return name
-    return None
 
 
 def _needed_for_the_fit(problem: Problem) -> list[Name]:

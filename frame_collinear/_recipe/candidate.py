@@ -159,6 +159,10 @@ class Candidate:
         roles = [selection.weights, selection.time, *uncrossed(selection.keys)]
         return {*self.brief.keep, *roles, *columns_of(*(variable.expression for variable in variables))}
 
+    def free(self, columns: Sequence[Name]) -> list[Name]:
+        """Those of some columns that a step may drop or change."""
+        return [name for name in columns if name not in self.fixed]
+
     @cached_property
     def problem(self) -> Problem:
         """Under a family it has the working weights, of the best ridge fit if there is no maximum."""

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._errors import counted
+from .._findings import suspects
 from .._findings.finding import Finding
-from .._findings.naming import is_named_like_weights
 from .._findings.omissions import MANY_LOST
 from .._findings.settling import is_two_valued
-from .._findings.target import find_leak, near_copy_of_target
+from .._findings.target import find_leak
 from .._types import Name
 from .._wording import names
 from .far_row import about_far_rows
@@ -28,28 +28,51 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], outlook: str) -> list[str]
     briefs = {each.kind: each.brief for each in reversed(notes) if each.brief}
     clauses = [briefs.pop("target_leak", "")]
     if recipe.has_fit:
-        skill = _skill(recipe)
-        clauses = [_about_a_leak(recipe, skill, clauses[0]), *_about_the_skill(recipe, skill), outlook]
-        if not is_two_valued(recipe.end.evidence):
-            clauses.insert(1, about_far_rows(recipe.end, recipe.steps[-1].measured.lam))
-    return list(filter(None, [*clauses, *briefs.values(), _about_weights(recipe), _about_the_gaps(recipe)]))
+        skill, evidence = _skill(recipe), recipe.before_logistic.evidence
+        spoilt = suspects.fill_value(evidence) or suspects.mixed_scales(evidence) or _about_far_rows(recipe)
+        clauses = [
+            _about_a_leak(recipe, skill, clauses[0]),
+            spoilt,
+            *_about_the_skill(recipe, skill),
+            outlook,
+        ]
+        clauses.append(suspects.unused_weights(evidence) if recipe.end.spec.weights is None else "")
+    return list(filter(None, [*clauses, *briefs.values(), _about_the_gaps(recipe)]))
+
+
+def _about_far_rows(recipe: Recipe) -> str:
+    """Look at the last model, and then before ridge and forward validation, which can hide such rows."""
+    if is_two_valued(recipe.before_logistic.evidence):
+        return ""
+    last = recipe.steps[-1]
+    number = max(
+        i
+        for i, step in enumerate(recipe.steps)
+        if step.action != "ridge" and step.after.spec.time is recipe.start.spec.time
+    )
+    earlier = recipe.steps[number]
+    clause = about_far_rows(last.after, last.measured.lam, "the error")
+    if clause or earlier is last:
+        return clause
+    return about_far_rows(earlier.after, earlier.measured.lam, f"the error of step {number}")
 
 
 def _about_a_leak(recipe: Recipe, skill: float, noted: str) -> str:
     end = recipe.end
     if leak := end.evidence.once(find_leak):
         return f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
-    if noted:
-        return noted
-    if end.spec.time is None and (copy := near_copy_of_target(end.evidence)) is not None:
-        return f"check that {copy}, which alone nearly gives {end.target}, is known beforehand"
+    evidence = recipe.before_logistic.evidence
+    if clause := noted or suspects.one_period(evidence) or suspects.follow_up(evidence):
+        return clause
+    if end.spec.time is None and (clause := suspects.near_copy(evidence)):
+        return clause
     if skill > NEARLY_PERFECT and end.spec.time is None:
         return f"the fit is nearly perfect, so check that no column was computed from {end.target}"
     # Two or three numeric columns that separate the classes suggest a rule that defines them.
     if 2 <= len(end.separating) <= 3 and set(end.separating).issubset(end.evidence.numeric):
         which = names(end.separating)
         return f"check that {which}, which separate the values of {end.target}, are known beforehand"
-    return ""
+    return suspects.total_with_the_target(evidence) if skill > suspects.TOGETHER else ""
 
 
 def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
@@ -75,16 +98,6 @@ def _skill(recipe: Recipe) -> float:
     elif last.after is not candidate and (values := two_values(candidate)):
         error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
     return 1 - error / candidate.error_of_the_mean
-
-
-def _about_weights(recipe: Recipe) -> str:
-    end = recipe.end
-    found = [name for name in end.evidence.numeric if is_named_like_weights(name)]
-    if not found or end.spec.weights is not None or np.nanmin(end.sample.numbers[found[0]]) < 0:
-        return ""
-    return (
-        f"if {found[0]} says how many cases a row stands for, it is no predictor: pass weights={found[0]!r}"
-    )
 
 
 def _about_the_gaps(recipe: Recipe) -> str:

@@ -14,7 +14,6 @@ from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.nesting import find_nested, is_code_of, many_levelled
-from .._findings.omissions import MANY_LOST
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate, gcv
@@ -43,10 +42,9 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             [*constants, *(name for part in parts for name in _repeats(part, wishes, gaps_go_first=False))]
         )
     proposals += [constants, *repeats[:MOST_SETS]]
-    has_lost_many = problem.factor.audit.dropped >= MANY_LOST * problem.rows
     for proposal in dict.fromkeys(map(tuple, proposals)):
-        # What varies only in a few lost rows could not be estimated even with them.
-        sure = [name for name in proposal if name in constants and not has_lost_many]
+        # The model can do nothing with a constant, even if that varies in the rows that gaps cost.
+        sure = [name for name in proposal if name in constants]
         columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
             columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
@@ -62,13 +60,13 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
 def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:
     flat = [name for name in columns if name in constants]
     others = [name for name in columns if name not in constants]
-    clauses = []
+    clauses, where = [], " in the rows used" if problem.factor.audit.dropped else ""
     if others:
         clauses.append(f"{names(others, 6)}, which {verb(others, 'repeats', 'repeat')} other columns exactly")
     if flat and problem.transform.absorbed:
         clauses.append(f"{names(flat, 4)}, which the fixed effects explain")
     elif flat:
-        clauses.append(f"{names(flat, 4)}, which {verb(flat, 'does', 'do')} not vary")
+        clauses.append(f"{names(flat, 4)}, which {verb(flat, 'does', 'do')} not vary{where}")
     return f"Drop {', and '.join(clauses)}."
 
 

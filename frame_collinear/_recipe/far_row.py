@@ -10,17 +10,17 @@ from .candidate import Candidate
 # The share of the error from which one, two or three rows are worth naming.
 DECISIVE = (0.4, 0.6, 0.7)
 LEAST_ROWS = 25  # among fewer, some rows often have such a share
-MOST_TERMS = 100  # with more, the search is slow, and a few rows seldom decide
+MOST_TERMS = 200  # with more, the search is slow, and a few rows seldom decide
 
 
-def about_far_rows(candidate: Candidate, lam: float) -> str:
+def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -> str:
     """A clause that names the rows which decide the leave-one-out error at `lam`; otherwise nothing."""
     spec, problem, sample = candidate.spec, candidate.problem.conventional, candidate.sample
     is_plain = all(each is None for each in (spec.family, spec.weights, spec.time, spec.groups))
     if not is_plain or problem.transform.absorbed or not problem.intercept or crowded(problem):
         return ""
     is_whole = len(sample.used) == sample.frame_rows and problem.setting.offset is None
-    if not is_whole or candidate.rows < LEAST_ROWS or candidate.terms > MOST_TERMS or not lam < np.inf:
+    if not is_whole or candidate.rows < LEAST_ROWS or candidate.terms > MOST_TERMS or np.isnan(lam):
         return ""
     values = sample.terms[:, sample.used]
     errors = np.square(_held_out(values[problem.x.slots], values[problem.target], lam))
@@ -30,9 +30,7 @@ def about_far_rows(candidate: Candidate, lam: float) -> str:
             rows = candidate.source.row_labels(np.flatnonzero(sample.used)[np.sort(worst[:count])])
             who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
             others = figure(np.sqrt(errors[worst[count:]].mean()))
-            return (
-                f"check {who} {min(share, 0.99):.0%} of the error (for the others it is typically {others})"
-            )
+            return f"check {who} {min(share, 0.99):.0%} of {error} (for the others it is typically {others})"
     return ""
 
 

@@ -88,11 +88,13 @@ def why_no_plain_error(candidate: Candidate) -> str:
     ]
     if rare and sample.used.sum() == candidate.rows:
         return f"{names(rare, 3)} {verb(rare, 'has a level', 'have levels')} of one row"
+    if candidate.problem.residual_df < 1:
+        return "there are too few rows for the terms"
     if candidate.spec.family == "binomial":
         return "the two values can nearly be told apart without error"
     if candidate.spec.time is not None:
         return "the earlier rows leave some term undetermined"
-    return "some term rests on held-out rows alone"
+    return "some term varies only in the rows that are held out"
 
 
 def _why_ridge(candidate: Candidate) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 from .._core.problem import Problem
 from .._diagnostics.harmless import Trials, cheap_drops
 from .._diagnostics.near_groups import saturated
+from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
+from .._findings.finding import without
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
 from .._findings.rows import in_doubt
@@ -22,6 +24,9 @@ from .step import Allowance, Step, dropping, effect
 # If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
 # like. Ridge averages such columns, while picking among them by the target would only flatter the error.
 SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
+# Drops mend nothing if they leave a group at `HOPELESS` times the limit, unless they lower its VIF by the
+# factor `RELIEF`.
+HOPELESS, RELIEF = 100.0, 10.0
 SIGNIFICANT = 1.96  # a t value
 # Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
 FLATTERY = 0.25
@@ -40,7 +45,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     wishes = replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence)})
     # A little of the allowance is held back for the difference between GCV and the measured error.
     drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
-    sound = confirmed(before, [name for drop in drops for name in drop], is_exact=False)
+    sound = confirmed(before, _worthwhile(before, [name for drop in drops for name in drop]), is_exact=False)
     trials = Trials([drop for drop in drops if set(drop).issubset(sound)], wishes.above)
 
     # `trials` offers all the drops at first, and fewer after each set that is not accepted.
@@ -67,6 +72,21 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         if not before.target:
             text += " Without a target, the cost of that is unknown."
         yield replace(best, text=text)
+
+
+def _worthwhile(before: Candidate, columns: list[Name]) -> list[Name]:
+    """Leave out the drops from a group that would stay far too dependent all the same."""
+    evidence, limit = before.evidence, before.brief.thresholds.max_vif
+    grave = [group for group in evidence.once(find_groups) if max(group.vifs.values()) > HOPELESS * limit]
+    if not columns or not grave or many_levelled(evidence.problem):
+        return columns
+    rest = without(evidence.problem, columns)
+    vifs = dict(zip(rest.terms.columns, adjusted_vifs(rest), strict=True))
+    for group in grave:
+        left = max((vifs[name] for name in group.columns if name in vifs), default=0.0)
+        if np.inf > left > max(HOPELESS * limit, max(group.vifs.values()) / RELIEF):
+            columns = [name for name in columns if name not in group.columns]
+    return columns
 
 
 def _changed_coefficients(before: Candidate, after: Candidate) -> str:

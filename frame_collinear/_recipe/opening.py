@@ -6,43 +6,31 @@ identifier, and no text column with more levels than the rows can support.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._blocks.rows import add_each
 from .._core.terms import MISSING
 from .._design import messages
 from .._design.formulas import is_formula
 from .._design.levels import survey_levels
-from .._design.messages import Reason
 from .._design.names import is_label, name_list, repeated
 from .._design.select import select
 from .._design.selection import Selection
 from .._design.spec import Spec
 from .._engine.call import Call
 from .._engine.reading import Reading
-from .._findings.finding import Finding, LeftOut, Marked, Thresholds
+from .._findings.finding import Finding, LeftOut, Thresholds
 from .._findings.groups import key_of_the_target
-from .._findings.identifiers import LEAST_KEYS, find_identifiers
-from .._findings.labels import ROWS_A_LEVEL, cannot_be_a_term
-from .._findings.naming import is_named_like_a_key, is_named_like_a_subject, is_named_like_time
-from .._findings.nesting import MANY_LEVELS
-from .._findings.sample import Sample, take_sample
+from .._findings.naming import is_named_like_a_key, is_named_like_time
 from .._frames.kinds import Role
-from .._sources.base import Partition, Source
-from .._types import Floats, Ints, Name
+from .._sources.base import Source
+from .._types import Name
 from .candidate import Brief, Candidate
+from .left_out import MOST_TERMS, Unwanted, count_marks, find_unwanted, sampled_target
 
 # A level of so few rows cannot be estimated. Such gaps cost their rows instead, up to this share of all rows.
 FEW_GAPS, FEW_GAPS_SHARE = 2, 0.02
-# Text columns may bring this many terms for each row. Beyond 500 terms a report takes over a second, so a
-# table needs ten rows a term for more, and 2,000 is the most.
-TERMS_A_ROW, USUAL_TERMS, ROWS_FOR_MORE, MOST_TERMS = 0.5, 500, 10, 2_000
-LEAST_REMARKS = 8  # a column with fewer levels is taken for a categorical, however rare they are
-NAMESAKES = 0.7  # two columns name the same things if each tells the other in this share of the rows
-_IDENTIFIER = Reason("identifier", "It looks like an identifier.")
 
 
 @dataclass(frozen=True)
@@ -68,11 +56,6 @@ class Opening:
         return [*self.about_roles, *(note for topic in topics.values() for note in topic)]
 
 
-class _Unwanted(NamedTuple):
-    reasons: dict[Name, Reason]
-    namesakes: list[list[Name]]  # see `LeftOut`
-
-
 def open_model(
     frame: Any, source: Source, spec: Spec, thresholds: Thresholds, keep: Any, *, gaps_were_chosen: bool
 ) -> Opening:
@@ -90,10 +73,10 @@ def open_model(
     codes = [name for name, why in left_out.items() if why.kind == "numbers" and is_named_like_a_key(name)]
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
-    unwanted = _unwanted(widest, [*keep, *unused_target]) if is_open else _Unwanted({}, [])
+    unwanted = find_unwanted(widest, [*keep, *unused_target]) if is_open else Unwanted({}, [])
     gone = [name for name in [*unwanted.reasons, *unused_target] if name in design.selection.predictors]
     if len(gone) == len(design.selection.predictors):  # a model needs some predictor
-        unwanted = _Unwanted({}, [])
+        unwanted = Unwanted({}, [])
     elif gone:
         reading = Reading(source, spec, True, design.selection.without(gone))
     if is_open and (changes := _for_honest_errors(widest, reading, gaps_were_chosen)):
@@ -121,7 +104,7 @@ def open_model(
 
     reasons = design.selection.left_out | selection.left_out | unwanted.reasons
     reasons = {name: why for name, why in reasons.items() if name not in [*unused_target, *selection.keys]}
-    omitted = LeftOut(reasons, unwanted.namesakes, _count_marks(source, reasons))
+    omitted = LeftOut(reasons, unwanted.namesakes, count_marks(source, reasons))
     return Opening(candidate, omitted, findings, about_roles)
 
 
@@ -131,7 +114,7 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     changes: dict[str, Any] = {}
     columns = list(selection.predictors)
     if widest.target and not selection.keys and selection.time is None and widest.spec.cov is None:
-        key = key_of_the_target(sample, _sampled_target(widest))
+        key = key_of_the_target(sample, sampled_target(widest))
         # A time keeps its slope. Any other key would give the target away.
         is_time = key in sample.numbers and is_named_like_time(key)
         others = [name for name in columns if name != key or is_time]
@@ -140,20 +123,6 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     if not gaps_were_chosen and _is_rarely_empty(widest, columns):
         changes["missing"] = "drop"
     return changes | {"columns": columns} if changes else {}
-
-
-def _sampled_target(widest: Candidate) -> Floats:
-    """The target on the rows of the sample, with NaN for a row that the model does not use."""
-    reading, sample = widest.reading, widest.sample
-    gappy = [name for name in widest.predictors if np.isnan(sample.numbers.get(name, 0.0)).any()]
-    # If gaps cost most rows, the recipe may bring them back, and so they count here.
-    if sample.used.mean() < 0.5 and 0 < len(gappy) < len(widest.predictors):
-        reading = Reading(widest.source, widest.spec, True, reading.design.selection.without(gappy))
-        fuller = take_sample(reading)
-        reading, sample = (
-            (reading, fuller) if len(fuller.used) == len(sample.used) else (widest.reading, sample)
-        )
-    return np.where(sample.used, sample.terms[reading.design.target_slots[0]], np.nan)
 
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:
@@ -204,55 +173,6 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
     return replace(spec, y=rest, columns=columns, family=None, event=None), [name], [finding]
 
 
-def _unwanted(widest: Candidate, spared: Sequence[Name]) -> _Unwanted:
-    """Find the identifiers, and the text columns that have too many levels."""
-    design, sample = widest.reading.design, widest.sample
-    levels = design.terms.levels
-    numbers = [name for name in design.selection.predictors if name not in levels and name not in spared]
-    y = _sampled_target(widest) if widest.target else None
-    keys = find_identifiers(sample, numbers, y)
-    left_out = design.selection.left_out
-    keys += [
-        name for name in widest.brief.bystanders if name in sample.codes and left_out[name].kind != "dates"
-    ]
-    keys += [name for name in levels if name not in spared and _names_subjects(name, widest, y)]
-    reasons = dict.fromkeys(keys, _IDENTIFIER)
-
-    widths = {name: len(own) - 1 for name, own in levels.items() if name not in spared}
-    fine = sorted((name for name in widths if widths[name] + 1 >= MANY_LEVELS), key=widths.__getitem__)
-    room = min(
-        TERMS_A_ROW * sample.frame_rows, np.clip(sample.frame_rows / ROWS_FOR_MORE, USUAL_TERMS, MOST_TERMS)
-    )
-    thin = [name for name in fine if ROWS_A_LEVEL * widths[name] > sample.frame_rows]
-    thin += [name for name in widths if name in sample.codes and _is_free_text(sample.codes[name])]
-    namesakes = []
-    if sum(width for name, width in widths.items() if name not in thin) > room:
-        namesakes = _namesakes(sample, [name for name in fine if name not in thin])
-    for first, *others in namesakes:
-        reasons |= dict.fromkeys(others, Reason("namesake", f"It nearly repeats {first!r}."))
-    for name in sorted(widths, key=lambda name: -widths[name]):
-        excess = sum(width for other, width in widths.items() if other not in reasons) > room
-        if name not in reasons and (excess or name in thin):
-            reasons[name] = Reason(
-                "levels", f"{name!r} has too many levels ({widths[name] + 1:,}) for these rows."
-            )
-    return _Unwanted(reasons, [columns for columns in namesakes if columns[0] not in reasons])
-
-
-def _names_subjects(name: Name, widest: Candidate, y: Floats | None) -> bool:
-    """Whether a text column is called like "subject", and has many levels or swallows another column."""
-    sample = widest.sample
-    if name not in sample.codes or not is_named_like_a_subject(name):
-        return False
-    return sample.codes[name].max() + 1 >= LEAST_KEYS or cannot_be_a_term(name, sample, widest.predictors, y)
-
-
-def _is_free_text(codes: Ints) -> bool:
-    """Whether nearly every level has one row, as with remarks that were made on a few of the rows."""
-    rows = np.bincount(codes)
-    return len(rows) >= LEAST_REMARKS and bool((rows == 1).mean() >= 0.75)
-
-
 def _about_the_key(target: str, key: Name) -> Finding:
     fact = f"{target} is the same in all rows of each {key}"
     detail = f"The model therefore holds out one whole {key} at a time, and clusters its tests on {key}."
@@ -270,36 +190,6 @@ def _is_rarely_empty(widest: Candidate, columns: Sequence[Name]) -> bool:
     return bool(is_gap.sum(axis=1).max() <= FEW_GAPS and is_gap.any(axis=0).mean() <= FEW_GAPS_SHARE)
 
 
-def _namesakes(sample: Sample, columns: list[Name]) -> list[list[Name]]:
-    """Sort many-levelled columns into sets that name nearly the same things, the one to keep first."""
-    sets: list[list[Name]] = []
-    for name in columns:
-        codes = sample.codes[name]
-        for members in sets:
-            others = (sample.codes[other] for other in members)
-            if any(min(_told(codes, other), _told(other, codes)) >= NAMESAKES for other in others):
-                members.append(name)
-                break
-        else:
-            sets.append([name])
-    # A column with many gaps has few levels too, so the one that tells most about the others comes first.
-    for members in sets:
-        told = {a: sum(_told(sample.codes[a], sample.codes[b]) for b in members) for a in members}
-        members.sort(key=lambda name: told[name] < 0.9 * max(told.values()))
-    return [members for members in sets if len(members) > 1]
-
-
-def _told(given: Ints, wanted: Ints) -> float:
-    """The share of the entropy of one column that knowing another removes."""
-
-    def entropy(codes: Ints) -> float:
-        shares = np.unique(codes, return_counts=True)[1] / len(codes)
-        return float(-shares @ np.log(shares))
-
-    both = entropy(given * (wanted.max() + 1) + wanted)
-    return 1 - (both - entropy(given)) / entropy(wanted)
-
-
 def _dates(source: Source, selection: Selection) -> list[Name]:
     """The columns and index levels of dates, which may give the order of the rows."""
     frame = source.frame
@@ -311,24 +201,3 @@ def _dates(source: Source, selection: Selection) -> list[Name]:
     as_text = {name for name, why in selection.left_out.items() if why.kind == "dates"}
     kinds = zip(unique, frame.kinds(unique), strict=True)
     return [name for name, kind in kinds if kind.role is Role.DATE or name in as_text]
-
-
-def _count_marks(source: Source, reasons: dict[Name, Reason]) -> Marked | None:
-    names = [name for name, reason in reasons.items() if reason.marker is not None]
-    counts = source.reduce(names, partial(_marks_in, names), add_each) if names else None
-    if not counts:
-        return None
-    marks, complete, rows = counts
-    return Marked(int((marks > rows / 4).sum()), int(complete), int(rows))
-
-
-def _marks_in(names: Sequence[Name], partition: Partition) -> tuple[Floats, int, int]:
-    """Count the marks for gaps in each column, the rows without any, and all rows."""
-    frame = partition.frame
-    counts, lost = [], frame.xp.zeros(len(frame), dtype=bool)
-    for name in names:
-        table = np.array([*(messages.is_placeholder(str(value)) for value in frame.labels(name)), True])
-        marks = frame.xp.asarray(table)[frame.coded(name).codes]
-        counts.append(int(marks.sum()))
-        lost |= marks
-    return np.array(counts), len(frame) - int(lost.sum()), len(frame)

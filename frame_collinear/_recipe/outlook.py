@@ -13,8 +13,8 @@ from .._findings.groups import find_groups_of_rows
 from .._findings.series import find_series, trend
 from .._wording import figure
 from .candidate import Candidate
+from .forward import in_time_order
 from .plan import Recipe
-from .repairs import in_time_order
 
 CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a task of its own
 # The ratios of two errors from which the verdict names the larger. Forward validation has only some of the

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._errors import CollinError, OutOfMemoryError, SourceChangedError
-from . import exact, fitting, near, reexpress, repairs
+from . import exact, fitting, forward, labels, leak, near, reexpress, repairs
 from .candidate import Candidate
 from .edits import Edit, tidied
 from .step import Allowance, Step
@@ -23,11 +23,11 @@ Proposer: TypeAlias = Callable[[Candidate], Iterator[Step]]
 REPAIRS = (
     repairs.totals,
     repairs.rows_first,
-    repairs.leak,
+    leak.leak,
     repairs.identifier,
     repairs.sparse,
-    repairs.label,
-    repairs.season,
+    labels.label,
+    labels.season,
 )
 LOSSLESS = (
     exact.exact,
@@ -75,9 +75,9 @@ def plan(start: Candidate) -> Recipe:
     while _take(steps, REPAIRS, lambda step: step.after.rows >= 2):
         pass
     _ = steps[-1].after.problem  # if no repair has brought rows back, this raises the usual error
-    if repairs.leaves_nothing(steps[-1].after):
+    if leak.leaves_nothing(steps[-1].after):
         return Recipe(steps, len(steps) - 1, has_fit=False)
-    _take(steps, [repairs.time], lambda step: bool(np.isfinite(step.measured.error)))
+    _take(steps, [forward.time], lambda step: bool(np.isfinite(step.measured.error)))
 
     repaired, allowance = len(steps) - 1, Allowance.of(steps[-1].after)
 
@@ -90,6 +90,7 @@ def plan(start: Candidate) -> Recipe:
     allowance = replace(allowance, is_dependent=steps[-1].after.is_dependent)
     # Near drops are made once, so that their costs add up. They can free a column for the steps above.
     if _take(steps, [partial(near.near, allowance=allowance)], is_harmless):
+        _forget_what_was_dropped(steps)
         while _take(steps, lossless, is_harmless):
             pass
 
@@ -113,6 +114,13 @@ def _take(steps: list[Step], kinds: Sequence[Proposer], accepts: Callable[[Step]
                     steps.append(step)
                     return True
     return False
+
+
+def _forget_what_was_dropped(steps: list[Step]) -> None:
+    """Take out the centring of columns that the next step drops, since the script will not do it."""
+    centring, last = steps[-2:]
+    if centring.action == "reexpress" and set(last.columns).issuperset(centring.columns):
+        del steps[-2]
 
 
 @contextmanager

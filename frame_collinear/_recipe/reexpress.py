@@ -10,6 +10,7 @@ from .._core.problem import Problem
 from .._diagnostics.units import zero_one
 from .._diagnostics.vif import adjusted_vifs
 from .._findings.derived import Derived, bases_in_use, find_derived
+from .._findings.exact import find_rounded
 from .._findings.finding import without
 from .._findings.naming import are_named_alike
 from .._findings.near import inflated_without_nesting
@@ -57,7 +58,9 @@ def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         gcv(after.problem.conventional), gcv(problem), rtol=1e-3
     )
     old, now = (_largest_vif(each, concerned) for each in (problem, after.problem.conventional))
-    if is_same_fit and now <= old / WORTHWHILE:
+    # A product that repeats some third column stays dependent however it is centred.
+    repeated = {name for each in evidence.once(find_rounded) for name in each.members}
+    if is_same_fit and now <= old / WORTHWHILE and repeated.isdisjoint(rebuilt):
         at = names((f"{name} at {figure(mean, 4)}" for name, mean in means.items()), 4)
         again = f", and compute {names(rebuilt, 3)} from that" if rebuilt else ""
         text = f"Centre {at}{again}. The fit is the same, and the plain slopes are now those at that point."

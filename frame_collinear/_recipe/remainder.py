@@ -11,7 +11,7 @@ from .._diagnostics.near_groups import NearGroup, crowded
 from .._diagnostics.vif import adjusted_vifs
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
-from .._findings.exact import constant_columns, exact
+from .._findings.exact import exact
 from .._findings.finding import Finding, without
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, is_nesting
@@ -26,8 +26,8 @@ from .advice import pruned
 from .candidate import Candidate, gcv
 from .far_row import about_far_rows
 from .fitting import two_values
+from .forward import in_time_order
 from .plan import Recipe
-from .repairs import in_time_order
 from .step import effect, margin
 
 LEVEL = 0.05
@@ -65,7 +65,12 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     """Say what the data can still tell of each group that stays, and what dropping more would cost."""
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
-        yield f"{each.headline} Only their joint effect can be estimated."
+        why = (
+            " Ridge predicts better with them all, but to read an effect, drop one."
+            if end.baseline.lam > 0 and end.free(each.columns)
+            else ""
+        )
+        yield f"{each.headline} Only their joint effect can be estimated.{why}"
     if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
         selection = end.reading.design.selection
         why = (
@@ -74,14 +79,13 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
             else "does worse on held-out rows"
         )
         yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
-    if end.gaps and (flat := constant_columns(recipe.before_logistic.evidence.problem)):
-        yield f"{names(flat, 4)} can have an effect only once the rows that gaps cost are back."
     yield from _about_nesting(recipe)
     yield from _about_the_weights(recipe)
     if not recipe.has_fit or not left.groups:
         return
     if not end.separating and not crowded(end.problem):
-        for group in left.groups[:MOST_GROUPS]:
+        exact_ones = [set(each.columns) for each in left.exact]
+        for group in [each for each in left.groups if set(each.columns) not in exact_ones][:MOST_GROUPS]:
             with suppress(CollinError):
                 tested = _for_tests(recipe)
                 covariance = covariance_of(tested.reading, tested.spec)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import counted
+from .._recipe.fitting import why_no_plain_error
 from .._recipe.plan import Recipe
 from .._recipe.step import Step
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .review import Review
 from .sheets import Cell, Sheet, number
 
@@ -121,10 +122,13 @@ def _steps(recipe: Recipe) -> Sheet:
             notes.append("In a logistic fit it is that of the probability.")
         elif recipe.has_fit and 0 < (of_the_mean := recipe.end.error_of_the_mean) < np.inf:
             notes.append(f"Predicting the mean would give {figure(np.sqrt(of_the_mean))}.")
-    if start.baseline.lam > 0:
+    forced = [i for i, step in enumerate(recipe.steps) if step.point is None and step.measured.lam > 0]
+    if forced:
+        which = f"{verb(forced, 'Step', 'Steps')} {names(forced, 6)} {verb(forced, 'has', 'have')}"
+        why = why_no_plain_error(recipe.steps[forced[-1]].after)
         notes.append(
-            "The errors are those of ridge at its best lambda. Without a penalty some held-out row, such as "
-            "the only one of its level, has no prediction."
+            f"{which} the error of ridge at its best lambda. Without a penalty some held-out row has no "
+            f"prediction, since {why}."
         )
     rows = [cells(i, step) for i, step in enumerate(recipe.steps)]
     return Sheet("Figures after each step", header, "rl" + "r" * (len(header) - 2), rows, " ".join(notes))

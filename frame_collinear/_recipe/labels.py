@@ -1,0 +1,42 @@
+"""The steps that make categoricals of numbers on which a slope means little."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from .._diagnostics.near_groups import crowded
+from .._findings.labels import calendar_columns, labels_in_model
+from .._wording import names, verb
+from .candidate import Candidate
+from .edits import AsLabels
+from .step import Step, effect, margin
+
+SEASONAL = 0.1  # the share of the error that a calendar column has to save as a categorical
+
+
+def label(before: Candidate) -> Iterator[Step]:
+    """Make categoricals of the numbers that are labels. A formula says itself how to read its columns."""
+    if before.rows < 2 or before.is_formula:
+        return
+    found = before.free(before.evidence.once(labels_in_model))
+    if columns := [name for name in found if before.spelling.can_edit(name)]:
+        edits, who = [AsLabels(tuple(map(str, columns)))], names(columns, 4)
+        command = f"make {who} {verb(columns, 'a categorical', 'categoricals')}"
+        text = f"{command.replace('make', 'Make', 1)}, so that each label has an effect of its own."
+        step = Step("identifier", columns, text, command, before.after(edits), edits)
+        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
+            step = replace(step, text=f"{text} The error rises, since there is more to estimate.")
+        if not crowded(step.after.problem):
+            yield step
+
+
+def season(before: Candidate) -> Iterator[Step]:
+    """Make a categorical of a month or the like, if the seasons are far from a straight line."""
+    if before.rows < 2 or before.is_formula or not before.target:
+        return
+    for name in filter(before.spelling.can_edit, before.free(calendar_columns(before.evidence))):
+        edits = [AsLabels((str(name),))]
+        after = before.after(edits)
+        if after.baseline.error < before.baseline.error * (1 - max(SEASONAL, 2 * margin(before.rows))):
+            change = effect(before.baseline.error, after.baseline.error, 0.0)
+            text = f"Make {name} a categorical, since its effect is no straight line. That {change}."
+            yield Step("identifier", [name], text, f"make {name} a categorical", after, edits)
