@@ -22,6 +22,9 @@ ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
 MANY_RUNS, EQUAL_RUNS = 15, 5
 MOST_TRAITS = 60  # columns that are tried as traits of a unit
 STEADY = 4.0  # the t value from which a column rises or falls with a number, which is then no mere label
+MOSTLY_STRAIGHT = (
+    0.3  # the least R² of that line, since among hundreds of levels any slight drift is significant
+)
 
 _UNITS = {
     *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
@@ -112,7 +115,7 @@ def _is_steady(levels: Floats, codes: Ints, values: Floats) -> bool:
     if (seen := rows > 0).sum() < EQUAL_RUNS:
         return False
     squared = np.corrcoef(levels[seen], sums[seen] / rows[seen])[0, 1] ** 2
-    return bool(squared * (seen.sum() - 2) > STEADY**2 * (1 - squared))
+    return bool(squared > MOSTLY_STRAIGHT and squared * (seen.sum() - 2) > STEADY**2 * (1 - squared))
 
 
 def is_constant_within(codes: Ints, values: Floats | Ints) -> bool:

@@ -15,7 +15,7 @@ _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
 _EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
 _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
-_WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt", "wgt"}
+_WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt"}
 # These say that a column was computed from others.
 _COMPUTED = re.compile(
     r"^(tot|sum|diff|delta|change|net|avg|mean|average)|(total|diff|change|rate|ratio|pct)$"

@@ -59,8 +59,9 @@ def total_with_the_target(evidence: Evidence) -> str:
     if (left := unexplained(y, x).var()) > (1 - TOGETHER) * y.var() or np.square(correlations).max() > ALONE:
         return ""
     precision = np.linalg.pinv(np.nan_to_num(np.corrcoef(x)), hermitian=True)
-    best = int((precision @ correlations).argmax())  # the largest standardised slope
-    if left > (1 - TELLS_THE_REST) * unexplained(y, np.delete(x, best, axis=0)).var():
+    slopes = precision @ correlations  # of the standardised columns; one over 1 has others subtracted from it
+    best = int(slopes.argmax())
+    if slopes[best] < 1 or left > (1 - TELLS_THE_REST) * unexplained(y, np.delete(x, best, axis=0)).var():
         return ""
     name = list(columns)[best]
     return (
@@ -119,7 +120,7 @@ def fill_value(evidence: Evidence) -> str:
         for end in (values.min(), values.max()):
             others = values[values != end] if end in FILL_VALUES else values[:0]
             if len(others) >= LEAST_ROWS and np.abs(others - end).min() > np.ptp(others) > 0:
-                return f"if {end:.0f} in {name} marks a gap, replace it by one and run the report again"
+                return f"if {end:.0f} in {name} marks a gap, make it a missing value and run the report again"
     return ""
 
 

@@ -19,6 +19,7 @@ from .settling import is_two_valued, settling_columns
 FEW_PARTS = 6
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
+FLAT = 0.8  # a total hardly varies if its quartiles lie closer than this share of the target's
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -222,7 +223,7 @@ def _computed_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
     spreads = np.ptp(
         np.percentile([identity.coefficients[culprit] * values[culprit], y], [25, 75], axis=1), axis=0
     )
-    is_flat = is_added[culprit] and not is_named[culprit] and spreads[0] < spreads[1]
+    is_flat = is_added[culprit] and not is_named[culprit] and spreads[0] < FLAT * spreads[1]
     return None if is_flat else parts[culprit]
 
 
