@@ -172,7 +172,8 @@ def calendar_columns(evidence: Evidence) -> list[Name]:
             levels, rows = np.unique(values, return_counts=True)
             if len(levels) >= 3 and levels[0] >= 0 and levels[-1] <= period and rows.min() >= ROWS_A_LEVEL:
                 found.append(name)
-    return found
+    target = evidence.sampled_target
+    return [name for name in found if not cannot_be_a_term(name, sample, [], target)]
 
 
 def numbered_label(evidence: Evidence) -> Iterator[Finding]:

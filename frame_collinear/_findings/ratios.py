@@ -37,7 +37,6 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
         for triple, scale in zip(triples[is_promising].tolist(), 10.0 ** scales[is_promising], strict=True):
             if (share := _agreement(columns, triple, scale, is_share)) >= MOST_ROWS_AGREE:
                 found.append((triple, scale, is_share, share))
-                break
     if not found:
         return None
     # If w = u / v then also v = u / w. The one that was computed is no count, and has more digits.

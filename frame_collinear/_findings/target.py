@@ -10,6 +10,7 @@ from .._types import Floats, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
 from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
+from .labels import is_constant_within
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_ratio
 from .restating import FEW_VALUES, restating_columns, tells_the_time
@@ -19,7 +20,8 @@ from .settling import is_two_valued, settling_columns
 FEW_PARTS = 6
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
-FLAT = 0.8  # a total hardly varies if its quartiles lie closer than this share of the target's
+# A total hardly varies if its quartiles lie closer together than this share of the target's.
+FLAT, FLAT_IF_NAMED = 0.8, 0.5
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -47,10 +49,9 @@ def find_leak(evidence: Evidence) -> Leak | None:
         culprit = _computed_among(identity, evidence, y) if identity.culprit is None else identity.culprit
         return Leak(identity.parts, _headline(identity, culprit, target), equation, culprit=culprit)
     # Labels of which each has only one of the two values are the target under finer names.
-    settling = evidence.once(settling_columns)
-    if finer := [
-        name for name, share in settling.items() if share == 1 and name not in evidence.sample.numbers
-    ]:
+    sample = evidence.sample
+    labels = [name for name in evidence.once(settling_columns) if name not in sample.numbers]
+    if finer := [name for name in labels if is_constant_within(sample.codes[name][sample.used], y)]:
         headline = f"{names(finer, 4)} {verb(finer, 'gives', 'give')} {target} away"
         return Leak(finer, headline, why=f"Each level has only one value of {target}. ")
     if _is_fitted_exactly(problem):
@@ -122,7 +123,7 @@ def separation(evidence: Evidence) -> Iterator[Finding]:
         )
         yield Finding("separation", True, columns, headline, detail, brief=brief)
     elif _is_fitted_exactly(evidence.problem) and is_two_valued(evidence) and not evidence.once(find_leak):
-        if evidence.once(settling_columns):  # that column has a note of its own
+        if 1 in evidence.once(settling_columns).values():  # that column has a note of its own
             return
         headline = f"Together the columns tell the two values of {evidence.target} apart without error."
         detail = "No single one restates it, so that can be honest. But p-values mean nothing here."
@@ -223,7 +224,7 @@ def _computed_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
     spreads = np.ptp(
         np.percentile([identity.coefficients[culprit] * values[culprit], y], [25, 75], axis=1), axis=0
     )
-    is_flat = is_added[culprit] and not is_named[culprit] and spreads[0] < FLAT * spreads[1]
+    is_flat = is_added[culprit] and spreads[0] < (FLAT_IF_NAMED if is_named[culprit] else FLAT) * spreads[1]
     return None if is_flat else parts[culprit]
 
 

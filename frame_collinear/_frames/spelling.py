@@ -182,8 +182,9 @@ class PolarsSpelling(Spelling):
 
     def as_labels(self, names: Sequence[str]) -> Spelt:
         # The cast to whole numbers turns NaN into a gap, and spells 1.0 and 1 alike.
-        code = f"pl.col({literal(list(names))}).cast(int, strict=False).cast(str)"
-        return self._with_column(code, self._pl.col(list(names)).cast(int, strict=False).cast(str))
+        code = f"pl.col({literal(list(names))}).cast(int, strict=False).cast(str).cast(pl.Categorical)"
+        as_text = self._pl.col(list(names)).cast(int, strict=False).cast(str)
+        return self._with_column(code, as_text.cast(self._pl.Categorical))
 
     def keep_rows(self, name: str, limit: float) -> Spelt:
         sign, compare = ("<", operator.lt) if limit > 0 else (">", operator.gt)

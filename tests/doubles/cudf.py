@@ -166,6 +166,8 @@ class Series:
     def astype(self, dtype, *, copy=True):
         if self.dtype == dtype and not copy:
             return self
+        if dtype == "category":
+            return self._like(pd.Categorical(pd.Series(self._values).mask(self._nulls)))
         if self._values.dtype.kind in "Mm":
             return self._like(np.where(self._nulls, 0, pd.Index(self._values).asi8))
         values = np.where(self._nulls, 0, self._values).astype(dtype)
@@ -310,6 +312,9 @@ class DataFrame:
         for name, value in columns.items():
             result[name] = value(result) if callable(value) else value
         return result
+
+    def astype(self, dtype):
+        return self.assign(**{name: self[name].astype(own) for name, own in dtype.items()})
 
     def pipe(self, func):
         return func(self)

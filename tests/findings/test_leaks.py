@@ -177,3 +177,70 @@ def test_an_equation_has_the_digits_that_make_it_hold():
     t = np.arange(1, 121)
     frame = pd.DataFrame({"t": t, "m": (t - 1) % 12 + 1, "y": 1988 + (t - 1) // 12, "c": columns(0).c[:120]})
     assert "0.08333 t - 0.08333 m" in words(frame.collin.report("y"))
+
+
+def positive(seed=0):
+    return (10 * np.exp(independent(ROWS, "abcy", seed) / 3)).round(2)
+
+
+# For each kind of leak: the frame, and the columns that have to go. The others are honest.
+CULPRITS = {
+    "a total of the target and a part": (lambda d: d.assign(both=d.y + d.a), {"both"}),
+    "a difference from the target": (lambda d: d.assign(gain=d.a - d.y), {"gain"}),
+    "a rate of the target, with the square of its base": (
+        lambda d: d.assign(y=(10 * d.y).round(), a2=d.a**2).eval("rate = y / a").round(5),
+        {"rate"},
+    ),
+    "shares, and the logarithm of their ratio": (
+        lambda d: (
+            (d[["a", "b", "y"]].div(d.a + d.b + d.y, axis=0)).eval("odds = log(a / y)").assign(c=d.c).round(6)
+        ),
+        {"a", "b", "odds"},
+    ),
+    "a logarithm less the logarithm of a share": (
+        lambda d: d.assign(la=np.log(d.a), share=100 * d.a / d.y, y=np.log(d.y)).drop(columns="a").round(6),
+        {"la"},
+    ),
+    "a copy but for a few rows": (lambda d: d.assign(copy=d.y.mask(d.index % 40 == 0, 99.0)), {"copy"}),
+    "bands of the target under two codings": (
+        lambda d: d.assign(
+            band=np.digitize(d.y, [9, 11]), code=np.array([7.5, 600, 30])[np.digitize(d.y, [9, 11])]
+        ),
+        {"band", "code"},
+    ),
+    "two labels for the target's two values, in sorted rows": (
+        lambda d: d.assign(y=np.arange(ROWS) >= 150, month=np.where(np.arange(ROWS) >= 150, "Sep", "Nov")),
+        {"month"},
+    ),
+    "finer labels for the target's two values": (
+        lambda d: d.assign(
+            y=d.y > 10, arm=np.char.add(np.where(d.y > 10, "t", "c"), np.where(d.a > 10, "1", "2"))
+        ),
+        {"arm"},
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", CULPRITS)
+def test_only_what_holds_the_target_goes(kind):
+    make, culprits = CULPRITS[kind]
+    report = make(positive()).collin.report("y")
+    table = steps(report).query("action == 'leak'")
+    assert {name for columns in table["columns"] for name in columns} == culprits
+    assert ("problem", True) in [
+        (severity, bool(own & culprits)) for severity, own in findings(report, "target_leak")
+    ]
+
+
+def test_the_logarithm_of_a_target_that_only_rises_is_a_leak():
+    frame = positive().assign(y=lambda d: d.y.cumsum(), year=np.arange(1600, 2000))
+    report = frame.assign(ly=np.log(frame.y).round(5)).collin.report("y")
+    assert findings(report, "target_leak") == [("problem", {"ly"})]
+
+
+def test_a_leak_is_not_judged_on_the_few_rows_that_gaps_leave():
+    frame = independent(ROWS, "xe").assign(model=np.arange(ROWS) % 10)
+    frame = frame.assign(y=frame.model + frame.e * (frame.index >= 20), model="m" + frame.model.astype(str))
+    report = frame.assign(speed=frame.x.where(frame.index < 20) ** 3).drop(columns="e").collin.report("y")
+    assert actions(report) == ["sparse"]
+    assert findings(report, "target_leak") == []

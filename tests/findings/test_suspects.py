@@ -1,0 +1,59 @@
+"""Signs that only ask the reader to check: each is named when it is there, and not on a sound table."""
+
+import numpy as np
+import pytest
+
+from tests.data import independent
+
+pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+ROWS = 200
+FIRST, HALF = np.arange(ROWS) == 0, np.arange(ROWS) >= ROWS // 2
+
+SIGNS = {
+    "if -999 in a marks a gap": lambda d: d.assign(a=d.a.mask(d.b > 1.5, -999)),
+    "row 0 has a wild value of a": lambda d: d.assign(a=d.a.mask(FIRST, 5e4)),
+    "check row 0, which alone makes 9": lambda d: d.assign(y=d.y.mask(FIRST, 90)),
+    "check that c is no total or index that includes y": lambda d: d.assign(
+        c=d.a + d.b + 0.6 * d.e + d.c / 20, y=d.e
+    ),
+    "check that c, which equals y in 6": lambda d: d.assign(c=d.y.mask(np.arange(ROWS) % 3 == 0, d.c)),
+    "model each level apart": lambda d: d.assign(
+        unit=np.where(d.c > 0, "count", "rate"), y=d.y * 1e6 ** (d.c > 0)
+    ),
+    "pass it as weights='Freq'": lambda d: d.assign(Freq=np.ceil(d.c**2)),
+    "y marks one stretch of rows": lambda d: d.assign(a=d.a.cumsum(), b=d.b.cumsum(), y=HALF),
+}
+
+
+def sound():
+    return independent(ROWS, "abce").eval("y = a + b + e")
+
+
+@pytest.mark.parametrize("clause", SIGNS)
+def test_the_verdict_names_a_sign(each, clause):
+    frame = SIGNS[clause](sound()).drop(columns="e")
+    assert clause.lower() in each.make(frame).collin.report("y").verdict.lower()
+
+
+def test_a_sound_table_shows_no_sign():
+    assert (
+        sound().drop(columns="e").collin.report("y").verdict
+        == "No collinearity problem. Nothing needs doing."
+    )
+
+
+def test_cases_that_stand_before_controls_mark_no_period():
+    frame = sound().assign(y=HALF, a=lambda d: d.a + HALF).drop(columns="e")
+    assert "stretch" not in frame.collin.report("y").verdict
+
+
+def test_a_follow_up_time_is_asked_about_only_beside_an_event():
+    frame = sound().assign(futime=lambda d: np.exp(d.c), y=lambda d: d.y > 0).drop(columns=["c", "e"])
+    assert "survival model" in frame.rename(columns={"y": "status"}).collin.report("status").verdict
+    assert "survival model" not in frame.collin.report("y").verdict
+
+
+def test_overlapping_gaps_are_named_together_with_the_rows_that_come_back():
+    frame = sound().drop(columns="e")
+    frame.loc[:39, "b"], frame.loc[2:40, "c"], frame.loc[:4, "y"] = np.nan, np.nan, np.nan
+    assert "filling or dropping b and c would bring 36 rows back" in frame.collin.report("y").verdict
