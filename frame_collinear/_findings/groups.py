@@ -20,8 +20,8 @@ from .sample import Sample
 from .sample_fits import residuals
 from .series import FEW_GROUPS, find_series
 
-# The rows that a level needs on average: for its errors to be compared, and for a repeated target to matter.
-ROWS_A_GROUP, ROWS_A_UNIT = 1.5, 1.1
+# With fewer rows on average, nearly every row stands alone.
+ROWS_A_GROUP = 1.1
 # The least intraclass correlation of the residuals that is reported, and the most by which chance gives it.
 ALIKE, CHANCE = 0.1, 1e-3
 
@@ -41,7 +41,7 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
     """
     known = np.isfinite(y)
     values, rows = np.unique(y[known], return_counts=True)
-    if not 2 <= len(values) <= known.sum() / ROWS_A_UNIT:
+    if not 2 <= len(values) <= known.sum() / ROWS_A_GROUP:
         return None
     shares, commonest = rows / known.sum(), values[rows.argmax()]
     whole = [name for name in sample.numbers if sample.last_place(name) == 1]
@@ -51,7 +51,7 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
         levels = len(np.unique(codes[known]))
         # Each row beyond the first of its level has to agree, which chance makes easy if one value prevails.
         chance = (shares @ shares) ** (known.sum() - levels)
-        if not FEW_GROUPS <= levels <= known.sum() / ROWS_A_UNIT or chance > CHANCE**2:
+        if not FEW_GROUPS <= levels <= known.sum() / ROWS_A_GROUP or chance > CHANCE**2:
             continue
         # With the target's commonest value in all levels but one, no fit could learn from the others.
         if is_constant_within(codes, y) and len(np.unique(codes[known & (y != commonest)])) > 1:

@@ -41,9 +41,9 @@ def counts_rows(values: Floats, rows: int) -> bool:
 
 
 def _numbers_the_rows(values: Floats) -> bool:
-    """Whether many values rise through the rows, mostly by 1, as a count does when some rows are gone."""
+    """Whether many values rise through the rows, by small steps, as a count does when some rows are gone."""
     steps = np.diff(values)
-    return bool(len(values) >= 5 * LEAST_ROWS and steps.min() >= 0 and (steps == 1).mean() >= 0.5)
+    return bool(len(values) >= 5 * LEAST_ROWS and steps.min() >= 0 and 1 <= np.median(steps) <= 3)
 
 
 def find_identifiers(sample: Sample, columns: Sequence[Name], target: Floats | None) -> list[Name]:

@@ -124,7 +124,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
     if not result.names or not others.names:
         return None
     y, x = result.scaled[0], others.scaled
-    chosen, fitted = _select(y, x)
+    chosen, fitted = select_parts(y, x)
     if not len(chosen):
         return None
     own = result.rounding(0, whole_is_exact=False)
@@ -160,7 +160,7 @@ def holds_but_for_slips(result: Columns, others: Columns) -> Identity | None:
         return None
     rows, variances = np.arange(len(y)), []
     for _ in range(3):  # each fit is of the rows that the one before it suits best
-        parts, fitted = _select(y[rows], x[:, rows])
+        parts, fitted = select_parts(y[rows], x[:, rows])
         remainder = y - fitted @ x[parts]
         if len(parts) < 2 or remainder[rows].var() > 5 * SMALL_SHARE * y.var():
             return None
@@ -177,7 +177,7 @@ def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | No
     if len(others.names) < 2:
         return None
     y, x = result.values[0], others.values
-    for parts, coefficients in _whole_combinations(y, x, *_select(y, x)):
+    for parts, coefficients in _whole_combinations(y, x, *select_parts(y, x)):
         total = coefficients @ x[parts]
         remainder, slack = y - total, 1e-9 * np.abs(y).max()
         share = remainder.var() / y.var()
@@ -210,7 +210,7 @@ def _identity(
     return Identity([others.names[part] for part in parts], coefficients, text, how)
 
 
-def _select(y: Floats, x: Floats) -> tuple[Ints, Floats]:
+def select_parts(y: Floats, x: Floats) -> tuple[Ints, Floats]:
     """Choose the columns of x that y needs, forward and then backward, and return their coefficients."""
     # The parts of a true identity stand out in any rows, and the caller checks it on them all.
     every = -(-len(y) // SELECTING_ROWS)

@@ -31,15 +31,45 @@ _UNITS = {
     *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
     *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "zipcode", "hospital"),
 }
-_KINDS = {"region", "race", "ethnicity", "occupation", "industry", "sector", "species", "variety", "brand"}
+_KINDS = {
+    "region",
+    "race",
+    "ethnicity",
+    "occupation",
+    "industry",
+    "sector",
+    "species",
+    "variety",
+    "brand",
+    "origin",
+}
 # These can be measurements too, as "school" is for years of schooling, so the layout has to agree.
 _DOUBTFUL = {
     *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "location", "center"),
-    *("centre", "clinic", "lab", "rater", "judge", "operator", "machine", "group", "treatment", "type"),
+    *(
+        "centre",
+        "clinic",
+        "lab",
+        "rater",
+        "judge",
+        "operator",
+        "wafer",
+        "tray",
+        "cage",
+        "tank",
+        "pen",
+        "rep",
+        "replicate",
+        "machine",
+        "group",
+        "treatment",
+        "type",
+    ),
 }
 _CYCLES = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
-_CODE_ENDING = re.compile(r"(id|code|fips?|num)$", re.IGNORECASE)
+_CODE = re.compile(r".(code|fips)$", re.IGNORECASE)
+_CODE_ENDING = re.compile(r"(id|fip|num)$", re.IGNORECASE)
 _QUANTITY = re.compile(
     r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
 )
@@ -63,6 +93,8 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
     if (values[:16] % 1).any() or (values % 1).any() or (values < 0).any() or is_named_like_time(name):
         return False
     levels, codes, rows = np.unique(values, return_inverse=True, return_counts=True)
+    if 3 <= len(levels) < len(values) and _CODE.search(str(name)):
+        return True
     if not 3 <= len(levels) <= len(values) / 2:
         return False
     words = words_of(name) - _NUMBERING
@@ -75,7 +107,9 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
         return False
     if in_runs and (_CODE_ENDING.search(str(name)) or _numbers_a_panel(values, levels, rows)):
         return True
-    if target is None or levels[0] > 1 or np.ptp(levels) >= 1.2 * len(levels):  # it does not count from 1
+    # It has to count from 1, though a long count in runs may skip many numbers.
+    is_long = in_runs and len(levels) >= 4 * MANY_RUNS
+    if target is None or levels[0] > 1 or np.ptp(levels) >= (3 if is_long else 1.2) * len(levels):
         return False
     if _QUANTITY.search(str(name)):
         return False

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Floats, Name
 from .identities import Columns, Identity
+from .naming import is_named_like_a_result
 
 MOST_COLUMNS = 60  # the search grows with the square of their number
 SCREENED_ROWS = 15
@@ -27,7 +28,6 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
     rows = np.flatnonzero(target.values[0] > 0)
     screened = columns.values[:, rows[np.linspace(0, len(rows) - 1, SCREENED_ROWS).astype(int)]]
     pairs = np.argwhere(~np.eye(len(usable), dtype=bool)) + 1
-    found = []
     for place, is_share in product(range(3), (False, True)):
         triples = np.insert(pairs, place, 0, axis=1)  # as (w, u, v), with the target in one place
         w, u, v = screened[triples.T]
@@ -36,21 +36,22 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
         is_promising = (np.abs(exponents - scales[:, None]) < 0.01).mean(axis=1) > 0.5
         for triple, scale in zip(triples[is_promising].tolist(), 10.0 ** scales[is_promising], strict=True):
             if (share := _agreement(columns, triple, scale, is_share)) >= MOST_ROWS_AGREE:
-                found.append((triple, scale, is_share, share))
-    if not found:
-        return None
-    # If w = u / v then also v = u / w. The one that was computed is no count, and has more digits.
-    first = set(found[0][0])
-    forms = (each for each in found if set(each[0]) == first)
-    return _identity(columns, *max(forms, key=lambda each: _digits(columns, each[0][0])))
+                # If w = u / v then also v = u / w. The one that seems computed should stand as w.
+                if not is_share and _seems_computed(columns, triple[2]) > _seems_computed(columns, triple[0]):
+                    triple.reverse()
+                return _identity(columns, triple, scale, is_share, share)
+    return None
 
 
-def _digits(columns: Columns, column: int) -> float:
-    """About how many significant digits a column shows; zero for whole numbers."""
-    place = columns.places[column]
-    if place == 1:
-        return 0.0
-    return float(np.round(np.log10(columns.values[column].mean() / place))) if place else np.inf
+def _seems_computed(columns: Columns, column: int) -> tuple[bool, bool, float]:
+    """A key that is larger for a column that is no count, is named like a rate, and shows many digits."""
+    name, place = columns.names[column], columns.places[column]
+    is_named = is_named_like_a_result(name) or (column > 0 and str(name).startswith(str(columns.names[0])))
+    return (
+        place != 1,
+        is_named,
+        float(np.round(np.log10(columns.values[column].mean() / place))) if place else np.inf,
+    )
 
 
 def _has_many_values(values: Floats) -> bool:

@@ -152,7 +152,8 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         if explains:
             brief = f"the effects of {names(columns, 3)} may come from drift alone"
         else:
-            brief = f"columns are tied mainly because they drift {along}"
+            how = "mainly" if in_differences <= 3 * limit else "partly"
+            brief = f"columns are tied {how} because they drift {along}"
         condition = ", if the rows are in time order," if order.time is None else ""
         advice = (
             f" Drift makes unrelated series look related, so{condition} consider a model of the differences."

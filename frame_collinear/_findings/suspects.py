@@ -1,13 +1,16 @@
 """Signs that a column may give the target away, or that the table is not one sample of like rows.
 
-None of them is proof. Each function gives a clause that asks the reader to check, or nothing.
+None of them is proof. Each only gives a clause that asks the reader to check.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Name
 from .._wording import figure
 from .finding import Evidence
+from .identities import select_parts
 from .labels import ROWS_A_LEVEL
 from .naming import is_named_like_a_duration, is_named_like_an_event, is_named_like_weights
 from .nesting import MANY_LEVELS
@@ -18,12 +21,20 @@ from .settling import is_two_valued
 
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 OFTEN_EQUAL = 0.5  # likewise, the share of the rows in which a column equals the target
-# A total that holds the target tells little of it alone, and nearly all beside its other parts. So it has to
-# take this share off the error that the other columns leave, in a model that explains `TOGETHER`.
-TELLS_THE_REST, TOGETHER, ALONE = 0.8, 0.95, 0.7
+# A column looks like a total if its parts explain the share `NEARLY_A_SUM` of it, with weights that differ by
+# less than the factor `EVEN`, and if the target cuts what the other parts leave to the share `NEEDS_IT`.
+NEARLY_A_SUM, EVEN, NEEDS_IT = 0.97, 1.5, 0.3
+MOST_TOTALS = 60  # columns that are tried
 FILL_VALUES = (-99, -999, -9999, -99999, 999, 9999, 99999, 999999)
 OTHER_SCALE = 1_000  # the ratio of two levels' typical targets from which they are different quantities
 MOST_SWITCHES = 2  # of a two-valued target along the rows, for it to mark one period
+
+
+class Suspect(NamedTuple):
+    """A column that may be a leak, and the clause that asks about it."""
+
+    column: Name  # to measure the model without; None if that would say little
+    clause: str
 
 
 def _used(evidence: Evidence) -> tuple[Floats, dict[Name, Floats]]:
@@ -33,52 +44,62 @@ def _used(evidence: Evidence) -> tuple[Floats, dict[Name, Floats]]:
     return sample.terms[evidence.problem.target][sample.used], columns
 
 
-def near_copy(evidence: Evidence) -> str:
+def suspected_leak(evidence: Evidence) -> Suspect | None:
+    """The first column that shows one of the signs of a leak."""
+    return _follow_up(evidence) or _near_copy(evidence) or _total_with_the_target(evidence)
+
+
+def _near_copy(evidence: Evidence) -> Suspect | None:
     """A column that alone fits a numeric target almost perfectly, or often equals it."""
     y, columns = _used(evidence)
     values, rows = np.unique(y, return_counts=True)
     if len(y) < LEAST_ROWS or len(values) <= 2:
-        return ""
+        return None
     is_telling = y != values[rows.argmax()]  # any sparse column would agree on the zeros
+    is_timed = evidence.problem.setting.time is not None  # series that drift are all near copies
     for name, x in columns.items():
-        if np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not tells_the_time(name, x):
-            return f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
+        if not is_timed and np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not tells_the_time(name, x):
+            return Suspect(
+                name, f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
+            )
         if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > OFTEN_EQUAL:
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
-            return f"check that {name}, which {equals}, is known beforehand"
-    return ""
+            return Suspect(name, f"check that {name}, which {equals}, is known beforehand")
+    return None
 
 
-def total_with_the_target(evidence: Evidence) -> str:
-    """A column that gives the target only once the others are subtracted from it."""
+def _total_with_the_target(evidence: Evidence) -> Suspect | None:
+    """A column that is nearly the sum or the mean of the target and of some other columns."""
     y, columns = _used(evidence)
-    if len(columns) < 2 or len(y) < max(LEAST_ROWS, 3 * len(columns)) or is_two_valued(evidence):
-        return ""
-    x = np.array(list(columns.values()))
-    correlations = np.nan_to_num(np.corrcoef(x, y)[-1, :-1])
-    if (left := unexplained(y, x).var()) > (1 - TOGETHER) * y.var() or np.square(correlations).max() > ALONE:
-        return ""
-    precision = np.linalg.pinv(np.nan_to_num(np.corrcoef(x)), hermitian=True)
-    slopes = precision @ correlations  # of the standardised columns; one over 1 has others subtracted from it
-    best = int(slopes.argmax())
-    if slopes[best] < 1 or left > (1 - TELLS_THE_REST) * unexplained(y, np.delete(x, best, axis=0)).var():
-        return ""
-    name = list(columns)[best]
-    return (
-        f"check that {name} is no total or index that includes {evidence.target}, since the fit rests on it"
-    )
+    problem = evidence.problem
+    if len(columns) < 2 or len(y) < max(LEAST_ROWS, 2 * len(columns)) or problem.y.projection[1] > 0.5:
+        return None
+    x = np.array([y, *columns.values()])
+    for i, name in enumerate(list(columns)[:MOST_TOTALS], start=1):
+        others = np.delete(x, i, axis=0)
+        parts, weights = select_parts(x[i], others)
+        if len(parts) < 2 or parts[0] != 0 or not 0 < weights.max() < EVEN * weights.min():
+            continue
+        if len(parts) == 2 and abs(weights.mean() - 1) > 0.1:  # two like weights are often chance
+            continue
+        left = unexplained(x[i], others[parts]).var()
+        if (
+            left < (1 - NEARLY_A_SUM) * x[i].var()
+            and left < NEEDS_IT * unexplained(x[i], others[parts[1:]]).var()
+        ):
+            # Further totals may hold it too, so the error without this one alone would mislead.
+            return Suspect(None, f"check that {name} is no total or index that includes {evidence.target}")
+    return None
 
 
-def follow_up(evidence: Evidence) -> str:
+def _follow_up(evidence: Evidence) -> Suspect | None:
     """A duration beside a target that marks an event, as in survival data."""
-    if not is_two_valued(evidence) or not is_named_like_an_event(evidence.target):
-        return ""
-    name = next((name for name in evidence.numeric if is_named_like_a_duration(name)), None)
-    if name is None:
-        return ""
-    return (
-        f"if {name} is the time until the event, it is not known beforehand, and a survival model is needed"
-    )
+    if is_two_valued(evidence) and is_named_like_an_event(evidence.target):
+        for name in filter(is_named_like_a_duration, evidence.numeric):
+            return Suspect(
+                name, f"if {name} is the time until the event, it is a leak, and a survival model is needed"
+            )
+    return None
 
 
 def one_period(evidence: Evidence) -> str:

@@ -1,23 +1,27 @@
 """What a reader of the verdict has to know, although no step deals with it. Each caveat is one clause."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from .._errors import counted
+from .._diagnostics.near_groups import crowded
+from .._errors import CollinError, counted
 from .._findings import suspects
+from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
 from .._findings.settling import is_two_valued
 from .._findings.target import find_leak
 from .._types import Name
-from .._wording import names
+from .._wording import figure, names
 from .far_row import about_far_rows
 from .fitting import two_values
 from .plan import Recipe
 
 FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
 NEARLY_PERFECT = 0.998  # of the target's variance; a law of nature gives that, and so does a leak
+NEARLY_PERFECT_FORECAST = 0.9999
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 MOST_TO_FILL = 4  # columns, whose gaps the reader is asked to deal with
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
@@ -37,7 +41,12 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], outlook: str) -> list[str]
             outlook,
         ]
         clauses.append(suspects.unused_weights(evidence) if recipe.end.spec.weights is None else "")
-    return list(filter(None, [*clauses, *briefs.values(), _about_the_gaps(recipe)]))
+    return list(
+        filter(
+            None,
+            [*clauses, *briefs.values(), _about_what_stays_exact(recipe, notes), _about_the_gaps(recipe)],
+        )
+    )
 
 
 def _about_far_rows(recipe: Recipe) -> str:
@@ -62,17 +71,42 @@ def _about_a_leak(recipe: Recipe, skill: float, noted: str) -> str:
     if leak := end.evidence.once(find_leak):
         return f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     evidence = recipe.before_logistic.evidence
-    if clause := noted or suspects.one_period(evidence) or suspects.follow_up(evidence):
+    if clause := noted or suspects.one_period(evidence):
         return clause
-    if end.spec.time is None and (clause := suspects.near_copy(evidence)):
-        return clause
-    if skill > NEARLY_PERFECT and end.spec.time is None:
+    if suspect := suspects.suspected_leak(evidence):
+        return suspect.clause + _without(recipe, suspect.column)
+    # Beside the mean of its past, any forecast of a series that drifts looks nearly perfect.
+    if skill > (NEARLY_PERFECT if end.spec.time is None else NEARLY_PERFECT_FORECAST):
         return f"the fit is nearly perfect, so check that no column was computed from {end.target}"
     # Two or three numeric columns that separate the classes suggest a rule that defines them.
     if 2 <= len(end.separating) <= 3 and set(end.separating).issubset(end.evidence.numeric):
         which = names(end.separating)
         return f"check that {which}, which separate the values of {end.target}, are known beforehand"
-    return suspects.total_with_the_target(evidence) if skill > suspects.TOGETHER else ""
+    return ""
+
+
+def _without(recipe: Recipe, column: Name) -> str:
+    """The typical error of the last model without one column, as a remark in brackets."""
+    with suppress(CollinError):
+        if column is not None and not recipe.start.spec.family:
+            error = recipe.end.without([column]).squared_error(recipe.steps[-1].measured.lam)
+            return (
+                f" (without it the typical error is {figure(np.sqrt(error))})" if np.isfinite(error) else ""
+            )
+    return ""
+
+
+def _about_what_stays_exact(recipe: Recipe, notes: Sequence[Finding]) -> str:
+    """Name an exact dependence among levels that the recipe leaves, unless a note on nesting does."""
+    evidence = recipe.before_logistic.evidence
+    if any(each.kind == "exact" and each.brief for each in notes) or crowded(evidence.problem):
+        return ""
+    columns = [name for each in exact(evidence) if not each.problem for name in each.columns]
+    return (
+        f"some levels of {names(columns, 4)} mark the same rows, so their effects cannot be read"
+        if columns
+        else ""
+    )
 
 
 def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
@@ -89,15 +123,20 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
 
 def _skill(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
-    candidate, last = recipe.before_logistic, recipe.steps[-1]
-    if candidate.spec.family:
+    last = recipe.steps[-1]
+    if recipe.start.spec.family:
         return np.nan
-    error = candidate.baseline.error
-    if last.after is candidate and last.measured.lam > 0:
-        error = float(np.fmax(last.measured.error, candidate.nested_error))
-    elif last.after is not candidate and (values := two_values(candidate)):
-        error = last.measured.error * (values[1] - values[0]) ** 2  # from probabilities to the target's units
-    return 1 - error / candidate.error_of_the_mean
+    error = last.measured.error
+    if last.after is recipe.before_logistic and last.measured.lam > 0:
+        error = float(np.fmax(error, last.after.nested_error))
+    return 1 - error / error_of_the_mean(recipe)
+
+
+def error_of_the_mean(recipe: Recipe) -> float:
+    """The held-out squared error of the target's mean, in the units of the last step's error."""
+    plain = recipe.before_logistic
+    low, high = (two_values(plain) if recipe.end is not plain else None) or (0.0, 1.0)
+    return plain.error_of_the_mean / (high - low) ** 2
 
 
 def _about_the_gaps(recipe: Recipe) -> str:

@@ -47,14 +47,17 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         sure = [name for name in proposal if name in constants]
         columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
-            columns = _with_fewer_terms(before, columns, wishes, allowance.margin)
-            yield dropping(
-                "exact",
-                before,
-                columns,
-                _about_exact_drops(problem, columns, constants),
-                f"drop {names(columns, 4)}",
-            )
+            shorter = _with_fewer_terms(before, columns, wishes, allowance.margin)
+            # A categorical of two levels and its code are the same term.
+            scored = {
+                label: code
+                for code, label in zip(columns, shorter, strict=True)
+                if code != label and len(problem.terms.levels[label]) > 2
+            }
+            text = _about_exact_drops(problem, [name for name in shorter if name not in scored], constants)
+            for label, code in scored.items():
+                text += f" Drop {label}, since a straight line in its code {code} predicts as well."
+            yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
 
 
 def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:
@@ -67,7 +70,7 @@ def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Na
         clauses.append(f"{names(flat, 4)}, which the fixed effects explain")
     elif flat:
         clauses.append(f"{names(flat, 4)}, which {verb(flat, 'does', 'do')} not vary{where}")
-    return f"Drop {', and '.join(clauses)}."
+    return f"Drop {', and '.join(clauses)}." if clauses else ""
 
 
 def _may_go(name: Name, wishes: Wishes) -> bool:

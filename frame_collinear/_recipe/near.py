@@ -27,7 +27,7 @@ SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
 # Drops mend nothing if they leave a group at `HOPELESS` times the limit, unless they lower its VIF by the
 # factor `RELIEF`.
 HOPELESS, RELIEF = 100.0, 10.0
-SIGNIFICANT = 1.96  # a t value
+SIGNIFICANT, MOVES = 1.96, 0.7  # a t value, and a change in it that is more than a nudge
 # Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
 FLATTERY = 0.25
 
@@ -99,12 +99,15 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     unclear = [term for term in flipped if max(abs(old[term]), abs(new[term])) < SIGNIFICANT]
     flipped = [term for term in flipped if term not in unclear]
     promoted = [term for term in by_size if abs(old[term]) < SIGNIFICANT <= abs(new[term])]
-    clauses = []
+    barely = [term for term in promoted if abs(new[term] - old[term]) < MOVES]
+    promoted, clauses = [term for term in promoted if term not in barely], []
     if flipped:
         clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
     if promoted:
         clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
     text = f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
+    if barely:
+        text += f" {names(barely, 3)} {verb(barely, 'becomes', 'become')} significant, but only by a nudge."
     if unclear:
         text += f" {names(unclear, 3)} {verb(unclear, 'changes', 'change')} sign, but only within the noise."
     return text

@@ -89,4 +89,7 @@ def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:
     if not (np.isfinite(error) and own > 0) or other.rows != recipe.end.rows:
         return np.nan, ""
     what, power = ("typical error", 0.5) if is_squared else ("deviance", 1.0)
-    return error / own, f"the {what} is {figure(error**power)}, against {figure(own**power)}"
+    figures = f"the {what} is {figure(error**power)}, against {figure(own**power)}"
+    if is_squared and error > own and error >= other.squared_error(np.inf):
+        figures += ", which is no better than predicting the mean"
+    return error / own, figures

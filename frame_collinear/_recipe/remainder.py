@@ -66,7 +66,7 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         why = (
-            " Ridge predicts better with them all, but to read an effect, drop one."
+            " Ridge predicts better with them all, but to read an effect, keep only what is not repeated."
             if end.baseline.lam > 0 and end.free(each.columns)
             else ""
         )
@@ -183,7 +183,9 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
 def _cost_of_pruning(recipe: Recipe) -> str:
     """Say what it would cost to drop columns until the limit holds, if that is measurable."""
     sound = recipe.steps[recipe.repaired].after
-    if sound.terms > MOST_TERMS:
+    # With another penalty or family at the end, the cost in least squares would say little.
+    last = recipe.steps[-1]
+    if sound.terms > MOST_TERMS or last.action in ("ridge", "logistic"):
         return ""
     columns = pruned(recipe)
     if not 0 < len(columns) < len(sound.predictors):

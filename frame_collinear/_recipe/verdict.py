@@ -18,6 +18,7 @@ from .plan import Recipe
 from .remainder import Remainder, inflated_by_the_weights
 from .step import effect, margin
 
+TOKEN = 1e-6  # a lambda that only makes the fit unique, and shrinks nothing
 MOST_TROUBLES, MOST_CAVEATS = 3, 3
 # The kinds of finding that the first sentence names, the gravest first. "near" stands for all dependence.
 GRAVITY = (
@@ -143,14 +144,19 @@ def _dependence(findings: Sequence[Finding]) -> str:
         relation = f"nearly depend on one another (VIF {'up to ' if len(found) > 1 else ''}{figure(vif)})"
     else:
         relation = f"depend on one another {manner}" if manner != "nearly" else "nearly depend on one another"
+    blurs = (
+        "so their effects cannot be told apart"
+        if manner == "exactly"
+        else "which blurs their separate effects"
+    )
     if len(found) == 1 and found[0].brief and len(columns) <= 4:  # which names the terms of a formula too
-        return f"{found[0].brief} {relation}, which makes their coefficients unreliable"
+        return f"{found[0].brief} {relation}, {blurs}"
     if len(columns) == 1:
-        return f"{columns[0]} nearly depends on the other columns, which makes its coefficient unreliable"
+        return f"{columns[0]} nearly depends on the other columns, which blurs its effect"
     who = names(columns) if len(found) == 1 and len(columns) <= 6 else counted(len(columns), "column")
     if len(found) > 1 and len(columns) == sum(len(each.columns) for each in found):
         who += f", in {len(found)} groups,"
-    return f"{who} {relation}, which makes their coefficients unreliable"
+    return f"{who} {relation}, {blurs}"
 
 
 def _what_to_do(recipe: Recipe, left: Remainder) -> str:
@@ -170,16 +176,19 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     if dropped:
         commands.insert(0, f"drop {names(dropped) if len(dropped) <= 4 else counted(len(dropped), 'column')}")
     is_crowded = crowded(last.after.problem)
-    if last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
+    if recipe.has_fit and np.isinf(last.measured.lam):
+        commands.append("fit only the mean (no slope improves on it)")
+    elif last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
         commands.append("use ridge" if dropped else "keep every column, and use ridge")
     elif last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf:
-        commands.append(f"use ridge (since {why_no_plain_error(last.after)})")
+        how = "use ridge" if last.measured.lam > TOKEN else "fit with a token penalty"
+        commands.append(f"{how} (since {why_no_plain_error(last.after)})")
     commands = list(dict.fromkeys(commands))
 
     stay = list(dict.fromkeys([*left.columns, *inflated_by_the_weights(recipe)])) if not is_crowded else []
-    who = names(stay) if len(stay) <= 4 else f"the {len(stay):,} columns that stay dependent"
+    who = names(stay) if len(stay) <= 7 else f"the {len(stay):,} columns that stay dependent"
     warning = verb(
-        stay, f"read the coefficient of {who} with care", f"do not read the separate coefficients of {who}"
+        stay, f"read the coefficient of {who} with care", f"read the separate coefficients of {who} with care"
     )
     if not commands:
         if stay and recipe.has_fit:

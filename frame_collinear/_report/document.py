@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import counted
+from .._recipe.caveats import error_of_the_mean
 from .._recipe.fitting import why_no_plain_error
 from .._recipe.plan import Recipe
 from .._recipe.step import Step
@@ -120,7 +121,7 @@ def _steps(recipe: Recipe) -> Sheet:
         notes.append(f"The typical error is the root of the MSE, in the units of {start.target}.")
         if recipe.end.spec.family:
             notes.append("In a logistic fit it is that of the probability.")
-        elif recipe.has_fit and 0 < (of_the_mean := recipe.end.error_of_the_mean) < np.inf:
+        if recipe.has_fit and 0 < (of_the_mean := error_of_the_mean(recipe)) < np.inf:
             notes.append(f"Predicting the mean would give {figure(np.sqrt(of_the_mean))}.")
     forced = [i for i, step in enumerate(recipe.steps) if step.point is None and step.measured.lam > 0]
     if forced:

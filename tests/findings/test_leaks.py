@@ -191,6 +191,14 @@ CULPRITS = {
         lambda d: d.assign(y=(10 * d.y).round(), a2=d.a**2).eval("rate = y / a").round(5),
         {"rate"},
     ),
+    "a rate of the target, to six digits": (
+        lambda d: (
+            (10 * d)
+            .round()
+            .assign(rate=lambda d: (d.y / d.a / 12.5).map("{:.6g}".format).astype(float) * 12.5)
+        ),
+        {"rate"},
+    ),
     "shares, and the logarithm of their ratio": (
         lambda d: (
             (d[["a", "b", "y"]].div(d.a + d.b + d.y, axis=0)).eval("odds = log(a / y)").assign(c=d.c).round(6)

@@ -14,7 +14,7 @@ SIGNS = {
     "row 0 has a wild value of a": lambda d: d.assign(a=d.a.mask(FIRST, 5e4)),
     "check row 0, which alone makes 9": lambda d: d.assign(y=d.y.mask(FIRST, 90)),
     "check that c is no total or index that includes y": lambda d: d.assign(
-        c=d.a + d.b + 0.6 * d.e + d.c / 20, y=d.e
+        c=d.a + d.b + 0.9 * d.e + d.c / 7, y=d.e
     ),
     "check that c, which equals y in 6": lambda d: d.assign(c=d.y.mask(np.arange(ROWS) % 3 == 0, d.c)),
     "model each level apart": lambda d: d.assign(
