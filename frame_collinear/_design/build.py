@@ -102,7 +102,8 @@ def _disguised(name: Name, levels: Levels, phrases: Phrases) -> Reason | None:
     rows = [0 if messages.is_placeholder(str(level)) else count for level, count in levels.counts.items()]
     if not any(rows):
         return None
-    spots = (np.arange(SAMPLE_VALUES) + 0.5) * sum(rows) / SAMPLE_VALUES
+    size = min(SAMPLE_VALUES, sum(rows))
+    spots = (np.arange(size) + 0.5) * sum(rows) / size
     sample = [labels[i] for i in np.searchsorted(np.cumsum(rows), spots)]
     return messages.disguised(name, sample, phrases, labels)
 

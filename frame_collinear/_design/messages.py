@@ -1,6 +1,7 @@
 """Messages that say why a column cannot be a predictor as it is, and how to convert it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from .._frames.kinds import Role
 from .._frames.phrases import PANDAS, Phrases
 from .._types import Name
 
+# Bands have at most so many labels, so many values a label, and this share of values that are no numbers.
+MOST_BANDS, ROWS_A_BAND, COMMON_BAND = 8, 10, 0.1
 MOSTLY = 0.5  # text "looks like" numbers or dates when more than this share of its values do
 
 # A number as people write it: with a sign or in parentheses, a currency, any separators, or a percent sign.
@@ -69,10 +72,13 @@ def disguised(
     `values` is a sample of the column. `more` holds further values, among which the one that kept the reader
     from seeing numbers is looked for.
     """
-    filled = [value for value in values if not is_placeholder(value)]
+    filled = {value: count for value, count in Counter(values).items() if not is_placeholder(value)}
     for role, pattern in _PATTERNS.items():
         matches = [value for value in filled if pattern.fullmatch(value.strip())]
-        if len(matches) <= MOSTLY * len(filled):
+        share = sum(filled[value] for value in matches) / max(sum(filled.values()), 1)
+        # A few labels of which one common one is no number, such as 0, 1, 2 and "3+", are bands.
+        are_bands = role is Role.NUMBER and len(filled) <= MOST_BANDS and share < 1 - COMMON_BAND
+        if share <= MOSTLY or (are_bands and len(values) >= ROWS_A_BAND * len(filled)):
             continue
         if role is Role.NUMBER:
             return _numeric_text(name, matches, chain(values, dict.fromkeys(more)), phrases)

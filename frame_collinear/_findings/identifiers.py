@@ -12,7 +12,7 @@ import numpy as np
 from .._types import Floats, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
-from .labels import cannot_be_a_term, is_numbered_label
+from .labels import cannot_be_a_term, is_named_like_a_unit, is_numbered_label
 from .naming import SUBJECT_WORDS, is_named_like_a_key, is_named_like_time, words_of
 from .sample import Sample
 from .sample_fits import unexplained
@@ -72,6 +72,8 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     if distinct < len(values) and (is_key or not is_serial):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key
     is_counter = is_serial or counts_rows(values, sample.frame_rows)
+    if is_counter and is_named_like_a_unit(name):
+        return True
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
         return words <= _ROW_WORDS and not abs(correlation) > STRONG

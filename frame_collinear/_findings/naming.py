@@ -24,7 +24,7 @@ _COMPUTED = re.compile(
 
 def words_of(name: Name) -> set[str]:
     """Split a name at signs, digits and capitals: "yearID" has the words "year" and "id"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=ID\b)", " ", str(name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]|of[A-Z])|(?<=[A-Z])(?=ID\b)", " ", str(name))
     return set(re.findall(r"[^\W\d_]+", spaced.lower()))
 
 
@@ -74,7 +74,7 @@ def is_named_like_a_subject(name: Name) -> bool:
 def is_named_like_a_key(name: Name) -> bool:
     """Whether a column is called something like "id", "school_nr" or "subject"."""
     words = words_of(name)
-    is_subject = len(words) == 1 and words <= SUBJECT_WORDS
+    is_subject = len(words) == 1 and words <= {*SUBJECT_WORDS, "fold"}
     is_foreign_key = len(words) > 1 and "key" in words  # alone it may be the key of a piece of music
     return (
         is_subject

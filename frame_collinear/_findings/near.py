@@ -88,7 +88,7 @@ def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
     has = verb(inflated, "has a VIF of", "have VIFs of up to")
     headline = f"{names(inflated, 4)} {has} {figure(vifs[inflated[0]])}."
     detail = (
-        f"That is nesting: it comes from the many levels of {names(fine, 3)}, and leaves only the variation "
-        "within a level to estimate from."
+        f"That is nesting: the many levels of {names(fine, 3)} leave only the variation within a level to "
+        "estimate from, so read such coefficients with care."
     )
     return Finding("near", False, problem.terms.sources(*vifs), headline, detail)

@@ -110,8 +110,8 @@ def is_sorted_by_class(evidence: Evidence) -> bool:
 def _keys(sample: Sample) -> dict[Name, Ints]:
     """The columns that could name a group: categoricals, and whole numbers."""
     whole = {
-        name: np.unique(values, return_inverse=True)[1]
-        for name, values in list(sample.numbers.items())[:MOST_COLUMNS]
+        name: sample.levels(name)
+        for name in list(sample.numbers)[:MOST_COLUMNS]
         if sample.last_place(name) == 1
     }
     return whole | sample.codes

@@ -10,6 +10,7 @@ LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
+MOST_LAGS = 4
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
@@ -159,3 +160,46 @@ def _is_step_in_another_column(evidence: Evidence, x: Floats, leaks: dict[Name, 
         if name not in leaks or tells_the_time(name, leaks[name])
     )
     return any(len(np.unique(other)) >= FEW_VALUES and _in_step(other[order], x[order]) for other in others)
+
+
+def products_with_the_target(evidence: Evidence, y: Floats) -> list[Name]:
+    """The columns that are the target times a dummy, or another column times a target that is a dummy."""
+    sample, found = evidence.sample, []
+    columns = {name: sample.numbers[name][sample.used] for name in evidence.numeric}
+    is_dummy = np.isin(y, (0, 1)).all()
+    for name, x in columns.items():
+        filled = x != 0
+        if not LEAST_ROWS <= filled.sum() < len(x) or not y[filled].all() or len(np.unique(x)) < 5:
+            continue
+        factors = (z for other, z in columns.items() if other != name and is_dummy and z[y == 0].any())
+        if (x[filled] == y[filled]).all() or any((x == y * z).all() for z in factors):
+            found.append(name)
+    return found
+
+
+def lags_of_the_target(evidence: Evidence) -> list[Name]:
+    """The columns that hold the target of some rows before."""
+    y = evidence.sampled_target
+    assert y is not None
+    earlier = [np.append(np.full(lag, np.nan), y[:-lag]) for lag in range(1, min(MOST_LAGS + 1, len(y)))]
+    return [name for name in evidence.numeric if any(_equals(evidence, name, each) for each in earlier)]
+
+
+def change_of_the_target(evidence: Evidence) -> Name:
+    """The column that is the target less its value in the row before, or None."""
+    y = evidence.sampled_target
+    assert y is not None
+    change = np.diff(y, prepend=np.nan)
+    return next((name for name in evidence.numeric if _equals(evidence, name, change)), None)
+
+
+def _equals(evidence: Evidence, name: Name, values: Floats) -> bool:
+    """Whether a column has these varied values in most rows. In a panel each unit's first row differs."""
+    known = np.isfinite(values) & (values != 0)
+    if known.sum() < LEAST_ROWS:
+        return False
+    misses = np.abs(evidence.sample.numbers[name][known] - values[known])
+    return (
+        bool(np.mean(misses <= 1e-4 * values[known].std()) > 0.8)
+        and len(np.unique(values[known])) >= FEW_VALUES
+    )

@@ -45,6 +45,8 @@ def find_influential(evidence: Evidence) -> list[Finding]:
 
 def in_doubt(evidence: Evidence) -> set[Name]:
     """The columns whose dependence may be the work of one row, and so is no reason to change them."""
+    if not evidence.sample.is_whole:  # one of so many rows seldom decides, and the search would cost a pass
+        return set()
     found = [each for each in evidence.once(find_influential) if each.makes_dependence]
     suspects = {name for each in found for name in each.columns}
     groups = (group.columns for group in evidence.once(find_groups)) if suspects else ()
@@ -54,7 +56,7 @@ def in_doubt(evidence: Evidence) -> set[Name]:
 def _wild_value(evidence: Evidence) -> Iterator[Finding]:
     """Report the value that lies furthest beyond all the others of its column."""
     sample, found = evidence.sample, []
-    if len(sample.used) < sample.frame_rows or sample.used.sum() < LEAST_ROWS:
+    if not sample.is_whole or sample.used.sum() < LEAST_ROWS:
         return
     for name in evidence.numeric:
         values = sample.numbers[name][sample.used]

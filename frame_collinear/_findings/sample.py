@@ -40,7 +40,13 @@ class Sample:
     used: Bools  # whether the model uses the row
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
     dated_by_text: Collection[Name] = ()  # those of the `dates` that the frame holds as text
+    _levels: dict[Name, Ints] = field(default_factory=dict)
     _decimals: dict[Name, float] = field(default_factory=dict)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has every row of the frame."""
+        return len(self.used) == self.frame_rows
 
     def without(self, names: Collection[Name]) -> "Sample":
         """The same rows, as if the frame lacked some columns."""
@@ -50,11 +56,15 @@ class Sample:
 
     def levels(self, key: Name) -> Ints:
         """Number the distinct values of a column from 0, or those of a key that crosses several."""
-        codes = np.zeros(len(self.used), dtype=int)
-        for name in uncrossed([key]):
-            values = self.codes[name] if name in self.codes else np.nan_to_num(self.numbers[name], nan=np.inf)
-            codes = codes * len(codes) + np.unique(values, return_inverse=True)[1]
-        return np.unique(codes, return_inverse=True)[1]
+        if key not in self._levels:
+            codes = np.zeros(len(self.used), dtype=int)
+            for name in uncrossed([key]):
+                own = (
+                    self.codes[name] if name in self.codes else np.nan_to_num(self.numbers[name], nan=np.inf)
+                )
+                codes = codes * len(codes) + np.unique(own, return_inverse=True)[1]
+            self._levels[key] = np.unique(codes, return_inverse=True)[1]
+        return self._levels[key]
 
     def last_place(self, name: Name) -> float:
         """The `last_place` of a numeric column."""

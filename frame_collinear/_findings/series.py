@@ -27,6 +27,7 @@ LEAST_PAIRS = 15  # of neighbouring rows
 # the ratio 1.25 / 0.75. It must also be this many standard errors, which chance gives once in 1,000 times.
 SERIAL, SIGNIFICANT = 0.25, 3.1
 SIGNIFICANT_IF_DRIFTING = 2.0  # like errors are the rule where the target and some columns drift
+REAL = 1e-5  # the p-value below which an effect on the changes is believed
 HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
 ROUNDED = 1e6  # a VIF from which an identity, and not the drift, is the cause
 FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
@@ -95,9 +96,9 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     if series.grouping is not None:
         # Enough groups get a finding of their own.
         if setting.folds is None and evidence.sample.levels(series.grouping).max() + 1 < FEW_GROUPS:
-            headline = f"Rows with the same {series.grouping} have like errors ({size})."
-            detail = "There are too few groups to hold out. If their rows are in time order, pass time=."
-            brief = "neighbouring rows have like errors, so the error may be too good"
+            headline = f"Neighbouring rows have like errors ({size}), within each {series.grouping}."
+            detail = "Listing like rows together can cause that. But if they are in time order, pass time=."
+            brief = "neighbouring rows have like errors, which matters if they are in time order"
             yield Finding("serial", False, [series.grouping], headline, detail, brief=brief)
         return
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
@@ -134,8 +135,21 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
     if series.autocorrelation and problem.target is not None:
         y = order.within(sample.terms[problem.target])
         level_fit, p_value = _fit(x[:, order.later], y[order.later])
-        change_fit, _ = _fit(order.differences(x), order.differences(y))
-        if order.autocorrelation(y) >= DRIFTS and p_value < 0.05 and change_fit < level_fit / 2:
+        changes = order.differences(x), order.differences(y)
+        change_fit, _ = _fit(*changes)
+        # An effect that shows in the changes, beside those of the other columns, is more than drift.
+        others = [sample.numbers[name] for name in evidence.numeric[:MOST_COLUMNS] if name not in columns]
+        beside = order.differences(np.reshape(others, (len(others), len(y))))
+        is_real = (
+            len(order.later) > 3 * len(others)
+            and _fit(*(unexplained(each, beside) for each in changes))[1] < REAL
+        )
+        if (
+            order.autocorrelation(y) >= DRIFTS
+            and p_value < 0.05
+            and change_fit < level_fit / 2
+            and not is_real
+        ):
             whose = "The" if order.unit is None else f"Within each {order.unit}, the"
             explains = (
                 f" {whose} drifting columns explain {min(level_fit, 0.99):.0%} of {evidence.target}, but "

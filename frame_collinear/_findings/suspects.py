@@ -75,8 +75,11 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
     if len(columns) < 2 or len(y) < max(LEAST_ROWS, 2 * len(columns)) or problem.y.projection[1] > 0.5:
         return None
     x = np.array([y, *columns.values()])
-    for i, name in enumerate(list(columns)[:MOST_TOTALS], start=1):
-        others = np.delete(x, i, axis=0)
+    # Only a column that the others and the target nearly explain can be such a total.
+    vifs = np.linalg.inv(np.nan_to_num(np.corrcoef(x)) + 1e-12 * np.eye(len(x))).diagonal()
+    tried = 1 + np.flatnonzero(vifs[1:] * (1 - NEARLY_A_SUM) > 1)
+    for i in tried[:MOST_TOTALS].tolist():
+        name, others = list(columns)[i - 1], np.delete(x, i, axis=0)
         parts, weights = select_parts(x[i], others)
         if len(parts) < 2 or parts[0] != 0 or not 0 < weights.max() < EVEN * weights.min():
             continue

@@ -13,7 +13,14 @@ from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_
 from .labels import is_constant_within
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_ratio
-from .restating import FEW_VALUES, restating_columns, tells_the_time
+from .restating import (
+    FEW_VALUES,
+    change_of_the_target,
+    lags_of_the_target,
+    products_with_the_target,
+    restating_columns,
+    tells_the_time,
+)
 from .sample import last_place
 from .settling import is_two_valued, settling_columns
 
@@ -43,10 +50,19 @@ def find_leak(evidence: Evidence) -> Leak | None:
     y = evidence.sample.terms[problem.target][evidence.sample.used]
     if restating := restating_columns(evidence, y):
         headline = f"{names(restating)} {verb(restating, 'gives', 'give')} {target} away"
-        return Leak(restating, headline, why="One follows from the other. ")
+        return Leak(restating, headline, why="The two are in step in every row. ")
+    if copies := products_with_the_target(evidence, y):
+        headline = f"{names(copies, 4)} {verb(copies, 'gives', 'give')} {target} away"
+        why = f"{verb(copies, 'It', 'Each')} is {target} times another column, or times a dummy. "
+        return Leak(copies, headline, why=why)
+    if (change := change_of_the_target(evidence)) is not None:
+        return Leak([change], f"{change} gives {target} away", why="It is its change from the row before. ")
     if not is_two_valued(evidence) and (identity := _computed_from(evidence, y)):
         equation = f"{identity.equation}, {identity.how}"
         culprit = _computed_among(identity, evidence, y) if identity.culprit is None else identity.culprit
+        # The target's own past is known beforehand.
+        present = [name for name in identity.parts if name not in evidence.once(lags_of_the_target)]
+        culprit = present[0] if len(present) == 1 < len(identity.parts) else culprit
         return Leak(identity.parts, _headline(identity, culprit, target), equation, culprit=culprit)
     # Labels of which each has only one of the two values are the target under finer names.
     sample = evidence.sample
@@ -152,7 +168,9 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
         return linear
     # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.
     curved = find_ratio(result, others)
-    for left, right in _logarithmic_forms(result, others):
+    # A product is zero wherever a factor is, so the other rows have to show it.
+    rows = np.flatnonzero(y) if np.count_nonzero(y) >= max(len(y) / 3, 3 * FEW_VALUES) else np.arange(len(y))
+    for left, right in _logarithmic_forms(result.on_rows(rows), others.on_rows(rows)):
         curved = curved or holds_to_rounding(left, right)
     if not (linear or curved) and len(others.names) <= MOST_COLUMNS:
         both = others + others.logarithms()

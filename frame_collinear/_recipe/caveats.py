@@ -103,7 +103,7 @@ def _about_what_stays_exact(recipe: Recipe, notes: Sequence[Finding]) -> str:
         return ""
     columns = [name for each in exact(evidence) if not each.problem for name in each.columns]
     return (
-        f"some levels of {names(columns, 4)} mark the same rows, so their effects cannot be read"
+        f"some levels of {names(columns, 4)} mark the same rows, so those levels' effects cannot be read"
         if columns
         else ""
     )
@@ -147,14 +147,21 @@ def _about_the_gaps(recipe: Recipe) -> str:
     worst = [name for name in worst if name in sample.numbers]
     if not worst or audit.dropped < MANY_LOST * (audit.used + audit.dropped):
         return ""
-    gaps = np.isnan([sample.numbers[name] for name in worst])
+    gaps = {name: np.isnan(sample.numbers[name]) for name in worst}
+
+    def back_without(columns: Sequence[Name]) -> int:
+        lost = sum(gaps[name] for name in worst if name not in columns)
+        return int((np.any(list(gaps.values()), axis=0) & (lost == 0)).sum())
+
     columns, most = list[Name](), 0
     for count in range(1, min(len(worst), MOST_TO_FILL, len(end.predictors) - 1) + 1):
-        back = int((gaps[:count].any(axis=0) & ~gaps[count:].any(axis=0)).sum())
-        if back > WORTH_A_COLUMN * most:
+        if (back := back_without(worst[:count])) > WORTH_A_COLUMN * most:
             columns, most = worst[:count], back
-    # The sample does not show which of those rows lack the target too, so they are counted.
-    gained = end.without(columns).reading.found.grouped.audit.used - audit.used if columns else 0
+    columns = [name for name in columns if back_without([each for each in columns if each != name]) < most]
+    gained = most
+    # The sample does not show all rows, or the gaps of the target and of text. Then they are counted.
+    if columns and (not sample.is_whole or len(worst) < len(end.gaps)):
+        gained = end.without(columns).reading.found.grouped.audit.used - audit.used
     if gained < MANY_LOST * audit.used:
         return ""
     return f"filling or dropping {names(columns)} would bring {counted(gained, 'row')} back"

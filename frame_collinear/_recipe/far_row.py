@@ -19,7 +19,7 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
     is_plain = all(each is None for each in (spec.family, spec.weights, spec.time, spec.groups))
     if not is_plain or problem.transform.absorbed or not problem.intercept or crowded(problem):
         return ""
-    is_whole = len(sample.used) == sample.frame_rows and problem.setting.offset is None
+    is_whole = sample.is_whole and problem.setting.offset is None
     if not is_whole or candidate.rows < LEAST_ROWS or candidate.terms > MOST_TERMS or np.isnan(lam):
         return ""
     values = sample.terms[:, sample.used]

@@ -91,7 +91,7 @@ def why_no_plain_error(candidate: Candidate) -> str:
     if candidate.problem.residual_df < 1:
         return "there are too few rows for the terms"
     if candidate.spec.family == "binomial":
-        return "the two values can nearly be told apart without error"
+        return "the rows that are left for some held-out fit are separated"
     if candidate.spec.time is not None:
         return "the earlier rows leave some term undetermined"
     return "some term varies only in the rows that are held out"

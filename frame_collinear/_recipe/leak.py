@@ -8,6 +8,7 @@ from .._findings.derived import find_derived
 from .._findings.exact import tied_sets
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
+from .._findings.restating import lags_of_the_target
 from .._findings.sample import Sample
 from .._findings.target import computed_from_the_leak, find_leak
 from .._types import Name
@@ -38,7 +39,8 @@ def leak(before: Candidate) -> Iterator[Step]:
         options.append(alone)
     leaks = min(options, key=lambda option: len(_with_partners(before, option)))
     leaks = [*leaks, *computed_from_the_leak(before.evidence, found)]
-    columns = before.free(_with_partners(before, leaks))
+    lags = before.evidence.once(lags_of_the_target)
+    columns = before.free([name for name in _with_partners(before, leaks) if name not in lags])
     if set(columns).issuperset(before.predictors):
         columns = before.free(leaks)
     if columns:

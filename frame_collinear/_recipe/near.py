@@ -75,10 +75,12 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
 
 
 def _worthwhile(before: Candidate, columns: list[Name]) -> list[Name]:
-    """Leave out the drops from a group that would stay far too dependent all the same."""
+    """Leave out the drops from a group that would stay far too dependent, unless the error falls much."""
     evidence, limit = before.evidence, before.brief.thresholds.max_vif
     grave = [group for group in evidence.once(find_groups) if max(group.vifs.values()) > HOPELESS * limit]
     if not columns or not grave or many_levelled(evidence.problem):
+        return columns
+    if before.without(columns).baseline.error < (1 - FLATTERY) * before.baseline.error:
         return columns
     rest = without(evidence.problem, columns)
     vifs = dict(zip(rest.terms.columns, adjusted_vifs(rest), strict=True))

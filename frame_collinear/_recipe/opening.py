@@ -183,7 +183,7 @@ def _is_rarely_empty(widest: Candidate, columns: Sequence[Name]) -> bool:
     """Whether gaps as levels would only give levels that are too small to be estimated."""
     design, sample = widest.reading.design, widest.sample
     gappy = [name for name in columns if MISSING in design.terms.levels.get(name, ())]
-    if not gappy or len(sample.used) < sample.frame_rows:
+    if not gappy or not sample.is_whole:
         return False
     # A gap is the last level, and so has the last term.
     is_gap = sample.terms[[design.terms.of(design.terms.columns.index(name))[-1] for name in gappy]] > 0

@@ -10,12 +10,15 @@ import numpy as np
 
 from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
+from .._findings.labels import is_in_runs
+from .._findings.naming import is_named_like_time
 from .._findings.series import find_series, trend
 from .._wording import figure
 from .candidate import Candidate
 from .forward import in_time_order
 from .plan import Recipe
 
+MOST_SEASONS = 31  # a time with no more values may be a month or a day, which repeats
 CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a task of its own
 # The ratios of two errors from which the verdict names the larger. Forward validation has only some of the
 # rows to learn from, which alone raises its error somewhat.
@@ -57,7 +60,15 @@ def _for_forecasts(recipe: Recipe) -> Outlook | None:
     series = evidence.once(find_series)
     if series is None or series.grouping is not None or not (series.is_serial or series.drifting):
         return None
-    order = series.order
+    order, numbers = series.order, evidence.sample.numbers
+    # A clock that does not follow the rows shows that they are not in time order.
+    if order.time is None and any(
+        is_named_like_time(name)
+        and not is_in_runs(numbers[name])
+        and len(np.unique(numbers[name])) > MOST_SEASONS
+        for name in numbers
+    ):
+        return None
     drifts = order.autocorrelation(order.within(evidence.sample.terms[evidence.problem.target]))
     is_a_series = drifts >= CARRIES_OVER or series.is_serial
     if not (is_a_series or any(trend(evidence))) or not (found := in_time_order(recipe.end, order)):

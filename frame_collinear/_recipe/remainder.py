@@ -163,7 +163,9 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
     # One far row can decide the effect, and its standard error would not show that.
     plain = recipe.before_logistic
-    if about_far_rows(plain, plain.baseline.lam) or plain.evidence.once(find_influential):
+    if about_far_rows(plain, plain.baseline.lam) or (
+        plain.sample.is_whole and plain.evidence.once(find_influential)
+    ):
         return text
     if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text

@@ -16,7 +16,7 @@ from .edits import DropTotals
 from .step import Step, dropping
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
-REMNANT = 0.25  # under this share of the rows, the complete ones say little about the table
+REMNANT = 0.1  # under this share of the rows, the complete ones say little about the table
 
 
 def totals(before: Candidate) -> Iterator[Step]:
@@ -47,9 +47,9 @@ def rests_on_a_remnant(model: Candidate) -> bool:
     audit = model.reading.found.grouped.audit
     if not audit.dropped:
         return False
-    if model.rows < 2 or audit.used < REMNANT * (audit.used + audit.dropped):
+    if model.rows < 2 or crowded(model.problem) or (model.target and not model.problem.y.varies):
         return True
-    return crowded(model.problem) or (bool(model.target) and not model.problem.y.varies)
+    return audit.used < REMNANT * (audit.used + audit.dropped)
 
 
 def rows_first(before: Candidate) -> Iterator[Step]:

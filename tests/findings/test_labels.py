@@ -115,3 +115,10 @@ def test_a_lone_gap_in_text_costs_its_row_and_forces_no_ridge(each):
 def test_the_verdict_says_why_a_level_of_one_row_needs_ridge():
     frame = independent(60, "xe").eval("y = x + e").assign(kind=["rare", *np.tile(["a", "b"], 30)[1:]])
     assert "ridge (since kind has a level of one row)" in frame.drop(columns="e").collin.report("y").verdict
+
+
+def test_bands_that_mostly_look_like_numbers_are_a_categorical(each):
+    frame = independent(200, "xy").assign(children=np.tile(["0", "1", "2", "3+"], 50))
+    report = each.make(frame).collin.report("y")
+    assert findings(report, "not_checked") == []
+    assert steps(report)["terms"].tolist() == [5]

@@ -209,6 +209,16 @@ CULPRITS = {
         lambda d: d.assign(la=np.log(d.a), share=100 * d.a / d.y, y=np.log(d.y)).drop(columns="a").round(6),
         {"la"},
     ),
+    "the target times a dummy": (lambda d: d.assign(late=d.index >= 300).eval("slope = y * late"), {"slope"}),
+    "a column times a target of 0 and 1": (lambda d: d.assign(y=1 * (d.y > 11)).eval("ya = y * a"), {"ya"}),
+    "the change of the target, beside its lag": (
+        lambda d: d.assign(y=d.y.cumsum(), lag=d.y.cumsum().shift(), step=d.y),
+        {"step"},
+    ),
+    "a product of three, with zeros": (
+        lambda d: d.assign(y=d.y * (d.index % 4 > 0)).eval("hours_rate = y * a / b").round(5),
+        {"hours_rate"},
+    ),
     "a copy but for a few rows": (lambda d: d.assign(copy=d.y.mask(d.index % 40 == 0, 99.0)), {"copy"}),
     "bands of the target under two codings": (
         lambda d: d.assign(
