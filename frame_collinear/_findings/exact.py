@@ -143,7 +143,7 @@ def exact(evidence: Evidence) -> Iterator[Finding]:
         headline = (
             f"{names(columns)} depend on one another exactly, but for rounding (VIF {figure(each.vif)})."
         )
-        detail = "Their separate coefficients rest on the rounding alone."
+        detail = "Their separate coefficients rest on the last decimal alone."
         yield Finding("exact", True, columns, headline, detail, each.identity.equation)
 
 

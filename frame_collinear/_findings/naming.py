@@ -9,6 +9,7 @@ _TIME_WORDS = {
     *("t", "time", "trend", "date", "datetime", "timestamp", "period", "wave", "season", "step"),
     *("year", "yr", "quarter", "qtr", "month", "week", "day", "hour", "minute"),
 }
+_AMOUNT_WORDS = {"count", "per", "total", "avg", "mean"}  # "step_count" and "pay_per_hour" are no times
 # A key keeps its meaning when it repeats, and as a part of a longer name, such as "school_id".
 _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 # These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
@@ -31,7 +32,11 @@ def words_of(name: Name) -> set[str]:
 def is_named_like_time(name: Name) -> bool:
     """Whether a column is called something like "t", "year" or "trend"."""
     words = words_of(name)
-    return bool(words & _TIME_WORDS) and ("t" not in words or str(name).strip().lower() == "t")
+    return (
+        bool(words & _TIME_WORDS)
+        and words.isdisjoint(_AMOUNT_WORDS)
+        and ("t" not in words or str(name).strip().lower() == "t")
+    )
 
 
 def is_named_like_elapsed_time(name: Name) -> bool:

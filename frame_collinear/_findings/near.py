@@ -11,6 +11,7 @@ from .derived import find_derived
 from .exact import MOST_EQUATION_TERMS, find_rounded
 from .finding import Evidence, Finding, without
 from .nesting import many_levelled
+from .omissions import often_empty
 
 
 def find_groups(evidence: Evidence) -> list[NearGroup]:
@@ -78,6 +79,8 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     sentences.append(f"Standard errors are {widths} times those of unrelated columns.")
     sources = evidence.problem.terms.sources(*columns)
+    if gappy := [name for name in sources if name in evidence.once(often_empty)]:
+        sentences.append(f"A gap in {names(gappy, 3)} counts as a level, and may be the cause.")
     return Finding("near", True, sources, headline, " ".join(sentences), equation, float(vifs.max()), who)
 
 

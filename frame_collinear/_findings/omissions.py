@@ -34,16 +34,24 @@ def rows_lost(evidence: Evidence) -> Iterator[Finding]:
         yield lost_rows(evidence.gaps, audit.dropped, audit.used + audit.dropped, evidence.target)
 
 
-def gaps_as_levels(evidence: Evidence) -> Iterator[Finding]:
-    """Note the categoricals in which a gap is a common level."""
+def often_empty(evidence: Evidence) -> dict[Name, float]:
+    """The categoricals in which a gap is a common level, with its share of the rows, the largest first."""
     problem, sample, shares = evidence.problem, evidence.sample, {}
     terms = problem.terms
     for i, name in enumerate(terms.columns):
         if terms.levels.get(name, [None])[-1] == MISSING and len(terms.levels[name]) > 1:
             shares[name] = sample.terms[problem.x.slots[terms.of(i)[-1]]].sum() / max(sample.used.sum(), 1)
-    if found := sorted(
-        (name for name in shares if shares[name] >= MANY_LOST), key=lambda name: -shares[name]
-    ):
+    return {
+        name: shares[name]
+        for name in sorted(shares, key=lambda name: -shares[name])
+        if shares[name] >= MANY_LOST
+    }
+
+
+def gaps_as_levels(evidence: Evidence) -> Iterator[Finding]:
+    """Note the categoricals in which a gap is a common level."""
+    shares = evidence.once(often_empty)
+    if found := list(shares):
         who = names((f"{name} ({shares[name]:.0%})" for name in found), 3)
         often = "mostly" if shares[found[-1]] > 0.5 else "often"
         headline = f"{who} {verb(found, 'is', 'are')} {often} empty."

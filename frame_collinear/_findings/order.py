@@ -17,7 +17,9 @@ from .sample import Sample
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
 # The differences of independent noise have an autocorrelation of -0.5, and those of a random walk of 0.
 WANDERS = -0.25
-TURNS = 0.02  # the share of its steps at which even an index of prices changes direction
+# The share of its steps at which a random walk changes direction. An index of prices does so less often,
+# and counts only if the errors of neighbouring rows are very alike too.
+TURNS, FEW_TURNS = 0.1, 0.02
 SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
 LEAST_TIMES = 6  # fewer cannot be validated forward
 MOSTLY_DATED = 0.9  # the share of the rows that must have a time, for it to give their order
@@ -131,7 +133,7 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
     return best
 
 
-def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]) -> bool:
+def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name], least_turns: float) -> bool:
     """Whether some column moves like a random walk: up and down, each step building on the last.
 
     A sorted column never turns, and a column that depends on a sorted one is a curve plus independent noise.
@@ -147,7 +149,7 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
         carried = np.corrcoef(steps[1:], steps[:-1])[0, 1]
         # Rows that are sorted within groups jump back at each new group, which gives a few huge steps.
         is_steady = np.abs(steps).mean() > 0.5 * np.sqrt(np.square(steps).mean())
-        wandering += bool(turns > TURNS and carried > WANDERS and is_steady)
+        wandering += bool(turns > least_turns and carried > WANDERS and is_steady)
     return wandering >= min(2, max(len(columns), 1))
 
 

@@ -12,7 +12,9 @@ from .._wording import figure, names, verb
 from .finding import Evidence, Finding
 from .order import (
     DRIFTS,
+    FEW_TURNS,
     MOST_COLUMNS,
+    TURNS,
     Order,
     find_grouping,
     find_order,
@@ -76,7 +78,8 @@ def find_series(evidence: Evidence) -> Series | None:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
     if order.time is None and is_sorted_by_class(evidence):
         return None
-    if order.time is not None or has_wandering_columns(evidence, order, drifting):
+    least_turns = FEW_TURNS if autocorrelation >= DRIFTS else TURNS
+    if order.time is not None or has_wandering_columns(evidence, order, drifting, least_turns):
         return series
     if not autocorrelation:
         return None

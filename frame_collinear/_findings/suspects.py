@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Name
+from .._types import Floats, Ints, Name
 from .._wording import figure
 from .finding import Evidence
 from .identities import select_parts
@@ -81,6 +81,9 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
     for i in tried[:MOST_TOTALS].tolist():
         name, others = list(columns)[i - 1], np.delete(x, i, axis=0)
         parts, weights = select_parts(x[i], others)
+        clause = f"check that {name} is no total or index that includes {evidence.target}"
+        if _adds_up(x[i], others, parts, weights):
+            return Suspect(name, clause)
         if len(parts) < 2 or parts[0] != 0 or not 0 < weights.max() < EVEN * weights.min():
             continue
         if len(parts) == 2 and abs(weights.mean() - 1) > 0.1:  # two like weights are often chance
@@ -91,8 +94,16 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
             and left < NEEDS_IT * unexplained(x[i], others[parts[1:]]).var()
         ):
             # Further totals may hold it too, so the error without this one alone would mislead.
-            return Suspect(None, f"check that {name} is no total or index that includes {evidence.target}")
+            return Suspect(None, clause)
     return None
+
+
+def _adds_up(total: Floats, others: Floats, parts: Ints, weights: Floats) -> bool:
+    """Whether the first of `others` and some more leave a remainder that is small and never negative."""
+    parts = parts[np.abs(weights - 1) < 0.3]
+    remainder = total - others[parts].sum(axis=0)
+    is_sum = len(parts) >= 2 and parts[0] == 0 and others[parts].min() >= 0 and remainder.min() >= 0
+    return bool(is_sum and np.median(remainder) < 0.2 * np.median(others[0]))
 
 
 def _follow_up(evidence: Evidence) -> Suspect | None:

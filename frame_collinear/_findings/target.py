@@ -10,7 +10,7 @@ from .._types import Floats, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
 from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
-from .labels import is_constant_within
+from .labels import ROWS_A_LEVEL, is_constant_within
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_ratio
 from .restating import (
@@ -29,6 +29,7 @@ NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, sin
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
 # A total hardly varies if its quartiles lie closer together than this share of the target's.
 FLAT, FLAT_IF_NAMED = 0.8, 0.5
+LEAST_EVENTS = 6  # with fewer rows of the rarer value, chance can put them in levels of their own
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -65,9 +66,7 @@ def find_leak(evidence: Evidence) -> Leak | None:
         culprit = present[0] if len(present) == 1 < len(identity.parts) else culprit
         return Leak(identity.parts, _headline(identity, culprit, target), equation, culprit=culprit)
     # Labels of which each has only one of the two values are the target under finer names.
-    sample = evidence.sample
-    labels = [name for name in evidence.once(settling_columns) if name not in sample.numbers]
-    if finer := [name for name in labels if is_constant_within(sample.codes[name][sample.used], y)]:
+    if is_two_valued(evidence) and (finer := _finer_labels(evidence, y)):
         headline = f"{names(finer, 4)} {verb(finer, 'gives', 'give')} {target} away"
         return Leak(finer, headline, why=f"Each level has only one value of {target}. ")
     if _is_fitted_exactly(problem):
@@ -79,6 +78,21 @@ def find_leak(evidence: Evidence) -> Leak | None:
             return None
         return Leak(needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} exactly")
     return None
+
+
+def _finer_labels(evidence: Evidence, y: Floats) -> list[Name]:
+    """The categoricals within whose levels a two-valued target is constant, in too many rows for chance."""
+    sample, rarer = evidence.sample, np.unique(y, return_counts=True)[1].min()
+    labels = {
+        name: sample.codes[name][sample.used] for name in evidence.columns if name not in sample.numbers
+    }
+    return [
+        name
+        for name, codes in labels.items()
+        if rarer >= LEAST_EVENTS
+        and ROWS_A_LEVEL * len(np.unique(codes)) <= len(y)
+        and is_constant_within(codes, y)
+    ]
 
 
 def _headline(identity: Identity, culprit: Name, target: str) -> str:

@@ -31,11 +31,12 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], outlook: str) -> list[str]
     """The clauses, the gravest first. `notes` are the findings that the first sentence does not name."""
     briefs = {each.kind: each.brief for each in reversed(notes) if each.brief}
     clauses = [briefs.pop("target_leak", "")]
+    noted = next((each for each in notes if each.kind == "target_leak"), None)
     if recipe.has_fit:
         skill, evidence = _skill(recipe), recipe.before_logistic.evidence
         spoilt = suspects.fill_value(evidence) or suspects.mixed_scales(evidence) or _about_far_rows(recipe)
         clauses = [
-            _about_a_leak(recipe, skill, clauses[0]),
+            _about_a_leak(recipe, skill, noted),
             spoilt,
             *_about_the_skill(recipe, skill),
             outlook,
@@ -66,12 +67,14 @@ def _about_far_rows(recipe: Recipe) -> str:
     return about_far_rows(earlier.after, earlier.measured.lam, f"the error of step {number}")
 
 
-def _about_a_leak(recipe: Recipe, skill: float, noted: str) -> str:
+def _about_a_leak(recipe: Recipe, skill: float, noted: Finding | None) -> str:
     end = recipe.end
     if leak := end.evidence.once(find_leak):
         return f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     evidence = recipe.before_logistic.evidence
-    if clause := noted or suspects.one_period(evidence):
+    if noted is not None:
+        return noted.brief + _without(recipe, noted.columns[0])
+    if clause := suspects.one_period(evidence):
         return clause
     if suspect := suspects.suspected_leak(evidence):
         return suspect.clause + _without(recipe, suspect.column)
@@ -88,7 +91,7 @@ def _about_a_leak(recipe: Recipe, skill: float, noted: str) -> str:
 def _without(recipe: Recipe, column: Name) -> str:
     """The typical error of the last model without one column, as a remark in brackets."""
     with suppress(CollinError):
-        if column is not None and not recipe.start.spec.family:
+        if column in recipe.end.predictors and not recipe.start.spec.family:
             error = recipe.end.without([column]).squared_error(recipe.steps[-1].measured.lam)
             return (
                 f" (without it the typical error is {figure(np.sqrt(error))})" if np.isfinite(error) else ""

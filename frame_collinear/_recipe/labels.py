@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .._diagnostics.near_groups import crowded
 from .._findings.labels import calendar_columns, labels_in_model
-from .._wording import names, verb
+from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
 from .step import Step, effect, margin
@@ -24,9 +26,12 @@ def label(before: Candidate) -> Iterator[Step]:
         text = f"{command.replace('make', 'Make', 1)}, so that each label has an effect of its own."
         step = Step("identifier", columns, text, command, before.after(edits), edits)
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
-            step = replace(step, text=f"{text} The error rises, since there is more to estimate.")
+            text += " The error rises, since there is more to estimate."
+        if before.max_vif <= before.brief.thresholds.max_vif < step.after.max_vif < np.inf:
+            vif = figure(step.after.max_vif)
+            text += f" The other slopes then rest on the variation within a label, with a VIF of {vif}."
         if not crowded(step.after.problem):
-            yield step
+            yield replace(step, text=text)
 
 
 def season(before: Candidate) -> Iterator[Step]:

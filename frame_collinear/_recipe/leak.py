@@ -44,14 +44,21 @@ def leak(before: Candidate) -> Iterator[Step]:
     if set(columns).issuperset(before.predictors):
         columns = before.free(leaks)
     if columns:
-        who = names(columns, 4)
-        text = f"Drop {names(columns, 12)}, which {verb(columns, 'gives', 'give')} {before.target} away."
-        step = dropping("leak", before, columns, text, f"drop {who}")
+        own = [name for name in columns if name in found.columns] or columns
+        text = f"Drop {names(own, 12)}, which {verb(own, 'gives', 'give')} {before.target} away"
+        if partners := [name for name in columns if name not in own]:
+            text += f", and {names(partners, 6)}, which would bring the leak back"
+        text += "."
+        step = dropping("leak", before, columns, text, f"drop {names(columns, 4)}")
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
             text += " The error rises, since the old one was false."
         if staying := [name for name in found.columns if name not in columns and name not in before.fixed]:
             unless = verb(staying, "it is", "they are")
             text += f" {names(staying, 3)} can stay, if {unless} known before {before.target}."
+        elif found.equation and 2 <= len(own) <= 3:
+            text += (
+                " It takes them all to give it, so one that is known beforehand can stay: pass it in keep=."
+            )
         yield replace(step, text=text)
 
 

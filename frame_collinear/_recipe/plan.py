@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._errors import CollinError, OutOfMemoryError, SourceChangedError
+from .._findings.derived import find_derived
 from . import exact, fitting, forward, labels, leak, near, reexpress, repairs
 from .candidate import Candidate
 from .edits import Edit, tidied
@@ -89,8 +90,11 @@ def plan(start: Candidate) -> Recipe:
         pass
     allowance = replace(allowance, is_dependent=steps[-1].after.is_dependent)
     # Near drops are made once, so that their costs add up. They can free a column for the steps above.
-    if _take(steps, [partial(near.near, allowance=allowance)], is_harmless):
-        _forget_what_was_dropped(steps)
+    drops = [partial(near.near, allowance=allowance)]
+    if _take(steps, drops, is_harmless):
+        shorter = steps[:-2]
+        if _undoes_a_centring(steps) and _take(shorter, drops, is_harmless):
+            steps = shorter
         while _take(steps, lossless, is_harmless):
             pass
 
@@ -116,11 +120,14 @@ def _take(steps: list[Step], kinds: Sequence[Proposer], accepts: Callable[[Step]
     return False
 
 
-def _forget_what_was_dropped(steps: list[Step]) -> None:
-    """Take out the centring of columns that the next step drops, since the script will not do it."""
+def _undoes_a_centring(steps: list[Step]) -> bool:
+    """Whether the last step drops all the powers and products that the one before it has centred."""
     centring, last = steps[-2:]
-    if centring.action == "reexpress" and set(last.columns).issuperset(centring.columns):
-        del steps[-2]
+    if centring.action != "reexpress":
+        return False
+    derived = steps[-3].after.evidence.once(find_derived)
+    products = {name for name in centring.columns if name in derived}
+    return bool(products) and products.issubset(last.columns)
 
 
 @contextmanager

@@ -63,8 +63,12 @@ def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if is_same_fit and now <= old / WORTHWHILE and repeated.isdisjoint(rebuilt):
         at = names((f"{name} at {figure(mean, 4)}" for name, mean in means.items()), 4)
         again = f", and compute {names(rebuilt, 3)} from that" if rebuilt else ""
-        text = f"Centre {at}{again}. The fit is the same, and the plain slopes are now those at that point."
+        text = f"Centre {at}{again}. {_same_fit(before)}, and the plain slopes are now those at that point."
         yield Step("reexpress", [*means, *rebuilt], text, f"centre {names(means, 3)}", after, edits)
+
+
+def _same_fit(before: Candidate) -> str:
+    return "The fit is the same" + (" but for its penalty" if before.baseline.lam > 0 else "")
 
 
 def shifted(name: Name, mean: float) -> Compute:
@@ -143,7 +147,7 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             command = f"replace {replaced} by its difference from {kept}"
             text = (
                 f"Replace {replaced} by its difference from {kept}, since the model needs both. "
-                f"The fit is the same, and {kept} now has the effect of raising both by 1."
+                f"{_same_fit(before)}, and {kept} now has the effect of raising both by 1."
             )
             yield Step("reexpress", [replaced, kept], text, command, after, edits)
 

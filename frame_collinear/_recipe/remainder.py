@@ -154,10 +154,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     errors = "" if covariance.classical else ", with robust errors"
     matters = "matter" if found.p_value < LEVEL else "show no clear effect, even"
     text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
-    # Many columns have one direction worth telling of only if they all move together.
-    moves_as_one = (
-        len(columns) <= 4 and min(group.vifs.values()) > IN_DOUBT
-    ) or group.least_correlation**2 > 0.5
+    # Columns have one direction worth telling of only if they all move together.
+    moves_as_one = group.least_correlation**2 > 0.5
     # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
     series = recipe.before_logistic.evidence.once(find_series)
     drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
@@ -167,6 +165,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
         plain.sample.is_whole and plain.evidence.once(find_influential)
     ):
         return text
+    if drifts and found.p_value < LEVEL:
+        return f"{text} But they drift, and that alone can give such a p-value."
     if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text
     first, *others = found.weights

@@ -54,7 +54,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outloo
         assert leak is not None
         return (
             f"{leak.headline} (a leak), and no other column is left to predict it from. There is nothing to "
-            "model: choose another target, or add columns that are known before it."
+            "model as it stands: name in columns= only those that are known before it, or choose another "
+            "target."
         )
     staying = set(recipe.end.predictors)
     notes = [

@@ -16,7 +16,7 @@ from .._errors import CollinError, counted
 from .._findings.detect import detect
 from .._findings.finding import Finding
 from .._findings.groups import grouped_rows
-from .._findings.omissions import left_out, lost_rows
+from .._findings.omissions import left_out, lost_rows, rows_lost
 from .._findings.rows import total_row
 from .._findings.series import serial
 from .._findings.target import target_leak
@@ -77,7 +77,8 @@ class Review:
         where = f"the {counted(step.after.rows, 'row')} after step {number}, without {names(sparse, 3)}"
         gaps = gaps._replace(columns=sparse, detail=f"{gaps.detail} The findings below are of {where}.")
         totals = list(total_row(start.evidence)) if start.rows >= 2 else []
-        return [gaps, *totals, *(each for each in detect(step.after.evidence) if each.kind != "rows_lost")]
+        still_lost = list(rows_lost(step.after.evidence))
+        return [gaps, *totals, *(each for each in detect(step.after.evidence) if each not in still_lost)]
 
     def _behind_the_leaks(self, found: list[Finding]) -> list[Finding]:
         """Add the leaks that show only once another is gone, and judge the residuals without any of them.
