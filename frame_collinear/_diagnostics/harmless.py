@@ -105,7 +105,7 @@ class _Search:
     def _least_wanted(self, costs: dict[int, float], *, is_pair: bool) -> int:
         """Choose the cheapest drop.
 
-        Among equals the derived column goes, then a total, the one with more gaps, and the later one. Of two
+        Among equals the derived column goes, then the one with more gaps, a total, and the later one. Of two
         that repeat each other, the one with more terms goes before all that.
         """
         wishes, logs = self._wishes, self._inflation.logs
@@ -126,7 +126,7 @@ class _Search:
             is_derived = any(name in wishes.derived for name in own)
             gaps = max(wishes.gaps.get(name, 0) for name in own)
             terms = self._units.widths[unit] if is_pair else 0
-            return terms, is_derived, logs[unit] > largest - np.log(TOTAL), gaps, unit
+            return terms, is_derived, gaps, logs[unit] > largest - np.log(TOTAL), unit
 
         return max(equals, key=reasons)
 

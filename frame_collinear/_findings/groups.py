@@ -95,7 +95,11 @@ def _can_group(sample: Sample, name: Name) -> bool:
 
 def _intraclass(codes: Ints, errors: Floats) -> float:
     """The correlation of two errors of one group, by analysis of variance; zero if chance can give it."""
+    is_shared = np.bincount(codes)[codes] > 1  # a row that stands alone tells nothing of this
+    codes, errors = codes[is_shared], errors[is_shared]
     _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    if len(sizes) < FEW_GROUPS:
+        return 0.0
     rows, groups, means = len(codes), len(sizes), np.bincount(codes, errors) / sizes
     between = sizes @ np.square(means - errors.mean()) / (groups - 1)
     within = np.square(errors - means[codes]).sum() / (rows - groups)

@@ -13,7 +13,7 @@ from .._types import Floats, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
 from .labels import cannot_be_a_term, is_named_like_a_unit, is_numbered_label
-from .naming import SUBJECT_WORDS, is_named_like_a_key, is_named_like_time, words_of
+from .naming import SUBJECT_WORDS, is_named_like_a_key, is_named_like_a_quantity, is_named_like_time, words_of
 from .sample import Sample
 from .sample_fits import unexplained
 
@@ -83,11 +83,25 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
         return is_counter or is_key or words <= _ROW_WORDS
     if not is_counter or len(values) < LEAST_ROWS or 1500 <= values.min() <= values.max() <= 2200:
         return False
+    if is_named_like_a_quantity(name) or (not is_serial and _is_one_of_many_ranks(name, sample)):
+        return False
     # A counter under any other name, such as a dose or a rank, is a predictor if it predicts.
     if target is None:
         return bool(values.min() in (0, 1))
     predicts_alone = abs(correlation) * np.sqrt(rows) > min(SIGNIFICANT, np.sqrt(rows) / 2)
     return not predicts_alone and not _t_beside_the_others(name, sample, target) > SIGNIFICANT
+
+
+def _is_one_of_many_ranks(name: Name, sample: Sample) -> bool:
+    """Whether this column and two more each hold the numbers of the rows, in orders of their own."""
+    shuffled = [
+        other
+        for other, values in sample.numbers.items()
+        if sample.last_place(other) == 1
+        and np.diff(values).min() < 0
+        and counts_rows(values, sample.frame_rows)
+    ]
+    return name in shuffled and len(shuffled) >= 3
 
 
 def _t_beside_the_others(name: Name, sample: Sample, target: Floats) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from .._types import Floats, Ints, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
-from .naming import is_named_like_a_key, is_named_like_time, words_of
+from .naming import is_named_like_a_key, is_named_like_a_quantity, is_named_like_time, words_of
 from .nesting import MANY_LEVELS
 from .sample import Sample
 
@@ -70,9 +70,6 @@ _CYCLES = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
 _CODE = re.compile(r".(code|fips)$", re.IGNORECASE)
 _CODE_ENDING = re.compile(r"(id|fip|num)$", re.IGNORECASE)
-_QUANTITY = re.compile(
-    r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
-)
 
 
 def is_named_like_a_unit(name: Name) -> bool:
@@ -111,7 +108,7 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
     is_long = in_runs and len(levels) >= 4 * MANY_RUNS
     if target is None or levels[0] > 1 or np.ptp(levels) >= (3 if is_long else 1.2) * len(levels):
         return False
-    if _QUANTITY.search(str(name)):
+    if is_named_like_a_quantity(name):
         return False
     is_crossed = is_balanced and len(levels) >= MANY_RUNS and levels[0] == 1
     is_laid_out = is_crossed or (in_runs and (is_balanced or len(levels) >= MANY_RUNS))

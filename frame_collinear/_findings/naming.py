@@ -16,6 +16,9 @@ _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
 _EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
 _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
+_QUANTITY = re.compile(
+    r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
+)
 _WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt"}
 # These say that a column was computed from others.
 _COMPUTED = re.compile(
@@ -42,6 +45,11 @@ def is_named_like_time(name: Name) -> bool:
 def is_named_like_elapsed_time(name: Name) -> bool:
     """Whether a time is called like one that starts anew for each subject, as "week" does and "year" not."""
     return bool(words_of(name) & {"time", "week", "day", "hour", "minute"})
+
+
+def is_named_like_a_quantity(name: Name) -> bool:
+    """Whether a column is called like an amount that a design sets to 1, 2, 3 and so on, such as "dose"."""
+    return bool(_QUANTITY.search(str(name)))
 
 
 def is_named_like_weights(name: Name) -> bool:

@@ -109,6 +109,16 @@ def is_sorted_by_class(evidence: Evidence) -> bool:
     return len(np.unique(y)) < LEAST_TIMES and bool(np.count_nonzero(np.diff(y)) < 0.1 * len(y))
 
 
+def is_sorted_by_a_time_as_target(evidence: Evidence) -> bool:
+    """Whether the rows are sorted by a target that is itself a year or a duration."""
+    sample, slot = evidence.sample, evidence.problem.target
+    return (
+        slot is not None
+        and is_named_like_time(evidence.target)
+        and _is_sorted(sample.terms[slot][sample.used], 0.1)
+    )
+
+
 def _keys(sample: Sample) -> dict[Name, Ints]:
     """The columns that could name a group: categoricals, and whole numbers."""
     whole = {
@@ -158,7 +168,7 @@ def find_sorting(evidence: Evidence) -> list[Name]:
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
     found: list[Name] = []
-    if not is_named_like_time(evidence.target) and _is_sorted(sample.terms[slot][sample.used], 0.1):
+    if _is_sorted(sample.terms[slot][sample.used], 0.1):
         found.append(evidence.target)
     for name in measured[:MOST_COLUMNS]:
         values = sample.numbers[name][sample.used]

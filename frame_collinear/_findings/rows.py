@@ -12,6 +12,7 @@ from .._kernels.influence import condition_without
 from .._kernels.leverage import Scores
 from .._types import Name
 from .._wording import figure, names
+from .exact import SEVEN_DIGITS_VIF
 from .finding import Evidence, Finding
 from .near import find_groups
 
@@ -131,6 +132,8 @@ def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None
         return None
 
     worst = np.where(moved, np.maximum(after, before), 0.0).argmax()
+    if complement and min(before[worst], after[worst]) > SEVEN_DIGITS_VIF:  # only the rounding differs
+        return None
     columns = [terms.columns[i] for i in np.unique(terms.owners[basis.independent[moved]])]
     # A dependency that is there with and without the row is only changed by it.
     if min(before[worst], after[worst]) > limit and complement:

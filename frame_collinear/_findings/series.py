@@ -20,6 +20,7 @@ from .order import (
     find_order,
     find_sorting,
     has_wandering_columns,
+    is_sorted_by_a_time_as_target,
     is_sorted_by_class,
 )
 from .sample_fits import residuals, unexplained
@@ -32,6 +33,7 @@ SIGNIFICANT_IF_DRIFTING = 2.0  # like errors are the rule where the target and s
 REAL = 1e-5  # the p-value below which an effect on the changes is believed
 HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
 ROUNDED = 1e6  # a VIF from which an identity, and not the drift, is the cause
+LEAST_CLUSTERS = 10  # with fewer, clustered standard errors are too small
 FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
 STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
 
@@ -76,7 +78,7 @@ def find_series(evidence: Evidence) -> Series | None:
     is_panel = autocorrelation and order.unit is not None
     if is_panel and np.mean(order.differences(sample.terms[problem.target]) != 0) < HARDLY_EVER:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
-    if order.time is None and is_sorted_by_class(evidence):
+    if order.time is None and (is_sorted_by_class(evidence) or is_sorted_by_a_time_as_target(evidence)):
         return None
     least_turns = FEW_TURNS if autocorrelation >= DRIFTS else TURNS
     if order.time is not None or has_wandering_columns(evidence, order, drifting, least_turns):
@@ -109,7 +111,8 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
         detail = "The error is too good if they are in time order or in batches. Then pass time= or groups=."
         yield Finding("serial", False, [], headline, detail)
         return
-    errors = "cov='hac'" if order.unit is None else f"cluster={order.unit!r} or cov='hac'"
+    can_cluster = order.units is not None and order.units.max() + 1 >= LEAST_CLUSTERS
+    errors = "cov='hac'" if not can_cluster else f"cluster={order.unit!r} or cov='hac'"
     is_held_out_wrongly = setting.time is None and setting.folds is None
     held_out = ", and leave-one-out errors may be" if is_held_out_wrongly else ""
     detail = f"Ordinary p-values are then too good{held_out}. For tests, use {errors}."

@@ -8,6 +8,7 @@ from .finding import Evidence
 # A column nearly settles a two-valued target if it leaves at most this share of the errors of always
 # guessing the commoner value.
 FEW_ERRORS = 0.1
+LEAST_EVENTS = 6  # with fewer rows of the rarer value, chance can set them apart
 
 
 def is_two_valued(evidence: Evidence) -> bool:
@@ -25,7 +26,7 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
     y = values == values.max()
     rarer = min(y.sum(), (~y).sum())
     found = {}
-    for name in evidence.columns if rarer >= 10 else ():
+    for name in evidence.columns if rarer >= LEAST_EVENTS else ():
         if name not in sample.numbers:
             errors = _errors_by_level(sample.codes[name][sample.used], y)
         else:

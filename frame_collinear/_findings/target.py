@@ -9,7 +9,14 @@ from .._core.problem import Problem
 from .._types import Floats, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
-from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
+from .identities import (
+    Columns,
+    Identity,
+    holds_as_shares,
+    holds_but_for_a_remainder,
+    holds_but_for_slips,
+    holds_to_rounding,
+)
 from .labels import ROWS_A_LEVEL, is_constant_within
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_ratio
@@ -22,14 +29,13 @@ from .restating import (
     tells_the_time,
 )
 from .sample import last_place
-from .settling import is_two_valued, settling_columns
+from .settling import LEAST_EVENTS, is_two_valued, settling_columns
 
 FEW_PARTS = 6
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
 # A total hardly varies if its quartiles lie closer together than this share of the target's.
 FLAT, FLAT_IF_NAMED = 0.8, 0.5
-LEAST_EVENTS = 6  # with fewer rows of the rarer value, chance can put them in levels of their own
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -177,7 +183,7 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
         searches.reverse()
     identity = searches[0](result, others) or searches[1](result, others)
-    linear = identity or holds_but_for_slips(result, others)
+    linear = identity or holds_but_for_slips(result, others) or holds_as_shares(result, others)
     if linear is not None and (linear.coefficients == np.round(linear.coefficients)).all():
         return linear
     # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.

@@ -48,6 +48,7 @@ LEADING_WORK = 2e8  # each row of high leverage costs a decomposition, of about 
 # With this many rows for each term, and in all, GCV is within about a thousandth of the leave-one-out error.
 ROWS_A_TERM, MANY_ROWS = 200, 20_000
 FEW_ROWS = 100
+TOKEN_LAMBDA = 1e-8  # makes a fit unique, as any smaller one does, and survives rounding in other tools
 
 
 @dataclass(frozen=True)
@@ -271,6 +272,10 @@ class Candidate:
             return UNMEASURED
         exact = self.on_path(lambda path: path.best())
         short = float(f"{exact.lam:.4g}")
+        if 0 < exact.lam < TOKEN_LAMBDA and not self.spec.family:
+            token = self.on_path(lambda path: path.at(TOKEN_LAMBDA))
+            if token.error <= exact.error * (1 + 1e-4):
+                return token
         if not 0 < exact.lam < np.inf or short == exact.lam:
             return exact
         point = self.on_path(lambda path: path.at(short))

@@ -29,8 +29,19 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
         if (share := errors[worst[:count]].sum() / errors.sum()) > least:
             rows = candidate.source.row_labels(np.flatnonzero(sample.used)[np.sort(worst[:count])])
             who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
-            others = figure(np.sqrt(errors[worst[count:]].mean()))
-            return f"check {who} {min(share, 0.99):.0%} of {error} (for the others it is typically {others})"
+            # The far rows may be why no slope seemed to help, so the refit takes little penalty then.
+            rest = values[:, worst[count:]]
+            refitted = _held_out(
+                rest[problem.x.slots], rest[problem.target], lam if lam < len(errors) else 1.0
+            )
+            others = np.sqrt(np.square(refitted).mean())
+            is_defined = np.isfinite(others) and others**2 < errors.mean()
+            remark = (
+                f" (without {verb(rows, 'it', 'them')} the typical error is {figure(others)})"
+                if is_defined
+                else ""
+            )
+            return f"check {who} {min(share, 0.99):.0%} of {error}{remark}"
     return ""
 
 

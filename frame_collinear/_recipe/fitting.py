@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.terms import MISSING
 from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._wording import figure, names, verb
@@ -87,7 +88,12 @@ def why_no_plain_error(candidate: Candidate) -> str:
         if name in sample.codes and (np.bincount(sample.codes[name][sample.used]) == 1).any()
     ]
     if rare and sample.used.sum() == candidate.rows:
-        return f"{names(rare, 3)} {verb(rare, 'has a level', 'have levels')} of one row"
+        gaps = (
+            ", counting a gap as a level"
+            if any(MISSING in candidate.problem.terms.levels.get(name, ()) for name in rare)
+            else ""
+        )
+        return f"{names(rare, 3)} {verb(rare, 'has a level', 'have levels')} of one row{gaps}"
     if candidate.problem.residual_df < 1:
         return "there are too few rows for the terms"
     if candidate.spec.family == "binomial":

@@ -13,7 +13,9 @@ from .._errors import counted
 from .._findings.finding import without
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
+from .._findings.order import find_order
 from .._findings.rows import in_doubt
+from .._findings.series import trend
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
@@ -42,7 +44,9 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
         return
     wishes = wishes_of(before)
-    wishes = replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence)})
+    # Among columns that drift, the time is what keeps the others from standing in for a trend.
+    time = [evidence.once(find_order).time] if any(trend(evidence)) else []
+    wishes = replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence), *time})
     # A little of the allowance is held back for the difference between GCV and the measured error.
     drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
     sound = confirmed(before, _worthwhile(before, [name for drop in drops for name in drop]), is_exact=False)
@@ -65,6 +69,8 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         flattery = max(FLATTERY, 2 * len(best.columns) / max(before.rows - before.terms, 1))
         if change.startswith("lowers") and best.measured.error > (1 - flattery) * before.baseline.error:
             change = "does no harm; the error falls, but choosing the columns on these rows flatters it"
+        elif change.startswith("lowers"):
+            change += ", though choosing the columns on these rows flatters that"
         if (gained := best.after.rows - before.rows) > 0:
             change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
         text += f" That {change}." if change else ""

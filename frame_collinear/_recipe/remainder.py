@@ -71,7 +71,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
             else ""
         )
         yield f"{each.headline} Only their joint effect can be estimated.{why}"
-    if recipe.has_fit and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
+    has_slopes = recipe.has_fit and np.isfinite(recipe.steps[-1].measured.lam)
+    if has_slopes and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
         selection = end.reading.design.selection
         why = (
             "cannot take over its effects or offset"

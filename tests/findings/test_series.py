@@ -128,3 +128,10 @@ def test_like_errors_that_only_a_leak_leaves_are_no_finding():
     report = frame.assign(y=frame.a + frame.b + 0.5 * (np.arange(400) % 40 < 10)).collin.report("y")
     assert findings(report, "target_leak") == [("problem", {"a", "b"})]
     assert findings(report, "serial") == []
+
+
+def test_rows_that_are_sorted_by_a_duration_as_the_target_are_no_series():
+    frame = independent(200, "xe").eval("time = exp(x / 3 + e)").drop(columns="e").sort_values("time")
+    report = frame.collin.report("time")
+    assert findings(report, "serial") == []
+    assert "time" not in actions(report)
