@@ -278,6 +278,8 @@ def _row_losses(
     move = xp.minimum(xp.maximum(-weighted_q * fitted.residual * reach, -LONGEST_MOVE), LONGEST_MOVE)
     held_out = family.fitted(xp, chunk.y, eta + move)
     doubt = _doubt(xp, weights, move, held_out.residual, usual)
+    # An error in eta moves the squared error by the variance times as much, which tells at a high leverage.
+    doubt *= xp.maximum((1.0 - 1.0 / reach) * held_out.variance / usual, 1.0)
     doubt = xp.where(reach > sure_reach, np.inf, doubt)
     if far_doubt:
         doubt = xp.where(xp.abs(move) > FAR_MOVE, far_doubt, doubt)

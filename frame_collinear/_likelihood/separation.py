@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks.coded import dense
+from .._kernels.factor import EPSILON
 from .._passes import Steps
 from .._types import Bools, Floats
 from .observations import Observations
@@ -20,7 +21,7 @@ MOST_CELLS = 4_000_000
 ROWS_A_ROUND = 500
 # In orthonormal columns, a direction that separates moves the rows by 1 or more in all, and any other by 0.
 LEAST_MOVE = 0.5
-# A row that moves the wrong way by more than this is no matter of rounding.
+# A row that moves the wrong way by more than this is no matter of rounding, in well-conditioned columns.
 ROUNDING = 1e-11
 # The solver overlooks wrong moves of 1e-7. Worse conditioned columns have more rounding than that, which
 # could hide separation.
@@ -75,6 +76,7 @@ def _direction(values: Floats, outward: Floats) -> Floats | None:
     axes, inner = axes[:, kept], outward == 0
     limits = np.vstack([axes[~inner] * outward[~inner, None], axes[inner], -axes[inner]])
 
+    rounding = max(ROUNDING, 10 * EPSILON / max(lengths[kept][-1] / lengths[0], WELL_CONDITIONED))
     total, used = outward @ axes, np.arange(len(limits)) < ROWS_A_ROUND
     while True:
         found = linprog(-total, -limits[used], np.zeros(used.sum()), bounds=(-1, 1))
@@ -83,7 +85,7 @@ def _direction(values: Floats, outward: Floats) -> Floats | None:
         if -found.fun < LEAST_MOVE:
             return np.zeros(len(scales)) if lengths[-1] > WELL_CONDITIONED * lengths[0] else None
         moves = limits @ found.x
-        wrong = np.flatnonzero(moves < -ROUNDING)
+        wrong = np.flatnonzero(moves < -rounding)
         if not wrong.size:
             return (found.x / lengths[kept]) @ rotation[kept] / scales
         wrong = wrong[~used[wrong]]

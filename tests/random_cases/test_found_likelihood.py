@@ -2,6 +2,8 @@
 
 import pytest
 
+from frame_collinear import CollinError
+
 from .cases import Call, Case, Data, Model
 from .judge import judge
 
@@ -81,6 +83,11 @@ FOUND = {
         logistic("x0 + C(many) + x0:C(many)", weights="w"),
         (Call("ridge", {"lam": 1.7e9, "penalty": {"x0": 0}}),),
     ),
+    "the squared errors of large counts": Case(
+        Data(381833, 103, 6),
+        Model(target="count", intercept=False, weights="w", family="poisson", offset="log(pos)"),
+        (Call("loocv", {"lams": [2.2], "penalty": {"x0": 0}, "scale": "minmax"}),),
+    ),
     "a perfect fit has no robust errors": Case(
         Data(255427, 6, 4),
         Model("scale(x0) + scale(x1) + g", "count", family="poisson"),
@@ -94,3 +101,9 @@ def test_a_fault_that_was_found_stays_mended(name):
     verdict = judge(FOUND[name])
     assert not verdict.faults
     assert not verdict.counts["calls at a threshold"]
+
+
+def test_separation_within_the_levels_of_a_column_with_a_large_mean_is_named():
+    frame = Data(302982, 48, 6, ("large_means", "repeated_rows")).frame()
+    with pytest.raises(CollinError, match="There is separation"):
+        frame.collin.glm("hit ~ 0 + x0 + C(many) + x0:C(many)", "binomial")
