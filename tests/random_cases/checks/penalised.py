@@ -84,7 +84,9 @@ def _fitted_by_rule(dense, options, lam):
     if lam in ("gcv", "hkb"):
         raise NoAnswer("least squares")
     fits = _fitted(dense, options, [lam])
-    if isinstance(lam, str) and np.isnan(_errors(fits, np.inf)[0]):
+    if not isinstance(lam, str):
+        fits.coefficients(lam)  # so that a refusal is judged only if the oracle itself can find the fit
+    elif np.isnan(_errors(fits, np.inf)[0]):
         raise NoAnswer("no answer")
     return fits
 

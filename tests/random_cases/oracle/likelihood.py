@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 from scipy.special import expit, xlogy
 
 from . import NoAnswer, Undecidable
+from .dense import JITTER
 
 MOST_STEPS = 200
 
@@ -60,6 +61,14 @@ def is_separated(family, columns, y):
     return True
 
 
+def independent_terms(dense):
+    """The columns for `is_separated`. A zero that was jittered is zero again, or it would set their scale."""
+    x = dense.x
+    if dense.jitter is not None:
+        x = np.where(np.abs(x) <= JITTER * dense.x_rounding, 0.0, x)
+    return np.hstack([dense.z, x])[:, dense.span.kept]
+
+
 def maximise(dense, columns, penalties, w, start):
     """The coefficients of `columns` that minimise the deviance + sum(penalties * coefficients²)."""
     family, y = dense.model.family, dense.y
@@ -107,7 +116,7 @@ def at_maximum(dense):
         check_target(dense)
         if dense.design.shape[1] > dense.n:
             raise NoAnswer("more terms|separation")
-        if is_separated(dense.model.family, dense.design[:, dense.span.kept], dense.y):
+        if is_separated(dense.model.family, independent_terms(dense), dense.y):
             raise NoAnswer("separation|converge")
         columns = dense.design[:, dense.span.kept] @ dense.span.inverse
         zeros = np.zeros(dense.span.rank)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .likelihood import check_target, deviances, is_separated, maximise, working
+from .likelihood import check_target, deviances, independent_terms, is_separated, maximise, working
 from .ridge import Ridge, penalty_of, splits
 
 
@@ -25,7 +25,7 @@ class Penalised:
 
     def has_fit(self, lam, rows=slice(None)):
         """Whether the fit to some rows is finite."""
-        free = self.columns[rows, : self._unpenalised(lam)]
+        free = (independent_terms(self.dense) if lam == 0 else self.columns[:, : self.ridge.free_rank])[rows]
         if self.dense.has_intercept and free.shape[1] == 1 and np.ptp(self.dense.y[rows]):
             return True
         return not is_separated(self.dense.model.family, free, self.dense.y[rows])
