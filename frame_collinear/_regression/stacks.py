@@ -9,7 +9,6 @@ from numpy.polynomial import chebyshev
 
 from .._blocks.arrays import namespace
 from .._core.stacked import Stacked
-from .._kernels.factor import triangular
 from .._kernels.factorize import FAST_VIF_SUM
 from .._kernels.leverage import ridge_errors
 from .._kernels.stack import Padded, cholesky, invert_triangles, stack_scores
@@ -55,12 +54,15 @@ def _solution(stacked: Stacked, added: Floats) -> Floats:
     # Work with (C + a I) / (1 + a), which stays finite at an infinite lambda.
     data, penalty = (1 / (1 + added))[:, :, None], (1 / (1 + 1 / added))[:, :, None]
     across = root.swapaxes(1, 2)
-    triangle = cholesky(data * (across @ root) + penalty * identity)
+    inverse = invert_triangles(cholesky(data * (across @ root) + penalty * identity))
+    solution = data * (inverse @ (inverse.swapaxes(1, 2) @ across))
     if (weak := stacked.vif_sums > FAST_VIF_SUM).any():  # C has lost too many digits, and its root has not
         both = [np.sqrt(data[weak]) * root[weak], np.sqrt(penalty[weak]) * identity]
-        triangle[weak] = triangular(np.concatenate(both, axis=1))
-    inverse = invert_triangles(triangle)
-    return np.asarray(data * (inverse @ (inverse.swapaxes(1, 2) @ across)))
+        q, triangle = np.linalg.qr(np.concatenate(both, axis=1))
+        solution[weak] = (
+            np.sqrt(data[weak]) * invert_triangles(triangle) @ q[:, : stacked.size].swapaxes(1, 2)
+        )
+    return np.asarray(solution)
 
 
 def _search(stacked: Stacked) -> Steps[tuple[Floats, Bools]]:
