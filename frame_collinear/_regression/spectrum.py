@@ -28,6 +28,8 @@ from .penalty import Penalty, StandardForm, graded, standard_form
 
 # Components with a larger error are found again by `graded`, unless its matrix would be too large.
 REGRADE_FROM, MOST_GRADED_TERMS = 1e-10, 2_000
+# So few terms are always graded, if a penalty ties together columns whose sizes differ by this factor.
+FEW_TERMS, UNLIKE_UNITS = 200, 1e4
 # A penalty may cost a component six more digits than the design's own conditioning does. It is refused
 # beyond that, though never while six digits are left, and always once fewer than three are.
 PENALTY_LOSS, LEAST_ALLOWED, MOST_ALLOWED = 1e6, 1e-6, 1e-3
@@ -211,6 +213,9 @@ def _diagonalise(problem: Problem, penalty: Penalty, form: StandardForm, scales:
     """Find the components, with more care if the penalty has cost them digits."""
     sizes = problem.x.norms / scales  # the length of each scaled term
     found = _components(problem, form, sizes, checked=penalty is not None)
+    if form.null.shape[1] and problem.size <= FEW_TERMS and sizes.max() > UNLIKE_UNITS * sizes.min():
+        # The check sees only the fitted values, and not how the terms of a dependency share them.
+        found = found._replace(error=max(found.error, 2 * REGRADE_FROM))
     # Exact dependencies that are kept apart mix the graded columns again, so the last try does without that.
     for apart in (True,) if problem.full_rank else (True, False):
         if found.error > REGRADE_FROM and problem.size <= MOST_GRADED_TERMS:
