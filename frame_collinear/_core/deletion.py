@@ -21,6 +21,7 @@ from .._types import Array, Bools, Floats, Ints
 from .leaving import as_block, leave_out_each
 from .linalg import lengths
 from .problem import Problem
+from .terms import Terms
 
 # Up to so many rows times squared terms, a refit takes a few milliseconds.
 SMALL_OPERATIONS = 1e7
@@ -74,17 +75,25 @@ class Deleted:
     rest: Problem | None = None  # the problem of the rows that are not extreme, if it has been read
 
     def exact_pulls(self, problem: Problem) -> dict[int, Floats]:
-        """`problem.pulls` of each row, by its place, whose refit has the same dependent terms.
+        """`problem.pulls` of each row, by its place, that has a refit.
 
         An outlier pulls only a little on the coefficients that it does not dominate, and the full fit has
         that little mostly as rounding. But inv(X'X) x is exactly the complement times the same for the other
         rows.
         """
-        return {
-            i: self.scores.squares[-1, i] * refit.pulls(as_block(self.alone[i], refit))
-            for i, refit in enumerate(self.without)
-            if refit is not None and np.array_equal(refit.x.basis.independent, problem.x.basis.independent)
-        }
+        pulls: dict[int, Floats] = {}
+        for i, refit in enumerate(self.without):
+            if refit is not None:
+                refit, pulls[i] = on_basis_of(problem, refit), np.zeros(len(problem.labels))
+                own = refit.pulls(as_block(self.alone[i], refit))
+                pulls[i][problem.raw.places] = self.scores.squares[-1, i] * own
+        return pulls
+
+
+def on_basis_of(problem: Problem, refit: Problem) -> Problem:
+    """A refit of only the independent terms of the problem. Without an outlier it might choose others."""
+    terms = problem.x.basis.independent
+    return refit if problem.full_rank else refit.restrict(Terms(terms.tolist(), {}), terms, refit.target)
 
 
 def forms_of(problem: Problem, scoring: Scoring, kept: Floats) -> Forms | None:
@@ -140,7 +149,7 @@ def delete(problem: Problem, scoring: Scoring, picked: Picked, which: Bools) -> 
     rows.squares[:, determined] = computed.squares[:, determined]
     without: list[Problem | None] = [None] * len(positions)
     for i, refit in found.refits.items():
-        other = without[i] = refit.problem
+        without[i], other = refit.problem, on_basis_of(problem, refit.problem)
         target = None if problem.target is None else other.y.projection[0]
         *coordinates, error = other.maps.scoring(other.x.components(), target).apply(refit.values)
         complement = rows.squares[-1, i] = 1.0 / (1.0 + np.sum(np.square(coordinates)))

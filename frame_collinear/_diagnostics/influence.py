@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.deletion import Deleted, delete, leverage_floor
+from .._core.deletion import Deleted, delete, leverage_floor, on_basis_of
 from .._core.equations import describe, exact_equations
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
@@ -90,6 +90,7 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
     without, ordinary = np.full(len(leverage), np.nan), is_top & ~extreme
     without[ordinary] = kernels.condition_without(Scores(*(part[..., ordinary] for part in rows)), design)
     for row, refit in zip(np.flatnonzero(extreme), deleted.without, strict=True):
+        refit = refit and on_basis_of(problem, refit)
         if is_top[row]:
             without[row] = np.inf if refit is None else condition(refit.raw.design[0])
         if refit is None:  # the other rows do not determine the fit

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.deletion import delete, highest_leverage, leverage_floor
+from .._core.deletion import delete, highest_leverage, leverage_floor, on_basis_of
 from .._core.linalg import condition
 from .._core.problem import Problem
 from .._kernels.influence import condition_measures, condition_without
@@ -58,7 +58,7 @@ def leading_rows(
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.squares[:, extreme] = deleted.scores.squares
     refitted = {
-        row: np.inf if other is None else condition(other.raw.design[0])
+        row: np.inf if other is None else condition(on_basis_of(problem, other).raw.design[0])
         for row, other in zip(np.flatnonzero(extreme).tolist(), deleted.without, strict=True)
     }
     return Leading(row_labels(picked.positions), rows, design, refitted, problem.parameters / problem.rows)

@@ -13,7 +13,7 @@ from frame_collinear import CollinError
 from tests.libraries import to_pandas
 
 from . import claims, refusals
-from .calls import HOLD_OUT, PER_ROW
+from .calls import HOLD_OUT, PER_ROW, Call
 from .checks import check
 from .claims import Mismatch
 from .oracle import NoAnswer, Undecidable
@@ -119,7 +119,7 @@ class _Oracle:
             if key is not None and _is_blank(part) and self._reasons(call, key, target):
                 continue
             try:
-                self._compare(call, self._dense(call, key, target), part)
+                self._compare_in_either_basis(call, self._dense(call, key, target), part, target)
             except NoAnswer as reason:
                 raise Mismatch(f"answered, but should refuse for {reason}") from None
         return "calls answered rightly"
@@ -144,6 +144,18 @@ class _Oracle:
         if len(self.model.targets) > 1:
             result = result[result["target"] == target].drop(columns="target")
         return result
+
+    def _compare_in_either_basis(self, call, model, result, target):
+        """Where the first terms are barely independent, the manual lets others be the dependent ones."""
+        try:
+            self._compare(call, model, result)
+        except Mismatch:
+            if not model.span.has_poor_basis:
+                raise
+            own, frame = replace(self.model, target=target, by=None), model.encoding.frame
+            table = perform(Call("dependencies"), own, frame, _accessor(frame, own, frame), None)
+            pivots = tuple(table["pivot"][table["kind"] == "exact"])
+            self._compare(call, replace(model, dependent=pivots), result)
 
     def _compare(self, call, model, result):
         digits = claims.digits_of(model)

@@ -300,6 +300,29 @@ FOUND = {
         Model("x0 + I(x0 - x1)"),
         (Call("importance"),),
     ),
+    "ridge by group where most rows are light": Case(
+        Data(752545, 12, 5, ("light_reference_level",)), Model("x*", weights="w", by="part"), (Call("ridge"),)
+    ),
+    "influence where the first terms are barely independent": Case(
+        Data(335107, 23, 3, ("fill_value",)),
+        Model("x0 + C(many) + x0:C(many)", by="part"),
+        (Call("influence"),),
+    ),
+    "a refit keeps the dependent terms of the whole": Case(
+        Data(156166, 24, 4, ("float32", "near_dependence", "true_outlier")),
+        Model("x0 + x1 + x*"),
+        (Call("ols", {"cov": "hc3"}),),
+    ),
+    "a wide design in unlike units under a penalty on differences": Case(
+        Data(
+            298804,
+            16,
+            18,
+            ("column_of_one_row", "explained_by_effects", "odd_units", "repeated_rows", "singletons"),
+        ),
+        Model("x0 + x1 + x* + C(h)", target="I(y - y2)", by="part"),
+        (Call("ridge_path", {"penalty": "difference"}),),
+    ),
 }
 
 

@@ -40,8 +40,6 @@ def dependencies(dense, table, index=30, center=False, max_vif=10):
         dense = dense.conventional.with_intercept()
     table = table[table["kind"].notna()]
     exact, near = table[table["kind"] == "exact"], table[table["kind"] == "near"]
-    if dense.span.has_poor_basis:  # the manual then lets other terms be the dependent ones
-        dense = dense.with_last(list(exact["pivot"]))
     same("pivots of exact dependencies", exact["pivot"], _exact_pivots(dense))
     null = dense.span.null[dense.shown][:, dense.span.dropped >= dense.z.shape[1]]
     for members, column in zip(exact["terms"], null.T, strict=True):

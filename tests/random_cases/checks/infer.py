@@ -38,10 +38,6 @@ def ols(dense, table, singular="drop", level=0.95, **errors):
     dense = at_maximum(dense)
     if dense.involved.any() and singular == "raise":
         raise NoAnswer("dependen|more terms")
-    if singular == "drop" and dense.span.has_poor_basis:  # the manual then lets another term be missing
-        same("term", table["term"], dense.labels)
-        dense = dense.with_last(list(table["term"][table["coef"].isna()]))
-        table = table.set_index("term").loc[dense.labels].reset_index()
     rows = estimator(dense)
     is_missing = np.isin(np.arange(len(rows)), dense.span.dropped)
     if singular == "minnorm":

@@ -33,6 +33,7 @@ class Dense:
     owners: list  # the term of the formula that each column of x is from
     has_target: bool = True
     jitter: int | None = None  # the seed, if the values have been moved
+    dependent: tuple = ()  # see `span`
     memo: dict = field(default_factory=dict, init=False)
 
     @property
@@ -90,16 +91,25 @@ class Dense:
     def _arithmetic(self):
         return _arithmetic_rounding(self.x, 0.0, self.w)
 
-    def span_of(self, rows=slice(None), columns=slice(None)):
+    def span_of(self, rows=slice(None), columns=slice(None), skipped=()):
         """The span of some columns of the weighted design, on some rows."""
         weighted = self.root_w[:, None] * self.design
         doubt = JITTER if self.jitter is not None and self.has_float32 else 0.0
         noise = lengths(self._rounding_of(rows)[:, columns])
-        return Span(weighted[rows][:, columns], noise, doubt, self.has_light_rows and not self.model.family)
+        return Span(
+            weighted[rows][:, columns], noise, doubt, self.has_light_rows and not self.model.family, skipped
+        )
 
     @cached_property
     def span(self):
-        return self.span_of()
+        """The later column of each dependency is dropped, unless the `dependent` ones serve as well."""
+        span = self.span_of()
+        if self.dependent:
+            other = self.span_of(
+                skipped=self.z.shape[1] + np.flatnonzero(np.isin(self.names, self.dependent))
+            )
+            return other if other.rank == span.rank else span
+        return span
 
     @cached_property
     def z_span(self):
@@ -169,10 +179,6 @@ class Dense:
             names=[self.names[j] for j in columns],
             owners=[self.owners[j] for j in columns],
         )
-
-    def with_last(self, names):
-        """The same model with some columns of x moved to the end."""
-        return self.with_columns(np.argsort([name in names for name in self.names], kind="stable"))
 
     def with_rows(self, rows):
         """The model of some of the used rows, with the same columns."""

@@ -53,13 +53,13 @@ class Span:
     """Goes through the columns in order, and keeps each that the earlier ones do not explain.
 
     `matrix[:, kept]` is `q @ r`. `noise` is the length of the rounding error that each column can carry.
-    `doubt` is explained under `combinations`.
+    `doubt` is explained under `combinations`. The `skipped` columns are never kept.
     """
 
-    def __init__(self, matrix, noise, doubt=0.0, has_light_rows=False):
+    def __init__(self, matrix, noise, doubt=0.0, has_light_rows=False, skipped=()):
         self.doubt = doubt
         self.matrix, self.noise = matrix, np.maximum(noise, 1e-140)  # a column of zeros has none
-        kept = np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise))
+        kept = np.setdiff1d(np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise)), skipped)
         order = np.argsort(-lengths((matrix / self.noise).T))  # so that very light rows keep their digits
         qr = _careful_qr if has_light_rows else np.linalg.qr
         while True:
