@@ -101,7 +101,11 @@ class Review:
             for each in rest
             if each.kind not in ("influential_row", "identifier") or gone.isdisjoint(each.columns)
         ]
-        return [*first, *leaks, *serial(honest), *grouped_rows(honest), *rest]
+        alike = [
+            each._replace(headline=f"Without the leak, {each.headline[0].lower()}{each.headline[1:]}")
+            for each in (*serial(honest), *grouped_rows(honest))
+        ]
+        return [*first, *leaks, *alike, *rest]
 
     @contextmanager
     def _working(self) -> Iterator[None]:

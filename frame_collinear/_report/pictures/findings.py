@@ -147,7 +147,8 @@ def rows_lost(finding: Finding, subject: Subject) -> Iterator[Picture]:
 
 def serial(finding: Finding, subject: Subject) -> Iterator[Picture]:
     """The errors in their order. A panel has many series, so there each is set against the one before."""
-    evidence = subject.examined.evidence
+    without_leaks = [step.after for step in subject.recipe.steps if step.action == "leak"]
+    evidence = [subject.examined, *without_leaks][-1].evidence
     series = evidence.once(find_series)
     if series is None or not finding.problem:
         return
@@ -216,7 +217,7 @@ def penalty_needed(finding: Finding, subject: Subject) -> Iterator[Picture]:
 def influential_row(finding: Finding, subject: Subject) -> Iterator[Picture]:
     """The columns whose dependency one row decides. A mere sample of the frame may lack that row."""
     sample, columns = subject.examined.sample, finding.columns
-    if len(sample.used) == sample.frame_rows and set(columns) <= set(subject.examined.evidence.numeric):
+    if sample.is_whole and len(columns) > 1 and set(columns) <= set(subject.examined.evidence.numeric):
         for picture in _one_against_others(subject.examined, columns[-1], columns[:-1]):
             yield picture._replace(caption="Each dot is a row. Look for the one that stands apart.")
 
