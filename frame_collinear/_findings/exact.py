@@ -171,7 +171,7 @@ def _describe(part: Problem, evidence: Evidence) -> Finding:
     gone = [columns[i] for i in redundant(part, np.zeros(len(columns)))]
     left = [name for name in columns if name not in gone]
 
-    if rests_on_few_rows(part) or (many_levelled(part) and not gone):
+    if (terms.levels and rests_on_few_rows(part)) or (many_levelled(part) and not gone):
         headline = f"Some {'rare ' if rests_on_few_rows(part) else ''}levels of {who} mark the same rows."
         return finding._replace(
             problem=False, headline=headline, detail="Only those levels' effects are in doubt."

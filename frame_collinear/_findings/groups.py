@@ -63,7 +63,13 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
 
 def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:
     if name in sample.numbers:
-        return is_numbered_label(name, sample, y)
+        values = sample.numbers[name]
+        # A target that only rises or falls with a number was rather computed from it.
+        steps = np.diff(y[np.isfinite(y)][np.argsort(values[np.isfinite(y)], kind="stable")])
+        is_listed = is_in_runs(values) and sample.levels(name).max() + 1 >= MANY_LEVELS
+        return bool(
+            is_listed and np.count_nonzero(np.diff(np.sign(steps[steps != 0]))) >= FEW_GROUPS
+        ) or is_numbered_label(name, sample, y)
     levels = sample.codes[name].max() + 1
     return levels >= MANY_LEVELS or (levels >= LEAST_KEYS and is_in_runs(sample.codes[name]))
 

@@ -30,7 +30,7 @@ _ROW_WORDS = {
     *SUBJECT_WORDS,
     *_DOUBTFUL_WORDS,
 }
-_ROW_LABELS = {"rownames", "row.names"}  # what R calls them, whatever their values
+ROW_LABELS = {"rownames", "row.names"}  # what R calls them, whatever their values
 
 
 def counts_rows(values: Floats, rows: int) -> bool:
@@ -61,7 +61,7 @@ def find_identifiers(sample: Sample, columns: Sequence[Name], target: Floats | N
 def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     present = np.isfinite(sample.numbers[name])
     values = sample.numbers[name][present]
-    if str(name).strip().lower() in _ROW_LABELS:
+    if str(name).strip().lower() in ROW_LABELS:
         return True
     if len(values) < 3 or (values[:16] % 1).any() or (values % 1).any() or is_named_like_time(name):
         return False
@@ -72,7 +72,7 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     if distinct < len(values) and (is_key or not is_serial):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key
     is_counter = is_serial or counts_rows(values, sample.frame_rows)
-    if is_counter and is_named_like_a_unit(name):
+    if (is_counter or len(values) >= LEAST_ROWS) and is_named_like_a_unit(name):
         return True
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:

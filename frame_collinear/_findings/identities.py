@@ -199,25 +199,6 @@ def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | No
     return None
 
 
-def holds_as_shares(result: Columns, others: Columns) -> Identity | None:
-    """Find the one column of `result` as one of some shares that nearly add up to 1 or to 100."""
-    y, x = result.values[0], others.values
-    if len(others.names) < 2 or y.min() < 0:
-        return None
-    parts, fitted = select_parts(y, x)
-    parts = parts[np.abs(fitted + 1) < 0.5]
-    total = y + x[parts].sum(axis=0)
-    whole = 100.0 if total.mean() > 10 else 1.0
-    if (
-        len(parts) < 2
-        or x[parts].min() < 0
-        or abs(total.mean() / whole - 1) > 0.02
-        or total.var() > SMALL_SHARE * y.var()
-    ):
-        return None
-    return _identity(result, others, parts, -np.ones(len(parts)), whole, "as shares of one whole")
-
-
 def _identity(
     result: Columns, others: Columns, parts: Ints, coefficients: Floats, constant: float, how: str
 ) -> Identity:

@@ -74,7 +74,7 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
         contrast = "a contrast of " if group.pivot_terms > 1 else ""
         who_explains = "This explains" if equation else "The others explain"
         sentences.append(f"{who_explains} {percent(group.r2)} of the variance of {contrast}{pivot}.")
-        if 2 / (1 - group.r2 + 1e-300) < vifs.max():
+        if 2 / (1 - group.r2 + 1e-300) < vifs.max() and group.r2 < 0.99:
             sentences[-1] = f"{sentences[-1][:-1]}, and the model's other terms much of the rest."
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     sentences.append(f"Standard errors are {widths} times those of unrelated columns.")

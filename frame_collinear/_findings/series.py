@@ -13,6 +13,7 @@ from .finding import Evidence, Finding
 from .order import (
     DRIFTS,
     FEW_TURNS,
+    LEAST_TIMES,
     MOST_COLUMNS,
     TURNS,
     Order,
@@ -78,6 +79,8 @@ def find_series(evidence: Evidence) -> Series | None:
     is_panel = autocorrelation and order.unit is not None
     if is_panel and np.mean(order.differences(sample.terms[problem.target]) != 0) < HARDLY_EVER:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
+    if is_panel and _is_only_a_level(order, evidence.once(residuals)):
+        return series._replace(grouping=order.unit)
     if order.time is None and (is_sorted_by_class(evidence) or is_sorted_by_a_time_as_target(evidence)):
         return None
     least_turns = FEW_TURNS if autocorrelation >= DRIFTS else TURNS
@@ -90,6 +93,16 @@ def find_series(evidence: Evidence) -> Series | None:
     if sorted_by and (grouping is None or sorted_by != [grouping]):
         return None
     return series._replace(drifting=[], grouping=grouping)
+
+
+def _is_only_a_level(order: Order, errors: Floats) -> bool:
+    """Whether a panel's errors are alike only because each unit has a level of its own."""
+    assert order.units is not None
+    units = len(np.unique(order.units[order.later]))
+    steps = len(order.later) / units
+    # Taking out a unit's mean gives independent errors an autocorrelation of about -1 / steps.
+    left = order.autocorrelation(order.within(errors)) + 1 / steps
+    return units >= LEAST_CLUSTERS and steps >= LEAST_TIMES - 1 and left < SERIAL / 3
 
 
 def serial(evidence: Evidence) -> Iterator[Finding]:

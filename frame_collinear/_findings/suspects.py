@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints, Name
-from .._wording import figure
+from .._wording import figure, names
 from .finding import Evidence
-from .identities import select_parts
+from .identities import SMALL_SHARE, select_parts
 from .labels import ROWS_A_LEVEL
 from .naming import is_named_like_a_duration, is_named_like_an_event, is_named_like_weights
 from .nesting import MANY_LEVELS
@@ -31,9 +31,9 @@ MOST_SWITCHES = 2  # of a two-valued target along the rows, for it to mark one p
 
 
 class Suspect(NamedTuple):
-    """A column that may be a leak, and the clause that asks about it."""
+    """Columns that may be a leak, and the clause that asks about them."""
 
-    column: Name  # to measure the model without; None if that would say little
+    columns: list[Name]  # to measure the model without; none if that would say little
     clause: str
 
 
@@ -45,8 +45,10 @@ def _used(evidence: Evidence) -> tuple[Floats, dict[Name, Floats]]:
 
 
 def suspected_leak(evidence: Evidence) -> Suspect | None:
-    """The first column that shows one of the signs of a leak."""
-    return _follow_up(evidence) or _near_copy(evidence) or _total_with_the_target(evidence)
+    """The first columns that show one of the signs of a leak."""
+    return (
+        _follow_up(evidence) or _near_copy(evidence) or _shares(evidence) or _total_with_the_target(evidence)
+    )
 
 
 def _near_copy(evidence: Evidence) -> Suspect | None:
@@ -60,11 +62,11 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
     for name, x in columns.items():
         if not is_timed and np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not tells_the_time(name, x):
             return Suspect(
-                name, f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
+                [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )
         if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > OFTEN_EQUAL:
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
-            return Suspect(name, f"check that {name}, which {equals}, is known beforehand")
+            return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
     return None
 
 
@@ -83,7 +85,7 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
         parts, weights = select_parts(x[i], others)
         clause = f"check that {name} is no total or index that includes {evidence.target}"
         if _adds_up(x[i], others, parts, weights):
-            return Suspect(name, clause)
+            return Suspect([name], clause)
         if len(parts) < 2 or parts[0] != 0 or not 0 < weights.max() < EVEN * weights.min():
             continue
         if len(parts) == 2 and abs(weights.mean() - 1) > 0.1:  # two like weights are often chance
@@ -94,8 +96,30 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
             and left < NEEDS_IT * unexplained(x[i], others[parts[1:]]).var()
         ):
             # Further totals may hold it too, so the error without this one alone would mislead.
-            return Suspect(None, clause)
+            return Suspect([], clause)
     return None
+
+
+def _shares(evidence: Evidence) -> Suspect | None:
+    """Columns that, with the target, nearly add up to 1 or to 100."""
+    y, columns = _used(evidence)
+    if len(columns) < 2 or y.min() < 0 or y.max() > 100 or is_two_valued(evidence):
+        return None
+    x = np.array(list(columns.values()))
+    parts, weights = select_parts(y, x)
+    parts = parts[np.abs(weights + 1) < 0.5]
+    total = y + x[parts].sum(axis=0)
+    whole = 100 if total.mean() > 10 else 1
+    if (
+        len(parts) < 2
+        or x[parts].min() < 0
+        or abs(total.mean() / whole - 1) > 0.02
+        or total.var() > SMALL_SHARE * y.var()
+    ):
+        return None
+    found = [list(columns)[i] for i in parts]
+    adds_up = f"add up with {evidence.target} to about {whole}"
+    return Suspect(found, f"check that {names(found, 4)}, which {adds_up}, are known beforehand")
 
 
 def _adds_up(total: Floats, others: Floats, parts: Ints, weights: Floats) -> bool:
@@ -111,7 +135,7 @@ def _follow_up(evidence: Evidence) -> Suspect | None:
     if is_two_valued(evidence) and is_named_like_an_event(evidence.target):
         for name in filter(is_named_like_a_duration, evidence.numeric):
             return Suspect(
-                name, f"if {name} is the time until the event, it is a leak, and a survival model is needed"
+                [name], f"if {name} is the time until the event, it is a leak, and a survival model is needed"
             )
     return None
 
@@ -143,7 +167,7 @@ def mixed_scales(evidence: Evidence) -> str:
         if typical and max(typical) > OTHER_SCALE * min(typical):
             return (
                 f"{evidence.target} is typically {figure(min(typical))} in one level of {name} and "
-                f"{figure(max(typical))} in another, so one error means little: model each level apart"
+                f"{figure(max(typical))} in another, so take logarithms, or model each level apart"
             )
     return ""
 
@@ -163,5 +187,6 @@ def unused_weights(evidence: Evidence) -> str:
     """A predictor that is named like a frequency or a sampling weight."""
     for name in filter(is_named_like_weights, evidence.numeric):
         if np.nanmin(evidence.sample.numbers[name]) >= 0:
-            return f"if {name} says how many cases a row stands for, pass it as weights={name!r}"
+            counts = f"if {name} says how many cases a row stands for"
+            return f"{counts}, these figures do not hold: pass it as weights={name!r}"
     return ""

@@ -12,7 +12,6 @@ from .finding import Evidence, Finding
 from .identities import (
     Columns,
     Identity,
-    holds_as_shares,
     holds_but_for_a_remainder,
     holds_but_for_slips,
     holds_to_rounding,
@@ -183,7 +182,7 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
         searches.reverse()
     identity = searches[0](result, others) or searches[1](result, others)
-    linear = identity or holds_but_for_slips(result, others) or holds_as_shares(result, others)
+    linear = identity or holds_but_for_slips(result, others)
     if linear is not None and (linear.coefficients == np.round(linear.coefficients)).all():
         return linear
     # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.

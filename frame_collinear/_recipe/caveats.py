@@ -14,7 +14,7 @@ from .._findings.omissions import MANY_LOST
 from .._findings.settling import is_two_valued
 from .._findings.target import find_leak
 from .._types import Name
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .far_row import about_far_rows
 from .fitting import two_values
 from .plan import Recipe
@@ -41,7 +41,8 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], outlook: str) -> list[str]
             *_about_the_skill(recipe, skill),
             outlook,
         ]
-        clauses.append(suspects.unused_weights(evidence) if recipe.end.spec.weights is None else "")
+        if recipe.end.spec.weights is None and (weights := suspects.unused_weights(evidence)):
+            clauses = [weights, clauses[0]]  # the other figures may then be of cells, and not of cases
     return list(
         filter(
             None,
@@ -73,11 +74,11 @@ def _about_a_leak(recipe: Recipe, skill: float, noted: Finding | None) -> str:
         return f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
     evidence = recipe.before_logistic.evidence
     if noted is not None:
-        return noted.brief + _without(recipe, noted.columns[0])
+        return noted.brief + _without(recipe, noted.columns)
     if clause := suspects.one_period(evidence):
         return clause
     if suspect := suspects.suspected_leak(evidence):
-        return suspect.clause + _without(recipe, suspect.column)
+        return suspect.clause + _without(recipe, suspect.columns)
     # Beside the mean of its past, any forecast of a series that drifts looks nearly perfect.
     if skill > (NEARLY_PERFECT if end.spec.time is None else NEARLY_PERFECT_FORECAST):
         return f"the fit is nearly perfect, so check that no column was computed from {end.target}"
@@ -88,14 +89,14 @@ def _about_a_leak(recipe: Recipe, skill: float, noted: Finding | None) -> str:
     return ""
 
 
-def _without(recipe: Recipe, column: Name) -> str:
-    """The typical error of the last model without one column, as a remark in brackets."""
+def _without(recipe: Recipe, columns: Sequence[Name]) -> str:
+    """The typical error of the last model without some columns, as a remark in brackets."""
+    if not columns or recipe.start.spec.family or not set(columns).issubset(recipe.end.predictors):
+        return ""
     with suppress(CollinError):
-        if column in recipe.end.predictors and not recipe.start.spec.family:
-            error = recipe.end.without([column]).squared_error(recipe.steps[-1].measured.lam)
-            return (
-                f" (without it the typical error is {figure(np.sqrt(error))})" if np.isfinite(error) else ""
-            )
+        error = recipe.end.without(columns).squared_error(recipe.steps[-1].measured.lam)
+        if np.isfinite(error):
+            return f" (without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(error))})"
     return ""
 
 
@@ -116,7 +117,9 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
     target, evidence = recipe.end.target, recipe.before_logistic.evidence
     if skill < LITTLE_SKILL:
         how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
-        yield f"the model predicts {target} {how} than its mean does"
+        is_tuned = honest_error(recipe) > recipe.steps[-1].measured.error and skill >= 0.01
+        allowing = ", allowing for the choice of lambda" if is_tuned else ""
+        yield f"the model predicts {target} {how} than its mean does{allowing}"
     sample, problem = evidence.sample, evidence.problem
     if is_two_valued(evidence) and sample.used.sum() == problem.rows:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
@@ -126,13 +129,15 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
 
 def _skill(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
+    return np.nan if recipe.start.spec.family else 1 - honest_error(recipe) / error_of_the_mean(recipe)
+
+
+def honest_error(recipe: Recipe) -> float:
+    """The last error, or the larger one that allows for the choice of its lambda, if that is known."""
     last = recipe.steps[-1]
-    if recipe.start.spec.family:
-        return np.nan
-    error = last.measured.error
     if last.after is recipe.before_logistic and last.measured.lam > 0:
-        error = float(np.fmax(error, last.after.nested_error))
-    return 1 - error / error_of_the_mean(recipe)
+        return float(np.fmax(last.measured.error, last.after.nested_error))
+    return last.measured.error
 
 
 def error_of_the_mean(recipe: Recipe) -> float:

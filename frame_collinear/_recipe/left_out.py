@@ -11,7 +11,7 @@ from .._design import messages
 from .._design.messages import Reason
 from .._engine.reading import Reading
 from .._findings.finding import Marked
-from .._findings.identifiers import LEAST_KEYS, find_identifiers
+from .._findings.identifiers import LEAST_KEYS, ROW_LABELS, find_identifiers
 from .._findings.labels import ROWS_A_LEVEL, cannot_be_a_term
 from .._findings.naming import is_named_like_a_subject
 from .._findings.nesting import MANY_LEVELS
@@ -85,6 +85,8 @@ def sampled_target(widest: Candidate) -> Floats:
 def _names_subjects(name: Name, widest: Candidate, y: Floats | None) -> bool:
     """Whether a text column is called like "subject", and has many levels or swallows another column."""
     sample = widest.sample
+    if str(name).strip().lower() in ROW_LABELS:
+        return True
     if name not in sample.codes or not is_named_like_a_subject(name):
         return False
     return sample.codes[name].max() + 1 >= LEAST_KEYS or cannot_be_a_term(name, sample, widest.predictors, y)

@@ -204,4 +204,5 @@ def _cost_of_pruning(recipe: Recipe) -> str:
         return ""
     which = counted(len(columns), "column") if len(columns) > 3 else names(columns)
     limit = sound.brief.thresholds.max_vif
-    return f"prune(max_vif={limit:g}) would drop {which}. That {effect(before, after, 0.0)}."
+    instead = "Instead of the last steps, " if len(recipe.steps) > recipe.repaired + 1 else ""
+    return f"{instead}prune(max_vif={limit:g}) would drop {which}. That {effect(before, after, 0.0)}."

@@ -11,7 +11,7 @@ from .._findings.finding import Finding
 from .._findings.target import constant_target, find_leak
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
-from .caveats import caveats
+from .caveats import caveats, honest_error
 from .edits import Drop
 from .fitting import why_no_plain_error
 from .plan import Recipe
@@ -210,7 +210,10 @@ def _result(recipe: Recipe) -> str:
     if recipe.repaired or len(recipe.steps) == 1:
         if last.after.spec.family or not np.isfinite(last.measured.error):
             return ""
-        return f", which leaves a typical error of {figure(np.sqrt(last.measured.error))}"
+        text = f", which leaves a typical error of {figure(np.sqrt(last.measured.error))}"
+        if (honest := honest_error(recipe)) > last.measured.error * (1 + 2 * margin(last.after.rows)):
+            text += f" ({figure(np.sqrt(honest))} allowing for the choice of lambda)"
+        return text
     if last.after.separating and last.after is sound.after:
         return ""
     if last.action == "ridge" and last.after.spec.family == sound.after.spec.family:

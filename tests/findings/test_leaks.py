@@ -210,12 +210,6 @@ CULPRITS = {
         {"la"},
     ),
     "the target times a dummy": (lambda d: d.assign(late=d.index >= 300).eval("slope = y * late"), {"slope"}),
-    "shares that nearly add up to 100": (
-        lambda d: (100 * d[["a", "b", "y"]].div(d.a + d.b + d.y + d.c / 40, axis=0)).assign(
-            c=d.c[::-1].values
-        ),
-        {"a", "b"},
-    ),
     "a column times a target of 0 and 1": (lambda d: d.assign(y=1 * (d.y > 11)).eval("ya = y * a"), {"ya"}),
     "the change of the target, beside its lag": (
         lambda d: d.assign(y=d.y.cumsum(), lag=d.y.cumsum().shift(), step=d.y),

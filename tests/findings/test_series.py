@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 from benchmarks import conclusions
 from tests.data import independent
@@ -135,3 +136,14 @@ def test_rows_that_are_sorted_by_a_duration_as_the_target_are_no_series():
     report = frame.collin.report("time")
     assert findings(report, "serial") == []
     assert "time" not in actions(report)
+
+
+@pytest.mark.parametrize(("carried", "severity"), [(0.0, "note"), (0.7, "problem")])
+def test_a_panel_is_a_series_only_if_its_errors_are_alike_beyond_each_units_level(carried, severity):
+    frame = independent(600, "xe").assign(firm=np.arange(600) // 10, year=2000 + np.arange(600) % 10)
+    errors = frame.groupby("firm").e.transform(lambda e: signal.lfilter([1], [1, -carried], e))
+    report = (
+        frame.assign(y=frame.x + 2 * np.sin(2.5 * frame.firm) + errors).drop(columns="e").collin.report("y")
+    )
+    assert [own for own, _ in findings(report, "serial")] == [severity]
+    assert ("time" in actions(report)) == bool(carried)

@@ -17,6 +17,9 @@ SIGNS = {
         c=d.a + d.b + 0.9 * d.e + d.c / 7, y=d.e
     ),
     "check that c, which equals y in 6": lambda d: d.assign(c=d.y.mask(np.arange(ROWS) % 3 == 0, d.c)),
+    "a and b, which add up with y to about 100, are known beforehand (without them": lambda d: d.assign(
+        a=30 + 5 * d.a, b=40 + 5 * d.b, y=29 - 5 * d.a - 5 * d.b + d.e / 2
+    ),
     "model each level apart": lambda d: d.assign(
         unit=np.where(d.c > 0, "count", "rate"), y=d.y * 1e6 ** (d.c > 0)
     ),
