@@ -18,7 +18,7 @@ from .naming import is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
 from .sample_fits import residuals
-from .series import FEW_GROUPS, find_series
+from .series import FEW_GROUPS, Series, find_series
 
 # With fewer rows on average, nearly every row stands alone.
 ROWS_A_GROUP = 1.1
@@ -118,9 +118,30 @@ def _intraclass(codes: Ints, errors: Floats) -> float:
 def grouped_rows(evidence: Evidence) -> Iterator[Finding]:
     """Note that the rows of one group have like errors, unless the finding on their order says so."""
     groups, series = evidence.once(find_groups_of_rows), evidence.once(find_series)
-    if groups is None or (series is not None and series.is_serial and series.order.unit == groups.key):
+    if groups is None:
+        if series is not None and series.grouping is not None and evidence.problem.setting.folds is None:
+            yield _about_neighbours(series)
+        return
+    if series is not None and series.is_serial and series.order.unit == groups.key:
         return
     key, size = groups.key, min(groups.correlation, 0.99)
     headline = f"Rows with the same {key} have like errors (correlation {size:.2f})."
     detail = f"For tests, use cluster={key!r}. To judge predictions for a new {key}, pass groups={key!r}."
+    if key in evidence.numeric:
+        detail = (
+            f"If {key} is a quantity, its effect is no straight line. If it is a label, pass groups={key!r}."
+        )
     yield Finding("serial", False, [key], headline, detail)
+
+
+def _about_neighbours(series: Series) -> Finding:
+    """Describe like errors that neighbours share within a group, although the group as a whole does not."""
+    key, size = series.grouping, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
+    if series.order.time is None:
+        detail = "Listing like rows together can cause that. But if they are in time order, pass time=."
+        brief = "neighbouring rows have like errors, which matters if they are in time order"
+    else:
+        detail = f"The effect of {series.order.time} may be curved. For tests, use cluster={key!r}."
+        brief = f"the errors follow a pattern along {series.order.time}, so ordinary p-values are too good"
+    headline = f"Neighbouring rows have like errors ({size}), within each {key}."
+    return Finding("serial", False, [key], headline, detail, brief=brief)

@@ -13,7 +13,17 @@ _AMOUNT_WORDS = {"count", "per", "total", "avg", "mean"}  # "step_count" and "pa
 # A key keeps its meaning when it repeats, and as a part of a longer name, such as "school_id".
 _KEY_WORDS = {"id", "idno", "ids", "uid", "uuid", "identifier"}
 # These name a key only when they stand alone: "patient" is one, and "patient_age" is not.
-SUBJECT_WORDS = {"subject", "subj", "patient", "respondent", "participant", "person", "nr", "rownames"}
+SUBJECT_WORDS = {
+    "subject",
+    "subj",
+    "patient",
+    "respondent",
+    "student",
+    "participant",
+    "person",
+    "nr",
+    "rownames",
+}
 _EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
 _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _QUANTITY = re.compile(

@@ -94,4 +94,12 @@ def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
         f"That is nesting: the many levels of {names(fine, 3)} leave only the variation within a level to "
         "estimate from, so read such coefficients with care."
     )
-    return Finding("near", False, problem.terms.sources(*vifs), headline, detail)
+    brief = f"{names(inflated, 3)} {verb(inflated, 'varies', 'vary')} little within {names(fine, 2)}"
+    return Finding(
+        "near",
+        False,
+        problem.terms.sources(*vifs),
+        headline,
+        detail,
+        brief=f"{brief}, which makes the estimates imprecise",
+    )

@@ -10,6 +10,7 @@ from .._diagnostics.near_groups import crowded
 from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding
+from .naming import SUBJECT_WORDS, is_named_like_elapsed_time, words_of
 from .order import (
     DRIFTS,
     FEW_TURNS,
@@ -79,7 +80,7 @@ def find_series(evidence: Evidence) -> Series | None:
     is_panel = autocorrelation and order.unit is not None
     if is_panel and np.mean(order.differences(sample.terms[problem.target]) != 0) < HARDLY_EVER:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
-    if is_panel and _is_only_a_level(order, evidence.once(residuals)):
+    if is_panel and (_follows_subjects(order, evidence) or _is_only_a_level(order, evidence.once(residuals))):
         return series._replace(grouping=order.unit)
     if order.time is None and (is_sorted_by_class(evidence) or is_sorted_by_a_time_as_target(evidence)):
         return None
@@ -95,6 +96,12 @@ def find_series(evidence: Evidence) -> Series | None:
     return series._replace(drifting=[], grouping=grouping)
 
 
+def _follows_subjects(order: Order, evidence: Evidence) -> bool:
+    """Whether each unit is a subject with a clock of its own. It is then new subjects that get predicted."""
+    is_named = words_of(order.unit) <= SUBJECT_WORDS and is_named_like_elapsed_time(order.time)
+    return is_named and evidence.problem.setting.time is None and order.unit not in evidence.columns
+
+
 def _is_only_a_level(order: Order, errors: Floats) -> bool:
     """Whether a panel's errors are alike only because each unit has a level of its own."""
     assert order.units is not None
@@ -106,19 +113,11 @@ def _is_only_a_level(order: Order, errors: Floats) -> bool:
 
 
 def serial(evidence: Evidence) -> Iterator[Finding]:
-    """Report that neighbouring rows have like errors."""
+    """Report that neighbouring rows have like errors. If they come in groups, `grouped_rows` does so."""
     series, setting = evidence.once(find_series), evidence.problem.setting
-    if series is None or not series.autocorrelation:
+    if series is None or not series.autocorrelation or series.grouping is not None:
         return
     order, size = series.order, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
-    if series.grouping is not None:
-        # Enough groups get a finding of their own.
-        if setting.folds is None and evidence.sample.levels(series.grouping).max() + 1 < FEW_GROUPS:
-            headline = f"Neighbouring rows have like errors ({size}), within each {series.grouping}."
-            detail = "Listing like rows together can cause that. But if they are in time order, pass time=."
-            brief = "neighbouring rows have like errors, which matters if they are in time order"
-            yield Finding("serial", False, [series.grouping], headline, detail, brief=brief)
-        return
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
     if not series.is_serial:
         detail = "The error is too good if they are in time order or in batches. Then pass time= or groups=."
@@ -185,7 +184,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         if explains:
             brief = f"the effects of {names(columns, 3)} may come from drift alone"
         else:
-            how = "mainly" if in_differences <= 3 * limit else "partly"
+            how = "mainly" if in_differences <= limit else "partly"
             brief = f"columns are tied {how} because they drift {along}"
         condition = ", if the rows are in time order," if order.time is None else ""
         advice = (

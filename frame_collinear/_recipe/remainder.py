@@ -31,6 +31,7 @@ from .plan import Recipe
 from .step import effect, margin
 
 LEVEL = 0.05
+ERRATIC = 1.5  # times the error of the mean; useless columns alone seldom cost so much
 IN_DOUBT = 4.0  # the VIF that doubles a standard error
 MOST_TERMS = 200  # with more, the cost of pruning is slow to measure, and is left to `Report.advice`
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
@@ -84,7 +85,13 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
     yield from _about_the_weights(recipe)
     if not recipe.has_fit or not left.groups:
         return
-    if not end.separating and not crowded(end.problem):
+    # A fit that predicts worse than the mean rests on a few rows, and its p-values are not to be believed.
+    is_erratic = (
+        not end.spec.family
+        and end.spec.time is None
+        and end.unpenalised.error > ERRATIC * end.error_of_the_mean
+    )
+    if not end.separating and not crowded(end.problem) and not is_erratic:
         exact_ones = [set(each.columns) for each in left.exact]
         for group in [each for each in left.groups if set(each.columns) not in exact_ones][:MOST_GROUPS]:
             with suppress(CollinError):

@@ -62,7 +62,7 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outloo
         each
         for each in findings
         if not (each.problem or _is_mended_identifier(each, recipe))
-        and (each.kind != "exact" or staying.issuperset(each.columns))
+        and (each.kind not in DEPENDENCE or staying.issuperset(each.columns))
     ]
     action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, outlook)[:MOST_CAVEATS])
     if action:
@@ -126,7 +126,7 @@ def _joined(clauses: list[str]) -> str:
 
 def _all_clear(findings: Sequence[Finding]) -> str:
     if any(each.kind in DEPENDENCE for each in findings):
-        return "the only dependence is of a harmless kind (see the notes)"
+        return "the only dependence comes from the levels of categoricals, and leaves predictions alone"
     if any(each.kind == "not_checked" for each in findings):
         return "no collinearity problem among the columns that were examined"
     return "no collinearity problem"
