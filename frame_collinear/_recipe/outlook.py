@@ -47,8 +47,12 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
         return None
     key = groups.key
     ratio, figures = _measured(recipe, recipe.end.after([], groups=key))
-    if not ratio > WORSE_FOR_GROUPS:
-        return Outlook(f"With each {key} held out whole, {figures}." if ratio > 0 else "")
+    if np.isnan(ratio):  # as when the key has gaps, whose rows cannot be held out with any group
+        return Outlook(
+            clause=f"rows with the same {key} are alike, so the error may be too good for a new one"
+        )
+    if ratio <= WORSE_FOR_GROUPS:
+        return Outlook(f"With each {key} held out whole, {figures}.")
     return Outlook(
         f"For a new {key}, {figures}. To choose a model for that, pass groups={key!r}.",
         f"rows with the same {key} are alike, so for a new one {figures}",

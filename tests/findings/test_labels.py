@@ -122,3 +122,9 @@ def test_bands_that_mostly_look_like_numbers_are_a_categorical(each):
     report = each.make(frame).collin.report("y")
     assert findings(report, "not_checked") == []
     assert steps(report)["terms"].tolist() == [5]
+
+
+def test_a_key_with_gaps_is_still_named_in_the_verdict():
+    frame = in_units("firm", 24, 5).astype({"firm": float})
+    frame.loc[[3, 50], "firm"] = np.nan
+    assert "rows with the same firm are alike" in frame.collin.report("y").verdict
