@@ -27,6 +27,9 @@ LOWER_TAIL, UPPER_TAIL = 15, 4
 NODES = 17
 # A real curve has one or two dips. Any beyond the lowest few are rounding.
 MOST_MINIMA = 4
+# Beside an outlier a dip can be so much lower than its sides that the interpolant places it too roughly. It
+# is then interpolated again, within this distance in log(lambda).
+STEEP, CLOSE = 1e3, 0.01
 # A relative difference that rounding can make.
 FLAT = 1e-12
 
@@ -72,11 +75,19 @@ def refine(evaluate: Callable[[Floats], Steps[Floats]], lams: Floats, values: Fl
     if not len(lams):
         return Minimum(np.nan, np.nan)
     best = Minimum(lams[values.argmin()], values.min())
-    if brackets := _brackets(lams, values):
+    brackets = _brackets(lams, values)
+    for is_last in (False, True):
+        if not brackets:
+            break
         nodes = np.array([(low + high) / 2 + _UNIT_NODES * (high - low) / 2 for low, high in brackets])
         heights = (yield from evaluate(np.exp(nodes.ravel()))).reshape(nodes.shape)
+        brackets = []
         for logs, own in zip(nodes, heights, strict=True):
-            best = min([best, *_turning_points(logs, own)], key=lambda each: each.value)
+            for point in _turning_points(logs, own):
+                if own.max() > STEEP * point.value and not is_last:
+                    brackets.append(np.log(point.lam) + np.array([-CLOSE, CLOSE]))
+                elif point.value < best.value:
+                    best = point
     for end in (-1, 0):
         if values[end] <= best.value * (1 + FLAT):
             return Minimum(lams[end], values[end])

@@ -323,6 +323,11 @@ FOUND = {
         Model("x0 + x1 + x* + C(h)", target="I(y - y2)", by="part"),
         (Call("ridge_path", {"penalty": "difference"}),),
     ),
+    "the bottom of a dip that is far lower than its sides": Case(
+        Data(58490, 20, 5, ("true_outlier",)),
+        Model("g + x0 + x*", by="part"),
+        (Call("prune_steps", {"max_vif": 2, "max_loss": 0.02}),),
+    ),
 }
 
 
