@@ -53,6 +53,8 @@ LEAST_GAIN = 1e-14
 DOUBTFUL_MOVE = 0.01
 # A row with under this share of the usual weight can stop the others after they have begun to look separated.
 LIGHT = 1e-4
+# Under this share of the usual weight, the rounding of the other rows can keep a row moving for ever.
+LOST_WEIGHT = 1e-10
 # Up to so many values the test for separation takes milliseconds, so it confirms every sign of it.
 ALWAYS_TESTED_CELLS = 20_000
 # A light weight is lowered by this factor at a time, which moves a row by about 2 in eta. The fit at a stage
@@ -319,10 +321,13 @@ class Solver:
 
     def _no_convergence(self, step: Floats) -> NoFitError:
         columns = self._movers(step)
-        cause = f"The fit of {target_name(self.observations.problem)!r} did not converge"
+        problem, light = self.observations.problem, ""
+        cause = f"The fit of {target_name(problem)!r} did not converge"
+        if (share := self.observations.survey.least_weight * problem.rows / problem.weight) < LOST_WEIGHT:
+            light = f" Some rows have {share:.0e} of the mean weight, which rounding can swamp: drop them."
         return NoFitError(
             f"{cause}; {listing(columns)} still moved. Look for extreme values there, leave those out, or "
-            "use ridge() with a larger lam.",
+            "use ridge() with a larger lam." + light,
             cause,
             columns,
         )

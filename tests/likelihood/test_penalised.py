@@ -188,3 +188,10 @@ def test_a_fit_that_does_not_converge_is_an_error(monkeypatch):
 def test_what_is_only_for_least_squares_is_refused(call, message):
     with pytest.raises(CollinError, match=message):
         call(drawn("poisson").collin.model("y", family="poisson"))
+
+
+def test_tiny_weights_are_named_if_a_fit_does_not_converge(monkeypatch):
+    monkeypatch.setattr(newton, "MOST_STEPS", 1)
+    frame = drawn("poisson").assign(w=lambda df: np.where(df.index < 3, 1e-13, 1.0))
+    with pytest.raises(CollinError, match=r"did not converge.*1e-13 of the mean weight"):
+        frame.collin.model("y", weights="w", family="poisson").ridge(lam=1)
