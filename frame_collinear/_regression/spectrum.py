@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 from .._cached import cached_property
 from .._core.linalg import RowSpectrum, lengths, svd
 from .._core.linear import LinearFit
+from .._core.predictors import ARITHMETIC_TOLERANCE
 from .._core.problem import Problem
 from .._core.scaling import divisors
 from .._errors import CollinError, listing
@@ -261,7 +262,11 @@ def _components(
         independent, expansion = design, None
 
     free = _free_part(design, form, x.tolerance * sizes)
-    penalised = independent if free is None else free.other_axes.T @ independent
+    penalised = independent
+    if free is not None:
+        penalised = free.other_axes.T @ independent
+        # Of a copy of a free term only rounding is left, and a weak component would give that a coefficient.
+        penalised[:, lengths(penalised) <= ARITHMETIC_TOLERANCE * lengths(independent)] = 0.0
     if expansion is None:
         axes, singular, right = svd(form.forward(penalised))
     else:

@@ -328,6 +328,16 @@ FOUND = {
         Model("g + x0 + x*", by="part"),
         (Call("prune_steps", {"max_vif": 2, "max_loss": 0.02}),),
     ),
+    "a copy of a free term has no coefficient": Case(
+        Data(267833, 29, 6, ("gaps", "shifted_copy")),
+        Model("x0 + x1 + x*", by="part"),
+        (Call("ridge_path", {"penalty": {"x0": 0}}),),
+    ),
+    "a target of zeros with an offset is not constant": Case(
+        Data(982791, 9, 4, ("dummy_of_a_level",)),
+        Model(target="hit", intercept=False, offset="log(pos)", by="part"),
+        (Call("loocv"),),
+    ),
 }
 
 

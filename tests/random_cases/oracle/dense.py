@@ -279,7 +279,7 @@ def dense(frame, model, target, with_target=True):
         w,
         offset,
         x_rounding + _arithmetic_rounding(x, 0.0, w),
-        y_rounding + _arithmetic_rounding(y, 0.0, w),
+        y_rounding + _arithmetic_rounding(y, 0.0 if model.family else np.abs(offset), w),
         encoding.names,
         encoding.owners,
         with_target,
