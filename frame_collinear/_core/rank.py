@@ -13,6 +13,7 @@ from .._cached import cached_property
 from .._types import Bools, Floats, Ints
 from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
 
+SPLIT_FIRST_FROM = 100  # terms; an SVD then costs more than the split that most callers need anyway
 LARGEST_PANEL = 128  # so many columns are decomposed at a time, at which BLAS is about at full speed
 LEAST_MISFIT = 1e-10  # an equation that holds to this share of its term's length is always good enough
 CANCELLING = 1e-14  # or to this share of the lengths that it adds up, which no arithmetic can better by much
@@ -65,6 +66,9 @@ class Rank:
             if np.linalg.norm(tolerance[:, None] * self._inverse) < 1:
                 self.value = columns
                 return
+            if columns >= SPLIT_FIRST_FROM and (basis := self._with_a_clear_gap()) is not None:
+                self.value, self.basis = len(basis.independent), basis
+                return
         elif rows:
             spectrum = row_spectrum(unit)
             if spectrum is not None and spectrum.singular[-1] > tolerance.max():
@@ -90,6 +94,20 @@ class Rank:
         # The first columns are barely independent, and so make a poor basis for the others.
         _, order = scipy.linalg.qr(noisy, mode="r", pivoting=True)
         return self._split(np.sort(order[: self.value]))[0]
+
+    def _with_a_clear_gap(self) -> Basis | None:
+        """The split that the diagonal suggests, if it proves the rank that an SVD would give.
+
+        In units of the noise, no singular value of the chosen terms is under one, and what they leave of the
+        others is shorter than one in all. So as many singular values are over one as terms are chosen.
+        """
+        tolerance = self._tolerance
+        chosen = np.flatnonzero(np.abs(self._unit.whole.diagonal()) > tolerance)
+        if not 0 < len(chosen) < len(tolerance):
+            return None
+        basis, misfit = self._split(chosen)
+        is_independent = np.linalg.norm(tolerance[chosen, None] * basis.inverse) < 1
+        return basis if is_independent and np.linalg.norm(misfit / tolerance[basis.dependent]) < 1 else None
 
     def _from_diagonal(self) -> Basis | None:
         """The same split from one decomposition, if the diagonal of a triangular root gives it away.

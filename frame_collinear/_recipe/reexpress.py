@@ -156,10 +156,8 @@ def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
     """Yield the pairs of inflated columns in like units that only have each other, the one to keep first."""
     evidence = before.evidence
     x, terms, numeric = evidence.problem.x, evidence.problem.terms, evidence.numeric
-    free = evidence.once(inflated_without_nesting)
-    if len(free) < 2:
+    if len(numeric) < 2:
         return
-    free = free.difference(evidence.once(find_derived), evidence.once(bases_in_use), in_doubt(evidence))
     places = terms.starts[[terms.columns.index(name) for name in numeric]]
     correlations = x.unit[:, places].T @ x.unit[:, places]
     has_one_partner = (np.square(correlations) >= RELATED).sum(axis=1) == 2  # the other is itself
@@ -169,7 +167,12 @@ def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:
         i, j = sorted(pair, key=lambda i: (numeric[i] not in before.fixed, x.means[places[i]]))
         ratio = SPREADS_IF_NAMED_ALIKE if are_named_alike(numeric[i], numeric[j]) else SPREADS
         is_same_unit = 1 / ratio < x.norms[places[i]] / x.norms[places[j]] < ratio
-        if is_same_unit and free.issuperset([numeric[i], numeric[j]]) and numeric[j] not in before.fixed:
+        if not is_same_unit or numeric[j] in before.fixed:
+            continue
+        free = evidence.once(inflated_without_nesting).difference(
+            evidence.once(find_derived), evidence.once(bases_in_use)
+        )
+        if {numeric[i], numeric[j]} <= free and in_doubt(evidence).isdisjoint([numeric[i], numeric[j]]):
             yield numeric[i], numeric[j]
 
 

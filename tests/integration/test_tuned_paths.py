@@ -7,6 +7,7 @@ that must run, and those that must not.
 import ast
 import sys
 import threading
+import warnings
 from collections import Counter
 from contextlib import contextmanager
 from functools import cache
@@ -261,3 +262,15 @@ def test_a_route_that_is_not_taken_fails_its_test():
         small.collin.vif()
     with pytest.raises(AssertionError, match="another route"), route(avoids=["factorize_directly"]):
         small.collin.vif()
+
+
+@pytest.mark.parametrize(("noise", "exact"), [(0.0, 6), (1e-9, 0)])
+def test_the_rank_of_many_terms_needs_no_svd(noise, exact):
+    frame = correlated(400, 120).drop(columns="y")
+    x, random = frame.to_numpy(), np.random.default_rng(0)
+    frame = frame.assign(a=x[:, 3] + x[:, 90], b=x[:, 7] - x[:, 8]) + noise * random.normal(size=(400, 122))
+    shortcut = {"takes": ["Rank._with_a_clear_gap"]} if exact else {}
+    with route(**shortcut, avoids=["Rank._from_diagonal"]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", CollinWarning)
+        vifs = frame.collin.vif()["vif"]
+    assert np.isinf(vifs).sum() == exact
