@@ -172,7 +172,12 @@ def _describe(part: Problem, evidence: Evidence) -> Finding:
     left = [name for name in columns if name not in gone]
 
     if (terms.levels and rests_on_few_rows(part)) or (many_levelled(part) and not gone):
-        headline = f"Some {'rare ' if rests_on_few_rows(part) else ''}levels of {who} mark the same rows."
+        labels = [name for name in columns if name in terms.levels]
+        who, how = (
+            names(labels, 7),
+            "mark the same rows" if labels == columns else "are tied to other columns",
+        )
+        headline = f"Some {'rare ' if rests_on_few_rows(part) else ''}levels of {who} {how}."
         return finding._replace(
             problem=False, headline=headline, detail="Only those levels' effects are in doubt."
         )

@@ -108,6 +108,8 @@ def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
         return bool(is_function)
     if x_is_coarser:
         return _is_cut(fine=y, coarse=x)
+    if len(y_values) == 2 and len(y) < MANY_ROWS:  # in so few rows, two classes by nature look cut too
+        return False
     by_x = np.argsort(x, kind="stable")
     return _is_cut(fine=x[by_x], coarse=y[by_x])
 

@@ -105,9 +105,10 @@ def _about_what_stays_exact(recipe: Recipe, notes: Sequence[Finding]) -> str:
     evidence = recipe.before_logistic.evidence
     if any(each.kind == "exact" and each.brief for each in notes) or crowded(evidence.problem):
         return ""
-    columns = [name for each in exact(evidence) if not each.problem for name in each.columns]
+    tied = (name for each in exact(evidence) if not each.problem for name in each.columns)
+    columns = [name for name in tied if name not in evidence.numeric]
     return (
-        f"some levels of {names(columns, 4)} mark the same rows, so those levels' effects cannot be read"
+        f"some levels of {names(columns, 4)} are tied exactly, so those levels' effects cannot be read"
         if columns
         else ""
     )

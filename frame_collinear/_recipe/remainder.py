@@ -11,6 +11,7 @@ from .._diagnostics.near_groups import NearGroup, crowded
 from .._diagnostics.vif import adjusted_vifs
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
+from .._findings.derived import find_derived
 from .._findings.exact import exact
 from .._findings.finding import Finding, without
 from .._findings.groups import find_groups_of_rows
@@ -175,7 +176,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
         return text
     if drifts and found.p_value < LEVEL:
         return f"{text} But they drift, and that alone can give such a p-value."
-    if drifts or not (found.weights and moves_as_one and np.isfinite(found.se)):
+    is_a_curve = not plain.evidence.once(find_derived).keys().isdisjoint(columns)  # which has no one slope
+    if drifts or is_a_curve or not (found.weights and moves_as_one and np.isfinite(found.se)):
         return text
     first, *others = found.weights
     moves = [f"{name} by {figure(found.weights[name], 2)}" for name in others]

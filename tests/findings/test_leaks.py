@@ -262,3 +262,10 @@ def test_a_leak_is_not_judged_on_the_few_rows_that_gaps_leave():
     report = frame.assign(speed=frame.x.where(frame.index < 20) ** 3).drop(columns="e").collin.report("y")
     assert actions(report) == ["sparse"]
     assert findings(report, "target_leak") == []
+
+
+def test_a_measurement_that_separates_two_small_classes_is_only_asked_about():
+    frame = independent(44, "ab").assign(y=lambda d: d.a > 0)
+    report = frame.collin.report("y")
+    assert findings(report, "target_leak") == [("note", {"a"})]
+    assert "leak" not in actions(report)
