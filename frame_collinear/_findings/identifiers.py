@@ -30,6 +30,7 @@ _ROW_WORDS = {
     *SUBJECT_WORDS,
     *_DOUBTFUL_WORDS,
 }
+_KIN = {"child", "kid", "mom", "mother", "family", "household"}  # counts of these have only a few values
 ROW_LABELS = {"rownames", "row.names"}  # what R calls them, whatever their values
 
 
@@ -68,6 +69,8 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     words, distinct = words_of(name), len(np.unique(values))
     is_key = is_named_like_a_key(name)
     is_row_number = bool(words & _ROW_WORDS) or not str(name).strip()
+    if len(words) == 1 and words <= _KIN and distinct >= max(len(values) / 3, 5 * LEAST_KEYS):
+        return True
     is_serial = _numbers_the_rows(values)
     if distinct < len(values) and (is_key or not is_serial):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 from .._wording import figure, names
 from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
@@ -17,7 +17,7 @@ from .nesting import MANY_LEVELS
 from .order import DRIFTS, MOST_COLUMNS
 from .restating import FEW_VALUES, LEAST_ROWS, tells_the_time
 from .sample_fits import unexplained
-from .settling import is_two_valued
+from .settling import LEAST_EVENTS, is_two_valued
 
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 OFTEN_EQUAL = 0.5  # likewise, the share of the rows in which a column equals the target
@@ -64,6 +64,10 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
             return Suspect(
                 [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )
+        if len(values) >= FEW_VALUES and _marks(x, y == 0):
+            return Suspect(
+                [name], f"check that {name}, which tells where {evidence.target} is 0, is known beforehand"
+            )
         if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > OFTEN_EQUAL:
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
             return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
@@ -98,6 +102,11 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
             # Further totals may hold it too, so the error without this one alone would mislead.
             return Suspect([], clause)
     return None
+
+
+def _marks(x: Floats, rows: Bools) -> bool:
+    """Whether a column has one value in some rows, and one other value in all the rest."""
+    return bool(LEAST_EVENTS <= rows.sum() < len(x) and np.ptp(x[rows]) == np.ptp(x[~rows]) == 0 < np.ptp(x))
 
 
 def _shares(evidence: Evidence) -> Suspect | None:

@@ -176,7 +176,9 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
     """Try a sum, and then a product or a ratio, which is a sum of logarithms."""
     result = _as_a_column(evidence.target, y)
     others = Columns.of(evidence.sample, evidence.numeric)
-    if single := _from_one_column(result, others):
+    # A product is zero wherever a factor is, and a logarithm is filled in there. The other rows show them.
+    rows = np.flatnonzero(y) if np.count_nonzero(y) >= max(len(y) / 5, 3 * FEW_VALUES) else np.arange(len(y))
+    if single := _from_one_column(result.on_rows(rows), others.on_rows(rows)):
         return single
     searches = [holds_to_rounding, holds_but_for_a_remainder]
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
@@ -187,8 +189,6 @@ def _computed_from(evidence: Evidence, y: Floats) -> Identity | None:
         return linear
     # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.
     curved = find_ratio(result, others)
-    # A product is zero wherever a factor is, so the other rows have to show it.
-    rows = np.flatnonzero(y) if np.count_nonzero(y) >= max(len(y) / 3, 3 * FEW_VALUES) else np.arange(len(y))
     for left, right in _logarithmic_forms(result.on_rows(rows), others.on_rows(rows)):
         curved = curved or holds_to_rounding(left, right)
     if not (linear or curved) and len(others.names) <= MOST_COLUMNS:
@@ -268,9 +268,11 @@ def _computed_among(identity: Identity, evidence: Evidence, y: Floats) -> Name:
 def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     """The other columns that the target and the parts of its leak give, such as the logarithm of a ratio."""
     sample, numeric = evidence.sample, evidence.numeric
+    y = sample.terms[evidence.problem.target][sample.used]
+    if is_two_valued(evidence):
+        return _other_dummies(evidence, y)
     if not leak.equation or len(leak.columns) > FEW_PARTS:
         return []
-    y = sample.terms[evidence.problem.target][sample.used]
     sources = (_as_a_column(evidence.target, y) + Columns.of(sample, leak.columns)).logarithms()
     others = (name for name in numeric[:MOST_COLUMNS] if name not in leak.columns)
     found = {name: holds_to_rounding(Columns.of(sample, [name]), sources) for name in others}

@@ -29,12 +29,12 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
         if (share := errors[worst[:count]].sum() / errors.sum()) > least:
             rows = candidate.source.row_labels(np.flatnonzero(sample.used)[np.sort(worst[:count])])
             who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
-            # The far rows may be why no slope seemed to help, so the refit takes little penalty then.
+            # The far rows may be why the penalty is large, so a small one is tried too.
             rest = values[:, worst[count:]]
-            refitted = _held_out(
-                rest[problem.x.slots], rest[problem.target], lam if lam < len(errors) else 1.0
+            refits = (
+                _held_out(rest[problem.x.slots], rest[problem.target], each) for each in {lam, min(lam, 1.0)}
             )
-            others = np.sqrt(np.square(refitted).mean())
+            others = np.sqrt(np.fmin.reduce([np.square(each).mean() for each in refits]))
             is_defined = np.isfinite(others) and others**2 < errors.mean()
             remark = (
                 f" (without {verb(rows, 'it', 'them')} the typical error is {figure(others)})"

@@ -210,6 +210,10 @@ CULPRITS = {
         {"la"},
     ),
     "the target times a dummy": (lambda d: d.assign(late=d.index >= 300).eval("slope = y * late"), {"slope"}),
+    "a logarithm that is filled in at zero": (
+        lambda d: d.assign(y=d.y * (d.index % 3 > 0), ly=np.log(d.y / 10) * (d.index % 3 > 0)),
+        {"ly"},
+    ),
     "a column times a target of 0 and 1": (lambda d: d.assign(y=1 * (d.y > 11)).eval("ya = y * a"), {"ya"}),
     "the change of the target, beside its lag": (
         lambda d: d.assign(y=d.y.cumsum(), lag=d.y.cumsum().shift(), step=d.y),

@@ -20,6 +20,7 @@ SIGNS = {
     "a and b, which add up with y to about 100, are known beforehand (without them": lambda d: d.assign(
         a=30 + 5 * d.a, b=40 + 5 * d.b, y=29 - 5 * d.a - 5 * d.b + d.e / 2
     ),
+    "check that c, which tells where y is 0": lambda d: d.assign(y=d.y * (d.c > 0), c=1 * (d.c > 0)),
     "model each level apart": lambda d: d.assign(
         unit=np.where(d.c > 0, "count", "rate"), y=d.y * 1e6 ** (d.c > 0)
     ),
