@@ -13,8 +13,8 @@ from .._diagnostics.near_groups import crowded
 from .._types import Floats, Ints, Name
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
-from .labels import is_constant_within, is_in_runs, is_named_like_a_unit, is_numbered_label
-from .naming import is_named_like_time
+from .labels import is_constant_within, is_in_runs, is_numbered_label
+from .naming import is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
 from .sample_fits import residuals

@@ -4,7 +4,6 @@ The values decide what could be an identifier. They cannot tell a row number fro
 customer's number from a count, so there the name decides.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,8 +11,16 @@ import numpy as np
 from .._types import Floats, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
-from .labels import cannot_be_a_term, is_named_like_a_unit, is_numbered_label
-from .naming import SUBJECT_WORDS, is_named_like_a_key, is_named_like_a_quantity, is_named_like_time, words_of
+from .labels import cannot_be_a_term, is_numbered_label
+from .naming import (
+    SUBJECT_WORDS,
+    is_named_like_a_code,
+    is_named_like_a_key,
+    is_named_like_a_quantity,
+    is_named_like_a_unit,
+    is_named_like_time,
+    words_of,
+)
 from .sample import Sample
 from .sample_fits import unexplained
 
@@ -80,7 +87,7 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
         return words <= _ROW_WORDS and not abs(correlation) > STRONG
-    if re.search(r"(code|fips)$", str(name), re.IGNORECASE) and not is_row_number:
+    if is_named_like_a_code(name) and not is_row_number:
         return True
     if is_key or is_row_number:
         return is_counter or is_key or words <= _ROW_WORDS

@@ -4,7 +4,6 @@ Such a column repeats, so it is no count of the rows. Its name or its layout giv
 lists the rows of one unit together, or has equally many for each.
 """
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,17 @@ import numpy as np
 from .._types import Floats, Ints, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
-from .naming import is_named_like_a_key, is_named_like_a_quantity, is_named_like_time, words_of
+from .naming import (
+    ends_like_a_number,
+    is_named_like_a_code,
+    is_named_like_a_key,
+    is_named_like_a_kind,
+    is_named_like_a_quantity,
+    is_named_like_a_unit,
+    is_named_like_time,
+    may_name_a_unit,
+    period_of,
+)
 from .nesting import MANY_LEVELS
 from .sample import Sample
 
@@ -22,60 +31,8 @@ ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
 MANY_RUNS, EQUAL_RUNS = 15, 5
 MOST_TRAITS = 60  # columns that are tried as traits of a unit
 STEADY = 4.0  # the t value from which a column rises or falls with a number, which is then no mere label
-MOSTLY_STRAIGHT = (
-    0.3  # the least R² of that line, since among hundreds of levels any slight drift is significant
-)
-
-_UNITS = {
-    *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
-    *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
-    *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "zipcode", "hospital"),
-}
-_KINDS = {
-    "region",
-    "race",
-    "ethnicity",
-    "occupation",
-    "industry",
-    "sector",
-    "species",
-    "variety",
-    "brand",
-    "origin",
-}
-# These can be measurements too, as "school" is for years of schooling, so the layout has to agree.
-_DOUBTFUL = {
-    *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "location", "center"),
-    *(
-        "centre",
-        "clinic",
-        "lab",
-        "rater",
-        "judge",
-        "operator",
-        "wafer",
-        "tray",
-        "cage",
-        "tank",
-        "pen",
-        "rep",
-        "replicate",
-        "machine",
-        "group",
-        "treatment",
-        "type",
-    ),
-}
-_CYCLES = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}
-_NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
-_CODE = re.compile(r".(code|fips)$", re.IGNORECASE)
-_CODE_ENDING = re.compile(r"(id|fip|num)$", re.IGNORECASE)
-
-
-def is_named_like_a_unit(name: Name) -> bool:
-    """Whether a column is called something like "firm", "block_no" or "subject"."""
-    words = words_of(name) - _NUMBERING
-    return is_named_like_a_key(name) or (len(words) == 1 and words <= _UNITS)
+# The least R² of that line. Among hundreds of levels, any slight drift has a large t value.
+MOSTLY_STRAIGHT = 0.3
 
 
 def is_in_runs(values: Floats | Ints) -> bool:
@@ -84,41 +41,44 @@ def is_in_runs(values: Floats | Ints) -> bool:
 
 
 def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool:
-    """`target` is on the rows of the sample, with NaN for a gap."""
+    """Whether a numeric column is a label. `target` is on the rows of the sample, with NaN for a gap."""
     present = np.isfinite(sample.numbers[name])
     values = sample.numbers[name][present]
     if (values[:16] % 1).any() or (values % 1).any() or (values < 0).any() or is_named_like_time(name):
         return False
     levels, codes, rows = np.unique(values, return_inverse=True, return_counts=True)
-    if 3 <= len(levels) < len(values) and _CODE.search(str(name)):
+    if 3 <= len(levels) < len(values) and is_named_like_a_code(name):
         return True
     if not 3 <= len(levels) <= len(values) / 2:
         return False
-    words = words_of(name) - _NUMBERING
-    if is_named_like_a_unit(name) or (len(words) == 1 and words <= _KINDS):
-        return True
     in_runs, is_balanced = is_in_runs(values), rows.max() <= 1.25 * rows.min()
-    if len(words) == 1 and words <= _DOUBTFUL:
-        return bool(in_runs or is_balanced)
-    if len(levels) < EQUAL_RUNS:
-        return False
-    if in_runs and (_CODE_ENDING.search(str(name)) or _numbers_a_panel(values, levels, rows)):
+
+    def is_a_quantity() -> bool:
+        """A dose shows itself by what rises or falls with it. A unit's traits may do so by design."""
+        others = (own[present] for own in list(sample.numbers.values())[:MOST_TRAITS])
+        varying = [own for own in others if not is_constant_within(codes, own) and not is_in_runs(own)]
+        varying += [] if target is None else [target[present]]
+        return any(_is_steady(levels, codes, own) for own in varying)
+
+    if is_named_like_a_key(name) or is_named_like_a_kind(name):
         return True
-    # It has to count from 1, though a long count in runs may skip many numbers.
+    if is_named_like_a_unit(name):  # "hospital" can also count stays, and "city" be a car's mileage
+        is_a_count = levels[0] == 0 and rows[0] > len(values) / 2
+        return bool(in_runs or is_balanced or not (is_a_count or is_a_quantity()))
+    if may_name_a_unit(name):
+        return bool(in_runs or is_balanced)
+    if len(levels) < EQUAL_RUNS or is_named_like_a_quantity(name):
+        return False
+    if in_runs and (ends_like_a_number(name) or _numbers_a_panel(values, levels, rows)):
+        return True
+
+    # Without a telling name it has to count from 1, though a long count in runs may skip many numbers.
     is_long = in_runs and len(levels) >= 4 * MANY_RUNS
     if target is None or levels[0] > 1 or np.ptp(levels) >= (3 if is_long else 1.2) * len(levels):
         return False
-    if is_named_like_a_quantity(name):
-        return False
     is_crossed = is_balanced and len(levels) >= MANY_RUNS and levels[0] == 1
     is_laid_out = is_crossed or (in_runs and (is_balanced or len(levels) >= MANY_RUNS))
-    if not is_laid_out:
-        return _has_traits(name, sample)
-    # A rank or a dose shows itself by what rises or falls with it. A trait of the units may do so by design.
-    others = [own[present] for own in list(sample.numbers.values())[:MOST_TRAITS]]
-    varying = [own for own in others if not is_constant_within(codes, own) and not is_in_runs(own)]
-    is_quantity = any(_is_steady(levels, codes, own) for own in [target[present], *varying])
-    return not is_quantity or _has_traits(name, sample)
+    return (is_laid_out and not is_a_quantity()) or _has_traits(name, sample)
 
 
 def _has_traits(name: Name, sample: Sample) -> bool:
@@ -166,7 +126,7 @@ def cannot_be_a_term(name: Name, sample: Sample, others: list[Name], target: Flo
         return True
     if target is not None and is_constant_within(codes, target):
         return True
-    if words_of(name) & _KINDS:  # a kind is worth its terms, whatever it determines
+    if is_named_like_a_kind(name):  # a kind is worth its terms, whatever it determines
         return False
     values = sample.numbers | sample.codes
     return any(
@@ -194,11 +154,7 @@ def calendar_columns(evidence: Evidence) -> list[Name]:
     """The numeric predictors that count the months, quarters, weekdays or hours of a cycle that repeats."""
     sample, found = evidence.sample, []
     for name in evidence.numeric:
-        if (
-            len(words := words_of(name)) == 1
-            and (period := _CYCLES.get(words.pop()))
-            and sample.last_place(name) == 1
-        ):
+        if (period := period_of(name)) and sample.last_place(name) == 1:
             values = sample.numbers[name][sample.used]
             levels, rows = np.unique(values, return_counts=True)
             if len(levels) >= 3 and levels[0] >= 0 and levels[-1] <= period and rows.min() >= ROWS_A_LEVEL:

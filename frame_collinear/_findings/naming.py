@@ -24,6 +24,21 @@ SUBJECT_WORDS = {
     "nr",
     "rownames",
 }
+# Labels, if such a word stands alone or with one of `_NUMBERING`: of units, of kinds, and of either or of an
+# amount, as "school" can be years of schooling.
+_UNITS = {
+    *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
+    *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
+    *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "hospital"),
+}
+_KINDS = {"region", "race", "ethnicity", "occupation", "industry", "sector", "variety", "brand", "origin"}
+_DOUBTFUL_UNITS = {
+    *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "species", "location"),
+    *("center", "centre", "clinic", "lab", "rater", "judge", "operator", "machine", "wafer", "tray"),
+    *("cage", "tank", "pen", "rep", "replicate", "group", "treatment", "type"),
+}
+_NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
+_PERIODS = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}
 _EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
 _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _QUANTITY = re.compile(
@@ -50,6 +65,42 @@ def is_named_like_time(name: Name) -> bool:
         and words.isdisjoint(_AMOUNT_WORDS)
         and ("t" not in words or str(name).strip().lower() == "t")
     )
+
+
+def _is_one_of(name: Name, nouns: set[str]) -> bool:
+    words = words_of(name) - _NUMBERING
+    return len(words) == 1 and words <= nouns
+
+
+def is_named_like_a_unit(name: Name) -> bool:
+    """Whether a column is called something like "firm", "block_no" or "subject"."""
+    return is_named_like_a_key(name) or _is_one_of(name, _UNITS)
+
+
+def may_name_a_unit(name: Name) -> bool:
+    """Whether a column is called something like "school" or "lot", which can also be a measurement."""
+    return _is_one_of(name, _DOUBTFUL_UNITS)
+
+
+def is_named_like_a_kind(name: Name) -> bool:
+    """Whether a column is called something like "region" or "occupation"."""
+    return _is_one_of(name, _KINDS)
+
+
+def is_named_like_a_code(name: Name) -> bool:
+    """Whether a column is called something like "zipcode" or "state_fips"."""
+    return bool(re.search(r".(code|fips)$", str(name), re.IGNORECASE))
+
+
+def ends_like_a_number(name: Name) -> bool:
+    """Whether a column is called something like "townid" or "provnum", as "paid" is by chance."""
+    return bool(re.search(r"(id|fip|num)$", str(name), re.IGNORECASE))
+
+
+def period_of(name: Name) -> int:
+    """The length of the cycle that a column such as "month" counts; zero for any other name."""
+    words = words_of(name)
+    return _PERIODS.get(words.pop(), 0) if len(words) == 1 else 0
 
 
 def is_named_like_elapsed_time(name: Name) -> bool:

@@ -128,3 +128,10 @@ def test_a_key_with_gaps_is_still_named_in_the_verdict():
     frame = in_units("firm", 24, 5).astype({"firm": float})
     frame.loc[[3, 50], "firm"] = np.nan
     assert "rows with the same firm are alike" in frame.collin.report("y").verdict
+
+
+def test_a_count_or_a_measurement_with_the_name_of_a_unit_is_no_label():
+    frame = independent(400, "xy")
+    stays = np.random.default_rng(0).poisson(0.4, 400)
+    frame = frame.assign(hospital=stays, city=(22 + 3 * frame.x + frame.y).round())
+    assert findings(frame.collin.report("y"), "identifier") == []
