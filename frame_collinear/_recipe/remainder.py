@@ -102,8 +102,9 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
                 # Near separation a Wald test fades away as the effect grows, so only its yes counts.
                 if found.p_value < (LEVEL if end.spec.family else np.inf):
                     yield _about_a_group(group, found, recipe, covariance)
-    if cost := _cost_of_pruning(recipe):
-        yield cost
+    with suppress(CollinError):  # `prune` refuses if the terms that have to stay are themselves dependent
+        if cost := _cost_of_pruning(recipe):
+            yield cost
 
 
 def _about_nesting(recipe: Recipe) -> Iterator[str]:

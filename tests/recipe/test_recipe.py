@@ -386,3 +386,14 @@ def test_text_that_dask_holds_as_objects_is_text():
         assert "kind has 3 labels" in native.collin.report("kind").verdict
         with pytest.raises(CollinError, match="'kind' is text"):
             native.collin.model("y", time="kind").loocv()
+
+
+def test_columns_to_keep_that_prune_would_refuse_do_not_stop_the_report():
+    frame = (
+        independent(200, "abce")
+        .eval("b = a + b / 50")
+        .eval("y = 50 * (a - b) + c + e / 10")
+        .drop(columns="e")
+    )
+    report = frame.collin.report("y ~ a + b + c", keep=["a", "b"])
+    assert "a and b matter as a whole" in words(report)
