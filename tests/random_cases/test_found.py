@@ -268,6 +268,11 @@ FOUND = {
         Model("poly(x0, 2) + x1 + x*", weights="w", time="t"),
         (Call("loocv"),),
     ),
+    "a free term that fits the target perfectly": Case(
+        Data(953271, 7, 3, ("heavy_tails", "perfect_fit")),
+        Model("x0 + x1"),
+        (Call("fit", {"lam": 0.0091, "penalty": {"x0": 0}}),),
+    ),
     "a coded term that varies only in light rows": Case(
         Data(922478, 34, 5, ("light_reference_level", "perfect_fit")),
         Model("g + x0 + x*", weights="w", absorb=("f", "t")),
