@@ -18,6 +18,7 @@ from .near import find_groups
 
 CHANCE = 1e-3  # that any row of normal data has a leverage as large as one that is examined
 MOST_ROWS = 2
+MOST_TERMS = 100  # with more, a search takes tenths of a second
 ROUNDING = 1e-9
 # A value is wild if it lies this many times as far from the median as any other. Even in a long tail,
 # such as that of incomes, the largest value is seldom ten times the next.
@@ -44,9 +45,14 @@ def find_influential(evidence: Evidence) -> list[Finding]:
     return [] if evidence.totals else list(_deciding_rows(evidence)) or list(_wild_value(evidence))
 
 
+def is_cheap_to_search(evidence: Evidence) -> bool:
+    """Whether each model of a recipe is searched for such rows. In a large one, one row seldom decides."""
+    return evidence.sample.is_whole and evidence.problem.size <= MOST_TERMS
+
+
 def in_doubt(evidence: Evidence) -> set[Name]:
     """The columns whose dependence may be the work of one row, and so is no reason to change them."""
-    if not evidence.sample.is_whole:  # one of so many rows seldom decides, and the search would cost a pass
+    if not is_cheap_to_search(evidence):
         return set()
     found = [each for each in evidence.once(find_influential) if each.makes_dependence]
     suspects = {name for each in found for name in each.columns}

@@ -17,7 +17,7 @@ from .._findings.finding import Finding, without
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, is_nesting
 from .._findings.nesting import many_levelled
-from .._findings.rows import find_influential
+from .._findings.rows import find_influential, is_cheap_to_search
 from .._findings.series import find_series
 from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
@@ -172,7 +172,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     # One far row can decide the effect, and its standard error would not show that.
     plain = recipe.before_logistic
     if about_far_rows(plain, plain.baseline.lam) or (
-        plain.sample.is_whole and plain.evidence.once(find_influential)
+        is_cheap_to_search(plain.evidence) and plain.evidence.once(find_influential)
     ):
         return text
     if drifts and found.p_value < LEVEL:

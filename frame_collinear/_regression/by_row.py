@@ -50,6 +50,9 @@ from .spectrum import Spectrum
 WEAK_SHARES = (1e-7, 1e-4)
 # With this many rows a refit is dear, so it is kept for a row whose sum is this share of the usual one.
 MANY_ROWS, STANDS_OUT = 200, 1e-4
+# In a wide design every row has leverage one. With more rows than this, refitting them without a sign of
+# lost digits would take seconds in `compare`, which does it again for each fold.
+ALL_DOUBTFUL_UP_TO = 20
 # Such rows are refitted, the worst first, for about a second of arithmetic.
 REFIT_OPERATIONS = 2e9
 
@@ -194,7 +197,7 @@ class ByRow(Holdout):
         singular = spectrum.singular[spectrum.free :]
         ratios = singular.min(initial=np.inf) / singular
         sums = np.square(ratios) @ rows.squares[spectrum.free : -1]
-        if is_delicate(problem):
+        if is_delicate(problem) and not (self._fits_every_row and problem.rows > ALL_DOUBTFUL_UP_TO):
             least = np.inf
         elif self._fits_every_row:
             least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
