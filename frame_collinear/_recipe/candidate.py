@@ -286,7 +286,7 @@ class Candidate:
         """The fit without a penalty if that has a held-out error, and otherwise the best one."""
         return self.unpenalised if np.isfinite(self.unpenalised.error) else self.best
 
-    @property
+    @cached_property
     def error_of_the_mean(self) -> float:
         """The held-out squared error of the target's mean as a prediction; NaN without an intercept."""
         problem = self.problem.conventional

@@ -157,10 +157,11 @@ def _about_the_gaps(recipe: Recipe) -> str:
     if not worst or audit.dropped < MANY_LOST * (audit.used + audit.dropped):
         return ""
     gaps = {name: np.isnan(sample.numbers[name]) for name in worst}
+    has_a_gap = np.any(list(gaps.values()), axis=0)
 
     def back_without(columns: Sequence[Name]) -> int:
         lost = sum(gaps[name] for name in worst if name not in columns)
-        return int((np.any(list(gaps.values()), axis=0) & (lost == 0)).sum())
+        return int((has_a_gap & (lost == 0)).sum())
 
     columns, most = list[Name](), 0
     for count in range(1, min(len(worst), MOST_TO_FILL, len(end.predictors) - 1) + 1):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -93,10 +93,11 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
         and end.unpenalised.error > ERRATIC * end.error_of_the_mean
     )
     if not end.separating and not crowded(end.problem) and not is_erratic:
+        for_tests = cache(partial(_for_tests, recipe))  # so that all groups share one reading
         exact_ones = [set(each.columns) for each in left.exact]
         for group in [each for each in left.groups if set(each.columns) not in exact_ones][:MOST_GROUPS]:
             with suppress(CollinError):
-                tested = _for_tests(recipe)
+                tested = for_tests()
                 covariance = covariance_of(tested.reading, tested.spec)
                 found = tested.run(partial(group_effect, columns=group.columns, covariance=covariance))
                 # Near separation a Wald test fades away as the effect grows, so only its yes counts.

@@ -152,7 +152,7 @@ def serial(finding: Finding, subject: Subject) -> Iterator[Picture]:
     series = evidence.once(find_series)
     if series is None or not finding.problem:
         return
-    order, errors = series.order, residuals(evidence)
+    order, errors = series.order, evidence.once(residuals)
     if order.unit is None:
         rows = order.later[:MOST_TIMES]
         caption = "Independent errors would jump about zero. These stay on one side for a stretch."
