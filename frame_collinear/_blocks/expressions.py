@@ -171,13 +171,15 @@ class Evaluator:
         if basis is None:
             return [x ** float(power) for power in range(1, degree + 1)]
         mean, deviation, rows = basis
-        z, polynomials = self._standardized(x, mean, deviation), []
-        for coefficients in rows:
-            values = self._constant(coefficients[-1])
-            for coefficient in coefficients[-2::-1]:  # Horner's rule
-                values = values * z + self._constant(coefficient)
-            polynomials.append(values)
-        return polynomials
+        z = self._standardized(x, mean, deviation)
+        return [_horner(z, map(self._constant, coefficients[::-1])) for coefficients in rows]
+
+    def summands(self, polynomial: Expression, column: int) -> Array:
+        """The total size of the powers that one orthogonal polynomial adds up, each with its coefficient."""
+        (x,), (mean, deviation, rows) = self.columns(polynomial[1]), polynomial[3]
+        z = self._standardized(x, mean, deviation)
+        coefficients = map(self._constant, rows[column][::-1])
+        return _horner(self._xp.abs(z), (self._xp.abs(self._xp.asarray(each)) for each in coefficients))
 
     def products(
         self, expressions: Sequence[Expression], out: Iterator[Array] | None = None
@@ -207,6 +209,11 @@ class Evaluator:
             for leaf in leaves:
                 xp.copyto(values, mark, where=test(self.columns(leaf)[0]))
         return values
+
+
+def _horner(z: Array, coefficients: Iterator[Any]) -> Array:
+    """The values of a polynomial by Horner's rule. The coefficient of the highest power comes first."""
+    return reduce(lambda values, coefficient: values * z + coefficient, coefficients)
 
 
 @dataclass(frozen=True)

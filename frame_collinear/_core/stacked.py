@@ -32,7 +32,8 @@ LARGEST_SIZE = 1e70  # products of four lengths up to this, or down to its inver
 class Stacked:
     """The regular groups of a stack. As in a `Problem`, the columns are centred and scaled to length one."""
 
-    def __init__(self, setting: Setting, stack: Stack, uses_y: bool) -> None:
+    def __init__(self, setting: Setting, stack: Stack, precision: Floats, uses_y: bool) -> None:
+        """`precision` is as in the setting, with a row for each group or one for all."""
         self.setting, self.terms = setting, setting.terms
         size = len(self.terms.owners)
         count = size + 1 if uses_y and len(setting.targets) else size  # the target follows the terms
@@ -41,7 +42,7 @@ class Stacked:
         unit = root / norms[:, None, :]
         inverse = invert_triangles(unit[:, :size, :size])
         uncentred = np.hypot(1.0, np.sqrt(stack.weight)[:, None] * means / norms)
-        tolerance = np.maximum(setting.precision[:count] * uncentred, ARITHMETIC_TOLERANCE)
+        tolerance = np.maximum(precision[:, :count] * uncentred, ARITHMETIC_TOLERANCE)
         regular = _regular(unit, inverse, tolerance, np.column_stack([norms, stack.weight]))
 
         self.size, self.stack = size, stack

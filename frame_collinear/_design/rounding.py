@@ -4,6 +4,7 @@ A dependency counts as exact if it holds to within this rounding. For a column o
 the column's type. Arithmetic can magnify it: a float32 temperature in kelvin is off by 1e-7 of 290, and
 `center(kelvin)` is off by as much, though its values are now near 1. So the first pass measures each
 expression that can cancel digits, by computing it again with its inputs moved by their own rounding.
+Under `by=`, each group has constants of its own for `center`, `scale` and `poly`, and so its own rounding.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -37,8 +38,9 @@ _MEASURED_ROWS = 2**18  # at a time, to bound the memory
 class Rounding:
     """The rounding of the columns of one design."""
 
-    def __init__(self, segments: Sequence["Segment"], kinds: Mapping[Name, Kind]) -> None:
-        self._segments, self._kinds = segments, kinds
+    def __init__(self, segments: Sequence["Segment"], kinds: Mapping[Name, Kind], groups: int) -> None:
+        """`groups` is the number of groups that have constants of their own, which is usually zero."""
+        self._segments, self._kinds, self._groups = segments, kinds, groups
 
     def _stored(self, names: Iterable[Name]) -> float:
         return max((PRECISION[self._kinds[name].storage] for name in names), default=PRECISION["exact"])
@@ -79,17 +81,28 @@ class Rounding:
     def measure(
         self, inputs_for: Callable[[list[Expression]], Inputs], rows: int, weights: Reader | None
     ) -> Floats:
-        """For each such column, the weighted sums over one partition of its squared errors and values."""
+        """The weighted sums over one partition of each such column's squared errors and values.
+
+        The axes are the columns, the two sums, and the groups. Without `groups`, all rows are one group.
+        """
         if not self._measured:
-            return np.zeros((0, 2))
+            return np.zeros((0, 2, 1))
         inputs = inputs_for(list(dict.fromkeys(expression for expression, _ in self._measured)))
+        if self._groups:  # a sample would miss the small groups
+            return self._of_all_rows(inputs, self._measured, rows, weights)
         step = max(1, rows // _SAMPLED_ROWS)
         sums = self._squares(inputs, self._measured, slice(0, rows, step), weights) * step
         doubtful = np.flatnonzero(sums[:, 0] > _DOUBTFUL**2 * sums[:, 1])
         if step > 1 and len(doubtful):
-            columns = [self._measured[i] for i in doubtful]
-            spans = (slice(at, min(at + _MEASURED_ROWS, rows), 1) for at in range(0, rows, _MEASURED_ROWS))
-            sums[doubtful] = sum(self._squares(inputs, columns, span, weights) for span in spans)
+            sums[doubtful] = self._of_all_rows(inputs, [self._measured[i] for i in doubtful], rows, weights)
+        return sums
+
+    def _of_all_rows(
+        self, inputs: Inputs, columns: list[tuple[Expression, int]], rows: int, weights: Reader | None
+    ) -> Floats:
+        sums = np.zeros((len(columns), 2, self._groups or 1))
+        for at in range(0, rows, _MEASURED_ROWS):
+            sums += self._squares(inputs, columns, slice(at, min(at + _MEASURED_ROWS, rows), 1), weights)
         return sums
 
     def _squares(
@@ -98,6 +111,17 @@ class Rounding:
         xp, plain, moved = inputs.xp, Evaluator(inputs, span), Evaluator(inputs, span)
         sums: list[Array] = []
         shares = xp.ones((1, len(range(span.start, span.stop, span.step))))
+        bins = None if inputs.groups is None else inputs.groups[span].astype(np.intp) + 1
+
+        def total(values: Array, is_used: Array) -> Array:
+            """The sum in each group. The first bin holds the rows that have no group."""
+            values = xp.where(is_used, values, 0.0)
+            return (
+                values.sum()[None]
+                if bins is None
+                else xp.bincount(bins, values, minlength=self._groups + 1)[1:]
+            )
+
         with np.errstate(all="ignore"):
             if weights is not None:
                 weights.fill(span, shares, np.zeros(1))
@@ -115,26 +139,35 @@ class Rounding:
                 values = plain.columns(expression)[column]
                 errors = moved.columns(expression)[column] - values
                 is_used = xp.isfinite(errors) & (shares[0] > 0)
-                sums += [xp.where(is_used, shares[0] * each**2, 0.0).sum() for each in (errors, values)]
-        return to_host(xp.stack(sums)).reshape(-1, 2)
+                of_errors, of_values = (total(shares[0] * each**2, is_used) for each in (errors, values))
+                if expression[0] == "poly" and expression[3] is not None:
+                    # Beside an outlier, a polynomial is a small difference of huge powers. Each row has the
+                    # rounding of its own powers, and through the coefficients that of the average row's.
+                    own = (PRECISION["float64"] * plain.summands(expression, column)) ** 2
+                    is_present = xp.isfinite(own)
+                    average = total(own, is_present) / xp.maximum(total(1.0, is_present), 1.0)
+                    of_errors += total(shares[0] * own, is_used) + average * total(shares[0], is_used)
+                sums += [of_errors, of_values]
+        return to_host(xp.stack(sums)).reshape(len(columns), 2, -1)
 
     def precision(self, sums: Floats) -> Floats:
-        """The precision of each column, given the total of `measure` over all partitions."""
+        """The precision of each column in each group, given the total of `measure` over all partitions."""
         if not self._measured:
-            return self.from_types
+            return self.from_types[None]
         with np.errstate(all="ignore"):
             ratios = np.sqrt(sums[:, 0] / sums[:, 1])
         # A ratio is not finite for a column of zeros, or where the squares overflow. The types then decide.
         measured = dict(zip(self._measured, np.where(np.isfinite(ratios), ratios, 0.0), strict=True))
-        precision: list[float] = []
+        precision: list[Floats] = []
+        none = np.zeros(sums.shape[-1])
         for segment in self._segments:
             expressions = [variable.expression for variable in segment.product]
-            own = [measured.get((each, j), 0.0) for each in expressions for j in range(_width(each))]
+            own = [measured.get((each, j), none) for each in expressions for j in range(_width(each))]
             if len(expressions) == 1 and len(own) == segment.width:
                 precision += own
             else:
-                precision += [max(own, default=0.0)] * segment.width
-        return np.maximum(self.from_types, precision)
+                precision += [np.max([none, *own], axis=0)] * segment.width
+        return np.maximum(self.from_types, np.transpose(precision))
 
 
 def _width(expression: Expression) -> int:

@@ -182,7 +182,8 @@ class Call:
         reading, stack = self.reading, self.reading.found.grouped.stack
         if not stack.keys or not Stacked.fits(reading.setting, bool(stages_of(reading))):
             return None
-        many: Many | None = self.drive(as_steps(stacked(Stacked(reading.setting, stack, self._uses_y))))
+        regular = Stacked(reading.setting, stack, reading.precision_in(stack.keys), self._uses_y)
+        many: Many | None = self.drive(as_steps(stacked(regular)))
         return many if many is not None and len(many.groups) else None
 
     def _run_on_groups(self, analysis: Analysis, groups: Ints, refits: int = 0) -> dict[int, Any]:
@@ -230,7 +231,7 @@ class Call:
         reading, memo = self.reading, (key, self._likelihood)
         if memo not in reading.prepared:
             factor, stages = reading.factor(key, place), stages_of(reading, self._likelihood)
-            reading.prepared[memo] = yield from prepare(reading, factor, stages, self._may_have_changed)
+            reading.prepared[memo] = yield from prepare(reading, key, factor, stages, self._may_have_changed)
         prepared: Prepared = reading.prepared[memo]
         return prepared
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
+from .._blocks.groups import Key
 from .._blocks.rows import Rows
 from .._core.problem import Problem
 from .._errors import CollinError
@@ -49,16 +50,19 @@ def stages_of(reading: Reading, likelihood: Likelihood = "maximum") -> list[Stag
     return stages
 
 
-def prepare(reading: Reading, factor: Factor, stages: list[Stage], may_have_changed: bool) -> Steps[Prepared]:
-    """Make the problem of these rows. Each stage reads the blocks as the stages before it leave them."""
+def prepare(
+    reading: Reading, key: Key, factor: Factor, stages: list[Stage], may_have_changed: bool
+) -> Steps[Prepared]:
+    """Make the problem of a group. Each stage reads the blocks as the stages before it leave them."""
     if factor.audit.used < 2:
         how_many = "is only 1 usable row" if factor.audit.used else "are no usable rows"
         raise CollinError(
             f"There {how_many}, and at least 2 are needed. Rows with a missing value or a weight of zero "
             "do not count."
         )
-    problem = Problem.of(reading.setting, factor)
-    content = Content(factor, reading.setting.precision)
+    (precision,) = reading.precision_in([key])
+    problem = Problem.of(replace(reading.setting, precision=precision), factor)
+    content = Content(factor, precision)
     for stage in stages:
         steps = problem.transform.serve(as_steps(stage(problem)))
         problem = yield from checked(steps, content) if may_have_changed else steps

@@ -133,14 +133,14 @@ class Reading:
 
     @cached_property
     def setting(self) -> Setting:
-        """What the problems of all groups share."""
-        found, design = self.found, self.design  # in this order, since the first pass may change the design
+        """What the problems of all groups share. Its precision is that of the coarsest group."""
+        precisions, design = self._precisions, self.design  # the first pass may change the design
         selection = design.selection
         return Setting(
             design.terms,
             design.level_slots,
             design.target_slots,
-            design.rounding.precision(found.rounding),
+            precisions.max(axis=0),
             selection.intercept,
             partial(_name_rows, self.source),
             keys=dict(design.keys),
@@ -151,6 +151,16 @@ class Reading:
             target_names=[target.label for target in selection.targets],
             offset=design.offset_slot,
         )
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        sums = self.found.rounding
+        return self.design.rounding.precision(sums)
+
+    def precision_in(self, keys: Sequence[Key]) -> Floats:
+        """The precision of the columns in each of some groups. It has only one row if all are alike."""
+        precisions, places = self._precisions, self.design.selection.group_places
+        return precisions[[places[key] for key in keys]] if len(precisions) > 1 else precisions
 
     @cached_property
     def totals(self) -> dict[int, Floats]:
