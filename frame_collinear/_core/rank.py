@@ -66,8 +66,9 @@ class Rank:
             if np.linalg.norm(tolerance[:, None] * self._inverse) < 1:
                 self.value = columns
                 return
-            if columns >= SPLIT_FIRST_FROM and (basis := self._with_a_clear_gap()) is not None:
-                self.value, self.basis = len(basis.independent), basis
+            if columns >= SPLIT_FIRST_FROM and self._proves_rank(*self._by_diagonal):
+                self.basis = self._by_diagonal[0]
+                self.value = len(self.basis.independent)
                 return
         elif rows:
             spectrum = row_spectrum(unit)
@@ -83,8 +84,16 @@ class Rank:
         if self.value == count:
             assert self._inverse is not None
             return Basis(np.arange(count), np.arange(0), None, unit, self._inverse, np.zeros((count, 0)))
-        if (basis := self._from_diagonal()) is not None:
-            return basis
+        if len(unit) == count:
+            basis, misfit = self._by_diagonal
+            # This is the test of `_first_independent`.
+            are_independent = lengths(tolerance[basis.independent, None] * basis.inverse) < 1
+            if (
+                len(are_independent) == self.value
+                and are_independent.all()
+                and (misfit <= self._allowed).all()
+            ):
+                return basis
         noisy = unit / tolerance
         chosen = _first_independent(noisy, self.value)
         if len(chosen) == self.value:
@@ -95,33 +104,23 @@ class Rank:
         _, order = scipy.linalg.qr(noisy, mode="r", pivoting=True)
         return self._split(np.sort(order[: self.value]))[0]
 
-    def _with_a_clear_gap(self) -> Basis | None:
-        """The split that the diagonal suggests, if it proves the rank that an SVD would give.
-
-        In units of the noise, no singular value of the chosen terms is under one, and what they leave of the
-        others is shorter than one in all. So as many singular values are over one as terms are chosen.
-        """
-        tolerance = self._tolerance
-        chosen = np.flatnonzero(np.abs(self._unit.whole.diagonal()) > tolerance)
-        if not 0 < len(chosen) < len(tolerance):
-            return None
-        basis, misfit = self._split(chosen)
-        is_independent = np.linalg.norm(tolerance[chosen, None] * basis.inverse) < 1
-        return basis if is_independent and np.linalg.norm(misfit / tolerance[basis.dependent]) < 1 else None
-
-    def _from_diagonal(self) -> Basis | None:
-        """The same split from one decomposition, if the diagonal of a triangular root gives it away.
+    @cached_property
+    def _by_diagonal(self) -> tuple[Basis, Floats]:
+        """The split that a triangular root suggests, with its misfits.
 
         A term whose diagonal entry is above its noise is independent of all before it. So if there are as
         many of those as the rank, they are the first independent terms.
         """
-        unit, tolerance = self._unit.whole, self._tolerance
-        chosen = np.flatnonzero(np.abs(unit.diagonal()) > tolerance[: len(unit)])
-        if len(unit) != len(tolerance) or len(chosen) != self.value:
-            return None
-        basis, misfit = self._split(chosen)
-        independent = lengths(tolerance[chosen, None] * basis.inverse) < 1  # as in `_first_independent`
-        return basis if independent.all() and (misfit <= self._allowed).all() else None
+        return self._split(np.flatnonzero(np.abs(self._unit.whole.diagonal()) > self._tolerance))
+
+    def _proves_rank(self, basis: Basis, misfit: Floats) -> bool:
+        """Whether a split proves the rank that an SVD would give.
+
+        In units of the noise, no singular value of the chosen terms is under one, and what they leave of the
+        others is shorter than one in all. So as many singular values are over one as terms are chosen.
+        """
+        of_chosen = np.linalg.norm(self._tolerance[basis.independent, None] * basis.inverse)
+        return bool(of_chosen < 1 and np.linalg.norm(misfit / self._tolerance[basis.dependent]) < 1)
 
     def _split(self, independent: Ints) -> tuple[Basis, Floats]:
         """The basis of these terms, and the length of what it leaves of each other term."""

@@ -269,8 +269,12 @@ def test_the_rank_of_many_terms_needs_no_svd(noise, exact):
     frame = correlated(400, 120).drop(columns="y")
     x, random = frame.to_numpy(), np.random.default_rng(0)
     frame = frame.assign(a=x[:, 3] + x[:, 90], b=x[:, 7] - x[:, 8]) + noise * random.normal(size=(400, 122))
-    shortcut = {"takes": ["Rank._with_a_clear_gap"]} if exact else {}
-    with route(**shortcut, avoids=["Rank._from_diagonal"]), warnings.catch_warnings():
+    with (
+        route(
+            takes=["Rank._proves_rank"] if exact else [], avoids=["Rank.basis"] if exact else ["Rank._split"]
+        ),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", CollinWarning)
         vifs = frame.collin.vif()["vif"]
     assert np.isinf(vifs).sum() == exact
