@@ -19,31 +19,8 @@ from .._kernels.picking import Picked, pick_rows
 from .._passes import Pass, Steps
 from .._types import Array, Bools, Floats, Ints
 from .leaving import as_block, leave_out_each
-from .linalg import lengths
 from .problem import Problem
 from .terms import Terms
-
-# Up to so many rows times squared terms, a refit takes a few milliseconds.
-SMALL_OPERATIONS = 1e7
-# From this condition number the VIFs are in the hundreds of thousands, which those of few data are.
-ILL_CONDITIONED = 500.0
-
-
-def is_small(problem: Problem) -> bool:
-    """Whether refits are so cheap that every row in doubt can have one."""
-    return problem.rows * max(problem.size, 10) ** 2 <= SMALL_OPERATIONS
-
-
-def is_delicate(problem: Problem) -> bool:
-    """Whether a problem is small, and so ill-conditioned that real refits are worth more than shortcuts."""
-    if not is_small(problem):
-        return False
-    x = problem.x
-    # What fixed effects leave of a term still has the rounding of the whole term.
-    shrinkage = np.maximum(lengths(problem.total_factor.root[:, x.slots]) / x.norms * ~x.constant, 1.0)
-    if x.rank.row_spectrum is not None:  # the first terms of a wide design can be a poor basis by chance
-        return bool(shrinkage.max() / x.rank.row_spectrum.singular[-1] > ILL_CONDITIONED)
-    return bool(np.linalg.norm(shrinkage[x.basis.independent, None] * x.basis.inverse) > ILL_CONDITIONED)
 
 
 def leverage_floor(problem: Problem) -> float:
@@ -52,7 +29,7 @@ def leverage_floor(problem: Problem) -> float:
     It is at most 1e-3, so that the extreme rows stay few, and lower where each refit takes several passes.
     A small problem always has the highest.
     """
-    if is_small(problem):
+    if problem.is_small:
         return 1e-3
     if not problem.transform.row_by_row and problem.transform.refit:
         return 1e-6

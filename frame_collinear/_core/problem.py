@@ -14,6 +14,7 @@ from .._cached import cached_property
 from .._kernels.factor import Factor
 from .._types import Bools, Floats, Ints, Name
 from .block_maps import BlockMaps
+from .linalg import lengths
 from .predictors import Predictors
 from .target import Target
 from .terms import INTERCEPT, Terms
@@ -23,6 +24,10 @@ from .uncentred import Uncentred
 # The dummies of a categorical sum to one but for its reference level. If that has no rows, rounding leaves
 # about 1e-13 of their sum's length, which is the square root of this share of the weight.
 LEAST_REFERENCE_SHARE = 1e-24
+# Up to so many rows times squared terms, a refit takes a few milliseconds.
+SMALL_OPERATIONS = 1e7
+# From this condition number the VIFs are in the hundreds of thousands, which those of few data are.
+ILL_CONDITIONED = 500.0
 
 
 @dataclass(frozen=True)
@@ -222,6 +227,23 @@ class Problem:
     @property
     def residual_df(self) -> int:
         return self.rows - self.parameters
+
+    @property
+    def is_small(self) -> bool:
+        """Whether refits are so cheap that every row in doubt can have one."""
+        return self.rows * max(self.size, 10) ** 2 <= SMALL_OPERATIONS
+
+    @cached_property
+    def is_delicate(self) -> bool:
+        """Whether it is small, and so ill-conditioned that real refits are worth more than shortcuts."""
+        if not self.is_small:
+            return False
+        x = self.x
+        # What fixed effects leave of a term still has the rounding of the whole term.
+        shrinkage = np.maximum(lengths(self.total_factor.root[:, x.slots]) / x.norms * ~x.constant, 1.0)
+        if x.rank.row_spectrum is not None:  # the first terms of a wide design can be a poor basis by chance
+            return bool(shrinkage.max() / x.rank.row_spectrum.singular[-1] > ILL_CONDITIONED)
+        return bool(np.linalg.norm(shrinkage[x.basis.independent, None] * x.basis.inverse) > ILL_CONDITIONED)
 
     @property
     def block_options(self) -> dict[str, Any]:

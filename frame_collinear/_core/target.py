@@ -55,8 +55,12 @@ class Target:
             inside = basis.rotation.T @ y
             outside = np.append(y - basis.rotation @ inside, outside)
         residual = float(np.linalg.norm(outside))
+        slopes = np.zeros(x.size)
+        slopes[basis.independent] = basis.inverse @ inside / x.norms[basis.independent]
+        return inside, residual**2 if self.residual_df and not self.is_rounding(residual, slopes) else 0.0
+
+    def is_rounding(self, residual: float, slopes: Floats) -> bool:
+        """Whether a residual of this length is only rounding. `slopes` are those of its fit to `unit`."""
         # Rounding reaches the residual from y itself, and from each term times its coefficient.
-        own = x.sizes[1][self.place] / self.norm if self.varies else 0.0
-        from_terms = np.linalg.norm(x.tolerance[basis.independent] * (basis.inverse @ inside))
-        is_real = self.residual_df and residual > PERFECT_FIT * np.hypot(own, from_terms)
-        return inside, residual**2 if is_real else 0.0
+        own = self.x.sizes[1][self.place] / self.norm if self.varies else 0.0
+        return not residual > PERFECT_FIT * np.hypot(own, np.linalg.norm(self.x.noise * slopes))

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from .._blocks.arrays import maximum
-from .._core.deletion import delete_extreme, is_delicate, leverage_floor
+from .._core.deletion import delete_extreme, leverage_floor
 from .._core.equations import describe, exact_equations, involved_labels
 from .._core.linalg import condition, lengths
 from .._core.problem import Problem
@@ -72,7 +72,7 @@ def _largest_elasticities(problem: Problem) -> Steps[Floats]:
     ):  # rounding has put the row on the other side of the floor
         return found[:-1]
     pulls = inverse @ deleted.computed.values[-1 - len(inverse) : -1]
-    if deleted.undetermined.any() and is_delicate(problem):
+    if deleted.undetermined.any() and problem.is_delicate:
         alone = deleted.undetermined
         pulls[:, alone] = yield from _pulls_by_reflections(problem, columns, deleted.positions[alone])
     for i, exact in deleted.exact_pulls(problem).items():

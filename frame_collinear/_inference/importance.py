@@ -6,7 +6,6 @@ from itertools import compress, islice, product
 
 import numpy as np
 
-from .._core.deletion import is_small
 from .._core.equations import too_wide
 from .._core.linalg import lengths
 from .._core.problem import Problem
@@ -49,7 +48,7 @@ def importance(problem: Problem, sets: Mapping[Name, list[Name]], seed: int, pro
             f"With {problem.size:,} terms in {len(terms)} sets the exact shares would take too long, so they "
             "were sampled, and r2_se gives their error. For exact shares, join some columns with sets=."
         )
-    if not problem.full_rank and len(terms) <= MOST_REFITTED and is_small(problem):
+    if not problem.full_rank and len(terms) <= MOST_REFITTED and problem.is_small:
         subsets = (compress(terms, chosen[::-1]) for chosen in product((False, True), repeat=len(terms)))
         shares = shapley.shares_of(np.array([_r2_of(problem, *subset) for subset in subsets]))
         errors = np.zeros_like(shares)

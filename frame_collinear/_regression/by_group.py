@@ -6,7 +6,7 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.rows import Rows
-from .._core.deletion import is_delicate, leverage_floor
+from .._core.deletion import leverage_floor
 from .._core.refusals import refuse
 from .._errors import listing
 from .._kernels.factor import merge_factors
@@ -134,7 +134,7 @@ class ByGroup(Holdout):
         ill-conditioned, all groups are refitted.
         """
         spectrum, problem = self.spectrum, self.problem
-        if len(self._sizes) <= FEW_REFITS and is_delicate(problem):
+        if len(self._sizes) <= FEW_REFITS and problem.is_delicate:
             return np.concatenate([to_host(groups.codes[groups.weights > 0]) for groups in self._stacks])
         if not self._heavy:
             return np.zeros(0, dtype=int)

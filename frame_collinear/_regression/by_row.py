@@ -14,18 +14,8 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.rows import Block, Rows
-from .._core.deletion import (
-    Deleted,
-    delete_extreme,
-    delete_worst_fitted,
-    forms_of,
-    is_delicate,
-    leverage_floor,
-)
-from .._core.leaving import MOST_REFITS
-from .._kernels.factor import EPSILON
+from .._core.deletion import Deleted, delete_extreme, delete_worst_fitted, forms_of, leverage_floor
 from .._kernels.leverage import (
-    Scores,
     all_scores,
     error_sums,
     interpolated,
@@ -37,24 +27,13 @@ from .._kernels.leverage import (
 )
 from .._kernels.picking import Picked, Picker
 from .._passes import Pass, PerRow, Steps
-from .._types import Array, Bools, Floats, Ints
+from .._types import Array, Floats, Ints
 from .holdout import Holdout, warn_of_centring
 from .own_terms import correct_weak_scores
 from .path import Errors
-from .refits import Refit, refits_by_reading, row_refits
+from .refits import Refit, doubtful_rows, refits_by_reading, row_refits
 from .residuals import RowFits, warn_of_missing
 from .spectrum import Spectrum
-
-# Under some sum (see `ByRow._doubtful`), the formula for a row of a wide design keeps under eight digits.
-# That sum grows with the condition number, between these bounds. The upper one spares the ordinary rows.
-WEAK_SHARES = (1e-7, 1e-4)
-# With this many rows a refit is dear, so it is kept for a row whose sum is this share of the usual one.
-MANY_ROWS, STANDS_OUT = 200, 1e-4
-# In a wide design every row has leverage one. With more rows than this, refitting them without a sign of
-# lost digits would take seconds in `compare`, which does it again for each fold.
-ALL_DOUBTFUL_UP_TO = 20
-# Such rows are refitted, the worst first, for about a second of arithmetic.
-REFIT_OPERATIONS = 2e9
 
 
 class _Sums(NamedTuple):
@@ -85,7 +64,7 @@ class ByRow(Holdout):
     def is_delicate(self) -> bool:
         """Whether the problem is small and ill-conditioned, or has proved so without one of its rows."""
         problems = [self.problem, *(refit.trained.problem for refit in self._refits.values())]
-        return any(map(is_delicate, problems))
+        return any(problem.is_delicate for problem in problems)
 
     def errors(self, lams: Floats) -> Steps[Errors]:
         matrices = self.spectrum.loo_matrices(lams)
@@ -182,34 +161,10 @@ class ByRow(Holdout):
         unreached = extreme.undetermined & (rows.squares[free:-1].sum(axis=0) < rounding**2)
         rows.values[free:, unreached] = rows.squares[free:, unreached] = 0.0
         self._refits = row_refits(spectrum, extreme)
-        doubtful = self._doubtful(rows, extreme.undetermined & (~unreached | is_delicate(problem)))
+        doubtful = doubtful_rows(spectrum, extreme, unreached)
         found = yield from refits_by_reading(spectrum, extreme.positions[doubtful])
         self._refits |= {int(doubtful[i]): refit for i, refit in found.items()}
         return extreme
-
-    def _doubtful(self, rows: Scores, among: Bools) -> Ints:
-        """The places of those rows of leverage one whose formula would lose its digits.
-
-        As lambda goes to zero, one less a row's leverage is in proportion to the sum of (score / d)**2. That
-        is tiny for a row that has next to no part in the weakest components, such as a far outlier.
-        """
-        spectrum, problem = self.spectrum, self.problem
-        singular = spectrum.singular[spectrum.free :]
-        ratios = singular.min(initial=np.inf) / singular
-        sums = np.square(ratios) @ rows.squares[spectrum.free : -1]
-        if is_delicate(problem) and not (self._fits_every_row and problem.rows > ALL_DOUBTFUL_UP_TO):
-            least = np.inf
-        elif self._fits_every_row:
-            least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
-            # In a nearly square design the sums of all rows are small, and that alone costs few digits.
-            if problem.rows >= MANY_ROWS:
-                least = min(least, STANDS_OUT * np.median(sums))
-        else:
-            least = 0.0  # `correct_weak_scores` serves these rows
-        doubtful = np.flatnonzero(among & (sums < least))
-        operations = problem.rows * problem.size * min(problem.rows, problem.size)
-        most = int(np.clip(REFIT_OPERATIONS / max(operations, 1), 1, MOST_REFITS))
-        return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
 
     def _all_rows(self) -> Steps[Deleted]:
         """Every row as an extreme one. There are then no more rows than terms, so they fit in memory."""
@@ -239,7 +194,7 @@ class ByRow(Holdout):
 
     def corrected_in_sample(self, result: PerRow, lam: float) -> Steps[PerRow]:
         """Give the `residuals` of another holdout the fitted values, residuals and leverages of this one."""
-        if not is_delicate(self.problem):
+        if not self.problem.is_delicate:
             return result
         positions, patch = yield from self._patches(lam)
         return replace(result, patch=(positions, patch[:3]))
@@ -249,7 +204,7 @@ class ByRow(Holdout):
         problem, fits = self.problem, RowFits(self.spectrum, lam)
         extreme = yield from self._extreme_rows(penalised=lam > 0)
         positions, patch = extreme.positions, self._patch(fits, lam, extreme, self._refits)
-        if is_delicate(problem) and self.spectrum.rss:
+        if problem.is_delicate and self.spectrum.rss:
             # The prediction of an outlier in the target is a small difference of two huge numbers.
             worst = yield from delete_worst_fitted(problem, self.spectrum.scores)
             own = self._patch(fits, lam, worst, row_refits(self.spectrum, worst))

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._blocks.arrays import to_host
 from .._blocks.rows import Block, Rows
-from .._core.deletion import is_small
 from .._core.problem import Problem
 from .._diagnostics.harmless import Trials, Wishes, cheap_drops
 from .._diagnostics.near_groups import saturated
@@ -40,7 +39,7 @@ def warn_of_the_cost(problem: Problem, gone: Sequence[Name]) -> Steps[None]:
     whole = problem.conventional
     rest = without_columns(whole, gone)
     # Exact drops leave least squares as it is. But the error of few rows is often that of ridge, which moves.
-    if rest.size and rest.x.rank.value == whole.x.rank.value and not is_small(whole):
+    if rest.size and rest.x.rank.value == whole.x.rank.value and not whole.is_small:
         return
     is_large = _is_by_row(whole) and whole.rows >= ROWS_A_TERM * whole.parameters
     if is_large and rest.size and rest.y.projection[1] <= whole.y.projection[1] * (1 + PLAINLY_CHEAP):

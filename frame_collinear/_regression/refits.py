@@ -13,13 +13,25 @@ import numpy as np
 from .._blocks.readers import Span
 from .._blocks.rows import Rows, add_each
 from .._core.deletion import Deleted
+from .._core.leaving import MOST_REFITS
 from .._core.problem import Problem
-from .._kernels.factor import Factor
+from .._kernels.factor import EPSILON, Factor
 from .._kernels.factorize import factorize
 from .._passes import Pass, Steps
-from .._types import Array, Floats, Ints
+from .._types import Array, Bools, Floats, Ints
 from .fold_factors import block_of
 from .spectrum import Spectrum, with_scales
+
+# Under some sum (see `doubtful_rows`), the formula for a row of leverage one keeps under eight digits.
+# That sum grows with the condition number, between these bounds. The upper one spares the ordinary rows.
+WEAK_SHARES = (1e-7, 1e-4)
+# With this many rows a refit is dear, so it is kept for a row whose sum is this share of the usual one.
+MANY_ROWS, STANDS_OUT = 200, 1e-4
+# In a wide design every row has leverage one. With more rows than this, refitting them without a sign of
+# lost digits would take seconds in `compare`, which does it again for each fold.
+ALL_DOUBTFUL_UP_TO = 20
+# Such rows are refitted, the worst first, for about a second of arithmetic.
+REFIT_OPERATIONS = 2e9
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,30 @@ def residual_maps(trained: Problem, slopes: Floats, shift: Floats) -> Floats:
     maps = trained.maps.target() - trained.maps.terms(slopes)
     maps[:, 0] += maps[:, 1:] @ (shift - trained.factor.shift)
     return maps
+
+
+def doubtful_rows(spectrum: Spectrum, extreme: Deleted, unreached: Bools) -> Ints:
+    """The places, among the extreme rows, of those of leverage one that need a real refit.
+
+    As lambda goes to zero, one less a row's leverage is in proportion to the sum of (score / d)**2. That
+    is tiny for a row that has next to no part in the weakest components, such as a far outlier, and the
+    formula then loses its digits. The `unreached` rows seem to have no part in any penalised component.
+    """
+    problem, singular = spectrum.problem, spectrum.singular[spectrum.free :]
+    ratios = singular.min(initial=np.inf) / singular
+    sums = np.square(ratios) @ extreme.scores.squares[spectrum.free : -1]
+    least = np.clip(1e8 * EPSILON / ratios.min(initial=1.0), *WEAK_SHARES)
+    if problem.residual_df and not problem.is_small:
+        least = 0.0  # `correct_weak_scores` serves these rows
+    elif problem.is_delicate and (problem.residual_df or problem.rows <= ALL_DOUBTFUL_UP_TO):
+        least = np.inf
+    elif not problem.residual_df and problem.rows >= MANY_ROWS:
+        # In a nearly square design the sums of all rows are small, and that alone costs few digits.
+        least = min(least, STANDS_OUT * np.median(sums))
+    doubtful = np.flatnonzero(extreme.undetermined & (~unreached | problem.is_delicate) & (sums < least))
+    operations = problem.rows * problem.size * min(problem.rows, problem.size)
+    most = int(np.clip(REFIT_OPERATIONS / max(operations, 1), 1, MOST_REFITS))
+    return doubtful[np.argsort(sums[doubtful], kind="stable")[:most]]
 
 
 def refits_by_reading(spectrum: Spectrum, positions: Ints) -> Steps[dict[int, Refit]]:

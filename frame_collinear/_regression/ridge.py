@@ -14,8 +14,6 @@ from .holdout import Holdout
 from .search import default_grid
 from .spectrum import Spectrum
 
-ROUNDING_ALONE = 1e-30  # of the target's variance: a residual in its sixteenth digit
-
 
 def sigma(spectrum: Spectrum, lam: float) -> float:
     """Estimate the errors' standard deviation: from least squares if that leaves residuals, else this fit."""
@@ -108,10 +106,9 @@ def fit_statistics(holdout: Holdout, lam: float) -> Steps[Table]:
     """The `stats` of a `Fit`. R² and F compare it with the intercept or the fixed effects alone."""
     spectrum, problem, lams = holdout.spectrum, holdout.problem, np.array([lam])
     df, residual_df, rss = spectrum.df(lams)[0], spectrum.residual_df(lams)[0], spectrum.residual_ss(lams)[0]
+    rss *= not spectrum.needs_no_penalised_term
     null_df = problem.conventional.unpenalised
     unexplained = rss * problem.about_mean if problem.conventional.y.varies else np.nan
-    if unexplained < ROUNDING_ALONE:  # as when a term without a penalty fits the target perfectly
-        rss = unexplained = np.float64(0.0)
     f = (1.0 - unexplained) / (df - null_df) / (unexplained / residual_df) if df > null_df else np.nan
     held_out = (yield from holdout.errors(lams)).mean[0] * spectrum.mean_square
     if np.isnan(held_out):

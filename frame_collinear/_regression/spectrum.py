@@ -126,6 +126,16 @@ class Spectrum:
         """The residual sum of squares in sample."""
         return self.rss + np.square(self.shrunk(lams) * self.target).sum(axis=1)
 
+    @property
+    def needs_no_penalised_term(self) -> bool:
+        """Whether what the penalty leaves free fits the target perfectly, so that every lambda does."""
+        if self.rss or self.free == self.lead:
+            return False
+        problem, lams = self.problem, np.array([np.inf])
+        return problem.y.is_rounding(
+            np.sqrt(self.residual_ss(lams)[0]), self.slopes(lams)[0] / problem.y.norm
+        )
+
     def gcv(self, lams: Floats) -> Floats:
         """Generalised cross-validation: leave-one-out as if every row had the mean leverage."""
         return self.residual_ss(lams) / np.square(self.residual_df(lams) / self.problem.rows)
@@ -173,7 +183,7 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     if form.unscaled is not None:
         scales = np.where(form.unscaled, 1.0, scales)
     known = problem.x.rank.row_spectrum
-    if ridge.penalty is None and ridge.scale in ("std", "unit") and known and not problem.residual_df:
+    if ridge.penalty is None and ridge.scale in ("std", "unit") and known and _spans_rows(problem):
         length = np.sqrt(problem.weight) if ridge.scale == "std" else 1.0
         spectrum = _from_rank(problem, scales, length, known)
     else:
@@ -191,6 +201,17 @@ def refit(spectrum: Spectrum, factor: Factor) -> Spectrum:
 def with_scales(problem: Problem, penalty: Penalty, scales: Floats) -> Spectrum:
     """The spectrum of a problem whose terms are divided by the given scales. It reads no rows."""
     return _diagonalise(problem, penalty, standard_form(penalty, problem), scales)
+
+
+def _spans_rows(problem: Problem) -> bool:
+    """Whether to decompose the root of a wide design as it is, without splitting off its dependencies.
+
+    That is much quicker, but it lends each dependency a little of every term. Where a dependency has only
+    some of the terms, and others have huge coefficients, that little would show.
+    """
+    x = problem.x
+    is_wide = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
+    return is_wide and not (problem.is_delicate and not x.basis.coefficients.all())
 
 
 def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectrum) -> Spectrum:
@@ -247,7 +268,7 @@ def _components(
 ) -> _Components:
     """Take out what the penalty leaves free, and then the SVD of the rest in the penalty's standard form."""
     x = problem.x
-    spans_rows = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
+    spans_rows = _spans_rows(problem)
     # A root of the scaled design is `independent @ expansion`. Keeping the exact dependencies apart, in
     # `expansion`, keeps their zeros exact.
     expansion = None

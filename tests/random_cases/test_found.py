@@ -343,6 +343,45 @@ FOUND = {
         Model(target="hit", intercept=False, offset="log(pos)", by="part"),
         (Call("loocv"),),
     ),
+    "a polynomial beside a fill value has the rounding of its powers": Case(
+        Data(826031, 37, 4, ("exact_sum", "fill_value")),
+        Model("poly(x0, 2) + x1 + x*", by="part"),
+        (Call("select_lambda"),),
+    ),
+    "the same polynomial with weights": Case(
+        Data(848653, 12, 3, ("extreme_weights", "fill_value", "shifted_copy")),
+        Model("poly(x0, 2) + x1", weights="w"),
+        (Call("vif"),),
+    ),
+    "each group has the rounding of its own polynomial": Case(
+        Data(454101, 29, 3, ("large_means", "true_outlier")),
+        Model("poly(x0, 2)", by="part"),
+        (Call("influence"),),
+    ),
+    "a dependency of two terms in a wide design with huge coefficients": Case(
+        Data(709684, 28, 6, ("large_means",)), Model("x0 + x1 + g + x0:g", by="part"), (Call("ridge_path"),)
+    ),
+    "the least norm in such a design": Case(
+        Data(333450, 18, 23, ("large_means",)),
+        Model("x0 + x1 + g + x0:g", target="y2", by="part"),
+        (Call("ols", {"singular": "minnorm"}),),
+    ),
+    "a large mean without an intercept or a scale": Case(
+        Data(866155, 46, 3, ("large_means",)),
+        Model("x0 + x1 + x*", intercept=False),
+        (Call("residuals", {"scale": None}),),
+    ),
+    "a level of one row under a penalty that ties unlike units": Case(
+        Data(829659, 55, 6, ("integers", "odd_units")),
+        Model("x0 + C(many) + x0:C(many)", intercept=False),
+        (Call("loocv", {"penalty": "equal"}),),
+        switches=("preconditioned",),
+    ),
+    "a free term with a large mean that fits the target perfectly": Case(
+        Data(318691, 12, 3, ("large_means", "perfect_fit")),
+        Model("x0 + pos"),
+        (Call("fit", {"lam": 10.0, "penalty": {"x0": 0}}),),
+    ),
 }
 
 

@@ -347,7 +347,7 @@ def fit(dense, result, lam=0.0, **options):
     lam, refits = result.coef["lam"].iloc[0], held_out(dense, **options)
     whole, free = refits.whole, dense.conventional.z_span.rank
     (df,), (left,), (rss,) = whole.df(lam), whole.residual_df(lam), whole.residual_ss(lam)
-    rss = rss * (rss > 1e-30 * dense.total_ss)  # a residual in the sixteenth digit is none
+    rss *= not whole.needs_no_penalised_term
     unexplained = rss / dense.total_ss
     got = dict(zip(result.stats["statistic"], result.stats["value"], strict=True))
     for name, want in {"rows": dense.n, "rank": whole.rank, "df": df, "lam": lam}.items():

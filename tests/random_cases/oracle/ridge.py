@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from . import NoAnswer
 from .encoding import CATEGORICAL
@@ -77,10 +78,15 @@ def _graded(free, root, sizes):
 
 
 def _svd(matrix):
-    """With the longest columns first, LAPACK keeps the small singular values of columns in unlike units."""
+    """The left vectors, the singular values, and the coefficients by which the matrix gives those vectors.
+
+    With the longest columns first, LAPACK keeps the small singular values of columns in unlike units. But a
+    weak vector can still have a little of a long column. A step of refinement takes that out again.
+    """
     order = np.argsort(-lengths(matrix))
     left, singular, right = np.linalg.svd(matrix[:, order], full_matrices=False)
-    return left, singular, right[:, np.argsort(order)]
+    coefficients = right[:, np.argsort(order)].T / singular
+    return left, singular, coefficients - coefficients @ np.triu(left.T @ (matrix @ coefficients), 1)
 
 
 class Ridge:
@@ -106,8 +112,8 @@ class Ridge:
         others = (
             np.linalg.qr(free.q, mode="complete")[0][:, free.rank :] if free.rank else np.eye(len(within))
         )
-        left, singular, right = _svd(others.T @ within @ penalty.root)
-        slopes = penalty.root @ right.T / singular
+        left, singular, coefficients = _svd(others.T @ within @ penalty.root)
+        slopes = penalty.root @ coefficients
         slopes = np.hstack([free_slopes, slopes - free_slopes @ (free.q.T @ within @ slopes)])
         if len(free.dropped):  # neither the data nor the penalty decides these, so take the least norm
             undecided = np.linalg.qr(penalty.scales[:, None] * penalty.free @ free.null)[0]
@@ -150,6 +156,15 @@ class Ridge:
 
     def residual_ss(self, lams):
         return np.square(self.dense.residuals).sum() + np.square(self.shrunk(lams) * self.target).sum(axis=1)
+
+    @property
+    def needs_no_penalised_term(self):
+        """Whether what the penalty leaves free fits the target exactly, so that every lambda does."""
+        dense = self.dense
+        if dense.residuals.any() or not self.penalty.free.size:
+            return False
+        free = block_diag(np.eye(dense.z.shape[1]), self.penalty.free)
+        return dense.explains_y(Span(dense.span.matrix @ free, lengths(dense.span.noise[:, None] * free)))
 
     def gcv(self, lams):
         return self.residual_ss(lams) / self.dense.w.sum() / np.square(self.residual_df(lams) / self.dense.n)
