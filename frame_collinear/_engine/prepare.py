@@ -16,6 +16,7 @@ from .._errors import CollinError
 from .._kernels.factor import Factor
 from .._kernels.fingerprint import Content
 from .._passes import Pass, Steps, amended, as_steps
+from . import coarse
 from .cautions import without_intercept
 from .effects import absorb
 from .likelihood import maximise
@@ -61,14 +62,34 @@ def prepare(
             "do not count."
         )
     (precision,) = reading.precision_in([key])
-    problem = Problem.of(replace(reading.setting, precision=precision), factor)
-    content = Content(factor, precision)
-    for stage in stages:
-        steps = problem.transform.serve(as_steps(stage(problem)))
-        problem = yield from checked(steps, content) if may_have_changed else steps
+    plain, content = (
+        Problem.of(replace(reading.setting, precision=precision), factor),
+        Content(factor, precision),
+    )
+    steps = _confirmed(reading, plain, stages)
+    problem = yield from checked(steps, content) if may_have_changed else steps
     if not reading.design.selection.intercept:
         problem.notes.extend(without_intercept(problem))
     return Prepared(problem, content)
+
+
+def _staged(problem: Problem, stages: list[Stage]) -> Steps[Problem]:
+    for stage in stages:
+        problem = yield from problem.transform.serve(as_steps(stage(problem)))
+    return problem
+
+
+def _confirmed(reading: Reading, plain: Problem, stages: list[Stage]) -> Steps[Problem]:
+    """The problem after its stages. It is made again if coarse rounding has given it a false dependency."""
+    problem, stored = (yield from _staged(plain, stages)), reading.design.precision
+    if reading.spec.family or not len(slots := coarse.suspects(problem, stored)):
+        return problem
+    even = yield from coarse.with_even_rows(plain, slots, reading.design.selection.weights is not None)
+    if even is not None:
+        even = yield from _staged(replace(even, notes=[]), stages)
+        if even.x.rank.value > problem.x.rank.value:
+            return (yield from _staged(coarse.trusted(plain, even, stored), stages))
+    return problem
 
 
 def checked(steps: Steps[T], content: Content) -> Steps[T]:

@@ -158,3 +158,31 @@ def test_a_penalty_ties_columns_of_very_unlike_size(penalty):
         found = frame.collin.ridge("y", lam, penalty=penalty, scale=None)["coef"].to_numpy()
         oracles.near(found[0] + x @ found[1:], expected[0] + x @ expected[1:], 1e-10)
         oracles.near(found, expected)
+
+
+def _float32_frame(cause):
+    """x1 is unrelated to x0, except in a filled row or in the two rows that hold nearly all of the weight."""
+    frame = correlated(40, 3).assign(w=1.0, g=np.arange(40) % 4)
+    if cause == "fill value":
+        frame.loc[4, ["x0", "x1"]] = 1e9
+    else:
+        frame.loc[2:, "w"] = 1e-15
+    return frame.astype({"x0": "float32", "x1": "float32", "x2": "float32"})
+
+
+@pytest.mark.parametrize("cause", ["fill value", "weights"])
+def test_a_few_rows_do_not_make_float32_columns_dependent(lib, cause):
+    frame = _float32_frame(cause)
+    with mpmath.workdps(80):
+        rows = mpmath.matrix(frame.assign(one=1.0)[["one", "x0", "x1", "x2", "y"]].to_numpy(float).tolist())
+        gram = rows.T * mpmath.diag(frame["w"].tolist()) * rows
+        expected = np.array(mpmath.lu_solve(gram[:4, :4], gram[:4, 4]).tolist(), dtype=float)[:, 0]
+    close(lib(frame).ols("y ~ x0 + x1 + x2", weights="w")["coef"], expected, 1e-6)
+
+
+@pytest.mark.parametrize("effects", ["", " | g"])
+def test_a_real_float32_dependency_stays_beside_a_false_one(effects):
+    frame = _float32_frame("fill value").assign(kelvin=lambda frame: frame["x2"] + np.float32(273.15))
+    with pytest.warns(CollinWarning, match="kelvin = "):
+        table = frame.collin.ols(f"y ~ x0 + x1 + x2 + kelvin{effects}")
+    assert np.isinf(table["vif"]).tolist()[-4:] == [False, False, True, True]

@@ -12,6 +12,7 @@ from .span import DOUBTFUL, Span, lengths
 
 INTERCEPT = "(intercept)"
 JITTER = 0.05  # as a share of the rounding: small enough to leave every exact dependency exact
+FAR = 100.0  # times its column's typical size, from which the manual calls a value far
 LIGHT = 1e6  # a row that is lighter by this factor has a share in sums of squared scores of under 1e-12
 
 
@@ -286,4 +287,25 @@ def dense(frame, model, target, with_target=True):
     )
     if model.absorb and result.z_span.rank == result.n:
         raise NoAnswer("degrees of freedom")
-    return result
+    is_in_doubt = result.has_float32 and not model.family and result.involved.any()
+    return _without_false_dependencies(result) if is_in_doubt else result
+
+
+def _without_false_dependencies(dense):
+    """The manual asks a dependency among float32 columns to hold also when all rows have an even say.
+
+    If one does not, the columns that are then in no dependency have only the rounding of float64.
+    """
+    frame = dense.encoding.frame
+    exact = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "float32"], float))
+    x, fine = Encoding(dense.model, exact, dense.used).predictors(exact[dense.used])
+    coarse = dense.encoding.predictors(frame[dense.used])[1]
+    sizes = np.abs(x[:, (coarse > fine).any(axis=0) & dense.involved])
+    if not sizes.size or not dense.residual_df:
+        return dense
+    typical = np.exp(np.log(sizes + (sizes == 0)).sum(axis=0) / np.maximum((sizes > 0).sum(axis=0), 1))
+    w = np.maximum((sizes / (FAR * typical)).max(axis=1), 1.0) ** -2
+    even = replace(dense, w=w, x_rounding=coarse + _arithmetic_rounding(x, 0.0, w))
+    if even.span.rank <= dense.span.rank:
+        return dense
+    return replace(dense, x_rounding=np.where(even.involved, coarse, fine) + dense._arithmetic)
