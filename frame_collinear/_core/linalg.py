@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 
 from .._blocks.strips import strips, unbuffered
 from .._blocks.threads import single_threaded_blas
@@ -49,6 +49,12 @@ def invert_triangle(triangle: Floats) -> Floats:
     with single_threaded_blas() if len(triangle) > GRAM_SIZE else nullcontext():
         inverse, singular = lapack.dtrtri(triangle.T, lower=True)
     return np.full_like(triangle, np.inf) if singular else inverse.T
+
+
+def orthonormal(matrix: Floats) -> Floats:
+    """Orthonormal columns with the same span. Pivoting, with the longest rows first, keeps the short rows."""
+    order = np.argsort(-lengths(matrix.T), kind="stable")
+    return np.asarray(qr(matrix[order], mode="economic", pivoting=True)[0][np.argsort(order)])
 
 
 def condition(triangle: Floats) -> float:

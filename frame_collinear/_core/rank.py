@@ -4,6 +4,7 @@ Each column comes with a *tolerance*: the rounding that its stored values can ca
 its length. Measured in those units, an exact dependency is a singular value of at most one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
 
 SPLIT_FIRST_FROM = 100  # terms; an SVD then costs more than the split that most callers need anyway
 LARGEST_PANEL = 128  # so many columns are decomposed at a time, at which BLAS is about at full speed
+MOST_SIFTED = 50  # terms can be tried one at a time in a few milliseconds
 LEAST_MISFIT = 1e-10  # an equation that holds to this share of its term's length is always good enough
 CANCELLING = 1e-14  # or to this share of the lengths that it adds up, which no arithmetic can better by much
 
@@ -135,16 +137,35 @@ class Rank:
         needed = np.abs(coefficients) > np.outer(lengths(inverse.T), noise)
         # A coefficient within the noise is set to zero, if the equation then holds about as well.
         for j in np.flatnonzero(~needed.all(axis=0) & coefficients.any(axis=0)):
-            support = triangle[:, needed[:, j]]
-            sparse = np.zeros(len(independent))
-            if support.shape[1] > LARGEST_PANEL:
-                sparse[needed[:, j]] = coefficients[needed[:, j], j]
-            elif support.size:
-                sparse[needed[:, j]] = np.linalg.lstsq(support, inside[:, j], rcond=0.0)[0]
-            allowed = max(self._allowed, CANCELLING * np.abs(sparse).sum())
-            if np.linalg.norm(triangle @ sparse - inside[:, j]) <= min(4 * noise[j], allowed):
-                coefficients[:, j] = sparse
+            for sparse in _sparser(triangle, inside[:, j], coefficients[:, j], needed[:, j], noise[j]):
+                allowed = max(self._allowed, CANCELLING * np.abs(sparse).sum())
+                if np.linalg.norm(triangle @ sparse - inside[:, j]) <= min(4 * noise[j], allowed):
+                    coefficients[:, j] = sparse
+                    break
         return Basis(independent, dependent, rotation, triangle, inverse, coefficients), misfit
+
+
+def _sparser(triangle: Floats, column: Floats, full: Floats, needed: Bools, noise: float) -> Iterator[Floats]:
+    """Yield coefficients of a column that have more zeros than the `full` ones, the sparsest first.
+
+    The first has only the `needed` terms. But two terms can each be needless beside the other, although one
+    of them is needed. So for the second they are left out one at a time, the least needed first.
+    """
+    sparse = np.where(needed, full, 0.0)
+    if 0 < needed.sum() <= LARGEST_PANEL:
+        sparse[needed] = np.linalg.lstsq(triangle[:, needed], column, rcond=0.0)[0]
+    yield sparse
+    used = np.arange(len(full))
+    while 0 < len(used) <= MOST_SIFTED:
+        rotation, own = np.linalg.qr(triangle[:, used])
+        inverse = invert_triangle(own)
+        sparse = np.zeros(len(full))
+        sparse[used] = inverse @ (rotation.T @ column)
+        parts = np.abs(sparse[used]) / lengths(inverse.T)
+        if parts.min() > noise:
+            yield sparse
+            return
+        used = np.delete(used, parts.argmin())
 
 
 def _first_independent(noisy: Floats, rank: int) -> Ints:

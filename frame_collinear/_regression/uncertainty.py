@@ -11,6 +11,7 @@ import numpy as np
 from .._blocks.arrays import maximum
 from .._blocks.coded import project
 from .._blocks.rows import Block
+from .._core.linalg import orthonormal
 from .._passes import Steps, block_pass
 from .._types import Array, Floats
 from .penalty import standard_form
@@ -60,11 +61,8 @@ def _outside_the_data(spectrum: Spectrum) -> Floats:
     In the directions N that the data do not see only the penalty holds the fit, so that part of M is
     N inv(N' lam P N) N'. The dependencies themselves give N, which keeps the digits of a small column.
     """
-    problem, basis = spectrum.problem, spectrum.problem.x.basis
-    null = np.eye(problem.size)[:, basis.dependent]
-    null[basis.independent] = -basis.coefficients
-    null *= (spectrum.scales / problem.x.norms)[:, None]
-    null = np.linalg.qr(null)[0]
+    problem = spectrum.problem
+    null = orthonormal(problem.x.basis.null() * (spectrum.scales / problem.x.norms)[:, None])
     form = standard_form(spectrum.penalty, problem)
     count = form.forward(np.zeros((1, problem.size))).shape[1]
     # Each direction as a sum of free ones, and of ones that each cost a penalty of 1.

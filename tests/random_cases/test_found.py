@@ -382,6 +382,31 @@ FOUND = {
         Model("x0 + pos"),
         (Call("fit", {"lam": 10.0, "penalty": {"x0": 0}}),),
     ),
+    "a float32 outlier makes no dependency within fixed effects": Case(
+        Data(895929, 151, 4, ("float32", "near_dependence", "true_outlier")),
+        Model("x0 + x1 + x*", absorb=("f", "s")),
+        (Call("loocv", {"penalty": "difference"}),),
+    ),
+    "an equation that needs one of two terms, each needless beside the other": Case(
+        Data(369894, 35, 9, ("large_means", "light_reference_level", "shifted_copy")),
+        Model("x0 + x1 + x* + g", weights="w", time="t"),
+        (Call("fit"),),
+    ),
+    "a leverage of exactly one in a square design": Case(
+        Data(409133, 11, 6, ("near_dependence", "rare_level")),
+        Model("g + x0 + x1 + x* + pos"),
+        (Call("residuals"),),
+    ),
+    "a condition number that only light rows give": Case(
+        Data(198733, 20, 3, ("large_means", "light_reference_level", "shifted_copy", "small_parts")),
+        Model("x0 + x1 + x*", intercept=False, weights="w", by="part"),
+        (Call("summary"),),
+    ),
+    "the reach of a new row in a wide design of unlike units": Case(
+        Data(207151, 8, 14, ("explained_by_effects", "integers", "odd_units")),
+        Model("x0 + x1 + x*"),
+        (Call("fit", {"lam": 0.0002, "penalty": "equal"}),),
+    ),
 }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .span import lengths
+from .span import careful_qr, inverse, lengths
 
 
 def log_volume(columns):
@@ -49,8 +49,9 @@ def independent(dense):
 
 
 def condition(columns):
-    singular = np.linalg.svd(columns[:, np.argsort(-lengths(columns))], compute_uv=False)
-    return singular[0] / singular[-1]
+    """From the triangle and its inverse. An SVD would lose a small value that only light rows give."""
+    r = careful_qr(columns)[1]
+    return np.linalg.norm(r, 2) * np.linalg.norm(inverse(r), 2)
 
 
 def scaled_condition(columns):

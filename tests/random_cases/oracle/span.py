@@ -29,7 +29,7 @@ def beyond_rounding(multiples):
     return multiples > 1
 
 
-def _careful_qr(matrix):
+def careful_qr(matrix):
     """Householder's method in long doubles, with each reflection aimed at the largest entry of its column.
 
     LAPACK's would mix a light row into a heavy one that has a zero there, which costs it its digits.
@@ -61,7 +61,7 @@ class Span:
         self.matrix, self.noise = matrix, np.maximum(noise, 1e-140)  # a column of zeros has none
         kept = np.setdiff1d(np.flatnonzero(beyond_rounding(lengths(matrix) / self.noise)), skipped)
         order = np.argsort(-lengths((matrix / self.noise).T))  # so that very light rows keep their digits
-        qr = _careful_qr if has_light_rows else np.linalg.qr
+        qr = careful_qr if has_light_rows else np.linalg.qr
         while True:
             self.kept = kept[: len(matrix)]
             q, self.r = qr(matrix[order][:, self.kept])
@@ -107,14 +107,33 @@ class Span:
         combinations[np.arange(self.rank), self.kept] = 1.0
         if not len(self.dropped):
             return combinations
-        coefficients, parts, _ = self._parts(self.matrix[:, self.dropped], self.noise[self.dropped])
+        coefficients, parts, rounding = self._parts(self.matrix[:, self.dropped], self.noise[self.dropped])
         combinations[:, self.dropped] = coefficients
-        for column, needed in zip(self.dropped, beyond_rounding(parts).T, strict=True):
+        for column, needed, own in zip(self.dropped, beyond_rounding(parts).T, rounding, strict=True):
             if not needed.all():
-                q, r = np.linalg.qr(self.matrix[:, self.kept[needed]])
-                combinations[:, column] = 0.0
-                combinations[needed, column] = inverse(r) @ (q.T @ self.matrix[:, column])
+                combinations[:, column] = self._sparse(self.matrix[:, column], needed, own)
         return combinations
+
+    def _sparse(self, column, needed, rounding):
+        """The coefficients of a column on the needed ones, and on any more that its equation takes.
+
+        Two columns can each be needless beside the other, although one of them is needed. They are then
+        left out one at a time, the least needed first.
+        """
+        used = needed
+        while True:
+            q, r = np.linalg.qr(self.matrix[:, self.kept[used]])
+            coefficients = np.zeros(self.rank)
+            coefficients[used] = inverse(r) @ (q.T @ column)
+            if used is needed:
+                if np.linalg.norm(self.q.T @ (column - q @ (q.T @ column))) < DOUBTFUL[1] * rounding:
+                    return coefficients
+                used = np.ones(self.rank, dtype=bool)
+                continue
+            parts = np.abs(coefficients[used]) / lengths(inverse(r).T) / rounding
+            if beyond_rounding(parts.min()):
+                return coefficients
+            used[np.flatnonzero(used)[parts.argmin()]] = False
 
     @cached_property
     def null(self):
