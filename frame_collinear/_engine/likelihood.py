@@ -2,7 +2,8 @@
 
 from .._core.problem import Problem
 from .._errors import CollinError
-from .._likelihood.newton import SeparationError, maximum_likelihood
+from .._likelihood.failures import SeparationError
+from .._likelihood.newton import maximum_likelihood
 from .._likelihood.target import survey_target
 from .._likelihood.working import linearise
 from .._passes import Steps

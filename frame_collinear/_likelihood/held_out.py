@@ -15,11 +15,13 @@ that alone keeps some coefficient from going further, as a far row does. A stop 
 the step would turn its residual round, the step says nothing, and the row left out is really refitted.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._blocks.arrays import namespace, sums_by
 from .._blocks.coded import project
@@ -35,6 +37,8 @@ from .refits import LEAST_CURVATURE, Refits
 ROW_DOUBT, GROUP_DOUBT = 2e-3, 1e-5
 # The accuracy of one refit; see `Refits`.
 ROW_ACCURACY, FOLD_ACCURACY = 1e-3, 1e-7
+# Under so many rows, a fold can be far steeper than the rows that predict it, and is refitted more closely.
+FEW_ROWS, SMALL_FOLD_ACCURACY = 1_000, 3e-8
 # Beyond this move in eta, one Newton step says little about a refit. A row that is the only one of its kind,
 # such as the one event of a level, moves by about 1, and its refit may not exist.
 FAR_MOVE = 0.5
@@ -50,6 +54,9 @@ FIRST_ROUND = 16
 MOST_ROWS, MOST_PRODUCTS = 2048, 400_000_000
 # Every fold is refitted if there are at most so many, or if folds times rows is at most so much.
 FEW_FOLDS, FEW_CELLS = 32, 1_000_000
+# With under this share of the full fit's curvature in some direction, a small gradient of a refit does not
+# show that its held-out loss is accurate.
+FLAT = 0.05
 # Each such pass gains a factor of the group's leverage, which is small where groups are many.
 GROUP_PASSES = 4
 # One less a leverage is found by subtraction, so below this it is rounding.
@@ -152,9 +159,10 @@ class FoldValidation:
         # may be separated without a sign of it in the gradient. That takes a small table.
         in_doubt = fit.lam == 0 or not self._penalised_fits_exist
         certify = in_doubt and self.solver.observations.held is not None
-        refits = Refits(self.solver, fit, FOLD_ACCURACY, self.forward, certify)
-        cells = self.count * self.solver.observations.problem.rows
-        if self.count > FEW_FOLDS and cells > FEW_CELLS and not self.forward:
+        rows = self.solver.observations.problem.rows
+        accuracy = SMALL_FOLD_ACCURACY if rows < FEW_ROWS else FOLD_ACCURACY
+        refits = Refits(self.solver, fit, accuracy, self.forward, certify)
+        if self.count > FEW_FOLDS and self.count * rows > FEW_CELLS and not self.forward:
             groups = yield from self._approximate(fit)
             return (
                 yield from _corrected(
@@ -217,18 +225,23 @@ def _has_other_parity(parity: int, units: Array) -> Array:
 
 
 def _flat_lambda(training: Observations, singular: Floats) -> Steps[float]:
-    """The lambda below which some direction of a refit has next to none of the full fit's curvature.
+    """The lambda below which some direction of a refit has little of the full fit's curvature.
 
     That happens where the fold left out holds a far row, a whole level or most of the weight. The gradient
-    along such a direction is tiny however far off the refit is, so only Newton's method can finish it.
+    along such a direction is small however far off the refit is, so only Newton's method can finish it.
     """
-    least = LEAST_CURVATURE * training.usual_variance
-    information, axes = np.linalg.eigh((yield from expand(training, at_the_mean(training))).information)
-    weak = axes[:, information < least]
-    if not weak.size:
+    least = FLAT * training.usual_variance
+    surplus = (yield from expand(training, at_the_mean(training))).information - least * np.eye(len(singular))
+
+    def is_curved(lam: float) -> bool:
+        # The penalty can be far stronger on some components than on others, which does not disturb Cholesky.
+        penalties = np.minimum(np.square(np.sqrt(lam) / singular), 1e300)
+        return not lapack.dpotrf(surplus + np.diag(penalties))[1]
+
+    if is_curved(0.0):
         return 0.0
-    least_penalty = np.linalg.svd(weak / singular[:, None], compute_uv=False)[-1] ** 2  # at a lambda of 1
-    return float(least / least_penalty) if least_penalty else np.inf
+    lams = np.logspace(-300, 300, 2000)
+    return float(np.append(lams, np.inf)[bisect_left(lams, True, key=is_curved)])
 
 
 def _corrected(totals: Totals, doubtful: Losses, refits: Refits, allowed: float) -> Steps[Totals]:

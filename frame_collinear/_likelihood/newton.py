@@ -17,15 +17,15 @@ import numpy as np
 from .._blocks.arrays import maximum
 from .._blocks.coded import project
 from .._core.problem import Problem
-from .._errors import CollinError, listing
 from .._kernels.factor import EPSILON
 from .._passes import Steps
 from .._types import Array, Bools, Floats, Name
 from .expansion import LEAST_INFORMATION, Expansion, at_the_mean, expand, guess_at_the_mean, whiten
+from .failures import NoFitError, main_columns, no_convergence, separation_error
+from .failures import SeparationError as SeparationError
 from .families import Family
 from .observations import Chunk, Observations, observe
 from .separation import Separation, find_separation
-from .target import target_name
 
 # Under a tiny penalty a separated row gains about 1 in eta a step, and may have to get as far as 100.
 MOST_STEPS = 200
@@ -53,8 +53,6 @@ LEAST_GAIN = 1e-14
 DOUBTFUL_MOVE = 0.01
 # A row with under this share of the usual weight can stop the others after they have begun to look separated.
 LIGHT = 1e-4
-# Under this share of the usual weight, the rounding of the other rows can keep a row moving for ever.
-LOST_WEIGHT = 1e-10
 # Up to so many values the test for separation takes milliseconds, so it confirms every sign of it.
 ALWAYS_TESTED_CELLS = 20_000
 # A light weight is lowered by this factor at a time, which moves a row by about 2 in eta. The fit at a stage
@@ -62,30 +60,8 @@ ALWAYS_TESTED_CELLS = 20_000
 STAGE, STAGE_STEP = 10.0, 1e-3
 # In the last step a row may move this many times as far as any could if all weights were equal.
 UNEVEN_MOVE = 3.0
-# A column is named as a cause if it makes this share of the largest column's part in a step.
-NAMED_SHARE = 0.1
 # So many of the columns that are named first are tried alone, to see whether one separates every row.
 TRIED_ALONE = 3
-
-
-class NoFitError(CollinError):
-    """A fit did not converge. `cause` says so without the remedy, and `columns` still moved."""
-
-    # The class is private, so a traceback shows the public name, and a pickle holds the public class.
-    __module__, __qualname__ = "frame_collinear", "CollinError"
-
-    def __init__(self, message: str, cause: str = "", columns: tuple[Name, ...] = ()) -> None:
-        super().__init__(message)
-        self.cause, self.columns = cause, columns
-
-    def __reduce__(self) -> tuple[type[CollinError], tuple[str]]:
-        return CollinError, (str(self),)
-
-
-class SeparationError(NoFitError):
-    """The likelihood has no maximum, since `columns`, the main one first, predict some rows perfectly."""
-
-    __module__, __qualname__ = "frame_collinear", "CollinError"
 
 
 class Solution(NamedTuple):
@@ -161,7 +137,7 @@ class Solver:
         if found.parts is not None:
             problem = self.observations.problem
             self.expansion = None  # which may lie far out, and so is no start for another fit
-            raise _separation_error(problem, _main_columns(problem, found.parts), self.has_free_terms)
+            raise separation_error(problem, main_columns(problem, found.parts), self.has_free_terms)
 
     def _iterate(
         self, lam: float, start: Floats | None, last_step: float, may_separate: bool = True
@@ -172,7 +148,9 @@ class Solver:
         here = yield from self._start(start, penalties, movable)
         tolerance = max(last_step, self._rounding_in_eta(penalties, movable))
 
+        is_last_resort = not (may_separate or self.observations.least_weight)  # see `_try_again`
         gain, setbacks = np.inf, 0  # the gain is the fall of the objective that a step promises
+        length = np.inf  # of the coefficients
         for _ in range(MOST_STEPS):
             whitener = yield from whiten(self.observations, here, penalties, movable)
             slope = whitener @ (here.gradient + penalties * here.coef)
@@ -181,12 +159,16 @@ class Solver:
             is_last = yield from self._is_last(
                 here, step, gain, pace, tolerance, may_separate and _is_free(step, penalties)
             )
+            length, earlier_length = float(np.linalg.norm(here.coef)), length
+            # On the way to a far minimum the gain stays as it is, while the coefficients multiply.
+            setbacks += gain >= earlier_gain and length < 2 * earlier_length
+            if setbacks > MOST_SETBACKS and is_last_resort and not is_last:
+                is_last = yield from self._is_blurred_minimum(lam, here, step, gain)
             self._check_information(here, whitener, penalties, is_last)
             if is_last:
                 self.expansion = here
                 deviance = float(here.deviance + step @ (2 * here.gradient + here.information @ step))
                 return Solution(lam, here.coef + step, max(deviance, 0.0), penalties, whitener, last_step)
-            setbacks += gain >= earlier_gain
             if setbacks > MOST_SETBACKS:
                 break
             here = yield from self._descend(here, whitener, penalties, tolerance)
@@ -281,13 +263,7 @@ class Solver:
             return False
 
         # There is next to nothing left to gain, yet some rows may still move. See which they are.
-        (moves,) = yield from observations.reduce(
-            observations.kernel(_largest_moves, least_variance=PERFECT * observations.usual_variance),
-            observations.lift(here.coef[None]),
-            observations.lift(step[None]),
-            merge=lambda left, right: (maximum(left[0], right[0]),),
-        )
-        of_ordinary, of_perfect = moves.tolist()
+        of_ordinary, of_perfect = yield from self._moves(here, step)
         # A true row that lies very far out looks separated until the last steps, in which it slows down.
         steady = pace >= STEADY_PACE or gain <= LEAST_GAIN * observations.unit
         if of_perfect > SEPARATED_MOVE and of_ordinary <= tolerance and steady and may_separate:
@@ -298,6 +274,30 @@ class Solver:
             return False
         # Where a far row makes the step look long, the other rows decide. Rounding may keep them moving.
         return typical <= tolerance or of_ordinary <= tolerance or pace > QUICK_PACE
+
+    def _is_blurred_minimum(self, lam: float, here: Expansion, step: Floats, gain: float) -> Steps[bool]:
+        """Tell whether a fit that only rounding moves is at a minimum, as nearly as the rows define one.
+
+        The gain is the squared length of the step in standard errors, so that must be tiny.
+        """
+        if (
+            gain > LAST_STEP * self.observations.unit
+            or max((yield from self._moves(here, step))) > SEPARATED_MOVE
+        ):
+            return False
+        if lam > 0 and not self.has_free_terms:
+            return True
+        return (yield from find_separation(self.observations, self._free(lam))).is_ruled_out
+
+    def _moves(self, here: Expansion, step: Floats) -> Steps[list[float]]:
+        observations = self.observations
+        (moves,) = yield from observations.reduce(
+            observations.kernel(_largest_moves, least_variance=PERFECT * observations.usual_variance),
+            observations.lift(here.coef[None]),
+            observations.lift(step[None]),
+            merge=lambda left, right: (maximum(left[0], right[0]),),
+        )
+        return moves.tolist()
 
     def _check_information(self, here: Expansion, whitener: Floats, penalties: Floats, is_last: bool) -> None:
         """Raise if the fit has come to rest, and yet some direction has no information.
@@ -317,24 +317,14 @@ class Solver:
 
     def _separation(self, here: Expansion, step: Floats) -> SeparationError:
         self.separates_all = here.information.trace() < PERFECT**0.5 * self.observations.usual_variance
-        return _separation_error(self.observations.problem, self._movers(step), self.has_free_terms)
+        return separation_error(self.observations.problem, self._movers(step), self.has_free_terms)
 
     def _no_convergence(self, step: Floats) -> NoFitError:
-        columns = self._movers(step)
-        problem, light = self.observations.problem, ""
-        cause = f"The fit of {target_name(problem)!r} did not converge"
-        if (share := self.observations.survey.least_weight * problem.rows / problem.weight) < LOST_WEIGHT:
-            light = f" Some rows have {share:.0e} of the mean weight, which rounding can swamp: drop them."
-        return NoFitError(
-            f"{cause}; {listing(columns)} still moved. Look for extreme values there, leave those out, or "
-            "use ridge() with a larger lam." + light,
-            cause,
-            columns,
-        )
+        return no_convergence(self.observations, self._movers(step))
 
     def _movers(self, step: Floats) -> tuple[Name, ...]:
         problem = self.observations.problem
-        return _main_columns(problem, (step @ self.observations.basis)[1 + problem.x.slots] * problem.x.norms)
+        return main_columns(problem, (step @ self.observations.basis)[1 + problem.x.slots] * problem.x.norms)
 
 
 def maximum_likelihood(problem: Problem) -> Steps[Floats]:
@@ -361,33 +351,6 @@ def maximum_likelihood(problem: Problem) -> Steps[Floats]:
 def _unpenalised_solver(problem: Problem) -> Steps[Solver]:
     observations = yield from observe(problem, problem.x.components())
     return Solver(observations, np.ones(observations.size))  # singular values do not matter at lam = 0
-
-
-def _main_columns(problem: Problem, parts: Floats) -> tuple[Name, ...]:
-    """The columns whose terms have a notable part in a step, the largest first."""
-    sizes = np.sqrt(np.bincount(problem.terms.owners, np.square(np.nan_to_num(parts))))
-    order = np.argsort(-sizes, kind="stable")
-    return tuple(problem.terms.columns[i] for i in order if sizes[i] >= NAMED_SHARE * sizes.max())
-
-
-def _separation_error(problem: Problem, columns: tuple[Name, ...], has_free_terms: bool) -> SeparationError:
-    verb = "predicts" if len(columns) == 1 else "predict"
-    cause = (
-        f"There is separation: {listing(columns)} {verb} {target_name(problem)!r} without error in some rows"
-    )
-    remedy = (
-        "with a penalty on every term" if has_free_terms else "with lam > 0, whose penalty keeps it finite"
-    )
-    other_way = ""
-    if rare := [name for name in columns if not problem.terms.is_numeric(name)]:
-        other_way = f" Or merge the rare levels of {listing(rare)}."
-    elif len(columns) == 1:
-        other_way = f" Or leave out {listing(columns)}."
-    return SeparationError(
-        f"{cause}, so a coefficient would be infinite. Use ridge() or fit() {remedy}.{other_way}",
-        cause,
-        columns,
-    )
 
 
 def _is_free(step: Floats, penalties: Floats) -> bool:

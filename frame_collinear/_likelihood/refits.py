@@ -16,8 +16,9 @@ import numpy as np
 from .._blocks.coded import cross
 from .._passes import Steps
 from .._types import Array, Bools, Floats, Ints
+from .failures import SeparationError
 from .families import Family
-from .newton import SeparationError, Solution, Solver
+from .newton import Solution, Solver
 from .observations import Chunk, Observations
 
 # So many refits share a pass. More would push a block's results out of the cache.

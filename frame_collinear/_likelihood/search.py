@@ -18,6 +18,8 @@ from .newton import Solution
 PER_DECADE = 3
 # The default grid reaches this far beyond the spectrum. There, each component is 99.9% kept or shrunk.
 MARGIN_DECADES = 3
+# The search starts further up, if the fit there has this many more degrees of freedom than at infinity.
+UNSHRUNK_DF = 0.5
 # While the deviance still falls, the search goes this much further down, as that of least squares does.
 TAIL_DECADES = 11
 # A gain of under this share of the deviance is not worth another fit.
@@ -98,6 +100,9 @@ class Search:
         Unless `thorough`, it takes one point a decade, and stops once the deviance has clearly turned up.
         """
         least = yield from self._try(np.inf)
+        # The grid assumes the usual variance. Rows of far more, such as rare events, resist a larger lambda.
+        while (yield from self._try_step(self._top)).df > least.df + UNSHRUNK_DF:
+            self._top += PER_DECADE
         for step in range(self._top, self._bottom - 1, -1 if thorough else -PER_DECADE):
             found = yield from self._try_step(step)
             if found.deviance < least.deviance or np.isnan(least.deviance):

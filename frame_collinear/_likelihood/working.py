@@ -13,6 +13,8 @@ import numpy as np
 from .._blocks.coded import column, ones, project
 from .._blocks.readers import Span
 from .._blocks.rows import Block, Rows
+from .._core.linalg import lengths
+from .._core.predictors import Predictors
 from .._core.problem import Problem
 from .._core.transform import Transform
 from .._kernels.factor import Factor
@@ -28,6 +30,8 @@ LEAST_SHARE_OF_RESIDUAL = 1e-15
 LEAST_VARIANCE = 1e-100
 # Weighted residuals of z are usually about 1. Under this size they cost no digits, and may be exactly zero.
 SMALL_RESIDUAL = 1e-6
+# The rounding of a dependent term is taken to be so many times the misfit of its equation.
+MISFIT_MARGIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -80,9 +84,23 @@ def linearise(
     found = yield Pass(partial(_factorize, working, means))
     if is_maximum and plain.intercept:
         found = _solved_by(working, found)
-    return plain.then(
-        Transform(views=(working,), row_by_row=False, working=working), replace(found, audit=factor.audit)
-    )
+    transform = Transform(views=(working,), row_by_row=False, working=working)
+    problem = plain.then(transform, replace(found, audit=factor.audit))
+    if plain.full_rank or problem.x.rank.value <= plain.x.rank.value:
+        return problem
+    return plain.then(replace(transform, noise=_noise_that_keeps_rank(plain.x, problem.x)), problem.factor)
+
+
+def _noise_that_keeps_rank(plain: Predictors, weighted: Predictors) -> Floats:
+    """The rounding of each column within which the exact dependencies also hold under the working weights.
+
+    A dependency may be exact only within the rounding of a far row, which the working weights can remove.
+    But the fit was found without the dependent term, so it is not the solution of a problem that has it.
+    """
+    dependent, noise = plain.basis.dependent, np.zeros(len(plain.precision))
+    misfits = weighted.root[:, : plain.size] / plain.norms @ plain.basis.null()
+    noise[plain.slots[dependent]] = MISFIT_MARGIN * lengths(misfits) * plain.norms[dependent]
+    return noise
 
 
 def _solved_by(working: Working, factor: Factor) -> Factor:

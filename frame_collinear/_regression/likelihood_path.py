@@ -14,8 +14,9 @@ import numpy as np
 from .._core.problem import Problem
 from .._core.refusals import refuse
 from .._errors import CollinError
+from .._likelihood.failures import NoFitError, SeparationError
 from .._likelihood.held_out import FoldValidation, leave_rows_out
-from .._likelihood.newton import NoFitError, SeparationError, Solution, Solver
+from .._likelihood.newton import Solution, Solver
 from .._likelihood.observations import observe
 from .._likelihood.search import HeldOut, Search, guess_step, lattice, lattice_ends
 from .._likelihood.working import PLAIN_ROWS, linearise, plain_problem

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 
 from frame_collinear import CollinError, CollinWarning
 from frame_collinear._likelihood import observations
-from frame_collinear._likelihood.newton import SeparationError
+from frame_collinear._likelihood.failures import SeparationError
 from tests.data import independent, r_cases
 from tests.libraries import to_pandas
 from tests.oracles import close

@@ -93,6 +93,32 @@ FOUND = {
         Model("scale(x0) + scale(x1) + g", "count", family="poisson"),
         (Call("glm", {"cov": "hc1"}),),
     ),
+    "a fold with a far row, beside a component under a heavy penalty": Case(
+        Data(988864, 96, 6, ("exact_sum", "fill_value")),
+        Model("center(x0) + center(x1) + center(x0):center(x1)", "count", family="poisson", groups="fold"),
+        (Call("loocv", {"lams": [6.8e6], "scale": None}),),
+    ),
+    "a fold that holds most of the curvature of some direction": Case(
+        Data(782174, 108, 3, ("heavy_tails",)),
+        Model("poly(x0, 2) + x1 + x*", "count", weights="w", family="poisson", by="part", groups="fold"),
+        (Call("loocv"),),
+    ),
+    "a dependency that is exact within the rounding of a row without working weight": Case(
+        Data(340957, 51, 3, ("float32", "near_dependence", "true_outlier")),
+        logistic("x0 + x1 + x*", "share"),
+        (Call("glm"), Call("ridge", {"lam": 0})),
+    ),
+    "rare events in light rows put the best lambda above the default grid": Case(
+        Data(124420, 21, 29, ("light_reference_level",)),
+        logistic("x1 + x*", "outcome", weights="w", by="part"),
+        (Call("ridge", {"penalty": "equal", "scale": "minmax"}),),
+    ),
+    "light rows that rounding keeps moving": Case(
+        Data(182930, 21, 14, ("light_reference_level", "repeated_rows")),
+        Model("x*", "count", weights="w", family="poisson"),
+        (Call("glm"),),
+        switches=("rows_read_again",),
+    ),
 }
 
 

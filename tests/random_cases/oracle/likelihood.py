@@ -105,7 +105,19 @@ def working(dense, eta):
     family = dense.model.family
     variance = np.maximum(variance_of(family, eta), 1e-200)
     y = eta + misses(family, dense.y, eta) / variance
-    return replace(dense, y=y, w=dense.w * variance, y_rounding=np.zeros(dense.n))
+    step = replace(dense, y=y, w=dense.w * variance, y_rounding=np.zeros(dense.n))
+    if len(dense.span.dropped) and step.span.rank > dense.span.rank:
+        # A dependency held within the rounding of a row that now has no weight. The fit took it as exact.
+        misfit = dense.design - dense.design[:, dense.span.kept] @ dense.span.equations
+        return replace(step, x_rounding=dense.x_rounding + 100 * np.abs(misfit[:, dense.z.shape[1] :]))
+    return step
+
+
+def _check_terms_are_seen(dense, eta):
+    """Newton's method stops anywhere, once every row of a term is fitted to within the others' rounding."""
+    is_seen = np.abs(misses(dense.model.family, dense.y, eta)) + variance_of(dense.model.family, eta) > 1e-18
+    if not independent_terms(dense)[is_seen].any(axis=0).all():
+        raise Undecidable("a term's rows are predicted perfectly to all digits")
 
 
 def at_maximum(dense):
@@ -121,5 +133,7 @@ def at_maximum(dense):
         columns = dense.design[:, dense.span.kept] @ dense.span.inverse
         zeros = np.zeros(dense.span.rank)
         coefficients = maximise(dense, columns, zeros, dense.w, zeros)
-        dense.memo["maximum"] = working(dense, dense.offset + columns @ coefficients)
+        eta = dense.offset + columns @ coefficients
+        _check_terms_are_seen(dense, eta)
+        dense.memo["maximum"] = working(dense, eta)
     return dense.memo["maximum"]

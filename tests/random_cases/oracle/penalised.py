@@ -71,8 +71,8 @@ class Penalised:
             return True
         refit, both = (Ridge(self.dense, self.penalty, rows) for rows in (train, train | test))
         if lam == 0:
-            return refit.rank == both.rank
-        return refit.free_rank == both.free_rank
+            return refit.rank >= both.rank
+        return refit.free_rank >= both.free_rank
 
     def deviances(self, eta):
         return deviances(self.dense.model.family, self.dense.y, eta)
