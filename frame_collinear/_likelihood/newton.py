@@ -171,7 +171,9 @@ class Solver:
                 return Solution(lam, here.coef + step, max(deviance, 0.0), penalties, whitener, last_step)
             if setbacks > MOST_SETBACKS:
                 break
-            here = yield from self._descend(here, whitener, penalties, tolerance)
+            # The bound on rounding is generous. If the fit is stuck, what it hides may be the way on.
+            rounding = self._rounding_at(here) if setbacks <= MOST_SETBACKS / 2 else 0.0
+            here = yield from self._descend(here, whitener, penalties, tolerance, rounding)
         raise self._no_convergence(step)
 
     def _start(self, start: Floats | None, penalties: Floats, movable: Bools) -> Steps[Expansion]:
@@ -187,10 +189,10 @@ class Solver:
             return (yield from expand(observations, at_the_mean(observations)))
         guess = guess_at_the_mean(observations)
         whitener = np.diag((guess.information.diagonal() + penalties) ** -0.5)[movable]
-        return (yield from self._descend(guess, whitener, penalties, LAST_STEP))
+        return (yield from self._descend(guess, whitener, penalties, LAST_STEP, self._rounding_at(guess)))
 
     def _descend(
-        self, here: Expansion, whitener: Floats, penalties: Floats, tolerance: float
+        self, here: Expansion, whitener: Floats, penalties: Floats, tolerance: float, rounding: float
     ) -> Steps[Expansion]:
         """Take the best step within a radius, which shrinks until the objective falls as it should.
 
@@ -204,7 +206,7 @@ class Solver:
         radius = GROWTH * float(np.linalg.norm(here.coef) + np.sqrt(observations.problem.weight))
         for _ in range(MOST_CUTS):
             if not np.linalg.norm(step) <= radius:
-                step = _step_within(radius, whitener, gradient, self._rounding_at(here))
+                step = _step_within(radius, whitener, gradient, rounding)
             there = yield from expand(observations, here.coef + step)
             fall = before - there.deviance - penalties @ np.square(there.coef)
             promised = -gradient @ step

@@ -129,6 +129,13 @@ def test_a_fault_that_was_found_stays_mended(name):
     assert not verdict.counts["calls at a threshold"]
 
 
+def test_a_refit_without_a_far_row_is_found_beside_a_near_dependency():
+    frame = Data(463749, 47, 4, ("fill_value", "near_dependence", "repeated_rows")).frame()
+    model = frame.collin.model("count ~ x0 + x1 + x2 + x3 + g", family="poisson", weights="w")
+    # The refit gives the far row a rate that overflows.
+    assert model.loocv(lams=[0], penalty="equal")["deviance"].iloc[0] > 1e100
+
+
 def test_separation_within_the_levels_of_a_column_with_a_large_mean_is_named():
     frame = Data(302982, 48, 6, ("large_means", "repeated_rows")).frame()
     with pytest.raises(CollinError, match="There is separation"):

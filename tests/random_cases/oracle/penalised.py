@@ -17,7 +17,8 @@ class Penalised:
         check_target(dense)
         self.dense, self.penalty = dense, penalty_of(dense, **options)
         self.ridge = Ridge(dense, self.penalty)
-        self.columns = dense.design @ self.ridge.directions
+        # A large mean cancels against the intercept in this product, so it is taken in long doubles.
+        self.columns = (dense.design.astype(np.longdouble) @ self.ridge.directions).astype(float)
         self._solutions, self._refitted = {}, {}
 
     def _unpenalised(self, lam):
