@@ -1,4 +1,4 @@
-"""Tell whether a dependency among float32 columns is really exact.
+"""Tell whether a dependency among float32 columns, or a perfect fit to them, is really exact.
 
 Rank is decided by the rounding of whole columns. A far outlier or a few heavy rows can hold nearly all of
 that rounding, and a dependency then passes for exact although the other rows plainly break it. A real one
@@ -23,13 +23,26 @@ from .._types import Array, Floats, Ints
 FAR = 100.0  # a value is far if it is so many times the typical size of its column
 
 
-def suspects(problem: Problem, stored: Floats) -> Ints:
-    """The slots of the terms that are stored coarsely, and are part of an exact dependency."""
+def exact_slots(problem: Problem) -> Ints:
+    """The slots of the terms in an exact dependency, and of the targets that are fitted perfectly."""
     x = problem.x
-    is_coarse = stored[x.slots] > PRECISION["float64"]
-    if not is_coarse.any() or problem.full_rank or not problem.residual_df:
-        return x.slots[:0]
-    return x.slots[is_coarse & x.basis.involved]
+    perfect = [slot for slot in x.targets.tolist() if not replace(problem, target=slot).y.projection[1]]
+    return np.append(x.slots[x.basis.involved], np.array(perfect, dtype=int))
+
+
+def suspects(problem: Problem, stored: Floats) -> Ints:
+    """The slots that are stored coarsely and have a part in something exact."""
+    coarse = np.flatnonzero(stored > PRECISION["float64"])
+    if not len(coarse) or not problem.residual_df:
+        return coarse[:0]
+    exact = exact_slots(problem)
+    return coarse if np.isin(problem.x.targets, exact).any() else np.intersect1d(coarse, exact)
+
+
+def is_refuted(problem: Problem, even: Problem) -> bool:
+    """Whether the `even` rows break an exact dependency or a perfect fit of the problem."""
+    lost = np.setdiff1d(exact_slots(problem), exact_slots(even))
+    return even.x.rank.value > problem.x.rank.value or bool(np.isin(lost, problem.x.targets).any())
 
 
 def with_even_rows(plain: Problem, slots: Ints, is_weighted: bool) -> Steps[Problem | None]:
@@ -48,9 +61,10 @@ def with_even_rows(plain: Problem, slots: Ints, is_weighted: bool) -> Steps[Prob
 
 
 def trusted(plain: Problem, even: Problem, stored: Floats) -> Problem:
-    """The problem whose terms count as float64, except for those in a dependency of the `even` rows."""
-    slots, precision = even.x.slots[~even.x.basis.involved], plain.setting.precision.copy()
-    precision[slots] *= np.minimum(PRECISION["float64"] / stored[slots], 1.0)
+    """The problem whose columns count as float64, except for those that the `even` rows leave exact."""
+    finer = np.minimum(PRECISION["float64"] / stored, 1.0)
+    finer[exact_slots(even)] = 1.0
+    precision = plain.setting.precision * finer
     return Problem.of(replace(plain.setting, precision=precision), plain.factor)
 
 

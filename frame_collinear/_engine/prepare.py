@@ -87,7 +87,7 @@ def _confirmed(reading: Reading, plain: Problem, stages: list[Stage]) -> Steps[P
     even = yield from coarse.with_even_rows(plain, slots, reading.design.selection.weights is not None)
     if even is not None:
         even = yield from _staged(replace(even, notes=[]), stages)
-        if even.x.rank.value > problem.x.rank.value:
+        if coarse.is_refuted(problem, even):
             return (yield from _staged(coarse.trusted(plain, even, stored), stages))
     return problem
 

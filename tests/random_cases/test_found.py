@@ -407,6 +407,11 @@ FOUND = {
         Model("x0 + x1 + x*"),
         (Call("fit", {"lam": 0.0002, "penalty": "equal"}),),
     ),
+    "residuals that only the light rows of a float32 target have": Case(
+        Data(455558, 21, 4, ("float32", "light_reference_level", "true_outlier")),
+        Model("g + x0 + x* + pos", weights="w", absorb=("f", "t")),
+        (Call("residuals"),),
+    ),
 }
 
 

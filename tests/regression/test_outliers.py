@@ -180,6 +180,14 @@ def test_a_few_rows_do_not_make_float32_columns_dependent(lib, cause):
     close(lib(frame).ols("y ~ x0 + x1 + x2", weights="w")["coef"], expected, 1e-6)
 
 
+def test_a_fill_value_does_not_make_a_float32_fit_perfect():
+    frame = correlated(40, 3)
+    frame.loc[4, ["x0", "y"]] = 1e10
+    frame = frame.astype("float32")
+    close(frame.collin.ols("y")["se"], frame.astype(float).collin.ols("y")["se"])
+    assert frame.collin.ols("y")["se"].all()
+
+
 @pytest.mark.parametrize("effects", ["", " | g"])
 def test_a_real_float32_dependency_stays_beside_a_false_one(effects):
     frame = _float32_frame("fill value").assign(kelvin=lambda frame: frame["x2"] + np.float32(273.15))

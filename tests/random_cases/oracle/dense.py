@@ -13,6 +13,7 @@ from .span import DOUBTFUL, Span, lengths
 INTERCEPT = "(intercept)"
 JITTER = 0.05  # as a share of the rounding: small enough to leave every exact dependency exact
 FAR = 100.0  # times its column's typical size, from which the manual calls a value far
+PERFECT_FIT = 0.04  # the share of its rounding under which the manual calls a residual zero
 LIGHT = 1e6  # a row that is lighter by this factor has a share in sums of squared scores of under 1e-12
 
 
@@ -140,9 +141,13 @@ class Dense:
     def weighted_y(self):
         return self.root_w * (self.y - self.offset)
 
+    def y_in_roundings(self, span):
+        """What a span leaves of the target, as a multiple of the rounding that this can carry."""
+        return span.residual_in_roundings(self.weighted_y, np.linalg.norm(self.root_w * self.y_rounding))
+
     def explains_y(self, span):
         """Whether a span fits the target exactly. The manual allows less rounding here than for rank."""
-        multiple = span.residual_in_roundings(self.weighted_y, np.linalg.norm(self.root_w * self.y_rounding))
+        multiple = self.y_in_roundings(span)
         if self.jitter is None and 0.01 < multiple < DOUBTFUL[1]:
             raise Undecidable("the residuals are about as large as their rounding")
         return multiple < 1
@@ -287,25 +292,37 @@ def dense(frame, model, target, with_target=True):
     )
     if model.absorb and result.z_span.rank == result.n:
         raise NoAnswer("degrees of freedom")
-    is_in_doubt = result.has_float32 and not model.family and result.involved.any()
-    return _without_false_dependencies(result) if is_in_doubt else result
+    return _confirmed(result, target) if result.has_float32 and not model.family else result
 
 
-def _without_false_dependencies(dense):
-    """The manual asks a dependency among float32 columns to hold also when all rows have an even say.
+def _confirmed(dense, target):
+    """The manual asks a float32 dependency or perfect fit to hold also when all rows have an even say.
 
-    If one does not, the columns that are then in no dependency have only the rounding of float64.
+    If one does not, the columns that are then in none have only the rounding of float64.
     """
-    frame = dense.encoding.frame
-    exact = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "float32"], float))
-    x, fine = Encoding(dense.model, exact, dense.used).predictors(exact[dense.used])
-    coarse = dense.encoding.predictors(frame[dense.used])[1]
-    sizes = np.abs(x[:, (coarse > fine).any(axis=0) & dense.involved])
-    if not sizes.size or not dense.residual_df:
+    is_perfect = dense.has_target and dense.y_in_roundings(dense.span) < PERFECT_FIT
+    if not dense.residual_df or not (is_perfect or dense.involved.any()):
         return dense
+    frame, used = dense.encoding.frame, dense.used
+
+    def roundings(frame):
+        of_y = _target(frame, dense.model, target, used) if dense.has_target else np.zeros((2, dense.n))
+        return np.column_stack([Encoding(dense.model, frame, used).predictors(frame[used])[1], list(of_y)[1]])
+
+    def changed(w, rounding):
+        of_x = rounding[:, :-1] + _arithmetic_rounding(dense.x, 0.0, w)
+        of_y = rounding[:, -1] + _arithmetic_rounding(dense.y, np.abs(dense.offset), w)
+        return replace(dense, w=w, x_rounding=of_x, y_rounding=of_y)
+
+    coarse = roundings(frame)
+    fine = roundings(frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "float32"], float)))
+    watched = (coarse > fine).any(axis=0) & (np.append(dense.involved, False) | is_perfect)
+    if not watched.any():
+        return dense
+    sizes = np.abs(np.column_stack([dense.x, dense.y])[:, watched])
     typical = np.exp(np.log(sizes + (sizes == 0)).sum(axis=0) / np.maximum((sizes > 0).sum(axis=0), 1))
-    w = np.maximum((sizes / (FAR * typical)).max(axis=1), 1.0) ** -2
-    even = replace(dense, w=w, x_rounding=coarse + _arithmetic_rounding(x, 0.0, w))
-    if even.span.rank <= dense.span.rank:
+    even = changed(np.maximum((sizes / (FAR * typical)).max(axis=1), 1.0) ** -2, coarse)
+    stays_perfect = is_perfect and even.explains_y(even.span)
+    if even.span.rank <= dense.span.rank and stays_perfect == is_perfect:
         return dense
-    return replace(dense, x_rounding=np.where(even.involved, coarse, fine) + dense._arithmetic)
+    return changed(dense.w, np.where(np.append(even.involved, stays_perfect), coarse, fine))
