@@ -109,7 +109,7 @@ class Design:
     @cached_property
     def rounding(self) -> Rounding:
         """What is known, and what has to be measured, of the rounding in each column of the factor."""
-        return Rounding(self.segments, self.selection.kinds, len(self.selection.group_places))
+        return Rounding(self.segments, self.selection.kinds)
 
     @property
     def precision(self) -> Floats:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._blocks.expressions import Categorical, Computed, Entries, Expression, Inputs, leaves_of
-from .._blocks.groups import no_groups
+from .._blocks.groups import Key, no_groups
 from .._blocks.readers import Column, Indicators, Reader, Span
 from .._blocks.rows import Rows
 from .._blocks.sheet import Sheet
@@ -52,6 +52,11 @@ class PartitionReader:
             parallel=partition.parallel and frame.allows_workers(),
             advance=partition.advance,
         )
+
+    def groups(self) -> tuple[list[Key], Array]:
+        """The keys of the groups of `by=` in this partition, and each row's place among them, or -1."""
+        by = Crossed(self._selection.by)
+        return labels_of(self._frame, by), codes_of(self._frame, by)
 
     def codes(self, key: Name) -> Array:
         """For each row, the place of its level of a key, with -1 for a gap. For a `Time`, its time."""

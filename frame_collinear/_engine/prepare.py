@@ -81,7 +81,7 @@ def _staged(problem: Problem, stages: list[Stage]) -> Steps[Problem]:
 
 def _confirmed(reading: Reading, plain: Problem, stages: list[Stage]) -> Steps[Problem]:
     """The problem after its stages. It is made again if coarse rounding has given it a false dependency."""
-    problem, stored = (yield from _staged(plain, stages)), reading.design.precision
+    problem, stored = (yield from _staged(plain, stages)), reading.design.rounding.coarsest
     if reading.spec.family or not len(slots := coarse.suspects(problem, stored)):
         return problem
     even = yield from coarse.with_even_rows(plain, slots, reading.design.selection.weights is not None)

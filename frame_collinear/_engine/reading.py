@@ -22,6 +22,7 @@ from .._design.build import build_design
 from .._design.design import Design
 from .._design.levels import survey_levels
 from .._design.partitions import PartitionReader
+from .._design.rounding import Measured
 from .._design.select import select
 from .._design.selection import Selection
 from .._design.spec import Spec
@@ -49,7 +50,7 @@ class Found:
     """What the first pass finds in some partitions."""
 
     grouped: Grouped  # the factors; without `by=`, the one group has the key ()
-    rounding: Floats  # see `Rounding.measure`
+    rounding: Measured
     edges: Edges | None = None  # None under `by=`
     declared: Sequence[list[Any] | None] = ()  # the declared order of each column of `by=`, if it has one
 
@@ -133,14 +134,14 @@ class Reading:
 
     @cached_property
     def setting(self) -> Setting:
-        """What the problems of all groups share. Its precision is that of the coarsest group."""
-        precisions, design = self._precisions, self.design  # the first pass may change the design
+        """What the problems of all groups share."""
+        (precision,), design = self.precision_in([()]), self.design  # the first pass may change the design
         selection = design.selection
         return Setting(
             design.terms,
             design.level_slots,
             design.target_slots,
-            precisions.max(axis=0),
+            precision,
             selection.intercept,
             partial(_name_rows, self.source),
             keys=dict(design.keys),
@@ -152,15 +153,10 @@ class Reading:
             offset=design.offset_slot,
         )
 
-    @cached_property
-    def _precisions(self) -> Floats:
-        sums = self.found.rounding
-        return self.design.rounding.precision(sums)
-
     def precision_in(self, keys: Sequence[Key]) -> Floats:
-        """The precision of the columns in each of some groups. It has only one row if all are alike."""
-        precisions, places = self._precisions, self.design.selection.group_places
-        return precisions[[places[key] for key in keys]] if len(precisions) > 1 else precisions
+        """The precision of the columns in each of some groups. It may have one row for all of them."""
+        measured = self.found.rounding
+        return self.design.rounding.precision(measured, keys)
 
     @cached_property
     def totals(self) -> dict[int, Floats]:
@@ -231,7 +227,8 @@ def _find(design: Design, partition: Partition) -> Found:
     frame, selection = partition.frame, design.selection
     reader = PartitionReader(design, frame)
     rows = reader.rows(partition)
-    rounding = design.rounding.measure(reader.inputs, len(frame), rows.sheet.weights)
+    groups = reader.groups if selection.by else None
+    rounding = design.rounding.measure(reader.inputs, len(frame), rows.sheet.weights, groups)
     if selection.time_key is not None:
         rows.codes(selection.time_key)  # so that every method refuses a time with gaps
     if selection.by:
