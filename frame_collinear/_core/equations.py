@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import counted, listing
-from .._kernels.factor import EPSILON
+from .._kernels.factor import EPSILON, triangular
 from .._types import Bools, Floats, Ints, Name
-from .linalg import lengths
+from .linalg import invert_triangle, lengths
 from .problem import Problem
 from .terms import INTERCEPT
 
@@ -64,15 +64,17 @@ def exact_equations(problem: Problem) -> list[Equation]:
         others = basis.independent[support]
         coefficients = column[support] * problem.x.norms[pivot] / problem.x.norms[others]
         places = others + first
-        constant = _constant(problem, pivot, support, coefficients) if first else 0.0
+        constant = 0.0
+        if first:
+            constant, coefficients = _with_constant(problem, pivot, support, coefficients)
         if constant:
             places, coefficients = np.append(0, places), np.append(constant, coefficients)
         equations.append(Equation(int(pivot) + first, places, coefficients, exact=True))
     return equations
 
 
-def _constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats) -> float:
-    """The intercept of an exact equation. It is zero if rounding can account for it.
+def _with_constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats) -> tuple[float, Floats]:
+    """The intercept and the slopes of an exact equation. The former is zero if rounding can account for it.
 
     The rounding of the columns acts like the errors of a regression, so the doubt is like the standard error
     of its intercept. The tolerance overstates rounding, hence the quarter.
@@ -83,7 +85,15 @@ def _constant(problem: Problem, pivot: int, support: Ints, coefficients: Floats)
     noise = lengths(np.append(x.noise[pivot], coefficients * x.noise[others])[:, None])[0]
     through_slopes = np.linalg.norm((x.means[others] / x.norms[others]) @ x.basis.inverse[support])
     doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, through_slopes) + 4 * EPSILON * np.abs(parts).sum()
-    return float(parts.sum()) if abs(parts.sum()) > doubt else 0.0
+    constant = float(parts.sum())
+    if abs(constant) > doubt:
+        return constant, coefficients
+    if len(support) and abs(constant) > noise / np.sqrt(problem.weight):
+        # Beside large means the doubt is wide. The slopes have to take over what the intercept gives up.
+        inverse = invert_triangle(triangular(x.basis.triangle[:, support])) / x.norms[others, None]
+        means = x.means[others] @ inverse
+        coefficients = coefficients + constant * (inverse @ means) / (1 / problem.weight + means @ means)
+    return 0.0, coefficients
 
 
 def involved_labels(problem: Problem, equations: Sequence[Equation]) -> Bools:

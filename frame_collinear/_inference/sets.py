@@ -62,11 +62,12 @@ def terms_of_set(problem: Problem, name: Name, members: Sequence[Name]) -> Ints:
 def added_directions(problem: Problem, terms: Ints) -> Added:
     """What these terms add to the model of all the others."""
     basis = problem.x.basis
-    estimable = _estimable_combinations(problem, terms)
+    estimable, independent = _estimable_combinations(problem, terms), np.isin(terms, basis.independent)
+    # On the very threshold of rank, the count can admit a combination of dependent terms alone.
+    estimable = estimable[estimable[:, independent].any(axis=1)]
     if not len(estimable):
         return Added(np.zeros((len(basis.independent), 0)), estimable)
     # An estimable combination has the same value in every solution, so dependent terms can count as zero.
-    independent = np.isin(terms, basis.independent)
     rows = basis.inverse[np.searchsorted(basis.independent, terms[independent])]
     axes, triangle = np.linalg.qr((estimable[:, independent] @ rows).T)
     if (

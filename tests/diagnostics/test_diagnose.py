@@ -188,3 +188,13 @@ def test_more_columns_than_rows(lib):
     assert frame.summary()["value"]["rank"] == 6
     assert np.isinf(frame.vdp()["condition_index"]).sum() == 4
     assert frame.dependencies(index=np.inf)["pivot"].tolist() == list("fghi")
+
+
+def test_a_float32_equation_without_its_constant_still_holds():
+    """The shift is within the doubt that large means leave on a constant, so the slope has to stand in."""
+    a = 150_000 + np.random.default_rng(0).normal(size=20)
+    frame = pd.DataFrame({"a": a, "b": (a + 273.15).astype("float32")})
+    equation = frame.collin.dependencies()["equation"].iloc[0]
+    assert float(equation.removeprefix("b = ").removesuffix(" a")) == pytest.approx(
+        150_273.15 / 150_000, 1e-5
+    )

@@ -412,6 +412,24 @@ FOUND = {
         Model("g + x0 + x* + pos", weights="w", absorb=("f", "t")),
         (Call("residuals"),),
     ),
+    "a float32 difference that is constant beside an outlier": Case(
+        Data(341638, 12, 3, ("float32", "shifted_copy", "true_outlier")), Model("I(x0 - x1)"), (Call("ols"),)
+    ),
+    "a float32 difference beside an outlier in another group": Case(
+        Data(910226, 12, 3, ("float32", "odd_units", "shifted_copy", "true_outlier")),
+        Model("x0 + I(x0 - x1)", by="part"),
+        (Call("ols"),),
+    ),
+    "a computed float32 target whose residuals are in light rows": Case(
+        Data(59505, 6, 13, ("float32", "light_reference_level", "true_outlier")),
+        Model(target="y - y2", weights="w"),
+        (Call("fit"),),
+    ),
+    "a set of terms on the threshold of rank": Case(
+        Data(162201, 19, 8, ("float32", "large_means", "light_reference_level")),
+        Model("x0 + x1 + g + x0:g", weights="w", by="part"),
+        (Call("importance"),),
+    ),
 }
 
 
