@@ -83,14 +83,22 @@ def _with_constant(problem: Problem, pivot: int, support: Ints, coefficients: Fl
     others = x.basis.independent[support]
     parts = np.append(x.means[pivot], -coefficients * x.means[others])
     noise = lengths(np.append(x.noise[pivot], coefficients * x.noise[others])[:, None])[0]
-    through_slopes = np.linalg.norm((x.means[others] / x.norms[others]) @ x.basis.inverse[support])
-    doubt = 0.25 * noise * np.hypot(problem.weight**-0.5, through_slopes) + 4 * EPSILON * np.abs(parts).sum()
-    constant = float(parts.sum())
-    if abs(constant) > doubt:
+    constant, arithmetic = float(parts.sum()), 4 * EPSILON * np.abs(parts).sum()
+
+    def is_real(inverse: Floats) -> bool:
+        through_slopes = np.linalg.norm((x.means[others] / x.norms[others]) @ inverse)
+        return bool(
+            abs(constant) > 0.25 * noise * np.hypot(problem.weight**-0.5, through_slopes) + arithmetic
+        )
+
+    if is_real(x.basis.inverse[support]):  # this overstates the doubt, but spares most equations the rest
         return constant, coefficients
-    if len(support) and abs(constant) > noise / np.sqrt(problem.weight):
+    if is_real(np.zeros((len(support), 0))):
+        inverse = invert_triangle(triangular(x.basis.triangle[:, support]))
+        if is_real(inverse):
+            return constant, coefficients
         # Beside large means the doubt is wide. The slopes have to take over what the intercept gives up.
-        inverse = invert_triangle(triangular(x.basis.triangle[:, support])) / x.norms[others, None]
+        inverse = inverse / x.norms[others, None]
         means = x.means[others] @ inverse
         coefficients = coefficients + constant * (inverse @ means) / (1 / problem.weight + means @ means)
     return 0.0, coefficients

@@ -132,6 +132,8 @@ class Rank:
         inverse = invert_triangle(triangle)
         inside = rotation.T @ unit[:, dependent]
         coefficients = inverse @ inside
+        # Without this step of refinement, a term that takes no part could get more than its noise.
+        coefficients += inverse @ (inside - triangle @ coefficients)
         misfit = lengths(unit[:, dependent] - rotation @ inside)
         noise = np.hypot(tolerance[dependent], lengths(tolerance[independent, None] * coefficients))
         needed = np.abs(coefficients) > np.outer(lengths(inverse.T), noise)

@@ -79,8 +79,8 @@ def _notable_rows(problem: Problem, top: int | None, directions: Floats) -> Step
     extreme, rss_without = rows.squares[-1] < floor, np.zeros(len(leverage))
     if fit is not None:
         rss_without = kernels.deleted_rss(rows, fit)
-        if fit.df > 1:
-            extreme |= rss_without < floor * fit.rss
+        if fit.df > 1:  # this subtraction magnifies the error of the complement, so the two losses multiply
+            extreme |= rss_without * rows.squares[-1] < floor * fit.rss
     deleted = yield from delete(problem, basis, picked, extreme)
     rows.values[:, extreme], rows.squares[:, extreme] = deleted.scores.values, deleted.scores.squares
     leverage = np.where(rows.squares[-1] < floor, 1.0 - rows.squares[-1], leverage)

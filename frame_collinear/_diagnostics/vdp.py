@@ -52,7 +52,12 @@ def decompose(triangle: Floats, whole: Floats) -> Decomposition:
 def whole_design(problem: Problem) -> Floats:
     """A root of the uncentred design in the user's units, in which exact dependencies have no rounding."""
     basis = problem.x.basis
-    root = basis.triangle if problem.full_rank else basis.triangle @ basis.expansion()
+    root = basis.triangle
+    if basis.rotation is not None:
+        root = root @ basis.expansion()
+        # On a poor basis an equation cancels digits. If it has no zeros to keep, the term itself is better.
+        dense = basis.dependent[basis.coefficients.all(axis=0)]
+        root[:, dense] = basis.rotation.T @ problem.x.unit[:, dense]
     return problem.raw.root(root, np.arange(problem.size))
 
 

@@ -217,6 +217,8 @@ class ScoreMaps(NamedTuple):
     basis: Scoring
     rounding: float  # the largest residual that a row of leverage one can show
     floor: float  # one less the leverage of such a row is under this
+    # For rows that were really deleted: their positions in the source, and their pulls above their residuals.
+    known: tuple[Ints, Floats] | None = None
 
 
 def cell_totals(
@@ -234,6 +236,11 @@ def cell_totals(
 
     def kernel(block: Block, to_pulls: Array, to_residual: Array, basis: Scoring) -> tuple[Any, ...]:
         pulls, residuals = project(to_pulls, block.values), project(to_residual, block.values)[0]
+        if maps.known is not None:
+            positions, exact = map(block.xp.asarray, maps.known)
+            hits = (positions[:, None] == rows.positions(block.span) + rows.start) * 1.0
+            others, exact = 1.0 - hits.sum(axis=0), exact @ hits
+            pulls, residuals = pulls * others + exact[:-1], residuals * others + exact[-1]
         used, running = (ones(block.values) > 0) * 1.0, []
         for keys, (cells, places) in zip(groupings, found, strict=True):
             scored = _Scored(places(block.span), pulls, residuals, used)

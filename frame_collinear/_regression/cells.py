@@ -68,7 +68,7 @@ class Reader:
             run = partial(
                 cell_totals, groupings=groupings, window=window, maps=self.maps, **self.problem.block_options
             )
-            *totals, squares, extreme = yield Pass(run, add_each)
+            *totals, squares, extreme = yield Pass(run, add_each, positional=self.maps.known is not None)
             for keys, take in zip(groupings, takers, strict=True):
                 take(_without_gaps(totals.pop(0), keys[0].name))
             self.by_row += squares

@@ -183,7 +183,12 @@ def decompose(problem: Problem, ridge: Ridge) -> Steps[Spectrum]:
     if form.unscaled is not None:
         scales = np.where(form.unscaled, 1.0, scales)
     known = problem.x.rank.row_spectrum
-    if ridge.penalty is None and ridge.scale in ("std", "unit") and known and _spans_rows(problem):
+    if (
+        ridge.penalty is None
+        and ridge.scale in ("std", "unit")
+        and known
+        and _spans_rows(problem, problem.x.norms / scales)
+    ):
         length = np.sqrt(problem.weight) if ridge.scale == "std" else 1.0
         spectrum = _from_rank(problem, scales, length, known)
     else:
@@ -203,15 +208,19 @@ def with_scales(problem: Problem, penalty: Penalty, scales: Floats) -> Spectrum:
     return _diagonalise(problem, penalty, standard_form(penalty, problem), scales)
 
 
-def _spans_rows(problem: Problem) -> bool:
+def _spans_rows(problem: Problem, sizes: Floats) -> bool:
     """Whether to decompose the root of a wide design as it is, without splitting off its dependencies.
 
     That is much quicker, but it lends each dependency a little of every term. Where a dependency has only
-    some of the terms, and others have huge coefficients, that little would show.
+    some of the terms, and others have huge coefficients, that little would show. They have them if the
+    design is ill-conditioned, or if the `sizes` of the scaled terms are far apart.
     """
     x = problem.x
-    is_wide = x.rank.value == len(x.unit) < problem.size and not problem.residual_df
-    return is_wide and not (problem.is_delicate and not x.basis.coefficients.all())
+    if not x.rank.value == len(x.unit) < problem.size or problem.residual_df:
+        return False
+    varying = sizes[~x.constant]
+    is_graded = problem.is_small and varying.max(initial=0.0) > UNLIKE_UNITS * varying.min(initial=np.inf)
+    return not (is_graded or problem.is_delicate) or bool(x.basis.coefficients.all())
 
 
 def _from_rank(problem: Problem, scales: Floats, length: float, known: RowSpectrum) -> Spectrum:
@@ -268,7 +277,7 @@ def _components(
 ) -> _Components:
     """Take out what the penalty leaves free, and then the SVD of the rest in the penalty's standard form."""
     x = problem.x
-    spans_rows = _spans_rows(problem)
+    spans_rows = _spans_rows(problem, sizes)
     # A root of the scaled design is `independent @ expansion`. Keeping the exact dependencies apart, in
     # `expansion`, keeps their zeros exact.
     expansion = None

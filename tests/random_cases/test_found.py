@@ -430,6 +430,32 @@ FOUND = {
         Model("x0 + x1 + g + x0:g", weights="w", by="part"),
         (Call("importance"),),
     ),
+    "an outlier has no part in an equation among light levels": Case(
+        Data(205740, 25, 6, ("declared_levels", "fill_value", "light_reference_level")),
+        Model("x0 + g + C(h) + g:C(h)", weights="w", by="part"),
+        (Call("joint", {"sets": {"first": ["x0"]}}),),
+    ),
+    "a shifted copy keeps its constant beside a product": Case(
+        Data(25620, 9, 3, ("large_means", "shifted_copy")), Model("x0 + x1 + x0:x1"), (Call("ols"),)
+    ),
+    "a dependency of two terms in a wide design of unlike sizes": Case(
+        Data(251912, 6, 3, ("light_reference_level",)),
+        Model("scale(x0) + scale(x1) + g", intercept=False, weights="w", by="part"),
+        (Call("ridge_path", {"penalty": "levels", "scale": "unit"}),),
+    ),
+    "clustered errors where the heavy rows have leverages near one": Case(
+        Data(352997, 22, 6, ("light_reference_level", "near_dependence")),
+        Model("x0 + x1 + x*", weights="w"),
+        (Call("ols", {"cluster": ["c", "t"]}),),
+    ),
+    "a row of high leverage that holds most of the residuals": Case(
+        Data(131690, 23, 5, ("extreme_weights", "large_means")),
+        Model("g + x1 + g:x0", target="hit", intercept=False, weights="w", by="part"),
+        (Call("influence"),),
+    ),
+    "an auxiliary regression on a poor basis": Case(
+        Data(17852, 11, 14, ("near_dependence",)), Model("x0 + x1 + x*"), (Call("auxiliary", {"index": 5}),)
+    ),
 }
 
 
