@@ -25,7 +25,7 @@ from .failures import NoFitError, main_columns, no_convergence, separation_error
 from .failures import SeparationError as SeparationError
 from .families import Family
 from .observations import Chunk, Observations, observe
-from .separation import Separation, find_separation
+from .separation import MOST_CELLS, Separation, find_separation
 
 # Under a tiny penalty a separated row gains about 1 in eta a step, and may have to get as far as 100.
 MOST_STEPS = 200
@@ -122,16 +122,20 @@ class Solver:
         if isinstance(failure, SeparationError) and not found.is_ruled_out:
             raise failure
         self._refuse_if_separated(found)
-        coef = at_the_mean(observations)
+        # Rows that are read again are rounded anew in each pass, which can keep light ones moving for ever.
+        observations = yield from observations.held_up_to(MOST_CELLS)
+        coef, again = at_the_mean(observations), Solver(observations, self.singular)
         while has_light_rows and weight > least_weight:
             stage = Solver(replace(observations, least_weight=weight), self.singular)
             with suppress(NoFitError):  # the next stage may do without this one
                 coef = (yield from stage._iterate(lam, coef, STAGE_STEP, may_separate=False)).coef
             weight /= STAGE
         try:
-            return (yield from self._iterate(lam, coef, last_step, may_separate=False))
+            solution = yield from again._iterate(lam, coef, last_step, may_separate=False)
         except NoFitError:
             raise failure from None
+        self.expansion = yield from expand(self.observations, solution.coef)
+        return solution
 
     def _refuse_if_separated(self, found: Separation) -> None:
         if found.parts is not None:

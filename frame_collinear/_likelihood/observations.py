@@ -136,6 +136,12 @@ class Observations:
         reader = self._reader(with_units=self.folds is not None)
         return replace(self, held=(yield from self._gathered(reader, self.basis)))
 
+    def held_up_to(self, cells: int) -> Steps["Observations"]:
+        """Hold the scores of a larger table too. Each row keeps its unit."""
+        if self.held is not None or self.problem.rows * self.size > cells:
+            return self
+        return replace(self, held=(yield from self._gathered(self._reader(with_units=True), self.basis)))
+
     def unshifted(self, combinations: Floats) -> Steps[Chunk]:
         """All rows at once, with combinations of the columns of a block from which no mean is taken."""
         reader = self._reader(with_units=self.held is None or self.folds is not None)

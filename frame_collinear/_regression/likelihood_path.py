@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.equations import exact_equations, involved_labels
 from .._core.problem import Problem
 from .._core.refusals import refuse
 from .._errors import CollinError
@@ -133,6 +134,10 @@ class LikelihoodPath(Path):
         at_means = coef[:first] / np.sqrt(self.problem.weight)
         table.columns["coef"] = self._in_units(coef[None])[0]
         table.columns["coef_scaled"] = np.append(at_means, table["coef"][first:] * self._spectrum.scales)
+        if lam == 0 and not self.problem.full_rank:
+            # A term may be in a dependency only through a far row, which the working weights leave out.
+            involved = involved_labels(self.problem, exact_equations(self.problem))
+            table["se"][involved], table["vif"][first:][involved[first:]] = np.nan, np.inf
         return table
 
     def coefficient_path(self, lams: Floats | None) -> Steps[Table]:
@@ -233,6 +238,9 @@ class LikelihoodPath(Path):
             unit = "row" if self._by_rows else "fold"
             self._why[lam] = f"Without one {unit} the other rows are separated, and have no fit"
             return NO_FIT._replace(df=fit.df)
+        survey, has_offset = self._observations.survey, self.problem.setting.offset is not None
+        if survey.lowest == survey.highest and self.problem.intercept and not has_offset:
+            return HeldOut(fit.df, 0.0, 0.0, 0.0, 0.0)  # or else rounding would choose lambda
         shares = np.array(totals[:4]) / totals.weight ** np.array([1, 2, 2, 2])
         deviance, se = Errors.from_sums(
             shares, self.problem.rows if self._folds is None else self._folds.count

@@ -113,6 +113,17 @@ FOUND = {
         logistic("x1 + x*", "outcome", weights="w", by="part"),
         (Call("ridge", {"penalty": "equal", "scale": "minmax"}),),
     ),
+    "a light reference level beside large means, in rows that are read again": Case(
+        Data(818172, 85, 7, ("large_means", "light_reference_level", "nested_keys")),
+        Model("g + x1 + g:x0", "count", weights="w", family="poisson"),
+        (Call("glm"),),
+        switches=("rows_read_again",),
+    ),
+    "a term that is in a dependency only through a row without working weight": Case(
+        Data(337116, 91, 5, ("float32", "large_means", "true_outlier")),
+        logistic("center(x0) + center(x1) + center(x0):center(x1)", "share", weights="w"),
+        (Call("ridge", {"lam": 0}),),
+    ),
     "light rows that rounding keeps moving": Case(
         Data(182930, 21, 14, ("light_reference_level", "repeated_rows")),
         Model("x*", "count", weights="w", family="poisson"),
@@ -134,6 +145,12 @@ def test_a_refit_without_a_far_row_is_found_beside_a_near_dependency():
     model = frame.collin.model("count ~ x0 + x1 + x2 + x3 + g", family="poisson", weights="w")
     # The refit gives the far row a rate that overflows.
     assert model.loocv(lams=[0], penalty="equal")["deviance"].iloc[0] > 1e100
+
+
+def test_a_constant_target_has_no_held_out_loss_and_so_gets_the_largest_lambda():
+    frame = Data(5, 5, 3).frame().assign(count=7)
+    chosen = frame.collin.model("count ~ x0", family="poisson").select_lambda().loc["loocv"]
+    assert chosen[["lam", "deviance", "mse"]].tolist() == [float("inf"), 0.0, 0.0]
 
 
 def test_separation_within_the_levels_of_a_column_with_a_large_mean_is_named():

@@ -33,6 +33,8 @@ def _errors(fits, lam):
     dense = fits.dense
     eta = fits.refitted(lam) if fits.has_fit(lam) else np.full(dense.n, np.nan)
     deviance, se = mean_and_se(fits.deviances(eta), dense.w, splits(dense))
+    if dense.has_intercept and not (np.ptp(dense.y) or dense.model.offset or np.isnan(deviance)):
+        return 0.0, 0.0, 0.0  # the intercept predicts a constant target exactly
     return (
         deviance,
         se,
