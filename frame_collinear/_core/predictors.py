@@ -114,7 +114,7 @@ class Predictors:
 
     @cached_property
     def rank(self) -> Rank:
-        return Rank(self.scaled, self.tolerance)
+        return Rank(self.scaled, self.tolerance, self.centred)
 
     @property
     def basis(self) -> Basis:

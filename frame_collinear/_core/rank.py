@@ -56,9 +56,11 @@ class Basis:
 class Rank:
     """The rank of a root whose columns have length one or are zero. A square root must be triangular."""
 
-    def __init__(self, unit: Scaled, tolerance: Floats) -> None:
+    def __init__(self, unit: Scaled, tolerance: Floats, centred: bool) -> None:
         self._unit, self._tolerance = unit, tolerance
-        self._allowed = max(LEAST_MISFIT, 10 * tolerance.max(initial=0.0))  # the misfit of an equation
+        # The misfit of an equation. Centring shortens a column and so raises its tolerance. Uncentred columns
+        # get more room instead, so that "0 + g" finds the same terms dependent as "g" does.
+        self._allowed = max(LEAST_MISFIT, (10 if centred else 1000) * tolerance.max(initial=0.0))
         self.row_spectrum: RowSpectrum | None = None  # of a wide design of full rank
         self._inverse: Floats | None = None
         rows, columns = unit.matrix.shape

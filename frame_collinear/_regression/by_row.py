@@ -35,6 +35,9 @@ from .refits import Refit, doubtful_rows, refits_by_reading, row_refits
 from .residuals import RowFits, warn_of_missing
 from .spectrum import Spectrum
 
+# A leverage this near one is found from its complement, which has fewer digits where it is larger.
+NEAR_ONE = 1e-6
+
 
 class _Sums(NamedTuple):
     """What a pass finds in some rows."""
@@ -225,8 +228,7 @@ class ByRow(Holdout):
             elif np.isfinite(held_out) and abs(patch[-1, i]) > 0:
                 patch[1, i] *= held_out / patch[-1, i]
             patch[-1, i] = held_out
-        # The complement is known better than the scores are, and a leverage near one follows from it.
         complements = fits.operands[-1] @ rows.scores.squares
-        patch[2] = np.where(complements < 0.5, 1.0 - complements, patch[2])
+        patch[2] = np.where(complements < NEAR_ONE, 1.0 - complements, patch[2])
         patch[0], patch[-2] = targets - patch[1], targets - patch[-1]
         return patch

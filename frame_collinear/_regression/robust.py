@@ -158,15 +158,17 @@ def _by_cell(request: Request) -> Steps[tuple[Floats, int]]:
     problem, covariance = request.problem, request.covariance
     rounding = rounding_of_totals(problem.x.accuracy)
     maps = sandwich.ScoreMaps(request.pulls, request.basis, rounding, leverage_floor(problem))
-    deleted = (yield from delete_extreme(problem, request.basis)) if problem.is_delicate else None
-    if deleted is not None and len(deleted.positions):  # as computed, their residuals are mostly rounding
-        exact = np.vstack([_pulls_of_deleted(request, deleted), deleted.scores.values[-1]])
-        maps = maps._replace(known=(deleted.positions, exact))
     read = cells.clustered if covariance.clusters else cells.over_time
-    found = yield from read(cells.Reader(problem, maps, request.full), covariance)
+    found, deleted = (yield from read(cells.Reader(problem, maps, request.full), covariance)), None
+    if found.extreme or problem.is_delicate:
+        deleted = yield from delete_extreme(problem, request.basis)
+        if any(deleted.without):  # the computed residuals of those rows were mostly rounding
+            exact = np.vstack([_pulls_of_deleted(request, deleted), deleted.scores.values[-1]])
+            maps = maps._replace(known=(deleted.positions, exact))
+            found = yield from read(cells.Reader(problem, maps, request.full), covariance)
     variances = _Variances(request, found.variances)
-    if found.extreme:
-        _strike_leverage_one(variances, deleted or (yield from delete_extreme(problem, request.basis)))
+    if deleted is not None:
+        _strike_leverage_one(variances, deleted)
     _strike_without_residuals(variances, found.by_row)
     noun = "cluster" if covariance.clusters else "time"
     for name, sums in found.keys.items():

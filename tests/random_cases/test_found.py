@@ -456,6 +456,26 @@ FOUND = {
     "an auxiliary regression on a poor basis": Case(
         Data(17852, 11, 14, ("near_dependence",)), Model("x0 + x1 + x*"), (Call("auxiliary", {"index": 5}),)
     ),
+    "a fitted value of exactly zero": Case(
+        Data(292798, 25, 6, ("large_means", "perfect_fit")),
+        Model(intercept=False),
+        (Call("residuals", {"lam": inf}),),
+    ),
+    "a middling leverage in an ill-conditioned design": Case(
+        Data(129501, 33, 7, ("near_dependence", "true_outlier")),
+        Model("x0 + x1 + x*", intercept=False, by="part"),
+        (Call("residuals", {"lam": 0.46}),),
+    ),
+    "residuals that cancel in clusters of one heavy row": Case(
+        Data(146902, 12, 14, ("light_reference_level",)),
+        Model("C(h)", intercept=False, weights="w"),
+        (Call("ols", {"cluster": "h"}),),
+    ),
+    "the later float32 term is the dependent one without an intercept too": Case(
+        Data(382778, 12, 3, ("float32", "shifted_copy")),
+        Model("g + x1 + g:x0", intercept=False),
+        (Call("ols"),),
+    ),
 }
 
 

@@ -335,7 +335,10 @@ def residuals(dense, table, lam=0.0, **options):
     fit = refits.whole
     resid = (dense.residuals + fit.basis @ (fit.shrunk(lam)[0] * fit.target)) / dense.root_w
     missed, unit = refits.residuals(lam)[0], target_unit(dense)
-    yield equal("fitted", table["fitted"], dense.y - resid, unit)
+    # Of the two ways to a fitted value, the one that cancels fewer digits is taken.
+    explained = fit.basis @ (fit.kept(lam)[0] * fit.target) / dense.root_w
+    fitted = np.where(np.abs(explained) < 1e-3 * np.abs(resid), dense.offset + explained, dense.y - resid)
+    yield equal("fitted", table["fitted"], fitted, unit)
     yield equal("resid", table["resid"], resid, unit)
     yield equal("leverage", table["leverage"], np.square(fit.basis) @ fit.kept(lam)[0])
     yield equal("loo_fitted", table["loo_fitted"], dense.y - missed, unit)
