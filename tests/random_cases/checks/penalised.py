@@ -130,6 +130,8 @@ def ridge(dense, table, lam="loocv", **options):
 
 def ridge_path(dense, table, lams=None, **options):
     fits = _fitted(dense, options, lams or ())
+    if 0 in (lams or ()):
+        fits.coefficients(0)  # as in `_fitted_by_rule`
     same("columns", table, ["lam", *dense.labels])
     table = table.iloc[:: max(len(table) // 4, 1)]
     yield equal(
