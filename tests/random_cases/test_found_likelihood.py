@@ -108,11 +108,6 @@ FOUND = {
         logistic("x0 + x1 + x*", "share"),
         (Call("glm"), Call("ridge", {"lam": 0})),
     ),
-    "rare events in light rows put the best lambda above the default grid": Case(
-        Data(124420, 21, 29, ("light_reference_level",)),
-        logistic("x1 + x*", "outcome", weights="w", by="part"),
-        (Call("ridge", {"penalty": "equal", "scale": "minmax"}),),
-    ),
     "a light reference level beside large means, in rows that are read again": Case(
         Data(818172, 85, 7, ("large_means", "light_reference_level", "nested_keys")),
         Model("g + x1 + g:x0", "count", weights="w", family="poisson"),
@@ -151,6 +146,14 @@ def test_a_constant_target_has_no_held_out_loss_and_so_gets_the_largest_lambda()
     frame = Data(5, 5, 3).frame().assign(count=7)
     chosen = frame.collin.model("count ~ x0", family="poisson").select_lambda().loc["loocv"]
     assert chosen[["lam", "deviance", "mse"]].tolist() == [float("inf"), 0.0, 0.0]
+
+
+@pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+def test_light_rows_can_put_the_best_lambda_above_the_default_grid():
+    frame = Data(124420, 21, 29, ("light_reference_level",)).frame().query("part == 1")
+    model = frame.collin.model(**logistic("x1 + x*", weights="w").arguments(frame))
+    # Real refits give 13.44 at the top of the grid, and 13.01 at ten times that lambda.
+    assert model.fit(lam="loocv", penalty="equal", scale="minmax").stats.loc["loo_deviance", "value"] < 13.02
 
 
 def test_separation_within_the_levels_of_a_column_with_a_large_mean_is_named():
