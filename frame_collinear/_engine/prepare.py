@@ -62,10 +62,8 @@ def prepare(
             "do not count."
         )
     (precision,) = reading.precision_in([key])
-    plain, content = (
-        Problem.of(replace(reading.setting, precision=precision), factor),
-        Content(factor, precision),
-    )
+    plain = Problem.of(replace(reading.setting, precision=precision), factor)
+    content = Content(factor, precision)
     steps = _confirmed(reading, plain, stages)
     problem = yield from checked(steps, content) if may_have_changed else steps
     if not reading.design.selection.intercept:
