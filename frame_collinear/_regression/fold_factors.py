@@ -31,6 +31,9 @@ MOST_COLUMNS, MOST_FOLDS = 160, 32
 ROTATE_FROM = FAST_VIF_SUM / 20
 # Subtracting half of the rows doubles the sum of the VIFs, or more, so it is not tried above this.
 SUBTRACT_UP_TO = FAST_VIF_SUM / 3
+# A rotation leaves rounding in a column that is constant within a fold, which would pass for variation. So a
+# fold is gathered if one of its columns has under this share of that column's length in all rows.
+LEAST_ROTATED_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,8 @@ class FoldReader:
             return None
         triangle *= sizes
         root = triangle[:, 1:] if back is None else triangle[:, 1:] @ back
+        if back is not None and (lengths(root[1:]) < LEAST_ROTATED_SHARE * lengths(back)).any():
+            return None
         offset, error = root[0] / triangle[0, 0], 4 * EPSILON * vif_sum
         return Factor.of(self.audit.clean(used), gram[0, 0], self.options["shift"], offset, root[1:], error)
 

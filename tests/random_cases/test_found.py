@@ -476,6 +476,12 @@ FOUND = {
         Model("g + x1 + g:x0", intercept=False),
         (Call("ols"),),
     ),
+    "a column of zeros in a rotated fold": Case(
+        Data(15191, 42, 5, ("column_of_one_row", "exact_sum")),
+        Model("x0 + x1 + x*", time="t"),
+        (Call("compare"),),
+        switches=("rotated_fold_grams",),
+    ),
 }
 
 
