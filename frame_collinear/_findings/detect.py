@@ -26,6 +26,7 @@ DETECTORS = (
     nesting.nesting,
     rows.influential_row,
     near.near,
+    near.tied_levels,
     omissions.gaps_as_levels,
     identifiers.identifier,
     labels.numbered_label,

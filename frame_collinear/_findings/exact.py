@@ -13,7 +13,7 @@ from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.units import zero_one
 from .._diagnostics.vif import adjusted_vifs
 from .._diagnostics.wide import copies
-from .._types import Name
+from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding, without
 from .identities import Columns, Identity, holds_to_rounding
@@ -114,10 +114,7 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
             continue
         # Smooth curves, such as spectra, also fit one another to rounding, but with many odd coefficients.
         most_odd = 1 if evidence.sample.last_place(name) == 1 else 2
-        if (
-            len(identity.parts) > most_odd
-            and (np.round(identity.coefficients, 2) != identity.coefficients).any()
-        ):
+        if len(identity.parts) > most_odd and not _are_chosen(identity.coefficients):
             continue
         # A computed column usually stands after its parts, so the last one goes on the left.
         members = [each for each in numeric if each == name or each in identity.parts]
@@ -126,6 +123,13 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
         else:
             found.append(Rounded(name, identity, float(vifs[name])))
     return found
+
+
+def _are_chosen(coefficients: Floats) -> bool:
+    """Whether somebody may have chosen these: they are equal in size, short, or the weights of a mean."""
+    sizes = np.abs(coefficients)
+    is_a_mean = (np.round(sizes, 2) == sizes).all() and abs(coefficients.sum() - 1) < 1e-9
+    return bool(np.ptp(sizes) < 0.01 * sizes.min() or (np.round(sizes, 1) == sizes).all() or is_a_mean)
 
 
 def _as_a_combination(evidence: Evidence, name: Name, among: list[Name]) -> Identity | None:
@@ -140,10 +144,12 @@ def exact(evidence: Evidence) -> Iterator[Finding]:
         yield _describe(part, evidence)
     for each in evidence.once(find_rounded):
         columns = [name for name in evidence.columns if name in each.members]
+        are_whole = all(evidence.sample.last_place(name) == 1 for name in columns)
+        slack = "a unit or so in some rows" if are_whole else "rounding"
         headline = (
-            f"{names(columns)} depend on one another exactly, but for rounding (VIF {figure(each.vif)})."
+            f"{names(columns)} depend on one another exactly, but for {slack} (VIF {figure(each.vif)})."
         )
-        detail = "Their separate coefficients rest on the last decimal alone."
+        detail = "Their separate coefficients rest on the last digit alone."
         yield Finding("exact", True, columns, headline, detail, each.identity.equation)
 
 

@@ -22,6 +22,8 @@ from .restating import (
 from .sample import last_place
 
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well
+NEARLY_EXACT = 1e-4  # the share of the target's variance that a fit with a composite in it leaves at most
+MOST_PATTERNS = 4  # of zeros, that are tried
 COPIED = 0.8  # the share of the rows in which a column has to equal the target, to be called its copy
 # A total hardly varies if its quartiles lie closer together than this share of the target's.
 FLAT, FLAT_IF_NAMED = 0.8, 0.5
@@ -51,7 +53,46 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
         for left in (result, result.logarithms()):
             if left.names and both.logged.any() and not curved:
                 curved = holds_to_rounding(left, both.pair_closest_to(left.scaled[0]))
-    return min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
+    found = min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
+    return found or _where_a_column_is_filled(result, others)
+
+
+def _where_a_column_is_filled(result: Columns, others: Columns) -> Identity | None:
+    """Look for a product on the rows in which some column is not zero, since a zero has no logarithm."""
+    is_filled = result.values[0] != 0
+    patterns = {
+        (rows := is_filled & (own != 0)).tobytes(): rows
+        for own in others.values[:MOST_COLUMNS]
+        if len(np.unique(own[:500])) >= 2 * FEW_VALUES
+    }
+    usable = [rows for rows in patterns.values() if 5 * FEW_VALUES <= rows.sum() < is_filled.sum()]
+    for rows in map(np.flatnonzero, sorted(usable, key=lambda rows: -rows.sum())[:MOST_PATTERNS]):
+        found = holds_to_rounding(result.on_rows(rows).logarithms(), others.on_rows(rows).logarithms())
+        if found and (np.abs(found.coefficients) == 1).all():
+            return found._replace(how=f"{found.how}, where none of them is zero")
+    return None
+
+
+def find_composite(evidence: Evidence, y: Floats) -> Identity | None:
+    """Find a column that is a sum of the target and others, such as an index, where its rounding hides that.
+
+    The target's own decimals may be far finer than what such a column tells of it.
+    """
+    problem, others = evidence.problem, Columns.of(evidence.sample, evidence.numeric[:MOST_COLUMNS])
+    if problem.y.projection[1] > NEARLY_EXACT or len(others.names) < 2:
+        return None
+    both = Columns.plain([evidence.target], y[None], [last_place(y)]) + others
+    correlations = np.nan_to_num(np.corrcoef(both.values)) + 1e-14 * np.eye(len(both.names))
+    # Of the columns in the target's equation, the total is the one with the largest standardised weight.
+    total = 1 + int(np.abs(np.linalg.inv(correlations)[0, 1:]).argmax())
+    parts = both.take(np.delete(np.arange(len(both.names)), total))
+    found = holds_to_rounding(both.take([total]), parts)
+    if found is None or evidence.target not in found.parts or (found.coefficients < 0).any():
+        return None
+    name = both.names[total]
+    return found._replace(
+        parts=[name, *(part for part in found.parts if part != evidence.target)], culprit=name
+    )
 
 
 def as_a_column(target: str, y: Floats) -> Columns:

@@ -13,7 +13,7 @@ from .._diagnostics.near_groups import crowded
 from .._types import Floats, Ints, Name
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
-from .labels import is_constant_within, is_in_runs, is_numbered_label
+from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_numbered_label
 from .naming import is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
@@ -24,6 +24,7 @@ from .series import FEW_GROUPS, Series, find_series
 ROWS_A_GROUP = 1.1
 # The least intraclass correlation of the residuals that is reported, and the most by which chance gives it.
 ALIKE, CHANCE = 0.1, 1e-3
+PEEKED_ROWS = 500  # a column that repeats no value in so many rows is a plain measurement
 
 
 class Groups(NamedTuple):
@@ -61,6 +62,15 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
     return max(found, key=found.__getitem__, default=None)
 
 
+def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
+    """Whether the rows that share a value of the target are one unit, which no column names."""
+    known = np.isfinite(y)
+    codes = np.unique(np.nan_to_num(y, nan=np.inf), return_inverse=True)[1]
+    return bool(LEAST_KEYS <= codes.max() <= known.sum() / 2) and (
+        (is_named_like_a_unit(name) and is_in_runs(codes)) or has_traits(codes, sample)
+    )
+
+
 def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:
     if name in sample.numbers:
         values = sample.numbers[name]
@@ -75,7 +85,7 @@ def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:
 
 
 def find_groups_of_rows(evidence: Evidence) -> Groups | None:
-    """Find the key, outside the model, within whose levels the errors are most alike."""
+    """Find the key within whose levels the errors are most alike."""
     problem, sample = evidence.problem, evidence.sample
     if problem.target is None or not problem.y.varies or crowded(problem):
         return None
@@ -85,12 +95,29 @@ def find_groups_of_rows(evidence: Evidence) -> Groups | None:
     series = evidence.once(find_series)
     if series is not None and series.grouping is not None:
         keys.append(series.grouping)
-    if not (keys := [name for name in keys if _can_group(sample, name)]):
-        return None
-    errors = evidence.once(residuals)[sample.used]
-    found = [Groups(name, _intraclass(sample.levels(name)[sample.used], errors)) for name in keys]
-    best = max(found, key=lambda each: each.correlation)
-    return best if best.correlation >= ALIKE else None
+    # Where no column names the units, a measurement that each has of its own can stand in for one.
+    repeating = [name for name in evidence.numeric[:MOST_TRAITS] if _may_mark_units(sample, name)]
+    for candidates in (keys, repeating):
+        found = [
+            Groups(name, _intraclass(sample.levels(name)[sample.used], evidence.once(residuals)[sample.used]))
+            for name in candidates
+            if _can_group(sample, name)
+        ]
+        found = [each for each in found if each.correlation >= ALIKE]
+        if found := [
+            each for each in found if each.key in keys or has_traits(sample.levels(each.key), sample)
+        ]:
+            return max(found, key=lambda each: each.correlation)
+    return None
+
+
+def _may_mark_units(sample: Sample, name: Name) -> bool:
+    """Whether a number repeats, and has enough values, without any that most rows share."""
+    values = sample.numbers[name]
+    if len(np.unique(values[:PEEKED_ROWS])) == min(PEEKED_ROWS, len(values)):
+        return False
+    rows = np.bincount(sample.levels(name))
+    return bool(LEAST_KEYS <= len(rows) <= len(values) / 2 and rows.max() < len(values) / 3)
 
 
 def _can_group(sample: Sample, name: Name) -> bool:
@@ -129,7 +156,8 @@ def grouped_rows(evidence: Evidence) -> Iterator[Finding]:
     detail = f"For tests, use cluster={key!r}. To judge predictions for a new {key}, pass groups={key!r}."
     if key in evidence.numeric:
         detail = (
-            f"If {key} is a quantity, its effect is no straight line. If it is a label, pass groups={key!r}."
+            f"If such rows belong to one unit or batch, pass groups={key!r} and cluster={key!r}. Otherwise "
+            f"the effect of {key} is no straight line."
         )
     yield Finding("serial", False, [key], headline, detail)
 

@@ -7,7 +7,9 @@ lists the rows of one unit together, or has equally many for each.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
+from .._diagnostics.near_groups import crowded
 from .._types import Floats, Ints, Name
 from .._wording import names, verb
 from .finding import Evidence, Finding
@@ -24,6 +26,7 @@ from .naming import (
 )
 from .nesting import MANY_LEVELS
 from .sample import Sample
+from .sample_fits import residuals
 
 ROWS_A_LEVEL = 3  # with fewer on average, most levels cannot be held out
 # A column without a telling name needs this many runs, or `EQUAL_RUNS` of one length. Fewer may be a score
@@ -33,6 +36,10 @@ MOST_TRAITS = 60  # columns that are tried as traits of a unit
 STEADY = 4.0  # the t value from which a column rises or falls with a number, which is then no mere label
 # The least R² of that line. Among hundreds of levels, any slight drift has a large t value.
 MOSTLY_STRAIGHT = 0.3
+CURVED, CURVED_BY_CHANCE = (
+    0.05,
+    1e-3,
+)  # the share of the residuals that a number's levels explain, and its p-value
 
 
 def is_in_runs(values: Floats | Ints) -> bool:
@@ -78,13 +85,12 @@ def is_numbered_label(name: Name, sample: Sample, target: Floats | None) -> bool
         return False
     is_crossed = is_balanced and len(levels) >= MANY_RUNS and levels[0] == 1
     is_laid_out = is_crossed or (in_runs and (is_balanced or len(levels) >= MANY_RUNS))
-    return (is_laid_out and not is_a_quantity()) or _has_traits(name, sample)
+    return (is_laid_out and not is_a_quantity()) or has_traits(sample.levels(name), sample)
 
 
-def _has_traits(name: Name, sample: Sample) -> bool:
+def has_traits(codes: Ints, sample: Sample) -> bool:
     """Whether several measured columns are constant within the levels, and do not rise or fall with them."""
-    codes, traits = sample.levels(name), 0
-    order = np.argsort(codes)
+    order, traits = np.argsort(codes), 0
     for values in list(sample.numbers.values())[:MOST_TRAITS]:
         if is_constant_within(codes, values) and len(np.unique(values)) >= EQUAL_RUNS:
             signs = np.sign(np.diff(values[order]))
@@ -161,6 +167,29 @@ def calendar_columns(evidence: Evidence) -> list[Name]:
                 found.append(name)
     target = evidence.sampled_target
     return [name for name in found if not cannot_be_a_term(name, sample, [], target)]
+
+
+def least_straight(evidence: Evidence) -> Name:
+    """The predictor of few whole values whose levels explain most of the residuals, or None."""
+    sample, shares = evidence.sample, {}
+    if crowded(evidence.problem):
+        return None
+    for name in evidence.numeric[:MOST_TRAITS]:
+        if sample.last_place(name) != 1 or is_named_like_time(name):
+            continue
+        _, codes, rows = np.unique(sample.levels(name)[sample.used], return_inverse=True, return_counts=True)
+        if 3 <= len(rows) < MANY_LEVELS and rows.min() >= 2:
+            errors = evidence.once(residuals)[sample.used]
+            share, extra = (
+                np.square(np.bincount(codes, errors)) @ (1 / rows) / (errors @ errors),
+                len(rows) - 2,
+            )
+            chance = special.betainc(
+                (len(codes) - evidence.problem.parameters - extra) / 2, extra / 2, 1 - share
+            )
+            if chance < CURVED_BY_CHANCE and share > CURVED:
+                shares[name] = share
+    return max(shares, key=shares.__getitem__, default=None)
 
 
 def numbered_label(evidence: Evidence) -> Iterator[Finding]:

@@ -44,6 +44,7 @@ _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _QUANTITY = re.compile(
     r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
 )
+_COORDINATES = {"lat", "latitude", "lon", "long", "longitude", "northing", "easting", "coord"}
 _WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt"}
 # These say that a column was computed from others.
 _COMPUTED = re.compile(
@@ -108,9 +109,14 @@ def is_named_like_elapsed_time(name: Name) -> bool:
     return bool(words_of(name) & {"time", "week", "day", "hour", "minute"})
 
 
+def is_named_like_a_place(name: Name) -> bool:
+    """Whether a column is called something like "latitude", "easting" or "x_coord"."""
+    return bool(words_of(name) & _COORDINATES)
+
+
 def is_named_like_a_quantity(name: Name) -> bool:
     """Whether a column is called like an amount that a design sets to 1, 2, 3 and so on, such as "dose"."""
-    return bool(_QUANTITY.search(str(name)))
+    return bool(_QUANTITY.search(str(name))) or is_named_like_a_place(name)
 
 
 def is_named_like_weights(name: Name) -> bool:

@@ -1,14 +1,16 @@
 """Near dependencies, as groups of columns that do not overlap."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
-from .._diagnostics.near_groups import NearGroup, near_groups
+from .._diagnostics.near_groups import NearGroup, crowded, near_groups
+from .._errors import counted
 from .._types import Name
 from .._wording import figure, names, percent, verb
 from .derived import find_derived
-from .exact import MOST_EQUATION_TERMS, find_rounded
+from .exact import MOST_EQUATION_TERMS, SEVEN_DIGITS_VIF, find_rounded
 from .finding import Evidence, Finding, without
 from .nesting import many_levelled
 from .omissions import often_empty
@@ -38,11 +40,13 @@ def is_nesting(evidence: Evidence, group: NearGroup) -> bool:
 def near(evidence: Evidence) -> Iterator[Finding]:
     """Report each group. Those that are only nesting share one note."""
     rounded = [set(each.members) for each in evidence.once(find_rounded)]
+    # A group whose worst VIF is that of an identity would only repeat the finding on that identity.
+    precise = [set(each.members) for each in evidence.once(find_rounded) if each.vif > SEVEN_DIGITS_VIF]
     nested: dict[Name, float] = {}
     for group in evidence.once(find_groups):
         if is_nesting(evidence, group):
             nested |= group.vifs
-        elif set(group.columns) not in rounded:
+        elif set(group.columns) not in rounded and not any(set(group.pivot) <= each for each in precise):
             yield _describe(group, evidence)
     if nested:
         yield _describe_nesting(nested, evidence)
@@ -74,14 +78,41 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
         contrast = "a contrast of " if group.pivot_terms > 1 else ""
         who_explains = "This explains" if equation else "The others explain"
         sentences.append(f"{who_explains} {percent(group.r2)} of the variance of {contrast}{pivot}.")
-        if 2 / (1 - group.r2 + 1e-300) < vifs.max() and group.r2 < 0.99:
-            sentences[-1] = f"{sentences[-1][:-1]}, and the model's other terms much of the rest."
+        if (excess := vifs.max() * (1 - group.r2)) > 1.2 and group.pivot_terms == 1:
+            share = "much" if excess > 2 else "some"
+            sentences[-1] = f"{sentences[-1][:-1]}, and the model's other terms {share} of the rest."
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     sentences.append(f"Standard errors are {widths} times those of unrelated columns.")
     sources = evidence.problem.terms.sources(*columns)
     if gappy := [name for name in sources if name in evidence.once(often_empty)]:
         sentences.append(f"A gap in {names(gappy, 3)} counts as a level, and may be the cause.")
     return Finding("near", True, sources, headline, " ".join(sentences), equation, float(vifs.max()), who)
+
+
+def tied_levels(evidence: Evidence) -> Iterator[Finding]:
+    """Note the categoricals of which some levels nearly coincide. A VIF over all the levels hides that."""
+    problem, limit = evidence.problem, evidence.thresholds.max_vif
+    terms, fine = problem.terms, many_levelled(problem)
+    columns = [i for i, name in enumerate(terms.columns) if name in terms.levels and name not in fine]
+    if len(columns) < 2 or crowded(problem):
+        return
+    spans = {terms.columns[i]: np.linalg.qr(problem.x.unit[:, terms.of(i)])[0] for i in columns}
+    groups, vifs = [set(group.columns) for group in evidence.once(find_groups)], {}
+    for pair in combinations(spans, 2):
+        cosines = spans[pair[0]].T @ spans[pair[1]]
+        if np.square(cosines).sum() > 1 - 1 / limit and not any(group.issuperset(pair) for group in groups):
+            unexplained = 1 - np.linalg.norm(cosines, 2) ** 2  # by the largest canonical correlation
+            if 1 / SEVEN_DIGITS_VIF < unexplained < 1 / (2 * limit):
+                vifs[pair] = 1 / unexplained
+    if vifs:
+        pair = max(vifs, key=vifs.__getitem__)
+        what = f"levels of {names(pair)} mark nearly the same rows"
+        others = f" So do those of {counted(len(vifs) - 1, 'more pair')}." if len(vifs) > 1 else ""
+        headline = f"Some {what} (VIF {figure(vifs[pair])} for that contrast).{others}"
+        detail = "Their effects are hard to tell apart. The other levels and the predictions are sound."
+        yield Finding(
+            "near", False, list(pair), headline, detail, brief=f"some {what}, which blurs their effects"
+        )
 
 
 def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
@@ -92,9 +123,10 @@ def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
     headline = f"{names(inflated, 4)} {has} {figure(vifs[inflated[0]])}."
     detail = (
         f"That is nesting: the many levels of {names(fine, 3)} leave only the variation within a level to "
-        "estimate from, so read such coefficients with care."
+        "estimate from, which is small, or shared with other columns. Read such coefficients with care."
     )
-    brief = f"{names(inflated, 3)} {verb(inflated, 'varies', 'vary')} little within {names(fine, 2)}"
+    have = verb(inflated, "has little variation of its own", "have little variation of their own")
+    brief = f"within {names(fine, 2)}, {names(inflated, 3)} {have}"
     return Finding(
         "near",
         False,

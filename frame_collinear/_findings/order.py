@@ -11,7 +11,7 @@ import numpy as np
 from .._design.times import Time
 from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
-from .naming import is_named_like_time
+from .naming import is_named_like_a_place, is_named_like_time, words_of
 from .sample import Sample
 
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
@@ -53,6 +53,11 @@ class Order(NamedTuple):
         before, after = (values[rows] - values[rows].mean() for rows in (self.earlier, self.later))
         lengths = np.linalg.norm(before) * np.linalg.norm(after)
         return float(before @ after / lengths) if 0 < lengths < np.inf else 0.0
+
+    def between(self, groups: Ints) -> "Order":
+        """Only the pairs whose two rows are in different groups."""
+        differ = groups[self.earlier] != groups[self.later]
+        return self._replace(earlier=self.earlier[differ], later=self.later[differ])
 
     def differences(self, values: Floats) -> Floats:
         return values[..., self.later] - values[..., self.earlier]
@@ -101,12 +106,38 @@ def _is_a_clock(values: Floats, repeats: bool) -> bool:
 
 
 def is_sorted_by_class(evidence: Evidence) -> bool:
-    """Whether a target of a few values comes in a few long runs, as when cases stand before controls."""
+    """Whether a target of a few values has about one run for each, as when cases stand before controls."""
     sample, slot = evidence.sample, evidence.problem.target
     if slot is None:
         return False
     y = sample.terms[slot][sample.used]
-    return len(np.unique(y)) < LEAST_TIMES and bool(np.count_nonzero(np.diff(y)) < 0.1 * len(y))
+    return len(np.unique(y)) < LEAST_TIMES and bool(
+        np.count_nonzero(np.diff(y)) < min(LEAST_TIMES, 0.1 * len(y))
+    )
+
+
+def is_listed_otherwise(evidence: Evidence) -> bool:
+    """Whether the rows are listed by something else than time: by class, by some label, or by place."""
+    sample, slot = evidence.sample, evidence.problem.target
+    if slot is not None:
+        y = sample.terms[slot][sample.used]
+        if len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y):
+            return True
+    for name, values in sample.numbers.items():
+        # Years that go back and forth show that the rows do not follow time.
+        if words_of(name) in ({"year"}, {"yr"}) and np.nanmin(np.diff(values)) < 0 < np.nanmax(
+            np.diff(values)
+        ):
+            return True
+        if is_named_like_a_place(name) and np.corrcoef(values[1:], values[:-1])[0, 1] >= DRIFTS:
+            return True
+    keys = {name: sample.levels(name) for name in sample.numbers if name not in evidence.columns}
+    return any(
+        codes.max() + 1 >= LEAST_TIMES
+        and np.count_nonzero(np.diff(codes)) < min(2 * (codes.max() + 1), len(codes) / 2)
+        for name, codes in (keys | sample.codes).items()
+        if not is_named_like_time(name)
+    )
 
 
 def is_sorted_by_a_time_as_target(evidence: Evidence) -> bool:
@@ -163,17 +194,17 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
     return wandering >= min(2, max(len(columns), 1))
 
 
-def find_sorting(evidence: Evidence) -> list[Name]:
+def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
     """The target or measured predictors by which the rows are sorted, as a whole or within groups."""
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
-    found: list[Name] = []
+    found: dict[Name, Floats] = {}
     if _is_sorted(sample.terms[slot][sample.used], 0.1):
-        found.append(evidence.target)
+        found[evidence.target] = sample.terms[slot][sample.used]
     for name in measured[:MOST_COLUMNS]:
         values = sample.numbers[name][sample.used]
         if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups
-            found.append(name)
+            found[name] = values
     return found
 
 
@@ -186,7 +217,9 @@ def _is_sorted(values: Floats, most_steps_back: float) -> bool:
 def find_grouping(sample: Sample) -> Name:
     """The finest column whose levels come in runs of several rows, or None."""
     best, most = None, 1
-    for name, codes in _keys(sample).items():
+    measured = list(sample.numbers.items())[:MOST_COLUMNS]
+    repeating = [name for name, values in measured if np.mean(np.diff(values) == 0) > 0.5]
+    for name, codes in (_keys(sample) | {name: sample.levels(name) for name in repeating}).items():
         changes: Bools = np.diff(codes) != 0
         levels = int(codes.max()) + 1
         # In a random order the level would change this often.

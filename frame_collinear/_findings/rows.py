@@ -138,7 +138,9 @@ def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None
         return None
 
     worst = np.where(moved, np.maximum(after, before), 0.0).argmax()
-    if complement and min(before[worst], after[worst]) > SEVEN_DIGITS_VIF:  # only the rounding differs
+    if before[worst] > SEVEN_DIGITS_VIF and (
+        not complement or after[worst] > SEVEN_DIGITS_VIF
+    ):  # only the rounding differs
         return None
     columns = [terms.columns[i] for i in np.unique(terms.owners[basis.independent[moved]])]
     # A dependency that is there with and without the row is only changed by it.

@@ -10,7 +10,7 @@ from .._diagnostics.near_groups import crowded
 from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding
-from .naming import SUBJECT_WORDS, is_named_like_elapsed_time, words_of
+from .naming import SUBJECT_WORDS, is_named_like_elapsed_time, is_named_like_time, words_of
 from .order import (
     DRIFTS,
     FEW_TURNS,
@@ -22,6 +22,7 @@ from .order import (
     find_order,
     find_sorting,
     has_wandering_columns,
+    is_listed_otherwise,
     is_sorted_by_a_time_as_target,
     is_sorted_by_class,
 )
@@ -37,7 +38,10 @@ HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is
 ROUNDED = 1e6  # a VIF from which an identity, and not the drift, is the cause
 LEAST_CLUSTERS = 10  # with fewer, clustered standard errors are too small
 FEW_GROUPS = 5  # fewer can be neither held out nor clustered on
-STRONG = 0.5  # with no other sign of time, the order of the rows is taken for it from here on
+# With no other sign of time, the order of the rows is taken for it from this autocorrelation and length on.
+STRONG, LONG = 0.5, 60
+SHORT = 35  # in fewer rows, even columns that wander are no sign of time
+MOST_SORTING, KNOTS = 4, 8  # the columns by which rows are taken to be sorted, and the knots of each's curve
 
 
 class Series(NamedTuple):
@@ -47,12 +51,13 @@ class Series(NamedTuple):
     autocorrelation: float  # of the residuals; zero if it is not worth reporting
     drifting: list[Name]  # the numeric predictors whose level carries over
     grouping: Name = None  # if the like errors come from groups of rows and not from time, their column
+    is_in_time: bool = True  # false if place, batches or sorting explain the like errors as well as time does
+    sorted_by: Name = None  # a column by which the rows are sorted, if that explains only a part of them
 
     @property
     def is_serial(self) -> bool:
         """Whether held-out errors have to be measured forward."""
-        is_in_time = self.order.time is not None or bool(self.drifting) or self.autocorrelation >= STRONG
-        return bool(self.autocorrelation) and self.grouping is None and is_in_time
+        return bool(self.autocorrelation) and self.grouping is None and self.is_in_time
 
 
 def find_series(evidence: Evidence) -> Series | None:
@@ -82,18 +87,74 @@ def find_series(evidence: Evidence) -> Series | None:
         return series._replace(drifting=[], grouping=order.unit)  # the target is a property of the unit
     if is_panel and (_follows_subjects(order, evidence) or _is_only_a_level(order, evidence.once(residuals))):
         return series._replace(grouping=order.unit)
-    if order.time is None and (is_sorted_by_class(evidence) or is_sorted_by_a_time_as_target(evidence)):
+    if order.time is None:
+        return _without_a_clock(series, evidence)
+    # Most neighbours may share one time. Then it is the listing that makes them neighbours.
+    times = sample.dates.get(order.time, sample.numbers.get(order.time))
+    if autocorrelation and times is not None and np.mean(order.differences(times) == 0) > 0.5:
+        sorted_by = find_sorting(evidence)
+        if sorted_by and not _are_alike_beyond(sorted_by, order, evidence):
+            return None
+    return series
+
+
+def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
+    """Decide what the order of the rows means, if no column gives a time."""
+    order, sample = series.order, evidence.sample
+    if is_sorted_by_class(evidence):
         return None
-    least_turns = FEW_TURNS if autocorrelation >= DRIFTS else TURNS
-    if order.time is not None or has_wandering_columns(evidence, order, drifting, least_turns):
+    may_be_time = len(order.later) >= SHORT and not (
+        is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence)
+    )
+    least_turns = FEW_TURNS if series.autocorrelation >= DRIFTS else TURNS
+    if may_be_time and has_wandering_columns(evidence, order, series.drifting, least_turns):
         return series
-    if not autocorrelation:
+    if not series.autocorrelation or _is_within_a_key(order, evidence):
         return None
-    # Sorting by a predictor explains like errors, unless that predictor's runs are groups.
+    # Sorting explains like errors, unless the sorted column's runs are groups.
     grouping, sorted_by = find_grouping(sample), find_sorting(evidence)
-    if sorted_by and (grouping is None or sorted_by != [grouping]):
-        return None
-    return series._replace(drifting=[], grouping=grouping)
+    if sorted_by and (grouping is None or list(sorted_by) != [grouping]):
+        if not _are_alike_beyond(sorted_by, order, evidence):
+            return None
+        return series._replace(drifting=[], is_in_time=False, sorted_by=next(iter(sorted_by)))
+    is_in_time = may_be_time and series.autocorrelation >= STRONG and len(order.later) >= LONG
+    return series._replace(drifting=[], grouping=grouping, is_in_time=is_in_time)
+
+
+def _is_clear(order: Order, errors: Floats) -> bool:
+    """Whether some errors have an autocorrelation that is worth reporting."""
+    pairs = len(order.later)
+    return pairs >= LEAST_PAIRS and order.autocorrelation(errors) >= max(SERIAL, SIGNIFICANT / np.sqrt(pairs))
+
+
+def _are_alike_beyond(sorted_by: dict[Name, Floats], order: Order, evidence: Evidence) -> bool:
+    """Whether neighbours still have like errors once a curve in each sorted column is taken out of them."""
+    used, curves = evidence.sample.used, []
+    if evidence.target in sorted_by:  # one that starts anew many times is rather the plan of a study
+        steps = np.diff(sorted_by[evidence.target])
+        if (
+            min((steps > 0).sum(), (steps < 0).sum()) >= FEW_GROUPS
+            and len(np.unique(sorted_by[evidence.target])) > 2
+        ):
+            return False
+    for values in list(sorted_by.values())[:MOST_SORTING]:
+        knots = np.unique(np.quantile(values, np.arange(KNOTS) / KNOTS))
+        curves += [np.maximum(values - knot, 0.0) for knot in knots]
+    errors = np.zeros(len(used))
+    errors[used] = unexplained(evidence.once(residuals)[used], np.array(curves))
+    return _is_clear(order, errors) and order.autocorrelation(errors) >= STRONG
+
+
+def _is_within_a_key(order: Order, evidence: Evidence) -> bool:
+    """Whether neighbours are alike only within the small groups of a key, which has a finding of its own."""
+    sample = evidence.sample
+    for name in [*sample.numbers, *sample.codes]:
+        if name not in evidence.columns and not is_named_like_time(name):
+            across = order.between(sample.levels(name))
+            are_small = len(across.later) >= LEAST_PAIRS and 0.2 < len(across.later) / len(order.later) < 0.8
+            if are_small and not _is_clear(across, evidence.once(residuals)):
+                return True
+    return False
 
 
 def _follows_subjects(order: Order, evidence: Evidence) -> bool:
@@ -120,8 +181,16 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     order, size = series.order, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
     headline = f"Neighbouring rows have like errors ({size}, {order.describe()})."
     if not series.is_serial:
-        detail = "The error is too good if they are in time order or in batches. Then pass time= or groups=."
-        yield Finding("serial", False, [], headline, detail)
+        detail = (
+            "Rows that are close in time or place, or from one batch, do that. Ordinary p-values are then "
+            "too good, and the error may be. If you know the cause, pass it as time= or groups=."
+        )
+        if series.sorted_by is not None:
+            detail = f"That they are sorted by {series.sorted_by} explains only a part of it. {detail}"
+        brief = "neighbouring rows have like errors, so p-values and the error may be too good"
+        yield Finding(
+            "serial", False, [], headline, detail, brief=brief if series.autocorrelation >= STRONG else ""
+        )
         return
     can_cluster = order.units is not None and order.units.max() + 1 >= LEAST_CLUSTERS
     errors = "cov='hac'" if not can_cluster else f"cluster={order.unit!r} or cov='hac'"

@@ -6,26 +6,32 @@ None of them is proof. Each only gives a clause that asks the reader to check.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._types import Bools, Floats, Ints, Name
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
 from .labels import ROWS_A_LEVEL
 from .naming import is_named_like_a_duration, is_named_like_an_event, is_named_like_weights
 from .nesting import MANY_LEVELS
 from .order import DRIFTS, MOST_COLUMNS
-from .restating import FEW_VALUES, LEAST_ROWS, tells_the_time
+from .restating import FEW_VALUES, LEAST_ROWS, TRENDING, tells_the_time
 from .sample_fits import unexplained
-from .settling import LEAST_EVENTS, is_two_valued
+from .settling import is_two_valued
 
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 OFTEN_EQUAL = 0.5  # likewise, the share of the rows in which a column equals the target
 # A column looks like a total if its parts explain the share `NEARLY_A_SUM` of it, with weights that differ by
 # less than the factor `EVEN`, and if the target cuts what the other parts leave to the share `NEEDS_IT`.
 NEARLY_A_SUM, EVEN, NEEDS_IT = 0.97, 1.5, 0.3
+UNLIKELY = 1e5  # the ways to choose the rows on one side of a cut, from which a clean split is no chance
 MOST_TOTALS = 60  # columns that are tried
 FILL_VALUES = (-99, -999, -9999, -99999, 999, 9999, 99999, 999999)
+SMALL_FILL_VALUES, APART = (
+    (0, -1, -9),
+    1.5,
+)  # the second is their distance from the rest, in standard deviations
 OTHER_SCALE = 1_000  # the ratio of two levels' typical targets from which they are different quantities
 MOST_SWITCHES = 2  # of a two-valued target along the rows, for it to mark one period
 
@@ -47,7 +53,11 @@ def _used(evidence: Evidence) -> tuple[Floats, dict[Name, Floats]]:
 def suspected_leak(evidence: Evidence) -> Suspect | None:
     """The first columns that show one of the signs of a leak."""
     return (
-        _follow_up(evidence) or _near_copy(evidence) or _shares(evidence) or _total_with_the_target(evidence)
+        _follow_up(evidence)
+        or _near_copy(evidence)
+        or _splitting(evidence)
+        or _shares(evidence)
+        or _total_with_the_target(evidence)
     )
 
 
@@ -64,14 +74,54 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
             return Suspect(
                 [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )
-        if len(values) >= FEW_VALUES and _marks(x, y == 0):
-            return Suspect(
-                [name], f"check that {name}, which tells where {evidence.target} is 0, is known beforehand"
-            )
         if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > OFTEN_EQUAL:
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
             return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
     return None
+
+
+def _splitting(evidence: Evidence) -> Suspect | None:
+    """Columns whose two values, or whose zeros, tell without error on which side of a cut the target lies."""
+    (y, columns), sample = _used(evidence), evidence.sample
+    if len(np.unique(y)) < FEW_VALUES:
+        return None
+    marks = {
+        name: x == x.min()
+        for name, x in columns.items()
+        if ((x == x.min()) | (x == x.max())).all() or ((x == 0) == (y == y.min())).all()
+    }
+    for name in evidence.columns:
+        if name not in sample.numbers and sample.codes[name].max() == 1:
+            marks[name] = sample.codes[name][sample.used] == 0
+    cuts = {name: cut for name, is_marked in marks.items() if (cut := _cut(y, is_marked)) is not None}
+    if not cuts:
+        return None
+    first = next(iter(cuts.values()))
+    found = [name for name, cut in cuts.items() if cut == first]
+    # A step in a series that only rises is a date, and no leak.
+    if first != y.min() and abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > TRENDING:
+        return None
+    where = f"where {evidence.target} is {figure(first)}{'' if first == y.min() else ' or less'}"
+    tells = verb(found, "tells", "tell")
+    return Suspect(
+        found,
+        f"check that {names(found, 4)}, which {tells} {where}, {verb(found, 'is', 'are')} known beforehand",
+    )
+
+
+def _cut(y: Floats, is_marked: Bools) -> float | None:
+    """The value up to which the target lies in just the marked rows, or just the others; else None."""
+    count = int(is_marked.sum())
+    if (
+        not 0 < count < len(y)
+        or special.comb(len(y), count) < UNLIKELY
+        or min(count, len(y) - count) < max(3, len(y) / 100)
+    ):
+        return None
+    low, high = sorted((y[is_marked], y[~is_marked]), key=np.mean)
+    # Rounding may put a few rows on the cut itself, on either side.
+    is_clean = low.max() < high.min() or low.min() < low.max() == high.min() < high.max()
+    return float(low.max()) if is_clean else None
 
 
 def _total_with_the_target(evidence: Evidence) -> Suspect | None:
@@ -104,11 +154,6 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
     return None
 
 
-def _marks(x: Floats, rows: Bools) -> bool:
-    """Whether a column has one value in some rows, and one other value in all the rest."""
-    return bool(LEAST_EVENTS <= rows.sum() < len(x) and np.ptp(x[rows]) == np.ptp(x[~rows]) == 0 < np.ptp(x))
-
-
 def _shares(evidence: Evidence) -> Suspect | None:
     """Columns that, with the target, nearly add up to 1 or to 100."""
     y, columns = _used(evidence)
@@ -122,7 +167,7 @@ def _shares(evidence: Evidence) -> Suspect | None:
     if (
         len(parts) < 2
         or x[parts].min() < 0
-        or abs(total.mean() / whole - 1) > 0.02
+        or abs(total.mean() / whole - 1) > 0.05
         or total.var() > SMALL_SHARE * y.var()
     ):
         return None
@@ -174,22 +219,37 @@ def mixed_scales(evidence: Evidence) -> str:
         levels = np.flatnonzero(np.bincount(codes) >= ROWS_A_LEVEL)
         typical = [size for level in levels if (size := np.median(sizes[codes == level]))]
         if typical and max(typical) > OTHER_SCALE * min(typical):
+            logarithms = "take logarithms, or " if _used(evidence)[0].min() > 0 else ""
             return (
                 f"{evidence.target} is typically {figure(min(typical))} in one level of {name} and "
-                f"{figure(max(typical))} in another, so take logarithms, or model each level apart"
+                f"{figure(max(typical))} in another, so {logarithms}model each level apart"
             )
     return ""
 
 
-def fill_value(evidence: Evidence) -> str:
+def fill_value(evidence: Evidence) -> Suspect | None:
     """A value such as -999 that lies far from the others of its column, and so seems to mark a gap."""
     y, columns = _used(evidence)
     for name, values in {evidence.target: y, **columns}.items():
         for end in (values.min(), values.max()):
-            others = values[values != end] if end in FILL_VALUES else values[:0]
-            if len(others) >= LEAST_ROWS and np.abs(others - end).min() > np.ptp(others) > 0:
-                return f"if {end:.0f} in {name} marks a gap, make it a missing value and run the report again"
-    return ""
+            if _marks_gaps(end, values):
+                clause = (
+                    f"if {end:.0f} in {name} marks a gap, make it a missing value and run the report again"
+                )
+                return Suspect([name], clause)
+    return None
+
+
+def _marks_gaps(value: float, values: Floats) -> bool:
+    if value not in (*FILL_VALUES, *SMALL_FILL_VALUES) or len(others := values[values != value]) < LEAST_ROWS:
+        return False
+    if value in FILL_VALUES:
+        return bool(np.abs(others - value).min() > np.ptp(others) > 0)
+    # A zero is a usual value, so it has to stand in some rows, and well below a heap of measurements.
+    is_repeated = max(2, len(values) / 100) <= len(values) - len(others) < len(others)
+    return bool(
+        is_repeated and others.min() - value > APART * others.std() and len(np.unique(others)) >= LEAST_ROWS
+    )
 
 
 def unused_weights(evidence: Evidence) -> str:

@@ -9,7 +9,7 @@ from .._core.problem import Problem
 from .._types import Floats, Name
 from .._wording import names, percent, verb
 from .finding import Evidence, Finding
-from .formulas import as_a_column, computed_among, find_formula
+from .formulas import as_a_column, computed_among, find_composite, find_formula
 from .identities import (
     Columns,
     Identity,
@@ -25,7 +25,7 @@ from .restating import (
 )
 from .settling import LEAST_EVENTS, is_two_valued, settling_columns
 
-FEW_PARTS = 6
+FEW_PARTS, MOST_NOTES = 6, 3
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -52,7 +52,10 @@ def find_leak(evidence: Evidence) -> Leak | None:
         return Leak(copies, _gives_away(copies, target), why=why)
     if (change := change_of_the_target(evidence)) is not None:
         return Leak([change], _gives_away([change], target), why="It is its change from the row before. ")
-    if not is_two_valued(evidence) and (identity := find_formula(evidence, y)):
+    identity = None if is_two_valued(evidence) else find_formula(evidence, y)
+    if identity is None and not _is_fitted_exactly(problem):
+        identity = find_composite(evidence, y)
+    if identity is not None:
         equation = f"{identity.equation}, {identity.how}"
         culprit = computed_among(identity, evidence, y) if identity.culprit is None else identity.culprit
         # The target's own past is known beforehand.
@@ -111,14 +114,29 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "target_leak", True, leak.columns, f"{leak.headline}.", detail, leak.equation, brief=brief
         )
-    for name, share in evidence.once(settling_columns).items():
-        if leak is None or name not in leak.columns:
-            rows = "every row" if share == 1 else f"{percent(share)} of the rows"
-            headline = f"{name} alone settles {evidence.target} in {rows}."
-            detail = "When is it known? If only after the outcome, it is a leak: drop it. Otherwise keep it."
-            settles = "settles" if share == 1 else "nearly settles"
-            brief = f"check that {name}, which alone {settles} {evidence.target}, is known beforehand"
-            yield Finding("target_leak", False, [name], headline, detail, size=share, brief=brief)
+    shares = evidence.once(settling_columns)
+    columns = sorted(
+        (name for name in shares if leak is None or name not in leak.columns), key=lambda name: -shares[name]
+    )
+    # Many such columns are rather the marks of two kinds of thing, and share one note.
+    for own in [columns] if len(columns) > MOST_NOTES else [[name] for name in columns]:
+        share = shares[own[-1]]
+        rows = "every row" if share == 1 else f"{verb(own, '', 'at least ')}{percent(share)} of the rows"
+        headline = f"{names(own, 6)} {verb(own, 'alone settles', 'each settle')} {evidence.target} in {rows}."
+        detail = f"When is {verb(own, 'it', 'each')} known? If only after the outcome, it is a leak: drop it."
+        detail += " Otherwise keep it."
+        yield Finding(
+            "target_leak", False, own, headline, detail, size=share, brief=about_settling(own, evidence)
+        )
+
+
+def about_settling(columns: list[Name], evidence: Evidence) -> str:
+    """The clause that asks about some columns, each of which nearly settles a two-valued target."""
+    shares = evidence.once(settling_columns)
+    nearly = "" if all(shares[name] == 1 for name in columns) else "nearly "
+    which = verb(columns, "which alone", "each of which alone")
+    are_known = f"{verb(columns, 'is', 'are')} known beforehand"
+    return f"check that {names(columns, 4)}, {which} {nearly}settles {evidence.target}, {are_known}"
 
 
 def constant_target(evidence: Evidence) -> Iterator[Finding]:

@@ -39,6 +39,7 @@ from .._sources import open_source
 from .._sources.base import Source
 from .._types import Name
 from .edits import Drop, Edit, Merge, edited
+from .refits import SmallTable
 
 T = TypeVar("T")
 
@@ -303,11 +304,20 @@ class Candidate:
         return is_large and isinstance(self.path, LeastSquaresPath) and self.path.held_out == "leave-one-out"
 
     @cached_property
+    def small_table(self) -> SmallTable | None:
+        """The rows for real refits, if the model is a plain one that is validated by leave-one-out."""
+        spec = self.spec
+        is_plain = all(each is None for each in (spec.family, spec.weights, spec.time, spec.groups))
+        return SmallTable.of(self.problem.conventional, self.sample) if is_plain else None
+
+    @cached_property
     def nested_error(self) -> float:
         """The error of ridge when lambda is chosen without the held-out row; NaN where that matters little.
 
-        With few rows, one or two of them can decide lambda, and the least error is then far too good.
+        One or two rows can decide lambda, and the least error is then far too good.
         """
+        if self.small_table is not None:
+            return self.small_table.nested_error(self.best.lam)
         if self.rows > FEW_ROWS or not isinstance(self.path, LeastSquaresPath):
             return np.nan
         try:

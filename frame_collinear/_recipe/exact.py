@@ -173,9 +173,7 @@ def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         if spreads:
             name = _of_an_identity(spreads, wishes)
             others = [each for each in evidence.numeric if each in coefficients and each != name]
-            text = (
-                f"Drop {name}, which {names(others, 4)} {verb(others, 'gives', 'give')} to the last decimal."
-            )
+            text = f"Drop {name}, which {names(others, 4)} {verb(others, 'gives', 'give')} to the last digit."
             yield dropping("exact", before, [name], text, f"drop {name}")
 
 

@@ -9,11 +9,15 @@ from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._wording import figure, names, verb
 from .candidate import Candidate
+from .far_rows import decides_the_gain
 from .step import Allowance, Step, effect
 
 # Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
 # Where no VIF is over the limit it has to save a fifth, since it is then no remedy for collinearity.
 TUNING, WITHOUT_DEPENDENCE = 2.0, 0.2
+FLATTERED = (
+    3.0  # a lambda whose error is this many times as large once it is chosen honestly cannot be trusted
+)
 
 
 def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
@@ -22,9 +26,12 @@ def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
         return False
     needed = TUNING * allowance.margin
     if not candidate.is_dependent and not allowance.is_dependent:
+        # A forecast gains from ridge mostly where a trend changes, which no lambda foresees.
+        if candidate.spec.time is not None:
+            return False
         needed = max(needed, WITHOUT_DEPENDENCE)
         # To first order ridge can save no more than the variance of the coefficients, which is p / n.
-        if candidate.terms < needed * candidate.rows / 4 and candidate.spec.time is None:
+        if candidate.terms < needed * candidate.rows / 4:
             return False
     return candidate.most_that_ridge_gains() > needed and bool(np.isfinite(candidate.best.lam))
 
@@ -47,7 +54,10 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     if not ridge_helps(before, allowance):
         return []
     step, nested = _ridge_step(before, before.baseline, before.best, allowance), before.nested_error
-    if nested > before.baseline.error * (1 - allowance.margin):  # the gain was only in the tuning
+    is_only_tuning = nested > min(
+        before.baseline.error * (1 - allowance.margin), FLATTERED * before.best.error
+    )
+    if is_only_tuning or decides_the_gain(before, before.best.lam):
         return []
     if nested > before.best.error * (1 + allowance.margin):
         gain = 1 - nested / before.baseline.error
@@ -140,7 +150,8 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     if high - low != 1:
         text += " The error is now that of the probability."
     command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"
-    steps = [Step("logistic", [], text, command, after, point=plain)]
+    max_vif = ridge_vif(after, plain.lam) if plain.lam > 0 else None
+    steps = [Step("logistic", [], text, command, after, point=plain, max_vif=max_vif)]
     # The errors so far are in the units of the target, whose two values may be far from 1 apart.
     unit = (high - low) ** 2
     is_wanted = allowance.is_dependent or not allowance.permits(plain.error * unit)

@@ -1,18 +1,20 @@
 """The steps that make categoricals of numbers on which a slope means little."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
-from .._findings.labels import calendar_columns, labels_in_model
+from .._errors import CollinError
+from .._findings.labels import calendar_columns, labels_in_model, least_straight
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
 from .step import Step, effect, margin
 
-SEASONAL = 0.1  # the share of the error that a calendar column has to save as a categorical
+SEASONAL = 0.1  # the share of the error that a number has to save as a categorical
 
 
 def label(before: Candidate) -> Iterator[Step]:
@@ -45,3 +47,24 @@ def season(before: Candidate) -> Iterator[Step]:
             change = effect(before.baseline.error, after.baseline.error, 0.0)
             text = f"Make {name} a categorical, since its effect is no straight line. That {change}."
             yield Step("identifier", [name], text, f"make {name} a categorical", after, edits)
+
+
+def about_a_code(last: Step, plain: Candidate) -> str:
+    """Name a number of few values that would predict much better as a categorical, since it may be a code.
+
+    `plain` is the last model before any logistic step. A dose can be curved too, so no step follows.
+    """
+    end, (lam, error, _) = last.after, last.measured
+    if not end.target or plain.spec.family or end.is_formula or not np.isfinite(error):
+        return ""
+    name = least_straight(plain.evidence)
+    if name is None or not end.free([name]) or not end.spelling.can_edit(name):
+        return ""
+    with suppress(CollinError, TypeError):
+        lower = end.after([AsLabels((str(name),))]).squared_error(lam)
+        if lower < error * (1 - max(SEASONAL, 2 * margin(end.rows))):
+            return (
+                f"The effect of {name} is no straight line: as a categorical it gives a typical error of "
+                f"{figure(np.sqrt(lower))}. Make it one if its numbers are codes, and otherwise try a curve."
+            )
+    return ""

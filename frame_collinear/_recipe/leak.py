@@ -52,7 +52,9 @@ def leak(before: Candidate) -> Iterator[Step]:
         step = dropping("leak", before, columns, text, f"drop {names(columns, 4)}")
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
             text += " The error rises, since the old one was false."
-        if staying := [name for name in found.columns if name not in columns and name not in before.fixed]:
+        if step.after.evidence.once(find_leak):  # the next step may drop more, so nothing is said to stay
+            pass
+        elif staying := [name for name in found.columns if name not in columns and name not in before.fixed]:
             unless = verb(staying, "it is", "they are")
             text += f" {names(staying, 3)} can stay, if {unless} known before {before.target}."
         elif found.equation and 2 <= len(own) <= 3:

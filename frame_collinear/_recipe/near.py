@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._core.problem import Problem
-from .._diagnostics.harmless import Trials, cheap_drops
-from .._diagnostics.near_groups import saturated
+from .._diagnostics.harmless import Trials, Wishes, cheap_drops
+from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
 from .._findings.finding import without
@@ -29,9 +30,12 @@ SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
 # Drops mend nothing if they leave a group at `HOPELESS` times the limit, unless they lower its VIF by the
 # factor `RELIEF`.
 HOPELESS, RELIEF = 100.0, 10.0
-SIGNIFICANT, MOVES = 1.96, 0.7  # a t value, and a change in it that is more than a nudge
+MOVES = 0.7  # a change in a t value that is more than a nudge
 # Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
 FLATTERY = 0.25
+MOST_TERMS = (
+    200  # with more, the drops that end all dependence are slow to find, and are left to `Report.advice`
+)
 
 
 def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
@@ -55,29 +59,61 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     # `trials` offers all the drops at first, and fewer after each set that is not accepted.
     best = None
     for columns in trials:
-        step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")
-        # The drops may not forfeit what ridge would gain with those columns, either.
-        tuned = outcome(before, allowance) * (1 + allowance.margin)  # its lambda flatters it by about that
-        final = replace(allowance, reference=min(allowance.reference, tuned))
-        if allowance.permits(step.measured.error) and final.permits(outcome(step.after, allowance)):
+        if step := _if_harmless(before, columns, allowance):
             trials.accept()
             best = step
+    # GCV can overstate a cost. So the drops that end the dependence are measured too, if that is quick.
+    left = before if best is None else best.after
+    if before.target and not before.gcv_is_accurate and (more := curing_drops(left, wishes)):
+        columns = [*trials.accepted, *more]
+        step = (
+            _if_harmless(before, columns, allowance)
+            if confirmed(before, columns, is_exact=False) == columns
+            else None
+        )
+        if step and step.measured.error <= left.baseline.error * (1 + allowance.margin):
+            best = step
     if best is not None:
-        text = f"Drop {names(best.columns, 6)}, which other columns nearly give."
-        change = effect(before.baseline.error, best.measured.error, allowance.margin)
-        # The target has chosen what to drop, so a small fall in the error may be flattery.
-        flattery = max(FLATTERY, 2 * len(best.columns) / max(before.rows - before.terms, 1))
-        if change.startswith("lowers") and best.measured.error > (1 - flattery) * before.baseline.error:
-            change = "does no harm; the error falls, but choosing the columns on these rows flatters it"
-        elif change.startswith("lowers"):
-            change += ", though choosing the columns on these rows flatters that"
-        if (gained := best.after.rows - before.rows) > 0:
-            change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
-        text += f" That {change}." if change else ""
-        text += _changed_coefficients(before, best.after)
-        if not before.target:
-            text += " Without a target, the cost of that is unknown."
-        yield replace(best, text=text)
+        yield replace(best, text=_about_the_drops(before, best, allowance))
+
+
+def curing_drops(model: Candidate, wishes: Wishes) -> list[Name]:
+    """The cheapest drops that bring every VIF under the limit; none if the `wishes` rule that out."""
+    problem, limit = model.evidence.problem, model.brief.thresholds.max_vif
+    if not model.max_vif > limit or model.terms > MOST_TERMS or crowded(problem):
+        return []
+    gone = {name for drop in cheap_drops(problem, limit, np.inf, wishes) for name in drop}
+    rest = without(problem, gone)
+    is_cured = rest.size and adjusted_vifs(rest).max() <= limit
+    return [name for name in model.predictors if name in gone] if is_cured else []
+
+
+def _if_harmless(before: Candidate, columns: list[Name], allowance: Allowance) -> Step | None:
+    """The step that drops some columns, unless it costs too much or forfeits what ridge gains with them."""
+    step = dropping("near", before, columns, "", f"drop {names(columns, 4)}")
+    tuned = outcome(before, allowance) * (1 + allowance.margin)  # its lambda flatters it by about that
+    final = replace(allowance, reference=min(allowance.reference, tuned))
+    return (
+        step
+        if allowance.permits(step.measured.error) and final.permits(outcome(step.after, allowance))
+        else None
+    )
+
+
+def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str:
+    text = f"Drop {names(step.columns, 6)}, which other columns nearly give."
+    change = effect(before.baseline.error, step.measured.error, allowance.margin)
+    # The target has chosen what to drop, so a small fall in the error may be flattery.
+    flattery = max(FLATTERY, 2 * len(step.columns) / max(before.rows - before.terms, 1))
+    if change.startswith("lowers") and step.measured.error > (1 - flattery) * before.baseline.error:
+        change = "does no harm; the error falls, but choosing the columns on these rows flatters it"
+    elif change.startswith("lowers"):
+        change += ", though choosing the columns on these rows flatters that"
+    if (gained := step.after.rows - before.rows) > 0:
+        change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
+    text += f" That {change}." if change else ""
+    text += _changed_coefficients(before, step.after)
+    return text if before.target else f"{text} Without a target, the cost of that is unknown."
 
 
 def _worthwhile(before: Candidate, columns: list[Name]) -> list[Name]:
@@ -102,11 +138,12 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     if not before.target or not before.problem.y.projection[1]:
         return ""
     old, new = _t_values(before.evidence.problem), _t_values(after.problem.conventional)
+    was, now = (_critical_t(each.problem) for each in (before, after))
     by_size = sorted((term for term in new if term in old), key=lambda term: -abs(new[term]))
     flipped = [term for term in by_size if old[term] * new[term] < 0]
-    unclear = [term for term in flipped if max(abs(old[term]), abs(new[term])) < SIGNIFICANT]
+    unclear = [term for term in flipped if abs(old[term]) < was and abs(new[term]) < now]
     flipped = [term for term in flipped if term not in unclear]
-    promoted = [term for term in by_size if abs(old[term]) < SIGNIFICANT <= abs(new[term])]
+    promoted = [term for term in by_size if abs(old[term]) < was and abs(new[term]) >= now]
     barely = [term for term in promoted if abs(new[term] - old[term]) < MOVES]
     promoted, clauses = [term for term in promoted if term not in barely], []
     if flipped:
@@ -119,6 +156,13 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     if unclear:
         text += f" {names(unclear, 3)} {verb(unclear, 'changes', 'change')} sign, but only within the noise."
     return text
+
+
+def _critical_t(problem: Problem) -> float:
+    """The size from which an ordinary test at the 5% level calls a coefficient significant."""
+    return float(
+        special.ndtri(0.975) if problem.setting.family else special.stdtrit(problem.residual_df, 0.975)
+    )
 
 
 def _t_values(problem: Problem) -> dict[Name, float]:

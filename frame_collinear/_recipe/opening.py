@@ -21,7 +21,7 @@ from .._design.spec import Spec
 from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Thresholds
-from .._findings.groups import key_of_the_target
+from .._findings.groups import key_of_the_target, marks_its_own_units
 from .._findings.naming import is_named_like_a_key, is_named_like_time
 from .._frames.kinds import Role
 from .._sources.base import Source
@@ -114,7 +114,10 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     changes: dict[str, Any] = {}
     columns = list(selection.predictors)
     if widest.target and not selection.keys and selection.time is None and widest.spec.cov is None:
-        key = key_of_the_target(sample, sampled_target(widest))
+        y = sampled_target(widest)
+        key = key_of_the_target(sample, y)
+        if key is None and is_label(widest.spec.y) and marks_its_own_units(widest.spec.y, sample, y):
+            key = widest.spec.y
         # A time keeps its slope. Any other key would give the target away.
         is_time = key in sample.numbers and is_named_like_time(key)
         others = [name for name in columns if name != key or is_time]
@@ -175,8 +178,17 @@ def _without_a_many_labelled_target(source: Source, spec: Spec) -> tuple[Spec, l
 
 def _about_the_key(target: str, key: Name) -> Finding:
     fact = f"{target} is the same in all rows of each {key}"
+    if str(key).strip() == target:
+        fact = f"the rows that share a value of {target} seem to be one unit"
     detail = f"The model therefore holds out one whole {key} at a time, and clusters its tests on {key}."
-    return Finding("serial", False, [key], f"{fact}.", detail, brief=f"{fact}, so each is held out whole")
+    return Finding(
+        "serial",
+        False,
+        [key],
+        f"{fact}.".replace("the rows", "The rows", 1),
+        detail,
+        brief=f"{fact}, so each is held out whole",
+    )
 
 
 def _is_rarely_empty(widest: Candidate, columns: Sequence[Name]) -> bool:

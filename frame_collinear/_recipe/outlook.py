@@ -23,6 +23,7 @@ CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a
 # The ratios of two errors from which the verdict names the larger. Forward validation has only some of the
 # rows to learn from, which alone raises its error somewhat.
 WORSE_FOR_GROUPS, WORSE_FOR_FORECASTS = 1.1, 1.4
+STRETCHES, FOLLOWS_THE_ROWS = 10, 0.8  # the second is the target's correlation with the number of the row
 
 
 class Outlook(NamedTuple):
@@ -37,7 +38,7 @@ def outlook(recipe: Recipe) -> Outlook:
     setting = recipe.end.problem.setting
     if recipe.has_fit and setting.time is None and setting.folds is None and not recipe.end.spec.absorb:
         with suppress(CollinError):
-            return _for_new_groups(recipe) or _for_forecasts(recipe) or Outlook()
+            return _for_new_groups(recipe) or _for_forecasts(recipe) or _for_stretches(recipe) or Outlook()
     return Outlook()
 
 
@@ -94,6 +95,25 @@ def _for_forecasts(recipe: Recipe) -> Outlook | None:
         f"pass time={argument} to model(){tests}."
     )
     return Outlook(sentence, forecasts if ratio > WORSE_FOR_FORECASTS else "")
+
+
+def _for_stretches(recipe: Recipe) -> Outlook | None:
+    """Hold out runs of rows, if neighbours are alike for a reason that the table does not show."""
+    evidence = recipe.before_logistic.evidence
+    series, sample = evidence.once(find_series), evidence.sample
+    if series is None or not series.autocorrelation or series.order.time is not None:
+        return None
+    # In a table that is sorted by the target, each stretch would have values that no other has.
+    y = sample.terms[evidence.problem.target][sample.used]
+    if abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS:
+        return None
+    rows = recipe.end.source.count()
+    ratio, figures = _measured(recipe, recipe.end.after([], groups=np.arange(rows) * STRETCHES // rows))
+    if np.isnan(ratio):
+        return None
+    held_out = f"with each of {STRETCHES} stretches of rows held out whole, {figures}"
+    clause = f"neighbouring rows have like errors, and {held_out}" if ratio > WORSE_FOR_GROUPS else ""
+    return Outlook(f"W{held_out[1:]}.", clause)
 
 
 def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:

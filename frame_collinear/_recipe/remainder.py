@@ -1,6 +1,6 @@
 """The dependence that the recipe leaves in the model, and what the data can still say of it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
 from .._findings.derived import find_derived
 from .._findings.exact import exact
-from .._findings.finding import Finding, without
+from .._findings.finding import Finding
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, is_nesting
 from .._findings.nesting import many_levelled
@@ -23,18 +23,19 @@ from .._inference.groups import GroupEffect, group_effect
 from .._regression.covariance import Covariance
 from .._types import Name
 from .._wording import figure, names, verb
-from .advice import pruned
 from .candidate import Candidate, gcv
-from .far_row import about_far_rows
+from .droppable import wishes_of
+from .far_rows import about_far_rows
 from .fitting import two_values
 from .forward import in_time_order
+from .near import curing_drops
 from .plan import Recipe
 from .step import effect, margin
 
 LEVEL = 0.05
 ERRATIC = 1.5  # times the error of the mean; useless columns alone seldom cost so much
 IN_DOUBT = 4.0  # the VIF that doubles a standard error
-MOST_TERMS = 200  # with more, the cost of pruning is slow to measure, and is left to `Report.advice`
+MOST_NAMED = 10  # columns, in one sentence
 MOST_GROUPS = 3  # that get a sentence; each costs a reading if the errors are robust
 
 
@@ -47,13 +48,12 @@ class Remainder(NamedTuple):
     @property
     def columns(self) -> list[Name]:
         """Those whose own coefficient is in doubt. A column can inflate another, and be sound itself."""
-        near = [
-            name
-            for group in self.groups
-            for name in group.columns
-            if group.vifs[name] >= min(IN_DOUBT, max(group.vifs.values()))
-        ]
+        near = [name for group in self.groups for name in _in_doubt(group)]
         return list(dict.fromkeys([*near, *(name for each in self.exact for name in each.columns)]))
+
+
+def _in_doubt(group: NearGroup) -> list[Name]:
+    return [name for name, vif in group.vifs.items() if vif >= min(IN_DOUBT, max(group.vifs.values()))]
 
 
 def remainder(recipe: Recipe) -> Remainder:
@@ -63,8 +63,11 @@ def remainder(recipe: Recipe) -> Remainder:
     return Remainder(groups, [each for each in exact(evidence) if each.problem])
 
 
-def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
-    """Say what the data can still tell of each group that stays, and what dropping more would cost."""
+def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Name]) -> Iterator[str]:
+    """Say what the data can still tell of each group that stays, and what dropping more would cost.
+
+    The `doubtful` columns may be a leak, so what they take off the error is no reason to keep them.
+    """
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         why = (
@@ -99,12 +102,12 @@ def about_the_remainder(recipe: Recipe, left: Remainder) -> Iterator[str]:
             with suppress(CollinError):
                 tested = for_tests()
                 covariance = covariance_of(tested.reading, tested.spec)
-                found = tested.run(partial(group_effect, columns=group.columns, covariance=covariance))
+                found = tested.run(partial(group_effect, columns=_tested(group), covariance=covariance))
                 # Near separation a Wald test fades away as the effect grows, so only its yes counts.
                 if found.p_value < (LEVEL if end.spec.family else np.inf):
                     yield _about_a_group(group, found, recipe, covariance)
-    with suppress(CollinError):  # `prune` refuses if the terms that have to stay are themselves dependent
-        if cost := _cost_of_pruning(recipe):
+    with suppress(CollinError):
+        if cost := _cost_of_going_on(recipe, doubtful):
             yield cost
 
 
@@ -118,7 +121,7 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
     was_noted = start and any(is_nesting(start, group) for group in start.once(find_groups))
     if columns and fine and not was_noted:
         yield (
-            f"The VIFs of {names(columns, 4)} stay high because of the many levels of {names(fine, 2)}. "
+            f"The VIFs of {names(columns, 4)} stay high beside the many levels of {names(fine, 2)}. "
             "Those coefficients rest only on the differences within a level."
         )
 
@@ -159,12 +162,17 @@ def _for_tests(recipe: Recipe) -> Candidate:
     return end if timed is None else timed.after.after([], cov="hac")
 
 
+def _tested(group: NearGroup) -> list[Name]:
+    """The columns to test together: those that the verdict names, unless that is only one."""
+    return own if len(own := _in_doubt(group)) > 1 else group.columns
+
+
 def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covariance: Covariance) -> str:
-    end, columns = recipe.end, group.columns
+    end, columns = recipe.end, _tested(group)
     p = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"
     errors = "" if covariance.classical else ", with robust errors"
     matters = "matter" if found.p_value < LEVEL else "show no clear effect, even"
-    text = f"{names(columns, 5)} {matters} as a whole ({p}{errors})."
+    text = f"{names(columns, MOST_NAMED)} {matters} as a whole ({p}{errors})."
     # Columns have one direction worth telling of only if they all move together.
     moves_as_one = group.least_correlation**2 > 0.5
     # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
@@ -194,26 +202,28 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     return f"{text} So what matters is how they differ." if found.p_value < LEVEL < found.t_p_value else text
 
 
-def _cost_of_pruning(recipe: Recipe) -> str:
-    """Say what it would cost to drop columns until the limit holds, if that is measurable."""
-    sound = recipe.steps[recipe.repaired].after
+def _cost_of_going_on(recipe: Recipe, doubtful: Collection[Name]) -> str:
+    """Say which further drops would make the limit hold, and what they would cost."""
+    end, last = recipe.end, recipe.steps[-1]
+    limit = end.brief.thresholds.max_vif
     # With another penalty or family at the end, the cost in least squares would say little.
-    last = recipe.steps[-1]
-    if sound.terms > MOST_TERMS or last.action in ("ridge", "logistic"):
+    if last.action in ("ridge", "logistic"):
         return ""
-    columns = pruned(recipe)
-    if not 0 < len(columns) < len(sound.predictors):
+    columns = curing_drops(end, wishes_of(end))
+    if not columns or not set(columns).isdisjoint(doubtful):
         return ""
-    before, after, least = (
-        gcv(sound.problem),
-        gcv(without(sound.problem, columns)),
-        1 + 2 * margin(sound.rows),
+    rest = end.without(columns)
+    if end.gcv_is_accurate and rest.rows == end.rows:
+        before, after = gcv(end.problem), gcv(rest.problem)
+    else:
+        before, after = end.baseline.error, rest.baseline.error
+    if not (change := effect(before, after, margin(end.rows))):
+        return ""
+    which = names(columns) if len(columns) <= MOST_NAMED else counted(len(columns), "more column")
+    if rest.rows > end.rows:
+        change += ", on more rows"
+    elif after <= before * (1 + margin(end.rows)):
+        change += ", so do it if you want to read the coefficients"
+    return (
+        f"To bring every VIF under {limit:g}, {'also ' if recipe.edits() else ''}drop {which}. That {change}."
     )
-    if after > before * least and not sound.gcv_is_accurate:
-        before, after = sound.baseline.error, sound.without(columns).baseline.error
-    if not after > before * least > 0:
-        return ""
-    which = counted(len(columns), "column") if len(columns) > 3 else names(columns)
-    limit = sound.brief.thresholds.max_vif
-    instead = "Instead of the last steps, " if len(recipe.steps) > recipe.repaired + 1 else ""
-    return f"{instead}prune(max_vif={limit:g}) would drop {which}. That {effect(before, after, 0.0)}."

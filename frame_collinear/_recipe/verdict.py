@@ -11,11 +11,12 @@ from .._findings.finding import Finding
 from .._findings.target import constant_target, find_leak
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
-from .caveats import caveats, honest_error
+from .caveats import caveats
 from .edits import Drop
 from .fitting import why_no_plain_error
 from .plan import Recipe
-from .remainder import Remainder, inflated_by_the_weights
+from .remainder import MOST_NAMED, Remainder, inflated_by_the_weights
+from .skill import honest_error
 from .step import effect, margin
 
 TOKEN = 1e-6  # a lambda that only makes the fit unique, and shrinks nothing
@@ -41,19 +42,19 @@ APART_FROM_DEPENDENCE = (
 )
 
 
-def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outlook: str) -> str:
+def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: str, outlook: str) -> str:
     """The first sentence says what is wrong, and the second what to do and what to bear in mind.
 
-    `outlook` is a clause on the rows that the error is too good for, if there are such.
+    `leak` asks about a possible leak, and `outlook` names the rows that the error is too good for.
     """
     if recipe.end.target and not recipe.end.problem.y.varies:
         (constant,) = constant_target(recipe.end.evidence)
         return f"{constant.headline} There is nothing to model: choose another target, or other rows."
     if recipe.end.target and not recipe.has_fit:
-        leak = recipe.end.evidence.once(find_leak)
-        assert leak is not None
+        whole = recipe.end.evidence.once(find_leak)
+        assert whole is not None
         return (
-            f"{leak.headline} (a leak), and no other column is left to predict it from. There is nothing to "
+            f"{whole.headline} (a leak), and no other column is left to predict it from. There is nothing to "
             "model as it stands: name in columns= only those that are known before it, or choose another "
             "target."
         )
@@ -64,7 +65,7 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, outloo
         if not (each.problem or _is_mended_identifier(each, recipe))
         and (each.kind not in DEPENDENCE or staying.issuperset(each.columns))
     ]
-    action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, outlook)[:MOST_CAVEATS])
+    action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, leak, outlook)[:MOST_CAVEATS])
     if action:
         second = f"{action}; {more}" if more else action
     elif more:
@@ -126,7 +127,7 @@ def _joined(clauses: list[str]) -> str:
 
 def _all_clear(findings: Sequence[Finding]) -> str:
     if any(each.kind in DEPENDENCE for each in findings):
-        return "the only dependence comes from the levels of categoricals, and leaves predictions alone"
+        return "there is dependence only beside the levels of categoricals, and it leaves predictions alone"
     if any(each.kind == "not_checked" for each in findings):
         return "no collinearity problem among the columns that were examined"
     return "no collinearity problem"
@@ -187,7 +188,7 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     commands = list(dict.fromkeys(commands))
 
     stay = list(dict.fromkeys([*left.columns, *inflated_by_the_weights(recipe)])) if not is_crowded else []
-    who = names(stay) if len(stay) <= 7 else f"the {len(stay):,} columns that stay dependent"
+    who = names(stay) if len(stay) <= MOST_NAMED else f"the {len(stay):,} columns that stay dependent"
     warning = verb(
         stay, f"read the coefficient of {who} with care", f"read the separate coefficients of {who} with care"
     )
@@ -218,7 +219,8 @@ def _result(recipe: Recipe) -> str:
         return ""
     if last.action == "ridge" and last.after.spec.family == sound.after.spec.family:
         change = effect(sound.measured.error, last.measured.error, margin(sound.after.rows))
-        if sound.after.rows <= FEW_ROWS and change:  # the figure would be flattered by the tuning
+        is_flattered = honest_error(recipe) > last.measured.error * (1 + margin(sound.after.rows))
+        if change and (is_flattered or sound.after.rows <= FEW_ROWS):  # the step's own text has the figures
             change = "lowers the error"
         return f", which {change}" if change else ""
     return ", at no measurable cost in prediction" if recipe.edits() else ""

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.terms import MISSING
 from .._errors import counted
-from .._recipe.caveats import error_of_the_mean
 from .._recipe.fitting import why_no_plain_error
 from .._recipe.plan import Recipe
+from .._recipe.skill import error_of_the_mean
 from .._recipe.step import Step
 from .._wording import figure, names, verb
 from .review import Review
@@ -87,6 +88,9 @@ def _about_the_model(review: Review) -> list[str]:
     text += ", weighted." if selection.weights is not None else "."
     for labels in model.reading.design.target_levels.values():
         text += f" {labels[1]!r} counts as 1."
+    levels = model.reading.design.terms.levels
+    if gappy := [name for name in model.predictors if MISSING in levels.get(name, ())]:
+        text += f" A gap in {names(gappy, 3)} counts as a level."
     if model.target:
         text += f" Error: {model.path.measure}, {model.path.held_out}."
 

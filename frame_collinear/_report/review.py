@@ -14,6 +14,7 @@ from .._diagnostics.leading import Leading
 from .._engine.call import Call, running
 from .._errors import CollinError, counted
 from .._findings.detect import detect
+from .._findings.exact import constant_columns
 from .._findings.finding import Finding
 from .._findings.groups import grouped_rows
 from .._findings.omissions import left_out, lost_rows, rows_lost
@@ -22,12 +23,15 @@ from .._findings.series import serial
 from .._findings.target import target_leak
 from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
+from .._recipe.labels import about_a_code
+from .._recipe.leak_question import leak_question
 from .._recipe.opening import Opening
 from .._recipe.outlook import outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant
 from .._recipe.script import script
+from .._recipe.step import Step
 from .._recipe.verdict import verdict
 from .._table import Table, TextLists, Texts
 from .._types import Name
@@ -55,11 +59,11 @@ class Review:
         found += left_out(opening.left_out)
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)
-        ahead = outlook(recipe)
-        self.verdict = verdict(recipe, self.findings, self.remainder, ahead.clause)
+        ahead, doubt = outlook(recipe), leak_question(recipe)
+        self.verdict = verdict(recipe, self.findings, self.remainder, doubt.clause, ahead.clause)
         self.about_the_remainder = [
-            *filter(None, [ahead.sentence]),
-            *about_the_remainder(recipe, self.remainder),
+            *filter(None, [ahead.sentence, about_a_code(recipe.steps[-1], recipe.before_logistic)]),
+            *about_the_remainder(recipe, self.remainder, doubt.columns),
         ]
         self.code = script(recipe, conversion)
 
@@ -67,7 +71,7 @@ class Review:
         """Where gaps leave too few rows to judge by, look at the model without its sparse columns."""
         start = self.recipe.start
         numbered = [(i, step) for i, step in enumerate(self.recipe.steps) if step.action == "sparse"]
-        if not numbered or not rests_on_a_remnant(start):
+        if not numbered or not (rests_on_a_remnant(start) or self._hides_columns(numbered[-1][1])):
             return detect(self.model.evidence)
         number, step = numbered[-1]
         self.examined = step.after
@@ -79,6 +83,11 @@ class Review:
         totals = list(total_row(start.evidence)) if start.rows >= 2 else []
         still_lost = list(rows_lost(step.after.evidence))
         return [gaps, *totals, *(each for each in detect(step.after.evidence) if each not in still_lost)]
+
+    def _hides_columns(self, sparse: Step) -> bool:
+        """Whether some columns vary only in the rows that a step brings back."""
+        constant = set(constant_columns(self.recipe.start.problem))
+        return not constant.issubset([*constant_columns(sparse.after.problem), *sparse.columns])
 
     def _behind_the_leaks(self, found: list[Finding]) -> list[Finding]:
         """Add the leaks that show only once another is gone, and judge the residuals without any of them.

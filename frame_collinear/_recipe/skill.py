@@ -1,0 +1,26 @@
+"""How the last model of a recipe compares with predicting the target's mean."""
+
+import numpy as np
+
+from .fitting import two_values
+from .plan import Recipe
+
+
+def skill_of(recipe: Recipe) -> float:
+    """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
+    return np.nan if recipe.start.spec.family else 1 - honest_error(recipe) / error_of_the_mean(recipe)
+
+
+def honest_error(recipe: Recipe) -> float:
+    """The last error, or the larger one that allows for the choice of its lambda, if that is known."""
+    last = recipe.steps[-1]
+    if last.after is recipe.before_logistic and last.measured.lam > 0:
+        return float(np.fmax(last.measured.error, last.after.nested_error))
+    return last.measured.error
+
+
+def error_of_the_mean(recipe: Recipe) -> float:
+    """The held-out squared error of the target's mean, in the units of the last step's error."""
+    plain = recipe.before_logistic
+    low, high = (two_values(plain) if recipe.end is not plain else None) or (0.0, 1.0)
+    return plain.error_of_the_mean / (high - low) ** 2
