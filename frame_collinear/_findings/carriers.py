@@ -1,4 +1,4 @@
-"""The few columns on which a very close fit rests.
+"""The few columns on which a fit rests.
 
 A leak whose formula is unknown still shows itself in this way. So does a law of nature, which is why such
 columns are only asked about.
@@ -7,28 +7,43 @@ columns are only asked about.
 import numpy as np
 
 from .._core.problem import Problem
+from .._diagnostics.near_groups import crowded
 from .._diagnostics.stepwise import Backward
 from .._diagnostics.units import Units
 from .._types import Name
 from .finding import Evidence, without
 
 MOST_CARRIERS, MOST_TERMS = 3, 150
-# Without its carriers a fit leaves this many times as much unexplained, and at least this share.
+# Without its carriers a close fit leaves this many times as much unexplained, and at least this share.
 COLLAPSE, ORDINARY = 9.0, 0.04
+# Any other fit has carriers if without one or two columns its error doubles, or a quarter of its R² is left.
+DOUBLED, REMNANT, LEAST_FIT = 2.0, 0.25, 0.05
 
 
 def carriers(evidence: Evidence) -> list[Name]:
-    """The columns without which the fit is an ordinary one; none if it takes more than a few."""
+    """The columns without which a very close fit is an ordinary one; none if it takes more than a few."""
     problem = evidence.problem
     if problem.size > MOST_TERMS or not problem.residual_df:
         return []
-    goal = max(COLLAPSE * _unexplained(problem), ORDINARY)
+    return _dropped_until(problem, min(max(COLLAPSE * _unexplained(problem), ORDINARY), 0.9), MOST_CARRIERS)
+
+
+def mainstays(evidence: Evidence) -> list[Name]:
+    """The one or two columns that give any fit most of its worth; none if that is spread more widely."""
+    problem = evidence.problem
+    if problem.size > MOST_TERMS or crowded(problem) or (left := _unexplained(problem)) > 1 - LEAST_FIT:
+        return []
+    return _dropped_until(problem, min(DOUBLED * left, 1 - REMNANT * (1 - left)), 2)
+
+
+def _dropped_until(problem: Problem, goal: float, most: int) -> list[Name]:
+    """Drop the most needed columns until this share is unexplained. Return none if it takes too many."""
     found: list[Name] = []
-    while len(found) < MOST_CARRIERS and problem.size:
+    while len(found) < most and problem.size:
         found += problem.terms.sources(*_most_needed(problem))
         problem = without(problem, found)
-        if _unexplained(problem) >= min(goal, 0.9):
-            return found
+        if _unexplained(problem) >= goal:
+            return found if len(found) <= MOST_CARRIERS else []
     return []
 
 
@@ -54,8 +69,9 @@ def _most_needed(problem: Problem) -> list[Name]:
     ]
     if 0 < len(vital) <= MOST_CARRIERS:
         return vital
-    if max(costs) > rss:
+    if max(costs) > min(rss, (1 - rss) / 3):
         return units.names(int(np.argmax(costs)))
-    columns = problem.terms.columns
-    alone = [problem.select([i], problem.target).y.projection[1] for i in range(len(columns))]
-    return [columns[int(np.argmin(alone))]]
+    # The terms and the target have length one, so these are their correlations.
+    basis = problem.x.basis
+    alone = np.abs(problem.y.projection[0] @ basis.triangle)
+    return units.names(int(units.owners[basis.independent[alone.argmax()]]))

@@ -24,6 +24,7 @@ from .series import FEW_GROUPS, Series, find_series
 ROWS_A_GROUP = 1.1
 # The least intraclass correlation of the residuals that is reported, and the most by which chance gives it.
 ALIKE, CHANCE = 0.1, 1e-3
+VERY_ALIKE = 0.5
 PEEKED_ROWS = 500  # a column that repeats no value in so many rows is a plain measurement
 
 
@@ -66,9 +67,12 @@ def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
     """Whether the rows that share a value of the target are one unit, which no column names."""
     known = np.isfinite(y)
     codes = np.unique(np.nan_to_num(y, nan=np.inf), return_inverse=True)[1]
-    return bool(LEAST_KEYS <= codes.max() <= known.sum() / 2) and (
-        (is_named_like_a_unit(name) and is_in_runs(codes)) or has_traits(codes, sample)
-    )
+    if not LEAST_KEYS <= codes.max() <= known.sum() / 2:
+        return False
+    if is_named_like_time(name):  # such as a year with its prices, which may well rise steadily
+        measured = [own for own in list(sample.numbers.values())[:MOST_TRAITS] if (own % 1).any()]
+        return sum(is_constant_within(codes, own) for own in measured) >= 2
+    return (is_named_like_a_unit(name) and is_in_runs(codes)) or has_traits(codes, sample)
 
 
 def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:
@@ -104,11 +108,16 @@ def find_groups_of_rows(evidence: Evidence) -> Groups | None:
             if _can_group(sample, name)
         ]
         found = [each for each in found if each.correlation >= ALIKE]
-        if found := [
-            each for each in found if each.key in keys or has_traits(sample.levels(each.key), sample)
-        ]:
+        if found := [each for each in found if each.key in keys or _marks_units(each, sample)]:
             return max(found, key=lambda each: each.correlation)
     return None
+
+
+def _marks_units(groups: Groups, sample: Sample) -> bool:
+    """A curved effect gives like errors too, so a number must have traits, or be a decimal that recurs."""
+    codes = sample.levels(groups.key)
+    recurs = sample.last_place(groups.key) != 1 and MANY_LEVELS <= codes.max() + 1 <= len(codes) / 10
+    return (recurs and groups.correlation >= VERY_ALIKE) or has_traits(codes, sample)
 
 
 def _may_mark_units(sample: Sample, name: Name) -> bool:

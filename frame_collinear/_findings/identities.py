@@ -179,10 +179,10 @@ def holds_but_for_a_remainder(result: Columns, others: Columns) -> Identity | No
     y, x = result.values[0], others.values
     for parts, coefficients in _whole_combinations(y, x, *select_parts(y, x)):
         total = coefficients @ x[parts]
-        remainder, slack = y - total, 1e-9 * np.abs(y).max()
+        remainder, slack = y - total, 1e-9 * (np.abs(y) + np.abs(x[parts]).sum(axis=0))
         share = remainder.var() / y.var()
         # Rows in which every part is zero would agree with any sum.
-        agrees = np.abs(remainder[np.abs(x[parts]).sum(axis=0) > 0]) <= slack
+        agrees = (np.abs(remainder) <= slack)[np.abs(x[parts]).sum(axis=0) > 0]
         if share <= SMALL_SHARE and agrees.mean() > 0.5:
             how = "in every row" if agrees.all() else f"in {min(agrees.mean(), 0.99):.0%} of the rows"
             return _identity(result, others, parts, coefficients, 0.0, how)

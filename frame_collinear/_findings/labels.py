@@ -146,6 +146,12 @@ def labels_in_model(evidence: Evidence) -> list[Name]:
     """The numeric predictors that should be categoricals. Other labels count as identifiers."""
     sample, target = evidence.sample, evidence.sampled_target
     labels = [name for name in evidence.numeric if is_numbered_label(name, sample, target)]
+    # Where only its layout speaks for a label, the target has to differ from level to level as well.
+    labels = [
+        name
+        for name in labels
+        if target is None or is_numbered_label(name, sample, None) or _lack_of_fit(name, evidence)[1] < 0.05
+    ]
     # The number of a text column's levels only repeats that column.
     texts = [name for name in evidence.columns if name in sample.codes]
     labels = [name for name in labels if not any(_recodes(sample, name, text) for text in texts)]
@@ -172,24 +178,28 @@ def calendar_columns(evidence: Evidence) -> list[Name]:
 def least_straight(evidence: Evidence) -> Name:
     """The predictor of few whole values whose levels explain most of the residuals, or None."""
     sample, shares = evidence.sample, {}
-    if crowded(evidence.problem):
-        return None
-    for name in evidence.numeric[:MOST_TRAITS]:
-        if sample.last_place(name) != 1 or is_named_like_time(name):
-            continue
-        _, codes, rows = np.unique(sample.levels(name)[sample.used], return_inverse=True, return_counts=True)
-        if 3 <= len(rows) < MANY_LEVELS and rows.min() >= 2:
-            errors = evidence.once(residuals)[sample.used]
-            share, extra = (
-                np.square(np.bincount(codes, errors)) @ (1 / rows) / (errors @ errors),
-                len(rows) - 2,
-            )
-            chance = special.betainc(
-                (len(codes) - evidence.problem.parameters - extra) / 2, extra / 2, 1 - share
-            )
+    for name in evidence.numeric[:MOST_TRAITS] if not crowded(evidence.problem) else ():
+        if (
+            sample.last_place(name) == 1
+            and not is_named_like_time(name)
+            and sample.levels(name).max() < MANY_LEVELS
+        ):
+            share, chance = _lack_of_fit(name, evidence)
             if chance < CURVED_BY_CHANCE and share > CURVED:
                 shares[name] = share
     return max(shares, key=shares.__getitem__, default=None)
+
+
+def _lack_of_fit(name: Name, evidence: Evidence) -> tuple[float, float]:
+    """The share of the residuals that a numeric predictor's levels explain, and the p-value of that."""
+    sample = evidence.sample
+    _, codes, rows = np.unique(sample.levels(name)[sample.used], return_inverse=True, return_counts=True)
+    errors, extra = evidence.once(residuals)[sample.used], len(rows) - 2
+    df = len(codes) - evidence.problem.parameters - extra
+    if extra < 1 or df < 1 or not errors.any():
+        return 0.0, 1.0
+    share = float(np.square(np.bincount(codes, errors)) @ (1 / rows) / (errors @ errors))
+    return share, float(special.betainc(df / 2, extra / 2, max(1 - share, 0.0)))
 
 
 def numbered_label(evidence: Evidence) -> Iterator[Finding]:

@@ -28,6 +28,7 @@ SUBJECT_WORDS = {
 # amount, as "school" can be years of schooling.
 _UNITS = {
     *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
+    *("pig", "chick", "bird", "horse", "sheep", "woman", "infant", "worker", "customer", "inst"),
     *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
     *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "hospital"),
 }

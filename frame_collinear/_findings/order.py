@@ -21,6 +21,7 @@ WANDERS = -0.25
 # and counts only if the errors of neighbouring rows are very alike too.
 TURNS, FEW_TURNS = 0.1, 0.02
 SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
+LOPSIDED = 0.35  # of the steps; without sorting, half of them go each way
 LEAST_TIMES = 6  # fewer cannot be validated forward
 MOSTLY_DATED = 0.9  # the share of the rows that must have a time, for it to give their order
 MOST_COLUMNS = 200  # that are looked at; more would tell nothing new
@@ -199,13 +200,20 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
     found: dict[Name, Floats] = {}
-    if _is_sorted(sample.terms[slot][sample.used], 0.1):
+    if _is_sorted(sample.terms[slot][sample.used], 0.1) or is_lopsided(sample.terms[slot][sample.used]):
         found[evidence.target] = sample.terms[slot][sample.used]
     for name in measured[:MOST_COLUMNS]:
         values = sample.numbers[name][sample.used]
         if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups
             found[name] = values
     return found
+
+
+def is_lopsided(values: Floats) -> bool:
+    """Whether nearly all steps go one way, as they do if the rows are sorted roughly, or within groups."""
+    steps = np.diff(values)
+    fewer, moves = min((steps > 0).sum(), (steps < 0).sum()), np.count_nonzero(steps)
+    return bool(fewer < min(LOPSIDED * moves, moves / 2 - 1.5 * np.sqrt(moves)))
 
 
 def _is_sorted(values: Floats, most_steps_back: float) -> bool:

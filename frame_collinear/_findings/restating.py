@@ -10,7 +10,7 @@ LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
-MOST_LAGS = 4
+MOST_LAGS, MOST_LEVELS, SCREENED_ROWS = 4, 60, 100
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
@@ -20,7 +20,7 @@ VALLEY = 2.5  # values that lie this many times as thinly between two heaps are 
 def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     """The columns that are a monotone function of the target, or of which the target is one."""
     sample = evidence.sample
-    if len(y) < LEAST_ROWS:
+    if len(y) < LEAST_ROWS or counts_the_rows(y):  # any column that the table is sorted by would be in step
         return []
     order = np.argsort(y, kind="stable")
     y_ranks = np.unique(y, return_inverse=True)[1]
@@ -45,6 +45,11 @@ def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
             or _is_step_in_another_column(evidence, x, found)
         )
     ]
+
+
+def counts_the_rows(values: Floats) -> bool:
+    """Whether a column goes up by one from each row to the next, starting from 0 or 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _relabels(x: Floats, y: Floats) -> bool:
@@ -188,20 +193,44 @@ def lags_of_the_target(evidence: Evidence) -> list[Name]:
 
 
 def change_of_the_target(evidence: Evidence) -> Name:
-    """The column that is the target less its value in the row before, or None."""
+    """The column that is the target's change or growth from the row before, or None."""
     y = evidence.sampled_target
     assert y is not None
-    change = np.diff(y, prepend=np.nan)
-    return next((name for name in evidence.numeric if _equals(evidence, name, change)), None)
+    return next(iter(changes_of(y, evidence)), None)
+
+
+def changes_of(values: Floats, evidence: Evidence) -> list[Name]:
+    """The columns that are the difference or the rate of growth of some values, perhaps in percent."""
+    before = np.append(np.nan, values[:-1])
+    rates = [values / before - 1, np.log(values / before)]
+    forms = [values - before, *rates, *(100 * rate for rate in rates)]
+    return [name for name in evidence.numeric if any(_equals(evidence, name, form) for form in forms)]
+
+
+def other_changes_of_its_level(evidence: Evidence) -> list[Name]:
+    """If the target is the change of some column, the columns that are that change in another form."""
+    sample, y = evidence.sample, evidence.sampled_target
+    assert y is not None
+    found = []
+    for name in evidence.numeric[:MOST_LEVELS]:
+        values = sample.numbers[name]
+        before = np.append(np.nan, values[:-1])
+        if any(_agree(y, form) for form in (values - before, np.log(values / before))):
+            found += changes_of(values, evidence)
+    return list(dict.fromkeys(found))
 
 
 def _equals(evidence: Evidence, name: Name, values: Floats) -> bool:
+    return _agree(evidence.sample.numbers[name], values)
+
+
+def _agree(column: Floats, values: Floats) -> bool:
     """Whether a column has these varied values in most rows. In a panel each unit's first row differs."""
-    known = np.isfinite(values) & (values != 0)
-    if known.sum() < LEAST_ROWS:
-        return False
-    misses = np.abs(evidence.sample.numbers[name][known] - values[known])
-    return (
-        bool(np.mean(misses <= 1e-4 * values[known].std()) > 0.8)
-        and len(np.unique(values[known])) >= FEW_VALUES
-    )
+    for rows in (SCREENED_ROWS, len(values)):
+        own, wanted = column[:rows], values[:rows]
+        known = np.isfinite(own) & np.isfinite(wanted) & (wanted != 0)
+        if known.sum() >= LEAST_ROWS and np.mean(
+            np.abs(own - wanted)[known] <= 1e-4 * wanted[known].std()
+        ) <= (0.8 if rows == len(values) else 0.3):
+            return False
+    return known.sum() >= LEAST_ROWS and len(np.unique(values[known])) >= FEW_VALUES

@@ -11,13 +11,14 @@ from .._diagnostics.units import zero_one
 from .._kernels.influence import condition_without
 from .._kernels.leverage import Scores
 from .._types import Name
-from .._wording import figure, names
+from .._wording import figure, names, verb
 from .exact import SEVEN_DIGITS_VIF
 from .finding import Evidence, Finding
 from .near import find_groups
+from .sample_fits import unexplained
 
 CHANCE = 1e-3  # that any row of normal data has a leverage as large as one that is examined
-MOST_ROWS = 2
+MOST_ROWS, FEW_ROWS = 2, 3  # the findings that are reported, and the rows that one of them may name
 MOST_TERMS = 100  # with more, a search takes tenths of a second
 ROUNDING = 1e-9
 # A value is wild if it lies this many times as far from the median as any other. Even in a long tail,
@@ -42,7 +43,11 @@ def influential_row(evidence: Evidence) -> Iterator[Finding]:
 
 def find_influential(evidence: Evidence) -> list[Finding]:
     """Find the rows that hide or create a dependency, or else one with a wild value."""
-    return [] if evidence.totals else list(_deciding_rows(evidence)) or list(_wild_value(evidence))
+    return (
+        []
+        if evidence.totals
+        else list(_deciding_rows(evidence)) or list(_wild_value(evidence)) or list(_outlying_rows(evidence))
+    )
 
 
 def is_cheap_to_search(evidence: Evidence) -> bool:
@@ -89,6 +94,45 @@ def _wild_value(evidence: Evidence) -> Iterator[Finding]:
             brief=f"row {what} (check it)",
             makes_dependence=True,
         )
+
+
+def _outlying_rows(evidence: Evidence) -> Iterator[Finding]:
+    """Report a group that is over the limit only because of the most extreme values of its worst column."""
+    problem, sample, limit = evidence.problem, evidence.sample, evidence.thresholds.max_vif
+    if (
+        not is_cheap_to_search(evidence)
+        or crowded(problem)
+        or problem.transform.absorbed
+        or problem.setting.family
+    ):
+        return
+    values, terms = sample.terms[problem.x.slots][:, sample.used], problem.terms
+    for group in evidence.once(find_groups)[:MOST_ROWS]:
+        if group.pivot_terms > 1 or not problem.full_rank or values.shape[1] < LEAST_ROWS:
+            continue
+        place = terms.starts[terms.columns.index(group.pivot[0])]
+        distances = np.abs(values[place] - np.median(values[place]))
+        far = np.argsort(-distances)
+        for count in range(1, min(FEW_ROWS, values.shape[1] // LEAST_ROWS) + 1):
+            rest = values[:, far[count:]]
+            vif = rest[place].var() / unexplained(rest[place], np.delete(rest, place, axis=0)).var()
+            if (
+                vif < min(0.6 * limit, group.vifs[group.pivot[0]] / 2)
+                and distances[far[count - 1]] > 4 * rest[place].std()
+            ):
+                rows = evidence.row_labels(np.flatnonzero(sample.used)[np.sort(far[:count])])
+                what = f"{names(rows)} {verb(rows, 'creates', 'create')} a near dependency"
+                noun, them = verb(rows, "row", "rows"), verb(rows, "it", "them")
+                yield Finding(
+                    "influential_row",
+                    True,
+                    terms.sources(*group.columns),
+                    f"{noun.capitalize()} {what} of {names(group.columns, 5)}.",
+                    f"Without {them} the VIF of {group.pivot[0]} is {figure(vif)}. Check {them} for errors.",
+                    brief=f"{noun} {what} (check {them})",
+                    makes_dependence=count == 1,
+                )
+                return
 
 
 def _deciding_rows(evidence: Evidence) -> Iterator[Finding]:

@@ -7,10 +7,16 @@ import numpy as np
 from scipy import special
 
 from .._diagnostics.near_groups import crowded
-from .._types import Floats, Name
+from .._types import Bools, Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding
-from .naming import SUBJECT_WORDS, is_named_like_elapsed_time, is_named_like_time, words_of
+from .naming import (
+    SUBJECT_WORDS,
+    is_named_like_a_place,
+    is_named_like_elapsed_time,
+    is_named_like_time,
+    words_of,
+)
 from .order import (
     DRIFTS,
     FEW_TURNS,
@@ -23,6 +29,7 @@ from .order import (
     find_sorting,
     has_wandering_columns,
     is_listed_otherwise,
+    is_lopsided,
     is_sorted_by_a_time_as_target,
     is_sorted_by_class,
 )
@@ -117,6 +124,8 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
         if not _are_alike_beyond(sorted_by, order, evidence):
             return None
         return series._replace(drifting=[], is_in_time=False, sorted_by=next(iter(sorted_by)))
+    if grouping is None and _is_one_step(order, evidence.once(residuals), sample.used):
+        return None
     is_in_time = may_be_time and series.autocorrelation >= STRONG and len(order.later) >= LONG
     return series._replace(drifting=[], grouping=grouping, is_in_time=is_in_time)
 
@@ -130,19 +139,40 @@ def _is_clear(order: Order, errors: Floats) -> bool:
 def _are_alike_beyond(sorted_by: dict[Name, Floats], order: Order, evidence: Evidence) -> bool:
     """Whether neighbours still have like errors once a curve in each sorted column is taken out of them."""
     used, curves = evidence.sample.used, []
-    if evidence.target in sorted_by:  # one that starts anew many times is rather the plan of a study
-        steps = np.diff(sorted_by[evidence.target])
-        if (
-            min((steps > 0).sum(), (steps < 0).sum()) >= FEW_GROUPS
-            and len(np.unique(sorted_by[evidence.target])) > 2
-        ):
-            return False
+    if len(np.unique(sorted_by.get(evidence.target, ()))) > 2 and not _carries_series(order, evidence):
+        return False
     for values in list(sorted_by.values())[:MOST_SORTING]:
         knots = np.unique(np.quantile(values, np.arange(KNOTS) / KNOTS))
         curves += [np.maximum(values - knot, 0.0) for knot in knots]
     errors = np.zeros(len(used))
     errors[used] = unexplained(evidence.once(residuals)[used], np.array(curves))
     return _is_clear(order, errors) and order.autocorrelation(errors) >= STRONG
+
+
+def _carries_series(order: Order, evidence: Evidence) -> bool:
+    """Whether a target by which the rows are sorted is a time or a place, along which other columns drift."""
+    sample, y = evidence.sample, evidence.sample.terms[evidence.problem.target]
+    steps = order.differences(y)
+    if min((steps > 0).sum(), (steps < 0).sum()) >= FEW_GROUPS:  # it starts anew with each subject or group
+        return False
+    drifting = [
+        name
+        for name in evidence.numeric[:MOST_COLUMNS]
+        if order.autocorrelation(values := sample.numbers[name]) >= DRIFTS
+        and _varies(order.differences(values))
+        and not (sample.last_place(name) == 1 and is_lopsided(values))
+    ]
+    is_named = is_named_like_time(evidence.target) or is_named_like_a_place(evidence.target)
+    return len(drifting) >= (1 if is_named else 2)
+
+
+def _is_one_step(order: Order, errors: Floats, used: Bools) -> bool:
+    """Whether the errors are alike only because the table is two tables, one after the other."""
+    sums, counts = np.cumsum(errors[used])[:-1], np.arange(1, used.sum())
+    is_later = np.arange(used.sum()) > np.argmax(sums**2 / (counts * counts[::-1]))
+    rest = np.zeros(len(used))
+    rest[used] = unexplained(errors[used], is_later[None].astype(float))
+    return order.autocorrelation(rest) < SERIAL * 0.8
 
 
 def _is_within_a_key(order: Order, evidence: Evidence) -> bool:

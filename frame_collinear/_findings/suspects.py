@@ -13,10 +13,15 @@ from .._wording import figure, names, verb
 from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
 from .labels import ROWS_A_LEVEL
-from .naming import is_named_like_a_duration, is_named_like_an_event, is_named_like_weights
+from .naming import (
+    is_named_like_a_duration,
+    is_named_like_an_event,
+    is_named_like_time,
+    is_named_like_weights,
+)
 from .nesting import MANY_LEVELS
 from .order import DRIFTS, MOST_COLUMNS
-from .restating import FEW_VALUES, LEAST_ROWS, TRENDING, tells_the_time
+from .restating import FEW_VALUES, LEAST_ROWS, TRENDING, counts_the_rows, tells_the_time
 from .sample_fits import unexplained
 from .settling import is_two_valued
 
@@ -86,9 +91,9 @@ def _splitting(evidence: Evidence) -> Suspect | None:
     if len(np.unique(y)) < FEW_VALUES:
         return None
     marks = {
-        name: x == x.min()
+        name: x == (0 if (x == 0).any() else x.min())
         for name, x in columns.items()
-        if ((x == x.min()) | (x == x.max())).all() or ((x == 0) == (y == y.min())).all()
+        if ((x == x.min()) | (x == x.max())).all() or (not y.all() and ((x == 0) == (y == 0)).all())
     }
     for name in evidence.columns:
         if name not in sample.numbers and sample.codes[name].max() == 1:
@@ -99,9 +104,10 @@ def _splitting(evidence: Evidence) -> Suspect | None:
     first = next(iter(cuts.values()))
     found = [name for name, cut in cuts.items() if cut == first]
     # A step in a series that only rises is a date, and no leak.
-    if first != y.min() and abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > TRENDING:
+    is_one_value = first == y.min() or any((marks[found[0]] == each).all() for each in (y == 0, y != 0))
+    if not is_one_value and abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > TRENDING:
         return None
-    where = f"where {evidence.target} is {figure(first)}{'' if first == y.min() else ' or less'}"
+    where = f"where {evidence.target} is {figure(first)}{'' if is_one_value else ' or less'}"
     tells = verb(found, "tells", "tell")
     return Suspect(
         found,
@@ -110,7 +116,7 @@ def _splitting(evidence: Evidence) -> Suspect | None:
 
 
 def _cut(y: Floats, is_marked: Bools) -> float | None:
-    """The value up to which the target lies in just the marked rows, or just the others; else None."""
+    """The value at or up to which the target lies in just the marked rows, or just the others; else None."""
     count = int(is_marked.sum())
     if (
         not 0 < count < len(y)
@@ -118,6 +124,8 @@ def _cut(y: Floats, is_marked: Bools) -> float | None:
         or min(count, len(y) - count) < max(3, len(y) / 100)
     ):
         return None
+    if (is_marked == (y == 0)).all() or (is_marked == (y != 0)).all():
+        return 0.0
     low, high = sorted((y[is_marked], y[~is_marked]), key=np.mean)
     # Rounding may put a few rows on the cut itself, on either side.
     is_clean = low.max() < high.min() or low.min() < low.max() == high.min() < high.max()
@@ -192,6 +200,15 @@ def _follow_up(evidence: Evidence) -> Suspect | None:
                 [name], f"if {name} is the time until the event, it is a leak, and a survival model is needed"
             )
     return None
+
+
+def only_numbers_the_rows(evidence: Evidence) -> str:
+    """A target that is 1, 2, 3 and so on down the table, without being called a time."""
+    y = evidence.sampled_target
+    assert y is not None
+    if counts_the_rows(y[evidence.sample.used]) and not is_named_like_time(evidence.target):
+        return f"{evidence.target} only numbers the rows, so the fit tells how the table is sorted"
+    return ""
 
 
 def one_period(evidence: Evidence) -> str:

@@ -19,13 +19,17 @@ from .labels import ROWS_A_LEVEL, is_constant_within
 from .ratios import MOST_COLUMNS
 from .restating import (
     change_of_the_target,
+    changes_of,
     lags_of_the_target,
+    other_changes_of_its_level,
     products_with_the_target,
     restating_columns,
 )
+from .sample import last_place
 from .settling import LEAST_EVENTS, is_two_valued, settling_columns
 
 FEW_PARTS, MOST_NOTES = 6, 3
+MANY_DIGITS, CLEAR = 1e-7, 10.0  # a share of the target's variance, and the t value of a column that gives it
 SPARE_ROWS = 3  # residual degrees of freedom, without which an exact fit shows nothing
 
 
@@ -51,7 +55,11 @@ def find_leak(evidence: Evidence) -> Leak | None:
         why = f"{verb(copies, 'It', 'Each')} is {target} times another column, or times a dummy. "
         return Leak(copies, _gives_away(copies, target), why=why)
     if (change := change_of_the_target(evidence)) is not None:
-        return Leak([change], _gives_away([change], target), why="It is its change from the row before. ")
+        return Leak(
+            [change], _gives_away([change], target), why="It is its change or growth from the row before. "
+        )
+    if growth := other_changes_of_its_level(evidence):
+        return Leak(growth, _gives_away(growth, target), why="They measure the same change of one column. ")
     identity = None if is_two_valued(evidence) else find_formula(evidence, y)
     if identity is None and not _is_fitted_exactly(problem):
         identity = find_composite(evidence, y)
@@ -73,6 +81,12 @@ def find_leak(evidence: Evidence) -> Leak | None:
         if not needed:
             return None
         return Leak(needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} exactly")
+    if not is_two_valued(evidence) and _is_fitted_to_the_last_digit(problem, y):
+        needed = _needed_for_the_fit(problem, CLEAR * np.sqrt(problem.y.projection[1] / problem.residual_df))
+        if needed:
+            return Leak(
+                needed, f"{names(needed, 4)} {verb(needed, 'gives', 'give')} {target} to its last digit"
+            )
     return None
 
 
@@ -136,6 +150,8 @@ def about_settling(columns: list[Name], evidence: Evidence) -> str:
     nearly = "" if all(shares[name] == 1 for name in columns) else "nearly "
     which = verb(columns, "which alone", "each of which alone")
     are_known = f"{verb(columns, 'is', 'are')} known beforehand"
+    if not nearly:
+        are_known += f" and {verb(columns, 'does', 'do')} not define it"
     return f"check that {names(columns, 4)}, {which} {nearly}settles {evidence.target}, {are_known}"
 
 
@@ -182,6 +198,14 @@ def _is_fitted_exactly(problem: Problem) -> bool:
     return problem.residual_df >= SPARE_ROWS and not problem.y.projection[1]
 
 
+def _is_fitted_to_the_last_digit(problem: Problem, y: Floats) -> bool:
+    """Whether a target of many digits has residuals of only a few units of the last one."""
+    unexplained = problem.y.projection[1]
+    if problem.setting.family or problem.residual_df < 3 * SPARE_ROWS or unexplained > MANY_DIGITS:
+        return False
+    return bool(np.sqrt(unexplained * len(y) / problem.residual_df) * y.std() < 3 * last_place(y))
+
+
 def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
     """The 0/1 columns that make a full set of dummies with the target, such as the other eleven months."""
     columns = Columns.of(evidence.sample, evidence.numeric)
@@ -197,16 +221,24 @@ def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     y = sample.terms[evidence.problem.target][sample.used]
     if is_two_valued(evidence):
         return _other_dummies(evidence, y)
+    numbers = [sample.numbers[name] for name in leak.columns[:FEW_PARTS] if name in sample.numbers]
+    changes = (
+        [name for values in numbers for name in changes_of(values, evidence)]
+        if len(leak.columns) == 1 or not leak.equation
+        else []
+    )
     if not leak.equation or len(leak.columns) > FEW_PARTS:
-        return []
+        return changes
     sources = (as_a_column(evidence.target, y) + Columns.of(sample, leak.columns)).logarithms()
     others = (name for name in numeric[:MOST_COLUMNS] if name not in leak.columns)
     found = {name: holds_to_rounding(Columns.of(sample, [name]), sources) for name in others}
-    return [name for name, identity in found.items() if identity and evidence.target in identity.parts]
+    return changes + [
+        name for name, identity in found.items() if identity and evidence.target in identity.parts
+    ]
 
 
-def _needed_for_the_fit(problem: Problem) -> list[Name]:
+def _needed_for_the_fit(problem: Problem, noise: float = 1e-9) -> list[Name]:
     basis, terms = problem.x.basis, problem.terms
     coefficients = np.abs(basis.inverse @ problem.y.projection[0])
-    needed = coefficients > 1e-9 * np.linalg.norm(basis.inverse, axis=1)
+    needed = coefficients > noise * np.linalg.norm(basis.inverse, axis=1)
     return terms.sources(*(terms.columns[i] for i in np.unique(terms.owners[basis.independent[needed]])))

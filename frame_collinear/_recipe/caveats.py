@@ -14,8 +14,9 @@ from .._findings.settling import is_two_valued
 from .._types import Name
 from .._wording import names
 from .far_rows import about_far_rows
+from .fitting import is_worse
 from .plan import Recipe
-from .skill import honest_error, skill_of
+from .skill import error_of_the_mean, honest_error, skill_of
 
 FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
@@ -80,9 +81,13 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
     target, evidence = recipe.end.target, recipe.before_logistic.evidence
     if skill < LITTLE_SKILL:
         how = f"only {skill:.0%} better" if skill >= 0.01 else "no better"
-        is_tuned = honest_error(recipe) > recipe.steps[-1].measured.error and skill >= 0.01
-        allowing = ", allowing for the choice of lambda" if is_tuned else ""
-        yield f"the model predicts {target} {how} than its mean does{allowing}"
+        own, of_the_mean = recipe.steps[-1].measured.error, error_of_the_mean(recipe)
+        looks_better = honest_error(recipe) > own and own < (1 - LITTLE_SKILL) * of_the_mean
+        allowing = ", allowing for the choice of lambda" if looks_better else ""
+        if is_worse(own, of_the_mean, recipe.end.rows):
+            yield f"the model predicts {target} worse than its mean does, so do not predict with it as it is"
+        elif np.isfinite(recipe.steps[-1].measured.lam):
+            yield f"the model predicts {target} {how} than its mean does{allowing}"
     sample, problem = evidence.sample, evidence.problem
     if is_two_valued(evidence) and sample.used.sum() == problem.rows:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())

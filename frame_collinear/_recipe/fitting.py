@@ -9,12 +9,13 @@ from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._wording import figure, names, verb
 from .candidate import Candidate
-from .far_rows import decides_the_gain
-from .step import Allowance, Step, effect
+from .far_rows import about_far_rows, decides_the_gain
+from .step import Allowance, Step, effect, margin
 
 # Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
 # Where no VIF is over the limit it has to save a fifth, since it is then no remedy for collinearity.
 TUNING, WITHOUT_DEPENDENCE = 2.0, 0.2
+WORSE = 0.15  # the share by which an error has to pass that of the mean, to be called worse
 FLATTERED = (
     3.0  # a lambda whose error is this many times as large once it is chosen honestly cannot be trusted
 )
@@ -33,7 +34,17 @@ def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
         # To first order ridge can save no more than the variance of the coefficients, which is p / n.
         if candidate.terms < needed * candidate.rows / 4:
             return False
-    return candidate.most_that_ridge_gains() > needed and bool(np.isfinite(candidate.best.lam))
+    if not candidate.most_that_ridge_gains() > needed or np.isinf(candidate.best.lam):
+        return False
+    return bool(candidate.spec.family) or _is_a_real_gain(candidate, 1 - allowance.margin)
+
+
+def _is_a_real_gain(candidate: Candidate, share: float) -> bool:
+    """Whether ridge cuts the error to this share, and not by tuning, by one row or by being the mean."""
+    lam, error, _ = candidate.best
+    if error > share * candidate.error_of_the_mean or decides_the_gain(candidate, lam):
+        return False
+    return not candidate.nested_error > min(share * candidate.baseline.error, FLATTERED * error)
 
 
 def outcome(candidate: Candidate, allowance: Allowance) -> float:
@@ -52,17 +63,61 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     if before.separating and np.isfinite(before.best.lam):
         return [_ridge_step(before, before.unpenalised, before.best, allowance)]
     if not ridge_helps(before, allowance):
-        return []
+        return _shrinking(before)
     step, nested = _ridge_step(before, before.baseline, before.best, allowance), before.nested_error
-    is_only_tuning = nested > min(
-        before.baseline.error * (1 - allowance.margin), FLATTERED * before.best.error
-    )
-    if is_only_tuning or decides_the_gain(before, before.best.lam):
-        return []
     if nested > before.best.error * (1 + allowance.margin):
         gain = 1 - nested / before.baseline.error
         step = replace(step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}.")
     return [step]
+
+
+def _shrinking(before: Candidate) -> list[Step]:
+    """Shrink a fit that is clearly worse than the mean, unless a few rows are the cause."""
+    if (
+        before.spec.family
+        or before.baseline.lam != 0
+        or not is_worse(before.baseline.error, before.error_of_the_mean, before.rows)
+    ):
+        return []
+    if (
+        about_far_rows(before, 0.0)
+        or before.nested_error > before.baseline.error
+        or not before.best.error < before.baseline.error
+    ):
+        return []
+    lam, worse = (
+        before.best.lam,
+        f"Without a penalty the model predicts {before.target} worse than its mean does.",
+    )
+    if np.isinf(lam):
+        return [
+            Step(
+                "ridge",
+                [],
+                f"{worse} No slope helps, so fit only the mean.",
+                "fit only the mean",
+                before,
+                point=before.best,
+                max_vif=np.nan,
+            )
+        ]
+    text = f"{worse} Shrink it towards the mean, by ridge at lam = {figure(lam)}."
+    return [
+        Step(
+            "ridge",
+            [],
+            text,
+            "shrink the fit towards the mean",
+            before,
+            point=before.best,
+            max_vif=ridge_vif(before, lam),
+        )
+    ]
+
+
+def is_worse(error: float, of_the_mean: float, rows: int) -> bool:
+    """Whether an error is clearly larger than that of predicting the mean."""
+    return error > of_the_mean * (1 + max(WORSE, 2 * margin(rows)))
 
 
 def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: Allowance) -> Step:
@@ -154,7 +209,8 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     steps = [Step("logistic", [], text, command, after, point=plain, max_vif=max_vif)]
     # The errors so far are in the units of the target, whose two values may be far from 1 apart.
     unit = (high - low) ** 2
-    is_wanted = allowance.is_dependent or not allowance.permits(plain.error * unit)
+    is_poor = is_worse(plain.error * unit, before.error_of_the_mean, before.rows)
+    is_wanted = allowance.is_dependent or is_poor or not allowance.permits(plain.error * unit)
     if is_wanted and plain.lam == 0 and 0 < after.best.lam < np.inf:
         tuned = squared(after.best)
         if tuned.error < plain.error * (1 - TUNING * allowance.margin):

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
 from .._errors import CollinError
 from .._findings import suspects
-from .._findings.carriers import carriers
+from .._findings.carriers import carriers, mainstays
 from .._findings.naming import is_named_like_time
 from .._findings.series import find_series
 from .._findings.settling import settling_columns
@@ -15,12 +16,15 @@ from .._findings.suspects import Suspect
 from .._findings.target import about_settling, find_leak
 from .._types import Name
 from .._wording import figure, names, verb
+from .candidate import Candidate, gcv
 from .plan import Recipe
 from .skill import skill_of
 
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
 NEARLY_PERFECT, CLOSE = 0.998, 0.99
 NEARLY_PERFECT_FORECAST = 0.9999  # beside the mean of its past, any forecast of a drifting series looks close
+LEAST_SKILL = 0.05
+STAND_IN = 0.7  # of the error without some columns, if other ones are to count as taking their place
 CLOSE_AFTER_A_LEAK = 0.9  # a table with one leak often has more
 
 
@@ -36,7 +40,7 @@ def leak_question(recipe: Recipe) -> Suspect:
     found: Suspect | None
     if settling := list(evidence.once(settling_columns)):
         found = Suspect(settling, about_settling(settling, evidence))
-    elif clause := suspects.one_period(evidence):
+    elif clause := suspects.one_period(evidence) or suspects.only_numbers_the_rows(evidence):
         found = Suspect([], clause)
     else:
         found = suspects.suspected_leak(evidence) or _about_a_close_fit(recipe) or _about_separation(recipe)
@@ -52,10 +56,9 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
     drifts = end.spec.time is not None or (series is not None and bool(series.drifting))
     is_close = skill > CLOSE_AFTER_A_LEAK if had_a_leak else skill > CLOSE and not drifts
     columns = carriers(recipe.before_logistic.evidence) if is_perfect or is_close else []
-    # That a close fit rests on all of its columns, or on a trend, is no news.
-    is_a_trend = len(columns) == 1 and is_named_like_time(columns[0])
-    if (0 < len(columns) < len(end.predictors) and not is_a_trend) or (is_perfect and columns):
-        fit = f"the {'nearly perfect' if is_perfect else 'close'} fit rests on {names(columns)}"
+    if columns and (is_perfect or not _is_no_news(columns, recipe)):
+        kind = "nearly perfect fit" if is_perfect else "close fit"
+        fit = f"the {kind} rests on {names(columns)}"
         check = f"check that {verb(columns, 'it is', 'they are')} known beforehand, and not computed from"
         return Suspect(columns, f"{fit}, so {check} {end.target}")
     if is_perfect:
@@ -63,6 +66,15 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
             [], f"the fit is nearly perfect, so check that no column was computed from {end.target}"
         )
     return None
+
+
+def _is_no_news(columns: list[Name], recipe: Recipe) -> bool:
+    """Whether a fit rests on nothing, on all of its columns, on a trend, or on the many kinds of its rows."""
+    if len(columns) == 1:
+        levels = recipe.end.problem.terms.levels.get(columns[0], ())
+        if len(levels) > 2 or is_named_like_time(columns[0]):
+            return True
+    return not 0 < len(columns) < len(recipe.end.predictors)
 
 
 def _about_separation(recipe: Recipe) -> Suspect | None:
@@ -76,12 +88,42 @@ def _about_separation(recipe: Recipe) -> Suspect | None:
     return None
 
 
+def about_the_mainstays(recipe: Recipe) -> str:
+    """Name the one or two columns that the error depends on. Only the user knows if they will be at hand."""
+    if not recipe.has_fit or not skill_of(recipe) > LEAST_SKILL:
+        return ""
+    columns = mainstays(recipe.before_logistic.evidence)
+    if _is_no_news(columns, recipe) or not (remark := _without(recipe, columns)):
+        return ""
+    known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
+    return f"Much of the fit rests on {names(columns)}{remark}. The error holds only if {known}."
+
+
 def _without(recipe: Recipe, columns: Sequence[Name]) -> str:
     """The typical error of the last model without some columns, as a remark in brackets."""
     if not columns or recipe.start.spec.family or not set(columns).issubset(recipe.end.predictors):
         return ""
     with suppress(CollinError):
-        error = recipe.end.without(columns).squared_error(recipe.steps[-1].measured.lam)
+        error = _error_without(recipe.end, columns, recipe.steps[-1].measured.lam)
+        # A column that was dropped for repeating them may be able to take their place.
+        for before, step in pairwise(recipe.steps):
+            if (
+                step.action == "near"
+                and before.after.rows == step.after.rows
+                and set(columns) < set(before.after.predictors)
+            ):
+                restored = _error_without(before.after, columns, before.measured.lam)
+                if restored < STAND_IN * error:
+                    back = f"with {names(step.columns, 3)} back in {verb(columns, 'its', 'their')} place"
+                    return f" ({back}, the typical error is {figure(np.sqrt(restored))})"
         if np.isfinite(error):
             return f" (without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(error))})"
     return ""
+
+
+def _error_without(model: Candidate, columns: Sequence[Name], lam: float) -> float:
+    """The held-out squared error, by GCV where that is as good and saves a reading."""
+    rest = model.without(columns)
+    if lam == 0 and model.gcv_is_accurate and rest.rows == model.rows and model.problem.y.projection[1]:
+        return model.baseline.error * gcv(rest.problem) / gcv(model.problem)
+    return rest.squared_error(lam)

@@ -1,6 +1,6 @@
 """The step that drops nearly redundant columns, as far as that is harmless."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,12 @@ from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
 from .._findings.finding import without
+from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
 from .._findings.order import find_order
 from .._findings.rows import in_doubt
-from .._findings.series import trend
+from .._findings.series import find_series, trend
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
@@ -47,10 +48,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     inflated = evidence.once(inflated_without_nesting)
     if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
         return
-    wishes = wishes_of(before)
-    # Among columns that drift, the time is what keeps the others from standing in for a trend.
-    time = [evidence.once(find_order).time] if any(trend(evidence)) else []
-    wishes = replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence), *time})
+    wishes = _wishes(before)
     # A little of the allowance is held back for the difference between GCV and the measured error.
     drops = cheap_drops(evidence.problem, limit, 0.9 * allowance.left(before.baseline.error), wishes)
     sound = confirmed(before, _worthwhile(before, [name for drop in drops for name in drop]), is_exact=False)
@@ -64,7 +62,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             best = step
     # GCV can overstate a cost. So the drops that end the dependence are measured too, if that is quick.
     left = before if best is None else best.after
-    if before.target and not before.gcv_is_accurate and (more := curing_drops(left, wishes)):
+    if before.target and not before.gcv_is_accurate and (more := curing_drops(left, wishes.fixed)):
         columns = [*trials.accepted, *more]
         step = (
             _if_harmless(before, columns, allowance)
@@ -77,12 +75,19 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         yield replace(best, text=_about_the_drops(before, best, allowance))
 
 
-def curing_drops(model: Candidate, wishes: Wishes) -> list[Name]:
-    """The cheapest drops that bring every VIF under the limit; none if the `wishes` rule that out."""
+def _wishes(model: Candidate, fixed: Collection[Name] = ()) -> Wishes:
+    evidence, wishes = model.evidence, wishes_of(model)
+    # Among columns that drift, the time is what keeps the others from standing in for a trend.
+    time = [evidence.once(find_order).time] if any(trend(evidence)) else []
+    return replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence), *time, *fixed})
+
+
+def curing_drops(model: Candidate, fixed: Collection[Name] = ()) -> list[Name]:
+    """The cheapest drops that bring every VIF under the limit; none if that takes a column that stays."""
     problem, limit = model.evidence.problem, model.brief.thresholds.max_vif
     if not model.max_vif > limit or model.terms > MOST_TERMS or crowded(problem):
         return []
-    gone = {name for drop in cheap_drops(problem, limit, np.inf, wishes) for name in drop}
+    gone = {name for drop in cheap_drops(problem, limit, np.inf, _wishes(model, fixed)) for name in drop}
     rest = without(problem, gone)
     is_cured = rest.size and adjusted_vifs(rest).max() <= limit
     return [name for name in model.predictors if name in gone] if is_cured else []
@@ -151,6 +156,9 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     if promoted:
         clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
     text = f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
+    series, groups = before.evidence.once(find_series), before.evidence.once(find_groups_of_rows)
+    if promoted and (groups is not None or (series is not None and series.autocorrelation)):
+        text += " That is by ordinary tests, which are too good for these rows."
     if barely:
         text += f" {names(barely, 3)} {verb(barely, 'becomes', 'become')} significant, but only by a nudge."
     if unclear:

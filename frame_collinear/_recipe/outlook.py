@@ -12,6 +12,7 @@ from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import is_in_runs
 from .._findings.naming import is_named_like_time
+from .._findings.order import is_lopsided
 from .._findings.series import find_series, trend
 from .._wording import figure
 from .candidate import Candidate
@@ -36,8 +37,10 @@ class Outlook(NamedTuple):
 def outlook(recipe: Recipe) -> Outlook:
     """Measure the last model on the rows that its own error may be too good for."""
     setting = recipe.end.problem.setting
-    if recipe.has_fit and setting.time is None and setting.folds is None and not recipe.end.spec.absorb:
+    if recipe.has_fit and setting.folds is None and not recipe.end.spec.absorb:
         with suppress(CollinError):
+            if setting.time is not None:  # forecasts are of the units that the model has seen
+                return (_for_new_groups(recipe) if recipe.start.spec.time is None else None) or Outlook()
             return _for_new_groups(recipe) or _for_forecasts(recipe) or _for_stretches(recipe) or Outlook()
     return Outlook()
 
@@ -47,7 +50,10 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
     if groups is None:
         return None
     key = groups.key
-    ratio, figures = _measured(recipe, recipe.end.after([], groups=key))
+    ratio, figures = _measured(recipe, recipe.end.after([], groups=key, time=None))
+    if recipe.end.spec.time is not None:
+        seen = f"The forecasts are for a {key} that the model has seen."
+        return Outlook(f"{seen} With each {key} held out whole instead, {figures}.") if figures else None
     if np.isnan(ratio):  # as when the key has gaps, whose rows cannot be held out with any group
         return Outlook(
             clause=f"rows with the same {key} are alike, so the error may be too good for a new one"
@@ -105,7 +111,7 @@ def _for_stretches(recipe: Recipe) -> Outlook | None:
         return None
     # In a table that is sorted by the target, each stretch would have values that no other has.
     y = sample.terms[evidence.problem.target][sample.used]
-    if abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS:
+    if is_lopsided(y) or abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS:
         return None
     rows = recipe.end.source.count()
     ratio, figures = _measured(recipe, recipe.end.after([], groups=np.arange(rows) * STRETCHES // rows))

@@ -24,7 +24,6 @@ from .._regression.covariance import Covariance
 from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
-from .droppable import wishes_of
 from .far_rows import about_far_rows
 from .fitting import two_values
 from .forward import in_time_order
@@ -87,7 +86,7 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
         yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
     yield from _about_nesting(recipe)
     yield from _about_the_weights(recipe)
-    if not recipe.has_fit or not left.groups:
+    if not has_slopes or not left.groups:
         return
     # A fit that predicts worse than the mean rests on a few rows, and its p-values are not to be believed.
     is_erratic = (
@@ -132,14 +131,16 @@ def _about_the_weights(recipe: Recipe) -> Iterator[str]:
         has = verb(over, "has a VIF of", "have VIFs of up to")
         yield (
             "A logistic fit rests mostly on the rows whose outcome is in doubt. Among those, "
-            f"{names(over, 4)} {has} {figure(recipe.steps[-1].largest_vif)}."
+            f"{names(over, 4)} {has} {figure(recipe.end.max_vif)} without a penalty."
         )
 
 
 def inflated_by_the_weights(recipe: Recipe) -> list[Name]:
     """The columns over the limit in a logistic fit, if that takes the largest VIF over it or doubles it."""
     limit = recipe.end.brief.thresholds.max_vif
-    before, after = recipe.before_logistic.max_vif, recipe.steps[-1].largest_vif
+    before, after = recipe.before_logistic.max_vif, recipe.end.max_vif
+    if recipe.steps[-1].measured.lam > 0:  # the penalty deals with a mild excess
+        limit *= 2
     if recipe.end is recipe.before_logistic or not limit < after < np.inf or limit < before > after / 2:
         return []
     problem = recipe.end.problem.conventional
@@ -187,7 +188,11 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     if drifts and found.p_value < LEVEL:
         return f"{text} But they drift, and that alone can give such a p-value."
     is_a_curve = not plain.evidence.once(find_derived).keys().isdisjoint(columns)  # which has no one slope
-    if drifts or is_a_curve or not (found.weights and moves_as_one and np.isfinite(found.se)):
+    if (
+        drifts
+        or is_a_curve
+        or not (len(found.weights) == len(columns) and moves_as_one and np.isfinite(found.se))
+    ):
         return text
     first, *others = found.weights
     moves = [f"{name} by {figure(found.weights[name], 2)}" for name in others]
@@ -209,7 +214,7 @@ def _cost_of_going_on(recipe: Recipe, doubtful: Collection[Name]) -> str:
     # With another penalty or family at the end, the cost in least squares would say little.
     if last.action in ("ridge", "logistic"):
         return ""
-    columns = curing_drops(end, wishes_of(end))
+    columns = curing_drops(end)
     if not columns or not set(columns).isdisjoint(doubtful):
         return ""
     rest = end.without(columns)

@@ -76,8 +76,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
         )
     first = _what_is_wrong(recipe, findings)
     if first == _all_clear(findings) and inflated_by_the_weights(recipe):
-        first += f", except under the weights of a logistic fit (VIF {figure(recipe.steps[-1].largest_vif)})"
-    return f"{_sentence(first, recipe)} {_sentence(second, recipe)}"
+        first += f", except under the weights of a plain logistic fit (VIF {figure(recipe.end.max_vif)})"
+    return f"{_sentence(first, recipe)} {second[0].upper()}{second[1:]}."
 
 
 def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
@@ -179,6 +179,7 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
         commands.insert(0, f"drop {names(dropped) if len(dropped) <= 4 else counted(len(dropped), 'column')}")
     is_crowded = crowded(last.after.problem)
     if recipe.has_fit and np.isinf(last.measured.lam):
+        commands = [each for each in commands if each != "fit only the mean"]
         commands.append("fit only the mean (no slope improves on it)")
     elif last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
         commands.append("use ridge" if dropped else "keep every column, and use ridge")
@@ -188,6 +189,8 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     commands = list(dict.fromkeys(commands))
 
     stay = list(dict.fromkeys([*left.columns, *inflated_by_the_weights(recipe)])) if not is_crowded else []
+    if recipe.has_fit and np.isinf(last.measured.lam):
+        stay = []
     who = names(stay) if len(stay) <= MOST_NAMED else f"the {len(stay):,} columns that stay dependent"
     warning = verb(
         stay, f"read the coefficient of {who} with care", f"read the separate coefficients of {who} with care"

@@ -24,7 +24,7 @@ from .._findings.target import target_leak
 from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
 from .._recipe.labels import about_a_code
-from .._recipe.leak_question import leak_question
+from .._recipe.leak_question import about_the_mainstays, leak_question
 from .._recipe.opening import Opening
 from .._recipe.outlook import outlook
 from .._recipe.plan import plan
@@ -63,6 +63,7 @@ class Review:
         self.verdict = verdict(recipe, self.findings, self.remainder, doubt.clause, ahead.clause)
         self.about_the_remainder = [
             *filter(None, [ahead.sentence, about_a_code(recipe.steps[-1], recipe.before_logistic)]),
+            *filter(None, ["" if doubt.clause else about_the_mainstays(recipe)]),
             *about_the_remainder(recipe, self.remainder, doubt.columns),
         ]
         self.code = script(recipe, conversion)
