@@ -14,7 +14,7 @@ from .identities import (
     holds_to_rounding,
 )
 from .naming import is_named_like_a_result
-from .ratios import MOST_COLUMNS, find_ratio
+from .ratios import MOST_COLUMNS, find_product, find_ratio
 from .restating import (
     FEW_VALUES,
     tells_the_time,
@@ -54,7 +54,7 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
             if left.names and both.logged.any() and not curved:
                 curved = holds_to_rounding(left, both.pair_closest_to(left.scaled[0]))
     found = min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
-    return found or _where_a_column_is_filled(result, others)
+    return found or _where_a_column_is_filled(result, others) or find_product(result, others)
 
 
 def _where_a_column_is_filled(result: Columns, others: Columns) -> Identity | None:

@@ -114,6 +114,7 @@ class Identity(NamedTuple):
     equation: str
     how: str  # how well it holds, such as "to rounding"
     culprit: Name = None  # the one part that holds the column, if the other parts tell little without it
+    is_product: bool = False  # whether the parts are multiplied or divided, and not added
 
 
 def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY_ALL) -> Identity | None:
@@ -207,7 +208,9 @@ def _identity(
     text = equation.text(labels, 10)
     for label in labels if result.logged.any() or others.logged.any() else ():
         text = text.replace(f"`{label}`", str(label))
-    return Identity([others.names[part] for part in parts], coefficients, text, how)
+    return Identity(
+        [others.names[part] for part in parts], coefficients, text, how, is_product=bool(result.logged[0])
+    )
 
 
 def select_parts(y: Floats, x: Floats) -> tuple[Ints, Floats]:

@@ -140,6 +140,16 @@ def is_named_like_a_duration(name: Name) -> bool:
     return any(_DURATION.search(word) for word in words_of(name))
 
 
+def is_named_after(name: Name, other: Name) -> bool:
+    """Whether a name is another one with an addition, as "income_per_head" is, and not that of its past."""
+    own, stem = (str(each).strip().lower() for each in (name, other))
+    if len(stem) < 4 or stem not in own or own == stem:
+        return False
+    addition = own.replace(stem, "", 1)
+    is_apart = len(addition) <= 3 or words_of(other) < words_of(name)  # "carpool" is not named after "car"
+    return is_apart and not re.search(r"\d|lag|last|past|pre", addition)
+
+
 def are_named_alike(first: Name, second: Name) -> bool:
     """Whether two names share a word, or the first or last three letters."""
     one, other = (str(name).strip().lower() for name in (first, second))

@@ -59,6 +59,8 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
         names(columns) if len(columns) <= 8 else names(sorted(columns, key=lambda name: -group.vifs[name]), 6)
     )
     whose = f" for {pivot}" if vifs.max() > 2 * vifs.min() else ""
+    if vifs.max() * (1 - group.r2) > 2 and group.pivot_terms == 1 and len(columns) == 2:
+        whose += ", counting the other columns"
     headline = f"{who} nearly depend on one another (VIF {figure(vifs.max())}{whose})."
 
     equation, sentences = "", []
@@ -121,17 +123,27 @@ def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
     inflated = sorted((name for name in vifs if limit < vifs[name] < np.inf), key=lambda name: -vifs[name])
     has = verb(inflated, "has a VIF of", "have VIFs of up to")
     headline = f"{names(inflated, 4)} {has} {figure(vifs[inflated[0]])}."
+    # The levels are the cause if they alone give the larger part of a VIF, which is a product of two.
+    nested = [name for name in inflated if name in fine or _vif_from(fine, name, evidence) ** 2 >= vifs[name]]
+    related = [name for name in inflated if name not in nested]
+    clauses = [f"{names(nested, 4)} {verb(nested, 'varies', 'vary')} little"] if nested else []
+    if related:
+        clauses.append(f"{names(related, 4)} {verb(related, 'moves', 'move')} with other columns")
+    what = f"within {names(fine, 2)}, {', and '.join(clauses)}"
     detail = (
-        f"That is nesting: the many levels of {names(fine, 3)} leave only the variation within a level to "
-        "estimate from, which is small, or shared with other columns. Read such coefficients with care."
+        f"{'That is nesting: the' if not related else 'The'} many levels of {names(fine, 3)} leave only the "
+        f"variation within a level to estimate from, and {what}. Read such coefficients with care."
     )
-    have = verb(inflated, "has little variation of its own", "have little variation of their own")
-    brief = f"within {names(fine, 2)}, {names(inflated, 3)} {have}"
-    return Finding(
-        "near",
-        False,
-        problem.terms.sources(*vifs),
-        headline,
-        detail,
-        brief=f"{brief}, which makes the estimates imprecise",
-    )
+    brief = f"{what}, which makes the estimates imprecise"
+    return Finding("near", False, problem.terms.sources(*vifs), headline, detail, brief=brief)
+
+
+def _vif_from(fine: list[Name], name: Name, evidence: Evidence) -> float:
+    """The largest VIF that one of some categoricals alone gives a numeric column; infinite for any other."""
+    sample = evidence.sample
+    if name not in evidence.numeric or not set(fine).issubset(sample.codes):
+        return np.inf
+    values, left = sample.numbers[name][sample.used], []
+    for codes in (sample.codes[each][sample.used] for each in fine):
+        left.append((values - (np.bincount(codes, values) / np.maximum(np.bincount(codes), 1))[codes]).var())
+    return float(np.divide(values.var(), min(left)))

@@ -11,7 +11,7 @@ import numpy as np
 from .._design.times import Time
 from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
-from .naming import is_named_like_a_place, is_named_like_time, words_of
+from .naming import is_named_like_a_place, is_named_like_time, is_named_like_weights, words_of
 from .sample import Sample
 
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
@@ -124,6 +124,8 @@ def is_listed_otherwise(evidence: Evidence) -> bool:
         y = sample.terms[slot][sample.used]
         if len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y):
             return True
+    if any(map(is_named_like_weights, sample.numbers)):  # the cells of a table of frequencies
+        return True
     for name, values in sample.numbers.items():
         # Years that go back and forth show that the rows do not follow time.
         if words_of(name) in ({"year"}, {"yr"}) and np.nanmin(np.diff(values)) < 0 < np.nanmax(
@@ -206,7 +208,18 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
         values = sample.numbers[name][sample.used]
         if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups
             found[name] = values
+    # A dummy that stands in a few long runs leaves steps in the errors once it is dropped.
+    for name, values in list(sample.gone.items())[:MOST_COLUMNS]:
+        own = values[sample.used]
+        if len(np.unique(own)) == 2 and np.mean(np.diff(own) != 0) < own.var() / np.ptp(own) ** 2:
+            found[name] = own
     return found
+
+
+def is_monotone(values: Floats) -> bool:
+    """Whether a column never rises, or never falls."""
+    steps = np.diff(values)
+    return not steps.min() < 0 < steps.max()
 
 
 def is_lopsided(values: Floats) -> bool:

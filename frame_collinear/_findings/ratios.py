@@ -9,12 +9,17 @@ from itertools import product
 import numpy as np
 
 from .._types import Floats, Name
+from .._wording import figure
 from .identities import Columns, Identity
 from .naming import is_named_like_a_result
 
 MOST_COLUMNS = 60  # the search grows with the square of their number
 SCREENED_ROWS = 15
 MOST_ROWS_AGREE = 0.85
+SLIGHT, SLIGHT_SHARE = (
+    0.02,
+    0.05,
+)  # the error of a product: as a share of it, and of each column's spread in logs
 TELLING = 0.05  # the rounding of w, in its standard deviations, beyond which agreement shows nothing
 
 
@@ -41,6 +46,48 @@ def find_ratio(target: Columns, others: Columns) -> Identity | None:
                     triple.reverse()
                 return _identity(columns, triple, scale, is_share, share)
     return None
+
+
+def find_product(target: Columns, others: Columns) -> Identity | None:
+    """Find two of `others` whose product or quotient is the target, but for a constant and slight errors.
+
+    Only the rows in which all three are positive count. Columns that were rounded before or after the
+    computation, or that have a floor, still agree to a small part of the target's spread.
+    """
+    y = target.values[0]
+    usable = [
+        i for i, own in enumerate(others.values) if _has_many_values(own) and (own[y > 0] > 0).mean() > 0.7
+    ]
+    if len(usable) < 2 or (y > 0).sum() < SCREENED_ROWS or not _has_many_values(y):
+        return None
+    columns = (target + others.take(usable[:MOST_COLUMNS])).on_rows(np.flatnonzero(y > 0))
+    logs = np.log(np.where(columns.values > 0, columns.values, np.nan))
+    screened = np.nan_to_num(logs[:, np.linspace(0, logs.shape[1] - 1, SCREENED_ROWS).astype(int)])
+    first, second = np.triu_indices(len(logs) - 1, 1)
+    for signs in ((1, 1), (1, -1), (-1, 1)):
+        misses = _typical_miss(screened[0] - signs[0] * screened[first + 1] - signs[1] * screened[second + 1])
+        best = int(misses.argmin())
+        trio = logs[[0, first[best] + 1, second[best] + 1]]
+        trio = trio[:, np.isfinite(trio).all(axis=0)]
+        remainder = np.array([1, -signs[0], -signs[1]]) @ trio
+        miss = np.quantile(np.abs(remainder - np.median(remainder)), 0.75) if remainder.size else np.inf
+        # Each of the three has to vary far more, or two of them would only be near copies.
+        if miss < min(SLIGHT, SLIGHT_SHARE * _typical_miss(trio).min()):
+            parts = [columns.names[i[best] + 1] for i in (first, second)]
+            u, v = parts[:: signs[0]]
+            formula = f"{figure(np.exp(np.median(remainder)), 4)} {u} {'×' if sum(signs) else '/'} {v}"
+            # The part that follows the target is the one that holds it. The other only sets the scale.
+            closeness = np.abs(np.corrcoef(trio)[0, 1:])
+            culprit = parts[closeness.argmax()] if closeness.max() > closeness.min() + 0.2 else None
+            return Identity(
+                parts, np.ones(2), f"{columns.names[0]} ≈ {formula}", "closely in most rows", culprit, True
+            )
+    return None
+
+
+def _typical_miss(values: Floats) -> Floats:
+    """The median distance from the median, along the last axis."""
+    return np.median(np.abs(values - np.median(values, axis=-1, keepdims=True)), axis=-1)
 
 
 def _seems_computed(columns: Columns, column: int) -> tuple[bool, bool, float]:
@@ -80,7 +127,7 @@ def _identity(columns: Columns, triple: list[int], scale: float, is_share: bool,
     equation = f"{w} ≈ {factor}{u} / {f'({u} + {v})' if is_share else v}"
     how = "to rounding" if share == 1 else f"to rounding in {min(share, 0.99):.0%} of the rows"
     parts = [columns.names[i] for i in sorted(triple)[1:]]
-    return Identity(parts, np.ones(2), equation, how, _culprit(columns, triple, is_share))
+    return Identity(parts, np.ones(2), equation, how, _culprit(columns, triple, is_share), True)
 
 
 def _culprit(columns: Columns, triple: list[int], is_share: bool) -> Name:

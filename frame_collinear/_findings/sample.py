@@ -40,6 +40,7 @@ class Sample:
     used: Bools  # whether the model uses the row
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
     dated_by_text: Collection[Name] = ()  # those of the `dates` that the frame holds as text
+    gone: dict[Name, Floats] = field(default_factory=dict)  # numbers that the model has lost, such as a leak
     _levels: dict[Name, Ints] = field(default_factory=dict)
     _decimals: dict[Name, float] = field(default_factory=dict)
 
@@ -52,7 +53,8 @@ class Sample:
         """The same rows, as if the frame lacked some columns."""
         numbers = {name: values for name, values in self.numbers.items() if name not in names}
         codes = {name: values for name, values in self.codes.items() if name not in names}
-        return replace(self, numbers=numbers, codes=codes)
+        gone = {name: values for name, values in self.numbers.items() if name in names}
+        return replace(self, numbers=numbers, codes=codes, gone=self.gone | gone)
 
     def levels(self, key: Name) -> Ints:
         """Number the distinct values of a column from 0, or those of a key that crosses several."""

@@ -30,6 +30,7 @@ from .order import (
     has_wandering_columns,
     is_listed_otherwise,
     is_lopsided,
+    is_monotone,
     is_sorted_by_a_time_as_target,
     is_sorted_by_class,
 )
@@ -123,7 +124,8 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
     if sorted_by and (grouping is None or list(sorted_by) != [grouping]):
         if not _are_alike_beyond(sorted_by, order, evidence):
             return None
-        return series._replace(drifting=[], is_in_time=False, sorted_by=next(iter(sorted_by)))
+        monotone = (name for name, values in sorted_by.items() if is_monotone(values))
+        return series._replace(drifting=[], is_in_time=False, sorted_by=next(monotone, None))
     if grouping is None and _is_one_step(order, evidence.once(residuals), sample.used):
         return None
     is_in_time = may_be_time and series.autocorrelation >= STRONG and len(order.later) >= LONG
@@ -283,7 +285,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         if explains:
             brief = f"the effects of {names(columns, 3)} may come from drift alone"
         else:
-            how = "mainly" if in_differences <= limit else "partly"
+            how = "mainly" if in_differences <= limit and order.unit is None else "partly"
             brief = f"columns are tied {how} because they drift {along}"
         condition = ", if the rows are in time order," if order.time is None else ""
         advice = (

@@ -1,6 +1,7 @@
 """Single columns that nearly settle a two-valued target. The data cannot tell whether they are honest."""
 
 import numpy as np
+from scipy import special
 
 from .._types import Floats, Ints, Name
 from .finding import Evidence
@@ -9,6 +10,7 @@ from .finding import Evidence
 # guessing the commoner value.
 FEW_ERRORS = 0.1
 LEAST_EVENTS = 6  # with fewer rows of the rarer value, chance can set them apart
+UNLIKELY = 1e3
 
 
 def is_two_valued(evidence: Evidence) -> bool:
@@ -26,7 +28,11 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
     y = values == values.max()
     rarer = min(y.sum(), (~y).sum())
     found = {}
-    for name in evidence.columns if rarer >= LEAST_EVENTS else ():
+    # Fewer rows do only if they are set apart without error, among so many others that it is no chance.
+    is_telling = rarer >= LEAST_EVENTS or (
+        rarer >= 2 and special.comb(len(y), rarer) > UNLIKELY * len(evidence.columns)
+    )
+    for name in evidence.columns if is_telling else ():
         if name not in sample.numbers:
             errors = _errors_by_level(sample.codes[name][sample.used], y)
         else:

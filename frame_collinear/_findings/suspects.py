@@ -14,6 +14,7 @@ from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
 from .labels import ROWS_A_LEVEL
 from .naming import (
+    is_named_after,
     is_named_like_a_duration,
     is_named_like_an_event,
     is_named_like_time,
@@ -64,6 +65,21 @@ def suspected_leak(evidence: Evidence) -> Suspect | None:
         or _shares(evidence)
         or _total_with_the_target(evidence)
     )
+
+
+def named_after_the_target(evidence: Evidence, least: float) -> Suspect | None:
+    """The columns whose names hold the target's, and whose correlation with it is at least `least`."""
+    y, columns = _used(evidence)
+    found = [
+        name
+        for name, x in columns.items()
+        if is_named_after(name, evidence.target) and abs(np.corrcoef(x, y)[0, 1]) >= least
+    ]
+    if not found:
+        return None
+    are = verb(found, "is", "are")
+    which = f"{names(found, 4)}, which {are} named after {evidence.target}"
+    return Suspect(found, f"check that {which}, {are} not computed from it")
 
 
 def _near_copy(evidence: Evidence) -> Suspect | None:

@@ -16,6 +16,7 @@ from .identities import (
     holds_to_rounding,
 )
 from .labels import ROWS_A_LEVEL, is_constant_within
+from .naming import is_named_after
 from .ratios import MOST_COLUMNS
 from .restating import (
     change_of_the_target,
@@ -42,6 +43,11 @@ class Leak(NamedTuple):
     why: str = ""
     culprit: Name = None  # the one of the columns without which the others give nothing away, if there is one
 
+    @property
+    def takes_all(self) -> bool:
+        """Whether the columns give the target away only together. Otherwise `why` says how each does."""
+        return not self.why
+
 
 def find_leak(evidence: Evidence) -> Leak | None:
     """Find the columns that certainly give the target away."""
@@ -61,11 +67,16 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if growth := other_changes_of_its_level(evidence):
         return Leak(growth, _gives_away(growth, target), why="They measure the same change of one column. ")
     identity = None if is_two_valued(evidence) else find_formula(evidence, y)
-    if identity is None and not _is_fitted_exactly(problem):
+    if identity is None and not (is_two_valued(evidence) and _is_fitted_exactly(problem)):
         identity = find_composite(evidence, y)
     if identity is not None:
         equation = f"{identity.equation}, {identity.how}"
         culprit = computed_among(identity, evidence, y) if identity.culprit is None else identity.culprit
+        named = [
+            name for name in identity.parts if is_named_after(name, target) or is_named_after(target, name)
+        ]
+        if len(named) == 1 < len(identity.parts) and identity.is_product:
+            culprit = named[0]  # as with "income" and "income_per_head", whichever of them is the target
         # The target's own past is known beforehand.
         present = [name for name in identity.parts if name not in evidence.once(lags_of_the_target)]
         culprit = present[0] if len(present) == 1 < len(identity.parts) else culprit

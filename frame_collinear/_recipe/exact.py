@@ -56,7 +56,8 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             }
             text = _about_exact_drops(problem, [name for name in shorter if name not in scored], constants)
             for label, code in scored.items():
-                text += f" Drop {label}, since a straight line in its code {code} predicts as well."
+                short = "the coarser" if code in problem.terms.levels else "a straight line in its code"
+                text += f" Drop {label}, since {short} {code} predicts as well."
             yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
 
 
@@ -139,7 +140,7 @@ def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, gaps_go_first: b
 
 
 def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, margin: float) -> list[Name]:
-    """Drop a categorical in the place of its numeric code, where the code alone predicts as well."""
+    """Drop a categorical in the place of its code or of a coarser one, where that predicts as well."""
     evidence, columns = before.evidence, list(columns)
     problem = evidence.problem
     if problem.target is None:
@@ -147,7 +148,12 @@ def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, ma
     for part in evidence.once(tied_sets):
         labels = [name for name in part.terms.levels if _may_go(name, wishes)]
         for code, label in product(part.terms.columns, labels):
-            if code not in columns or label in columns or not is_code_of(evidence, code, label):
+            is_coarser = code in part.terms.levels and len(part.terms.columns) == 2
+            if (
+                code not in columns
+                or label in columns
+                or not (is_coarser or is_code_of(evidence, code, label))
+            ):
                 continue
             swapped = [label if name == code else name for name in columns]
             lossless, short = without(problem, columns), without(problem, swapped)
@@ -170,8 +176,11 @@ def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             for name in evidence.numeric
             if name in coefficients and _may_go(name, wishes)
         }
-        if spreads:
-            name = _of_an_identity(spreads, wishes)
+        # Under ridge the choice can move the error, so a few other members are offered too.
+        first = [_of_an_identity(spreads, wishes)] if spreads else []
+        for name in list(dict.fromkeys([*first, *sorted(spreads, key=lambda name: -abs(spreads[name]))]))[
+            :MOST_SETS
+        ]:
             others = [each for each in evidence.numeric if each in coefficients and each != name]
             text = f"Drop {name}, which {names(others, 4)} {verb(others, 'gives', 'give')} to the last digit."
             yield dropping("exact", before, [name], text, f"drop {name}")

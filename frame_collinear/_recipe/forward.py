@@ -27,7 +27,7 @@ def time(before: Candidate) -> Iterator[Step]:
     order, command = series.order._replace(unit=None).describe(), "validate forward in time"
     text = (
         f"Predict each stretch of rows from the earlier ones only, {order}, so that no row's "
-        "neighbours give it away."
+        "neighbours give it away. From here on, only the later half is scored."
     )
     if found.after.baseline.error < before.baseline.error:
         # The errors are then alike for some other reason, such as a curve that each subject follows.
@@ -38,7 +38,7 @@ def time(before: Candidate) -> Iterator[Step]:
         )
         if is_in_doubt and (series.order.time is None or series.order.unit is not None):
             return
-        text += " The error falls all the same, since it is now that of the later rows alone."
+        text += " That is why the error can fall."
     if series.order.time is None:
         text += " If that order is not one of time, this still shows how well one stretch predicts another."
         command = "validate forward along the rows"

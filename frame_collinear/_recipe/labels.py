@@ -9,6 +9,7 @@ import numpy as np
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
 from .._findings.labels import calendar_columns, labels_in_model, least_straight
+from .._findings.naming import is_named_like_a_unit
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
@@ -27,6 +28,10 @@ def label(before: Candidate) -> Iterator[Step]:
         command = f"make {who} {verb(columns, 'a categorical', 'categoricals')}"
         text = f"{command.replace('make', 'Make', 1)}, so that each label has an effect of its own."
         step = Step("identifier", columns, text, command, before.after(edits), edits)
+        if before.target and (units := list(filter(is_named_like_a_unit, columns))):
+            text += (
+                f" The error is then for a {names(units, 2)} that the model has seen, and not for a new one."
+            )
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
             text += " The error rises, since there is more to estimate."
         if before.max_vif <= before.brief.thresholds.max_vif < step.after.max_vif < np.inf:

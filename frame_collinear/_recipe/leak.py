@@ -10,7 +10,7 @@ from .._findings.finding import without
 from .._findings.labels import is_constant_within
 from .._findings.restating import lags_of_the_target
 from .._findings.sample import Sample
-from .._findings.target import computed_from_the_leak, find_leak
+from .._findings.target import Leak, computed_from_the_leak, find_leak
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
@@ -20,7 +20,7 @@ from .step import Step, dropping, margin
 def leaves_nothing(before: Candidate) -> bool:
     """Whether every predictor is part of a leak, so that there is nothing to model."""
     found = before.evidence.once(find_leak) if before.rows >= 2 else None
-    if found is None or not set(before.brief.keep).isdisjoint(found.columns):
+    if found is None or found.culprit is not None or not set(before.brief.keep).isdisjoint(found.columns):
         return False
     varying = before.evidence.problem.terms.owners[~before.evidence.problem.x.constant]
     terms = before.evidence.problem.terms
@@ -44,24 +44,29 @@ def leak(before: Candidate) -> Iterator[Step]:
     if set(columns).issuperset(before.predictors):
         columns = before.free(leaks)
     if columns:
-        own = [name for name in columns if name in found.columns] or columns
-        text = f"Drop {names(own, 12)}, which {verb(own, 'gives', 'give')} {before.target} away"
-        if partners := [name for name in columns if name not in own]:
-            text += f", and {names(partners, 6)}, which would bring the leak back"
-        text += "."
-        step = dropping("leak", before, columns, text, f"drop {names(columns, 4)}")
-        if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
-            text += " The error rises, since the old one was false."
-        if step.after.evidence.once(find_leak):  # the next step may drop more, so nothing is said to stay
-            pass
-        elif staying := [name for name in found.columns if name not in columns and name not in before.fixed]:
-            unless = verb(staying, "it is", "they are")
-            text += f" {names(staying, 3)} can stay, if {unless} known before {before.target}."
-        elif found.equation and 2 <= len(own) <= 3:
-            text += (
-                " It takes them all to give it, so one that is known beforehand can stay: pass it in keep=."
-            )
-        yield replace(step, text=text)
+        step = dropping("leak", before, columns, "", f"drop {names(columns, 4)}")
+        yield replace(step, text=_about_the_step(before, step, found))
+
+
+def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
+    own = [name for name in step.columns if name in found.columns] or step.columns
+    text = f"Drop {names(own, 12)}, which {verb(own, 'gives', 'give')} {before.target} away"
+    if partners := [name for name in step.columns if name not in own]:
+        tied = f"{verb(partners, 'is', 'are')} tied to {verb(own, 'it', 'them')} by a formula"
+        text += f", and {names(partners, 6)}, which {tied}"
+    text += "."
+    if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
+        text += " The error rises, since the old one was false."
+    staying = [name for name in found.columns if name not in step.columns and name not in before.fixed]
+    if staying and not step.after.evidence.once(find_leak):  # or else the next step may drop them
+        known = f"{verb(staying, 'it is', 'they are')} known before {before.target}"
+        text += f" {names(staying, 3)} can stay, if {known}."
+        text += f" If it is {names(own, 3)} that came first, say so with keep=."
+    elif not staying and len(own) >= 2 and found.takes_all:
+        text += (
+            " It takes them all to give it, so those that are known beforehand can stay: pass them in keep=."
+        )
+    return text
 
 
 def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:

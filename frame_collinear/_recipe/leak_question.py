@@ -10,6 +10,7 @@ from .._errors import CollinError
 from .._findings import suspects
 from .._findings.carriers import carriers, mainstays
 from .._findings.naming import is_named_like_time
+from .._findings.nesting import many_levelled
 from .._findings.series import find_series
 from .._findings.settling import settling_columns
 from .._findings.suspects import Suspect
@@ -23,6 +24,7 @@ from .skill import skill_of
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
 NEARLY_PERFECT, CLOSE = 0.998, 0.99
 NEARLY_PERFECT_FORECAST = 0.9999  # beside the mean of its past, any forecast of a drifting series looks close
+RELATED, RELATED_AFTER_A_LEAK = 0.8, 0.0  # correlations of the target with a column that is named after it
 LEAST_SKILL = 0.05
 STAND_IN = 0.7  # of the error without some columns, if other ones are to count as taking their place
 CLOSE_AFTER_A_LEAK = 0.9  # a table with one leak often has more
@@ -44,17 +46,23 @@ def leak_question(recipe: Recipe) -> Suspect:
         found = Suspect([], clause)
     else:
         found = suspects.suspected_leak(evidence) or _about_a_close_fit(recipe) or _about_separation(recipe)
+        found = found or suspects.named_after_the_target(
+            evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED
+        )
     columns, clause = found or ([], "")
     return Suspect(columns, clause + _without(recipe, columns))
+
+
+def _had_a_leak(recipe: Recipe) -> bool:
+    return any(step.action == "leak" for step in recipe.steps)
 
 
 def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
     end, skill = recipe.end, skill_of(recipe)
     is_perfect = skill > (NEARLY_PERFECT if end.spec.time is None else NEARLY_PERFECT_FORECAST)
-    had_a_leak = any(step.action == "leak" for step in recipe.steps)
     series = recipe.before_logistic.evidence.once(find_series)
     drifts = end.spec.time is not None or (series is not None and bool(series.drifting))
-    is_close = skill > CLOSE_AFTER_A_LEAK if had_a_leak else skill > CLOSE and not drifts
+    is_close = skill > CLOSE_AFTER_A_LEAK if _had_a_leak(recipe) else skill > CLOSE and not drifts
     columns = carriers(recipe.before_logistic.evidence) if is_perfect or is_close else []
     if columns and (is_perfect or not _is_no_news(columns, recipe)):
         kind = "nearly perfect fit" if is_perfect else "close fit"
@@ -92,8 +100,11 @@ def about_the_mainstays(recipe: Recipe) -> str:
     """Name the one or two columns that the error depends on. Only the user knows if they will be at hand."""
     if not recipe.has_fit or not skill_of(recipe) > LEAST_SKILL:
         return ""
-    columns = mainstays(recipe.before_logistic.evidence)
-    if _is_no_news(columns, recipe) or not (remark := _without(recipe, columns)):
+    evidence = recipe.before_logistic.evidence
+    columns = mainstays(evidence)
+    if not set(columns).isdisjoint(many_levelled(evidence.problem)):  # such units are always known
+        return ""
+    if not 0 < len(columns) < len(recipe.end.predictors) or not (remark := _without(recipe, columns)):
         return ""
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
     return f"Much of the fit rests on {names(columns)}{remark}. The error holds only if {known}."

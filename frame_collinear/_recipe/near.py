@@ -108,12 +108,8 @@ def _if_harmless(before: Candidate, columns: list[Name], allowance: Allowance) -
 def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str:
     text = f"Drop {names(step.columns, 6)}, which other columns nearly give."
     change = effect(before.baseline.error, step.measured.error, allowance.margin)
-    # The target has chosen what to drop, so a small fall in the error may be flattery.
-    flattery = max(FLATTERY, 2 * len(step.columns) / max(before.rows - before.terms, 1))
-    if change.startswith("lowers") and step.measured.error > (1 - flattery) * before.baseline.error:
-        change = "does no harm; the error falls, but choosing the columns on these rows flatters it"
-    elif change.startswith("lowers"):
-        change += ", though choosing the columns on these rows flatters that"
+    if change.startswith("lowers"):  # the target has chosen what to drop
+        change = "does no harm. The error falls, but the choice of columns, or a few rows, may flatter it"
     if (gained := step.after.rows - before.rows) > 0:
         change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
     text += f" That {change}." if change else ""

@@ -11,7 +11,7 @@ from .._diagnostics.near_groups import NearGroup, crowded
 from .._diagnostics.vif import adjusted_vifs
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
-from .._findings.derived import find_derived
+from .._findings.derived import bases_in_use, find_derived
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.groups import find_groups_of_rows
@@ -74,6 +74,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
             if end.baseline.lam > 0 and end.free(each.columns)
             else ""
         )
+        if set(each.columns).issubset(recipe.before_logistic.evidence.once(bases_in_use)):
+            why = " None was dropped, since the model has a product or a power of each."
         yield f"{each.headline} Only their joint effect can be estimated.{why}"
     has_slopes = recipe.has_fit and np.isfinite(recipe.steps[-1].measured.lam)
     if has_slopes and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
@@ -229,6 +231,5 @@ def _cost_of_going_on(recipe: Recipe, doubtful: Collection[Name]) -> str:
         change += ", on more rows"
     elif after <= before * (1 + margin(end.rows)):
         change += ", so do it if you want to read the coefficients"
-    return (
-        f"To bring every VIF under {limit:g}, {'also ' if recipe.edits() else ''}drop {which}. That {change}."
-    )
+    drop = f"{'also ' if recipe.edits() else ''}drop {which}"
+    return f"One way to bring every VIF under {limit:g} is to {drop}. That {change}."

@@ -75,6 +75,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
             "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"
         )
     first = _what_is_wrong(recipe, findings)
+    if left.groups:  # a step has brought it in
+        first = first.replace("no collinearity problem", "no collinearity problem before the recipe", 1)
     if first == _all_clear(findings) and inflated_by_the_weights(recipe):
         first += f", except under the weights of a plain logistic fit (VIF {figure(recipe.end.max_vif)})"
     return f"{_sentence(first, recipe)} {second[0].upper()}{second[1:]}."
@@ -102,7 +104,8 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
         return _all_clear(findings)
     troubles = _joined([clauses[kind] for kind in kinds[:MOST_TROUBLES]])
     if set(kinds) <= set(APART_FROM_DEPENDENCE):
-        return f"{_all_clear(findings)}, but {troubles}"
+        clear = _all_clear(findings)
+        return f"{clear}; and {troubles}" if ", but " in clear else f"{clear}, but {troubles}"
     return troubles
 
 
@@ -127,7 +130,9 @@ def _joined(clauses: list[str]) -> str:
 
 def _all_clear(findings: Sequence[Finding]) -> str:
     if any(each.kind in DEPENDENCE for each in findings):
-        return "there is dependence only beside the levels of categoricals, and it leaves predictions alone"
+        return (
+            "there is dependence once the levels of categoricals are counted, but it leaves predictions alone"
+        )
     if any(each.kind == "not_checked" for each in findings):
         return "no collinearity problem among the columns that were examined"
     return "no collinearity problem"
