@@ -33,7 +33,7 @@ STRONG = 0.7  # the correlation with the target from which a doubtful name is ta
 # These name the number of a row, if all its values differ. The doubtful ones can be measurements too.
 _DOUBTFUL_WORDS = {"no", "obs", "observation", "idx", "case", "order", "seq", "key", "code"}
 _ROW_WORDS = {
-    *("row", "rows", "rowname", "rowid", "index", "unnamed", "record", "serial"),
+    *("row", "rows", "rowname", "rowid", "index", "unnamed", "record", "serial", "seqno"),
     *SUBJECT_WORDS,
     *_DOUBTFUL_WORDS,
 }

@@ -59,8 +59,8 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
         names(columns) if len(columns) <= 8 else names(sorted(columns, key=lambda name: -group.vifs[name]), 6)
     )
     whose = f" for {pivot}" if vifs.max() > 2 * vifs.min() else ""
-    if vifs.max() * (1 - group.r2) > 2 and group.pivot_terms == 1 and len(columns) == 2:
-        whose += ", counting the other columns"
+    if vifs.max() * (1 - group.r2) > 2 and group.r2 < 0.9 and group.pivot_terms == 1 and len(columns) <= 8:
+        who = names([*columns, "other columns"], 9)  # the members alone would not give that VIF
     headline = f"{who} nearly depend on one another (VIF {figure(vifs.max())}{whose})."
 
     equation, sentences = "", []

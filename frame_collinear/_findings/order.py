@@ -70,7 +70,11 @@ def find_order(evidence: Evidence) -> Order:
     if isinstance(time, Time):
         candidates = {time.column: sample.dates.get(time.column, sample.numbers.get(time.column))}
     else:
-        named = {name: values for name, values in sample.numbers.items() if is_named_like_time(name)}
+        named = {
+            name: values
+            for name, values in sample.numbers.items()
+            if is_named_like_time(name) or _are_years(values)
+        }
         # The finest comes first: a count of months tells the order, where the year only makes a panel.
         finest = sorted(named, key=lambda name: -len(np.unique(named[name])))
         candidates = {**sample.dates, **{name: named[name] for name in finest}}
@@ -96,6 +100,13 @@ def find_order(evidence: Evidence) -> Order:
             return Order(rows[:-1][same], rows[1:][same], name, unit, None if unit is None else keys)
     later = 1 + np.flatnonzero(sample.follows[1:] & sample.used[1:] & sample.used[:-1])
     return Order(later - 1, later)
+
+
+def _are_years(values: Floats) -> bool:
+    """Whether a column, whatever its name, goes through the years one by one."""
+    return bool(
+        values[0] % 1 == 0 and 1500 <= values[0] <= 2200 - len(values) and (np.diff(values) == 1).all()
+    )
 
 
 def _is_a_clock(values: Floats, repeats: bool) -> bool:

@@ -55,10 +55,12 @@ def find_product(target: Columns, others: Columns) -> Identity | None:
     computation, or that have a floor, still agree to a small part of the target's spread.
     """
     y = target.values[0]
+    if (y > 0).sum() < SCREENED_ROWS or not _has_many_values(y):
+        return None
     usable = [
         i for i, own in enumerate(others.values) if _has_many_values(own) and (own[y > 0] > 0).mean() > 0.7
     ]
-    if len(usable) < 2 or (y > 0).sum() < SCREENED_ROWS or not _has_many_values(y):
+    if len(usable) < 2:
         return None
     columns = (target + others.take(usable[:MOST_COLUMNS])).on_rows(np.flatnonzero(y > 0))
     logs = np.log(np.where(columns.values > 0, columns.values, np.nan))

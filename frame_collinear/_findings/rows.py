@@ -46,7 +46,7 @@ def find_influential(evidence: Evidence) -> list[Finding]:
     return (
         []
         if evidence.totals
-        else list(_deciding_rows(evidence)) or list(_wild_value(evidence)) or list(_outlying_rows(evidence))
+        else list(_deciding_rows(evidence)) or list(wild_value(evidence)) or list(_outlying_rows(evidence))
     )
 
 
@@ -65,7 +65,7 @@ def in_doubt(evidence: Evidence) -> set[Name]:
     return suspects.union(*(columns for columns in groups if not suspects.isdisjoint(columns)))
 
 
-def _wild_value(evidence: Evidence) -> Iterator[Finding]:
+def wild_value(evidence: Evidence) -> Iterator[Finding]:
     """Report the value that lies furthest beyond all the others of its column."""
     sample, found = evidence.sample, []
     if not sample.is_whole or sample.used.sum() < LEAST_ROWS:

@@ -16,6 +16,7 @@ from .labels import ROWS_A_LEVEL
 from .naming import (
     is_named_after,
     is_named_like_a_duration,
+    is_named_like_a_quantity,
     is_named_like_an_event,
     is_named_like_time,
     is_named_like_weights,
@@ -28,6 +29,7 @@ from .settling import is_two_valued
 
 NEARLY_ALONE = 0.999  # the share of the target's variance from which one column's fit is worth a question
 OFTEN_EQUAL = 0.5  # likewise, the share of the rows in which a column equals the target
+MANY_VALUES, SOMETIMES_EQUAL = 50, 0.15  # with so many values, a smaller share is no chance
 # A column looks like a total if its parts explain the share `NEARLY_A_SUM` of it, with weights that differ by
 # less than the factor `EVEN`, and if the target cuts what the other parts leave to the share `NEEDS_IT`.
 NEARLY_A_SUM, EVEN, NEEDS_IT = 0.97, 1.5, 0.3
@@ -95,7 +97,9 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
             return Suspect(
                 [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )
-        if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > OFTEN_EQUAL:
+        if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > (
+            OFTEN_EQUAL if len(values) < MANY_VALUES else max(SOMETIMES_EQUAL, 10 / len(values))
+        ):
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
             return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
     return None
@@ -216,6 +220,34 @@ def _follow_up(evidence: Evidence) -> Suspect | None:
                 [name], f"if {name} is the time until the event, it is a leak, and a survival model is needed"
             )
     return None
+
+
+def counter(evidence: Evidence) -> Suspect | None:
+    """A predictor that only counts the rows, and was kept as a trend although it is not called a time."""
+    sample = evidence.sample
+    for name in evidence.numeric[:MOST_COLUMNS]:
+        if (
+            sample.is_whole
+            and sample.last_place(name) == 1
+            and not (is_named_like_time(name) or is_named_like_a_quantity(name))
+        ):
+            steps = np.diff(sample.numbers[name])
+            if steps.min() > 0 and np.median(steps) == 1 and sample.numbers[name][0] in (0, 1):
+                return Suspect([name], f"{name} counts the rows, so drop it unless it is a time or an amount")
+    return None
+
+
+def correlation_matrix(evidence: Evidence) -> str:
+    """A table of correlations, whose rows are no cases. Each of its columns is 1 in a row of its own."""
+    y, columns = _used(evidence)
+    peaks = {
+        int(x.argmax())
+        for x in (y, *columns.values())
+        if np.abs(x).max() == 1 and (x == 1).sum() == 1 and (x % 1).any()
+    }
+    if len(y) < 3 or len(peaks) < len(y):
+        return ""
+    return "the table looks like a matrix of correlations, so no figure here holds: pass the cases themselves"
 
 
 def only_numbers_the_rows(evidence: Evidence) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._core.problem import Problem
 from .._types import Floats, Name
@@ -27,7 +28,7 @@ from .restating import (
     restating_columns,
 )
 from .sample import last_place
-from .settling import LEAST_EVENTS, is_two_valued, settling_columns
+from .settling import LEAST_EVENTS, UNLIKELY, is_two_valued, settling_columns
 
 FEW_PARTS, MOST_NOTES = 6, 3
 MANY_DIGITS, CLEAR = 1e-7, 10.0  # a share of the target's variance, and the t value of a column that gives it
@@ -57,6 +58,10 @@ def find_leak(evidence: Evidence) -> Leak | None:
     y = evidence.sample.terms[problem.target][evidence.sample.used]
     if restating := restating_columns(evidence, y):
         return Leak(restating, _gives_away(restating, target), why="The two are in step in every row. ")
+    if is_two_valued(evidence) and (marks := _marks_of_the_class(evidence, y)):
+        return Leak(
+            marks, _gives_away(marks, target), why="It takes one value in just one of the two classes. "
+        )
     if copies := products_with_the_target(evidence, y):
         why = f"{verb(copies, 'It', 'Each')} is {target} times another column, or times a dummy. "
         return Leak(copies, _gives_away(copies, target), why=why)
@@ -105,6 +110,20 @@ def _gives_away(columns: list[Name], target: str) -> str:
     return f"{names(columns, 4)} {verb(columns, 'gives', 'give')} {target} away"
 
 
+def _marks_of_the_class(evidence: Evidence, y: Floats) -> list[Name]:
+    """The columns that copy a two-valued target, or are zero in one of its classes and in no other row."""
+    sample, is_high = evidence.sample, y == y.max()
+    if special.comb(len(y), is_high.sum()) < UNLIKELY * len(evidence.columns):
+        return []
+    found = []
+    for name in evidence.columns:
+        codes = sample.levels(name)[sample.used]
+        starts_at_zero = name in sample.numbers and np.nanmin(sample.numbers[name]) == 0
+        if (starts_at_zero or codes.max() == 1) and is_constant_within(1 * (codes == 0), y):
+            found.append(name)
+    return found
+
+
 def _finer_labels(evidence: Evidence, y: Floats) -> list[Name]:
     """The categoricals within whose levels a two-valued target is constant, in too many rows for chance."""
     sample, rarer = evidence.sample, np.unique(y, return_counts=True)[1].min()
@@ -148,8 +167,8 @@ def target_leak(evidence: Evidence) -> Iterator[Finding]:
         share = shares[own[-1]]
         rows = "every row" if share == 1 else f"{verb(own, '', 'at least ')}{percent(share)} of the rows"
         headline = f"{names(own, 6)} {verb(own, 'alone settles', 'each settle')} {evidence.target} in {rows}."
-        detail = f"When is {verb(own, 'it', 'each')} known? If only after the outcome, it is a leak: drop it."
-        detail += " Otherwise keep it."
+        detail = f"When is {verb(own, 'it', 'each')} known? If only after the outcome, or if it defines"
+        detail += f" {evidence.target}, it is a leak: drop it. Otherwise keep it."
         yield Finding(
             "target_leak", False, own, headline, detail, size=share, brief=about_settling(own, evidence)
         )

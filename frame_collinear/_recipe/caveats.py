@@ -10,15 +10,16 @@ from .._findings import suspects
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
+from .._findings.rows import wild_value
 from .._findings.settling import is_two_valued
 from .._types import Name
 from .._wording import names
-from .far_rows import about_far_rows
+from .far_rows import about_a_cluster, about_a_hiding_row, about_far_rows
 from .fitting import is_worse
 from .plan import Recipe
 from .skill import error_of_the_mean, honest_error, skill_of
 
-FEW_EVENTS = 10  # the usual rule asks for this many for each predictor
+FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 MOST_TO_FILL = 4  # columns, whose gaps the reader is asked to deal with
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
@@ -35,22 +36,31 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         del briefs["serial"]
     if recipe.has_fit:
         evidence = recipe.before_logistic.evidence
-        # Where values of the target only mark gaps, the error tells nothing of the model's skill.
+        # Beside fill values in the target, or a few far rows, the error tells little of the model's skill.
         filled, spoilt = suspects.fill_value(evidence) or ([], "")
         spoilt = spoilt or suspects.mixed_scales(evidence) or _about_far_rows(recipe)
-        skill = () if evidence.target in filled else _about_the_skill(recipe, skill_of(recipe))
+        is_judged = (
+            evidence.target not in filled
+            and "that of the mean" not in spoilt
+            and not any(wild_value(evidence))
+        )
+        skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged else ()
         clauses = [leak, spoilt, *skill, outlook]
         if recipe.end.spec.weights is None and (weights := suspects.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
+        if matrix := suspects.correlation_matrix(
+            recipe.start.evidence if recipe.start.rows >= 2 else evidence
+        ):
+            return [matrix]
     clauses += [*briefs.values(), _about_what_stays_exact(recipe, notes), _about_the_gaps(recipe)]
     return list(filter(None, clauses))
 
 
 def _about_far_rows(recipe: Recipe) -> str:
     """Look at the last model, and then before ridge and forward validation, which can hide such rows."""
+    last, hiding = recipe.steps[-1], about_a_hiding_row(recipe.before_logistic)
     if is_two_valued(recipe.before_logistic.evidence):
-        return ""
-    last = recipe.steps[-1]
+        return hiding
     number = max(
         i
         for i, step in enumerate(recipe.steps)
@@ -58,9 +68,9 @@ def _about_far_rows(recipe: Recipe) -> str:
     )
     earlier = recipe.steps[number]
     clause = about_far_rows(last.after, last.measured.lam, "the error")
-    if clause or earlier is last:
-        return clause
-    return about_far_rows(earlier.after, earlier.measured.lam, f"the error of step {number}")
+    if not clause and earlier is not last:
+        clause = about_far_rows(earlier.after, earlier.measured.lam, f"the error of step {number}")
+    return clause or hiding or about_a_cluster(last.after, last.measured.lam)
 
 
 def _about_what_stays_exact(recipe: Recipe, notes: Sequence[Finding]) -> str:
@@ -91,7 +101,7 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
     sample, problem = evidence.sample, evidence.problem
     if is_two_valued(evidence) and sample.used.sum() == problem.rows:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
-        if rarer < FEW_EVENTS:
+        if rarer < max(FEW_EVENTS, problem.size):
             yield f"the rarer value of {target} has only {counted(rarer, 'row')}, too few to rely on"
 
 

@@ -1,15 +1,18 @@
-"""A few rows that alone make most of the held-out error, as a slip of the keyboard or a long tail does."""
+"""A few rows that decide the error, the fit or the VIFs, as a slip of the keyboard or a long tail does."""
 
 import numpy as np
 from scipy import special
 
+from .._types import Ints
 from .._wording import figure, names, verb
 from .candidate import Candidate
+from .refits import SmallTable
 
 # The share of the error from which one, two or three rows are worth naming.
 DECISIVE = (0.4, 0.6, 0.7)
 CHANCE = 0.02  # among few rows they also need a share that normal errors reach only so often
 LEAST_ROWS = 12
+APART = 4.0  # the gap between a cluster and the other rows, in standard deviations of those
 
 
 def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -> str:
@@ -26,11 +29,60 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
         if share > least and chance < CHANCE:
             rows = candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[np.sort(worst[:count])])
             who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
-            # The far rows may be why the penalty is large, so a small one is tried too.
-            others = np.fmin.reduce(table.without(worst[:count]).errors(lam, min(lam, 1.0)).mean(axis=1))
-            remark = f" (without {verb(rows, 'it', 'them')} the typical error is {figure(np.sqrt(others))})"
-            return f"check {who} {min(share, 0.99):.0%} of {error}{remark if others < errors.mean() else ''}"
+            remark = _without(table, worst[:count], lam, errors.mean())
+            return f"check {who} {min(share, 0.99):.0%} of {error}{remark}"
     return ""
+
+
+def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) -> str:
+    """The errors of the model and of the mean without some rows, unless the first is over `most`."""
+    rest = table.without(rows)
+    # The far rows may be why the penalty is large, so a small one is tried too.
+    *errors, of_the_mean = np.sqrt(rest.errors(lam, min(lam, 1.0), np.inf).mean(axis=1))
+    if not (error := np.fmin(*errors)) ** 2 < most:
+        return ""
+    figures = f"the typical error is {figure(error)}, and that of the mean {figure(of_the_mean)}"
+    return f" (without {verb(rows, 'it', 'them')} {figures})"
+
+
+def about_a_cluster(candidate: Candidate, lam: float) -> str:
+    """A clause on a minority of rows whose targets stand far apart, if the skill is only in telling them."""
+    table = candidate.small_table
+    if table is None or candidate.rows < 3 * LEAST_ROWS or np.isnan(lam):
+        return ""
+    order = np.argsort(table.y)
+    gaps = np.diff(table.y[order])
+    few, most = sorted(np.split(order, [gaps.argmax() + 1]), key=len)
+    if not 2 <= len(few) <= len(most) / 3 or not gaps.max() > APART * table.y[most].std() > 0:
+        return ""
+    (whole, whole_mean), (rest, rest_mean) = (
+        each.errors(lam, np.inf).mean(axis=1) for each in (table, table.without(few))
+    )
+    if 1 - rest / rest_mean > (1 - whole / whole_mean) / 3 or whole > whole_mean / 2:
+        return ""
+    apart = f"{len(few):,} rows stand far apart in {candidate.target}"
+    return f"{apart}, and make most of the fit{_without(table, few, lam)}"
+
+
+def about_a_hiding_row(candidate: Candidate) -> str:
+    """A clause on the row of highest leverage, if the VIFs are under the limit only because of it."""
+    table, limit = candidate.small_table, candidate.brief.thresholds.max_vif
+    if (
+        table is None
+        or candidate.max_vif > limit
+        or candidate.problem.terms.levels.keys() >= set(candidate.predictors)
+    ):
+        return ""
+    row, leverage = table.farthest_row()
+    terms = candidate.problem.terms
+    numeric = terms.starts[[terms.columns.index(name) for name in candidate.evidence.numeric]]
+    if not max(0.5, 5 * candidate.terms / candidate.rows) < leverage < 1 - 1e-9 or not len(numeric):
+        return ""
+    vif = table.without(row).vifs()[numeric].max()
+    if not max(1.5 * limit, 2 * candidate.max_vif) < vif:
+        return ""
+    (label,) = candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[[row]])
+    return f"check row {label}, which lies far from the others: without it a VIF of {figure(vif)} stays"
 
 
 def decides_the_gain(candidate: Candidate, lam: float) -> bool:

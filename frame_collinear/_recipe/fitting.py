@@ -61,10 +61,10 @@ def ridge_vif(candidate: Candidate, lam: float) -> float:
 def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     """Use ridge, if that measurably helps, or if a likelihood has no maximum without it."""
     if before.separating and np.isfinite(before.best.lam):
-        return [_ridge_step(before, before.unpenalised, before.best, allowance)]
+        return [_ridge_step(before, before.unpenalised, before.best)]
     if not ridge_helps(before, allowance):
         return _shrinking(before)
-    step, nested = _ridge_step(before, before.baseline, before.best, allowance), before.nested_error
+    step, nested = _ridge_step(before, before.baseline, before.best), before.nested_error
     if nested > before.best.error * (1 + allowance.margin):
         gain = 1 - nested / before.baseline.error
         step = replace(step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}.")
@@ -85,34 +85,7 @@ def _shrinking(before: Candidate) -> list[Step]:
         or not before.best.error < before.baseline.error
     ):
         return []
-    lam, worse = (
-        before.best.lam,
-        f"Without a penalty the model predicts {before.target} worse than its mean does.",
-    )
-    if np.isinf(lam):
-        return [
-            Step(
-                "ridge",
-                [],
-                f"{worse} No slope helps, so fit only the mean.",
-                "fit only the mean",
-                before,
-                point=before.best,
-                max_vif=np.nan,
-            )
-        ]
-    text = f"{worse} Shrink it towards the mean, by ridge at lam = {figure(lam)}."
-    return [
-        Step(
-            "ridge",
-            [],
-            text,
-            "shrink the fit towards the mean",
-            before,
-            point=before.best,
-            max_vif=ridge_vif(before, lam),
-        )
-    ]
+    return [_ridge_step(before, before.baseline, before.best)]
 
 
 def is_worse(error: float, of_the_mean: float, rows: int) -> bool:
@@ -120,15 +93,21 @@ def is_worse(error: float, of_the_mean: float, rows: int) -> bool:
     return error > of_the_mean * (1 + max(WORSE, 2 * margin(rows)))
 
 
-def _ridge_step(candidate: Candidate, plain: Point, tuned: Point, allowance: Allowance) -> Step:
-    text = f"Use ridge at lam = {figure(tuned.lam)}, which shrinks the uncertain coefficients."
-    if change := effect(plain.error, tuned.error, allowance.margin):
-        text += f" That {change}."
-    if not candidate.spec.family and plain.error > candidate.error_of_the_mean > tuned.error:
-        text += f" Without it, the model predicts worse than the mean of {candidate.target} does."
-    return Step(
-        "ridge", [], text, "use ridge", candidate, point=tuned, max_vif=ridge_vif(candidate, tuned.lam)
+def _ridge_step(candidate: Candidate, plain: Point, tuned: Point) -> Step:
+    if np.isinf(tuned.lam):
+        text = f"Fit only the mean of {candidate.target}. With any slope the model predicts worse."
+        return Step("ridge", [], text, "fit only the mean", candidate, point=tuned, max_vif=np.nan)
+    text, command = (
+        f"Use ridge at lam = {figure(tuned.lam)}, which shrinks the uncertain coefficients.",
+        "use ridge",
     )
+    if change := effect(plain.error, tuned.error, margin(candidate.rows)):
+        text += f" That {change}."
+    if not candidate.spec.family and plain.error > candidate.error_of_the_mean:
+        text += f" Without it, the model predicts worse than the mean of {candidate.target} does."
+        if tuned.error > candidate.error_of_the_mean * (1 - margin(candidate.rows)):
+            command = "shrink the fit towards the mean"
+    return Step("ridge", [], text, command, candidate, point=tuned, max_vif=ridge_vif(candidate, tuned.lam))
 
 
 def two_values(candidate: Candidate) -> tuple[float, float] | None:
@@ -211,12 +190,12 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     unit = (high - low) ** 2
     is_poor = is_worse(plain.error * unit, before.error_of_the_mean, before.rows)
     is_wanted = allowance.is_dependent or is_poor or not allowance.permits(plain.error * unit)
-    if is_wanted and plain.lam == 0 and 0 < after.best.lam < np.inf:
+    if is_wanted and plain.lam == 0 and after.best.lam > 0 and (is_poor or np.isfinite(after.best.lam)):
         tuned = squared(after.best)
         if tuned.error < plain.error * (1 - TUNING * allowance.margin):
             if plain.error * unit > before.baseline.error * (1 + allowance.margin):
                 steps = [
                     replace(steps[0], text=f"{text} Without ridge it predicts worse than least squares.")
                 ]
-            steps.append(_ridge_step(after, plain, tuned, allowance))
+            steps.append(_ridge_step(after, plain, tuned))
     return steps if allowance.permits(steps[-1].measured.error * unit) else []

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
+from .._findings.exact import tied_sets
 from .._findings.labels import calendar_columns, labels_in_model, least_straight
 from .._findings.naming import is_named_like_a_unit
 from .._wording import figure, names, verb
@@ -46,11 +47,14 @@ def season(before: Candidate) -> Iterator[Step]:
     if before.rows < 2 or before.is_formula or not before.target:
         return
     for name in filter(before.spelling.can_edit, before.free(calendar_columns(before.evidence))):
+        if any(name in part.terms.columns for part in before.evidence.once(tied_sets)):
+            continue  # other columns hold its seasons already
         edits = [AsLabels((str(name),))]
         after = before.after(edits)
         if after.baseline.error < before.baseline.error * (1 - max(SEASONAL, 2 * margin(before.rows))):
             change = effect(before.baseline.error, after.baseline.error, 0.0)
-            text = f"Make {name} a categorical, since its effect is no straight line. That {change}."
+            text = f"Make {name} a categorical, since its effect is no straight line."
+            text += f" That {change}." if change else ""
             yield Step("identifier", [name], text, f"make {name} a categorical", after, edits)
 
 

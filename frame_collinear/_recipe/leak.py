@@ -63,9 +63,7 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
         text += f" {names(staying, 3)} can stay, if {known}."
         text += f" If it is {names(own, 3)} that came first, say so with keep=."
     elif not staying and len(own) >= 2 and found.takes_all:
-        text += (
-            " It takes them all to give it, so those that are known beforehand can stay: pass them in keep=."
-        )
+        text += " If some are known beforehand, pass those in keep= and run the report again."
     return text
 
 

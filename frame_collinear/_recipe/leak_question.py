@@ -49,7 +49,7 @@ def leak_question(recipe: Recipe) -> Suspect:
         found = found or suspects.named_after_the_target(
             evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED
         )
-    columns, clause = found or ([], "")
+    columns, clause = found or suspects.counter(evidence) or ([], "")
     return Suspect(columns, clause + _without(recipe, columns))
 
 
@@ -88,7 +88,11 @@ def _is_no_news(columns: list[Name], recipe: Recipe) -> bool:
 def _about_separation(recipe: Recipe) -> Suspect | None:
     """Two or three numeric columns that separate the classes suggest a rule that defines them."""
     end = recipe.end
-    if 2 <= len(end.separating) <= 3 and set(end.separating).issubset(end.evidence.numeric):
+    if (
+        skill_of(recipe) > CLOSE_AFTER_A_LEAK
+        and 2 <= len(end.separating) <= 3
+        and set(end.separating).issubset(end.evidence.numeric)
+    ):
         which = names(end.separating)
         return Suspect(
             [], f"check that {which}, which separate the values of {end.target}, are known beforehand"
@@ -105,6 +109,8 @@ def about_the_mainstays(recipe: Recipe) -> str:
     if not set(columns).isdisjoint(many_levelled(evidence.problem)):  # such units are always known
         return ""
     if not 0 < len(columns) < len(recipe.end.predictors) or not (remark := _without(recipe, columns)):
+        return ""
+    if not remark.startswith(" (without"):  # a dropped column can take their place
         return ""
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
     return f"Much of the fit rests on {names(columns)}{remark}. The error holds only if {known}."

@@ -22,7 +22,7 @@ from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
 from .droppable import confirmed, wishes_of
-from .fitting import outcome
+from .fitting import outcome, ridge_helps
 from .step import Allowance, Step, dropping, effect
 
 # If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
@@ -46,7 +46,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if saturated(evidence.problem) or before.separating or not evidence.once(find_groups):
         return
     inflated = evidence.once(inflated_without_nesting)
-    if len(inflated) > SPECTRUM_COLUMNS and before.target and before.most_that_ridge_gains() > SPECTRUM_GAIN:
+    if len(inflated) > SPECTRUM_COLUMNS and before.target and _ridge_is_the_cure(before, allowance):
         return
     wishes = _wishes(before)
     # A little of the allowance is held back for the difference between GCV and the measured error.
@@ -73,6 +73,10 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             best = step
     if best is not None:
         yield replace(best, text=_about_the_drops(before, best, allowance))
+
+
+def _ridge_is_the_cure(model: Candidate, allowance: Allowance) -> bool:
+    return model.most_that_ridge_gains() > SPECTRUM_GAIN and ridge_helps(model, allowance)
 
 
 def _wishes(model: Candidate, fixed: Collection[Name] = ()) -> Wishes:

@@ -22,7 +22,7 @@ from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Thresholds
 from .._findings.groups import key_of_the_target, marks_its_own_units
-from .._findings.naming import is_named_like_a_key, is_named_like_time
+from .._findings.naming import is_named_like_a_unit, is_named_like_time, may_name_a_unit
 from .._frames.kinds import Role
 from .._sources.base import Source
 from .._types import Name
@@ -70,7 +70,11 @@ def open_model(
     design, dates = reading.design, _dates(source, reading.design.selection)
     # Codes such as "207a" look like numbers that were misread, but for their name.
     left_out = design.selection.left_out
-    codes = [name for name, why in left_out.items() if why.kind == "numbers" and is_named_like_a_key(name)]
+    codes = [
+        name
+        for name, why in left_out.items()
+        if why.kind == "numbers" and (is_named_like_a_unit(name) or may_name_a_unit(name))
+    ]
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
     unwanted = find_unwanted(widest, [*keep, *unused_target]) if is_open else Unwanted({}, [])

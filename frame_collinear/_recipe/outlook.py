@@ -53,7 +53,11 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
     ratio, figures = _measured(recipe, recipe.end.after([], groups=key, time=None))
     if recipe.end.spec.time is not None:
         seen = f"The forecasts are for a {key} that the model has seen."
-        return Outlook(f"{seen} With each {key} held out whole instead, {figures}.") if figures else None
+        return (
+            Outlook(f"{seen} With each {key} held out whole instead, and all rows scored, {figures}.")
+            if figures
+            else None
+        )
     if np.isnan(ratio):  # as when the key has gaps, whose rows cannot be held out with any group
         return Outlook(
             clause=f"rows with the same {key} are alike, so the error may be too good for a new one"
@@ -130,7 +134,9 @@ def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:
     if not (np.isfinite(error) and own > 0) or other.rows != recipe.end.rows:
         return np.nan, ""
     what, power = ("typical error", 0.5) if is_squared else ("deviance", 1.0)
-    figures = f"the {what} is {figure(error**power)}, against {figure(own**power)}"
+    figures = f"the {what} is {figure(error**power)}"
+    if recipe.end.spec.time is None:  # otherwise the two errors are of different rows
+        figures += f", against {figure(own**power)}"
     if is_squared and error > own and error >= other.squared_error(np.inf):
         figures += ", which is no better than predicting the mean"
     return error / own, figures

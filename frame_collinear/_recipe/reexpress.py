@@ -15,6 +15,7 @@ from .._findings.finding import without
 from .._findings.naming import are_named_alike
 from .._findings.near import inflated_without_nesting
 from .._findings.rows import in_doubt
+from .._findings.target import find_leak
 from .._types import Name
 from .._wording import figure, names
 from .candidate import Candidate, gcv
@@ -143,6 +144,8 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             _largest_vif(problem, [kept, replaced]),
             _largest_vif(after.problem.conventional, [kept, new]),
         )
+        if after.evidence.once(find_leak):  # then the difference is the target itself
+            continue
         if now <= old / WORTHWHILE and (now <= before.brief.thresholds.max_vif or now <= old / CURES):
             command = f"replace {replaced} by its difference from {kept}"
             text = (

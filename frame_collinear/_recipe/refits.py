@@ -44,6 +44,15 @@ class SmallTable:
         """The squared leave-one-out residuals, as lambdas by rows."""
         return _Ridge(self).errors(np.array(lams))
 
+    def farthest_row(self) -> tuple[int, float]:
+        """The place and the leverage of the row whose terms are most unusual."""
+        leverages = _Ridge(self).leverages
+        return int(leverages.argmax()), float(leverages.max())
+
+    def vifs(self) -> Floats:
+        """The VIF of each term, for a design of full rank."""
+        return _Ridge(self).vifs
+
     def nested_error(self, lam: float) -> float:
         """The mean squared error when the scales and lambda are chosen without the held-out row.
 
@@ -78,6 +87,14 @@ class _Ridge:
         kept = self._singular**2 / (self._singular**2 + lams[:, None])
         residuals = self._y - (kept * self._coordinates) @ self._scores.T
         return np.square(residuals / (1 - 1 / len(self._y) - kept @ np.square(self._scores.T)))
+
+    @property
+    def leverages(self) -> Floats:
+        return np.square(self._scores).sum(axis=1) + 1 / len(self._y)
+
+    @property
+    def vifs(self) -> Floats:
+        return len(self._y) * np.square(self._axes.T / self._singular).sum(axis=1)
 
     def predict(self, row: Floats, lam: float) -> float:
         slopes = self._coordinates * self._singular / (self._singular**2 + lam)

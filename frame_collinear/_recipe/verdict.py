@@ -180,11 +180,15 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     commands = [
         step.command for step in steps if not step.command.startswith("drop ") or step.action == "totals"
     ]
+    undone = {
+        step.command for step in steps if step.action == "identifier" and set(step.columns) <= set(dropped)
+    }
+    commands = [each for each in commands if each not in undone]
     if dropped:
         commands.insert(0, f"drop {names(dropped) if len(dropped) <= 4 else counted(len(dropped), 'column')}")
     is_crowded = crowded(last.after.problem)
     if recipe.has_fit and np.isinf(last.measured.lam):
-        commands = [each for each in commands if each != "fit only the mean"]
+        commands = [each for each in commands if not each.startswith("fit ")]
         commands.append("fit only the mean (no slope improves on it)")
     elif last.action not in ("ridge", "logistic") and 0 < last.measured.lam < np.inf and is_crowded:
         commands.append("use ridge" if dropped else "keep every column, and use ridge")

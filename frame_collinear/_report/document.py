@@ -64,6 +64,8 @@ def describe(review: Review) -> Document:
         if each.is_printed and not each.problem
     ]
     steps = [Item("", step.text, number=i) for i, step in enumerate(review.recipe.steps) if i]
+    if penalty := _about_a_forced_penalty(review.recipe):
+        steps.append(Item("", penalty))
     stays = [Item("", text) for text in review.about_the_remainder]
     return Document(
         review.verdict,
@@ -73,6 +75,18 @@ def describe(review: Review) -> Document:
         [Section(title, items) for title, items in (("Recipe", steps), ("What stays", stays)) if items],
         review.code,
     )
+
+
+def _about_a_forced_penalty(recipe: Recipe) -> str:
+    """Tell of a penalty that no step has brought in, since the model had it from the start."""
+    last = recipe.steps[-1]
+    if not recipe.has_fit or last.point is not None or not last.measured.lam > 0:
+        return ""
+    if np.isinf(last.measured.lam):
+        return (
+            "Fit only the mean, since no slope improves on it. The errors below cannot tell the steps apart."
+        )
+    return f"Fit by ridge, at lam = {figure(last.measured.lam)}. The note under the table says why."
 
 
 def _about_the_model(review: Review) -> list[str]:

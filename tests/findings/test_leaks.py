@@ -170,7 +170,7 @@ def test_one_dummy_of_a_full_set_is_given_by_the_others():
 
 def test_a_nearly_perfect_fit_is_no_leak_but_the_verdict_asks_about_it():
     report = HONEST["unit coefficients"](columns(0)).collin.report("y")
-    assert "check that no column was computed from y" in report.verdict
+    assert "the nearly perfect fit rests on a and b, so check" in report.verdict
 
 
 def test_an_equation_has_the_digits_that_make_it_hold():
