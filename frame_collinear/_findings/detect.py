@@ -8,7 +8,7 @@ from .._diagnostics.near_groups import crowded
 from .._diagnostics.units import dummy_sets
 from .._diagnostics.vif import adjusted_vifs
 from .._wording import names, verb
-from . import exact, groups, identifiers, labels, near, nesting, notes, omissions, rows, series, target
+from . import drift, exact, groups, identifiers, labels, near, nesting, notes, omissions, rows, series, target
 from .finding import Evidence, Finding
 
 DETECTORS = (
@@ -19,7 +19,7 @@ DETECTORS = (
     target.separation,
     series.serial,
     groups.grouped_rows,
-    series.trend,
+    drift.trend,
     exact.wide,
     exact.exact,
     exact.constant,

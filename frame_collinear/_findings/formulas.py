@@ -6,19 +6,10 @@ import numpy as np
 
 from .._types import Floats, Name
 from .finding import Evidence
-from .identities import (
-    Columns,
-    Identity,
-    holds_but_for_a_remainder,
-    holds_but_for_slips,
-    holds_to_rounding,
-)
+from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_product, find_ratio
-from .restating import (
-    FEW_VALUES,
-    tells_the_time,
-)
+from .restating import FEW_VALUES, tells_the_time
 from .sample import last_place
 
 NO_NOISE = 1e-7  # a remainder of this many standard deviations is rounding, since nothing is measured so well

@@ -14,11 +14,12 @@ from .._types import Floats, Ints, Name
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
 from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_numbered_label
+from .listing import FEW_GROUPS
 from .naming import is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
 from .sample_fits import residuals
-from .series import FEW_GROUPS, Series, find_series
+from .series import Series, find_series
 
 # With fewer rows on average, nearly every row stands alone.
 ROWS_A_GROUP = 1.1

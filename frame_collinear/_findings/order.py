@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._design.times import Time
-from .._types import Bools, Floats, Ints, Name
+from .._types import Floats, Ints, Name
 from .finding import Evidence
-from .naming import is_named_like_a_place, is_named_like_time, is_named_like_weights, words_of
+from .naming import is_named_like_time
 from .sample import Sample
 
 DRIFTS = 0.7  # the autocorrelation of a column from which its level carries over from row to row
@@ -20,8 +20,6 @@ WANDERS = -0.25
 # The share of its steps at which a random walk changes direction. An index of prices does so less often,
 # and counts only if the errors of neighbouring rows are very alike too.
 TURNS, FEW_TURNS = 0.1, 0.02
-SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
-LOPSIDED = 0.35  # of the steps; without sorting, half of them go each way
 LEAST_TIMES = 6  # fewer cannot be validated forward
 MOSTLY_DATED = 0.9  # the share of the rows that must have a time, for it to give their order
 MOST_COLUMNS = 200  # that are looked at; more would tell nothing new
@@ -93,7 +91,7 @@ def find_order(evidence: Evidence) -> Order:
             or name in sample.dates
             or _is_a_clock(values[dated], repeats)
         ):
-            keys = np.zeros(len(values), dtype=int) if unit is None else _keys(sample)[unit]
+            keys = np.zeros(len(values), dtype=int) if unit is None else possible_keys(sample)[unit]
             rows = np.lexsort([values, keys])
             rows = rows[sample.used[rows] & dated[rows]]
             same = keys[rows[:-1]] == keys[rows[1:]]
@@ -117,54 +115,7 @@ def _is_a_clock(values: Floats, repeats: bool) -> bool:
     return bool((steps >= 0).all()) and len(np.unique(np.round(steps, 2))) < LEAST_TIMES
 
 
-def is_sorted_by_class(evidence: Evidence) -> bool:
-    """Whether a target of a few values has about one run for each, as when cases stand before controls."""
-    sample, slot = evidence.sample, evidence.problem.target
-    if slot is None:
-        return False
-    y = sample.terms[slot][sample.used]
-    return len(np.unique(y)) < LEAST_TIMES and bool(
-        np.count_nonzero(np.diff(y)) < min(LEAST_TIMES, 0.1 * len(y))
-    )
-
-
-def is_listed_otherwise(evidence: Evidence) -> bool:
-    """Whether the rows are listed by something else than time: by class, by some label, or by place."""
-    sample, slot = evidence.sample, evidence.problem.target
-    if slot is not None:
-        y = sample.terms[slot][sample.used]
-        if len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y):
-            return True
-    if any(map(is_named_like_weights, sample.numbers)):  # the cells of a table of frequencies
-        return True
-    for name, values in sample.numbers.items():
-        # Years that go back and forth show that the rows do not follow time.
-        if words_of(name) in ({"year"}, {"yr"}) and np.nanmin(np.diff(values)) < 0 < np.nanmax(
-            np.diff(values)
-        ):
-            return True
-        if is_named_like_a_place(name) and np.corrcoef(values[1:], values[:-1])[0, 1] >= DRIFTS:
-            return True
-    keys = {name: sample.levels(name) for name in sample.numbers if name not in evidence.columns}
-    return any(
-        codes.max() + 1 >= LEAST_TIMES
-        and np.count_nonzero(np.diff(codes)) < min(2 * (codes.max() + 1), len(codes) / 2)
-        for name, codes in (keys | sample.codes).items()
-        if not is_named_like_time(name)
-    )
-
-
-def is_sorted_by_a_time_as_target(evidence: Evidence) -> bool:
-    """Whether the rows are sorted by a target that is itself a year or a duration."""
-    sample, slot = evidence.sample, evidence.problem.target
-    return (
-        slot is not None
-        and is_named_like_time(evidence.target)
-        and _is_sorted(sample.terms[slot][sample.used], 0.1)
-    )
-
-
-def _keys(sample: Sample) -> dict[Name, Ints]:
+def possible_keys(sample: Sample) -> dict[Name, Ints]:
     """The columns that could name a group: categoricals, and whole numbers."""
     whole = {
         name: sample.levels(name)
@@ -178,7 +129,7 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
     """The column whose every level has at most one row at a time, and is followed over several times."""
     ranks = np.unique(times, return_inverse=True)[1]
     rows_a_time, best = np.bincount(ranks).max(), None
-    for name, codes in sorted(_keys(sample).items(), key=lambda item: -item[1].max()):
+    for name, codes in sorted(possible_keys(sample).items(), key=lambda item: -item[1].max()):
         if is_named_like_time(name):  # years and months make a calendar, and no panel
             continue
         units = codes.max() + 1
@@ -208,54 +159,6 @@ def has_wandering_columns(evidence: Evidence, order: Order, drifting: list[Name]
     return wandering >= min(2, max(len(columns), 1))
 
 
-def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
-    """The target or measured predictors by which the rows are sorted, as a whole or within groups."""
-    sample, slot = evidence.sample, evidence.problem.target
-    measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
-    found: dict[Name, Floats] = {}
-    if _is_sorted(sample.terms[slot][sample.used], 0.1) or is_lopsided(sample.terms[slot][sample.used]):
-        found[evidence.target] = sample.terms[slot][sample.used]
-    for name in measured[:MOST_COLUMNS]:
-        values = sample.numbers[name][sample.used]
-        if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups
-            found[name] = values
-    # A dummy that stands in a few long runs leaves steps in the errors once it is dropped.
-    for name, values in list(sample.gone.items())[:MOST_COLUMNS]:
-        own = values[sample.used]
-        if len(np.unique(own)) == 2 and np.mean(np.diff(own) != 0) < own.var() / np.ptp(own) ** 2:
-            found[name] = own
-    return found
-
-
-def is_monotone(values: Floats) -> bool:
-    """Whether a column never rises, or never falls."""
-    steps = np.diff(values)
-    return not steps.min() < 0 < steps.max()
-
-
-def is_lopsided(values: Floats) -> bool:
-    """Whether nearly all steps go one way, as they do if the rows are sorted roughly, or within groups."""
-    steps = np.diff(values)
-    fewer, moves = min((steps > 0).sum(), (steps < 0).sum()), np.count_nonzero(steps)
-    return bool(fewer < min(LOPSIDED * moves, moves / 2 - 1.5 * np.sqrt(moves)))
-
-
-def _is_sorted(values: Floats, most_steps_back: float) -> bool:
-    steps, ranks = np.diff(values), np.argsort(np.argsort(values, kind="stable"))
-    is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < most_steps_back
-    return bool(is_one_way or abs(np.corrcoef(ranks, np.arange(len(values)))[0, 1]) > SORTED)
-
-
-def find_grouping(sample: Sample) -> Name:
-    """The finest column whose levels come in runs of several rows, or None."""
-    best, most = None, 1
-    measured = list(sample.numbers.items())[:MOST_COLUMNS]
-    repeating = [name for name, values in measured if np.mean(np.diff(values) == 0) > 0.5]
-    for name, codes in (_keys(sample) | {name: sample.levels(name) for name in repeating}).items():
-        changes: Bools = np.diff(codes) != 0
-        levels = int(codes.max()) + 1
-        # In a random order the level would change this often.
-        by_chance = 1 - np.square(np.bincount(codes) / len(codes)).sum()
-        if levels > most and changes.mean() < by_chance / 2 + 1e-9 and changes.sum() < 3 * levels:
-            best, most = name, levels
-    return best
+def varies(values: Floats) -> bool:
+    """Whether differences vary in more than a few rows. A step, such as "after the reform", does not."""
+    return bool((np.abs(values - np.median(values)) > 1e-6 * np.abs(values).max()).mean() > 0.25)

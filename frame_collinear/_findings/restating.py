@@ -10,7 +10,6 @@ LEAST_ROWS = 20
 LEAST_SURPRISE = 20.0  # minus the logarithm of the chance that unrelated columns agree as well
 MANY_ROWS = 100  # in fewer, two honest columns that both grow can have the very same ranks
 TRENDING = 0.95  # the correlation of the target's ranks with the order of the rows
-MOST_LAGS, MOST_LEVELS, SCREENED_ROWS = 4, 60, 100
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
@@ -182,55 +181,3 @@ def products_with_the_target(evidence: Evidence, y: Floats) -> list[Name]:
         if (x[filled] == y[filled]).all() or any((x == y * z).all() for z in factors):
             found.append(name)
     return found
-
-
-def lags_of_the_target(evidence: Evidence) -> list[Name]:
-    """The columns that hold the target of some rows before."""
-    y = evidence.sampled_target
-    assert y is not None
-    earlier = [np.append(np.full(lag, np.nan), y[:-lag]) for lag in range(1, min(MOST_LAGS + 1, len(y)))]
-    return [name for name in evidence.numeric if any(_equals(evidence, name, each) for each in earlier)]
-
-
-def change_of_the_target(evidence: Evidence) -> Name:
-    """The column that is the target's change or growth from the row before, or None."""
-    y = evidence.sampled_target
-    assert y is not None
-    return next(iter(changes_of(y, evidence)), None)
-
-
-def changes_of(values: Floats, evidence: Evidence) -> list[Name]:
-    """The columns that are the difference or the rate of growth of some values, perhaps in percent."""
-    before = np.append(np.nan, values[:-1])
-    rates = [values / before - 1, np.log(values / before)]
-    forms = [values - before, *rates, *(100 * rate for rate in rates)]
-    return [name for name in evidence.numeric if any(_equals(evidence, name, form) for form in forms)]
-
-
-def other_changes_of_its_level(evidence: Evidence) -> list[Name]:
-    """If the target is the change of some column, the columns that are that change in another form."""
-    sample, y = evidence.sample, evidence.sampled_target
-    assert y is not None
-    found = []
-    for name in evidence.numeric[:MOST_LEVELS]:
-        values = sample.numbers[name]
-        before = np.append(np.nan, values[:-1])
-        if any(_agree(y, form) for form in (values - before, np.log(values / before))):
-            found += changes_of(values, evidence)
-    return list(dict.fromkeys(found))
-
-
-def _equals(evidence: Evidence, name: Name, values: Floats) -> bool:
-    return _agree(evidence.sample.numbers[name], values)
-
-
-def _agree(column: Floats, values: Floats) -> bool:
-    """Whether a column has these varied values in most rows. In a panel each unit's first row differs."""
-    for rows in (SCREENED_ROWS, len(values)):
-        own, wanted = column[:rows], values[:rows]
-        known = np.isfinite(own) & np.isfinite(wanted) & (wanted != 0)
-        if known.sum() >= LEAST_ROWS and np.mean(
-            np.abs(own - wanted)[known] <= 1e-4 * wanted[known].std()
-        ) <= (0.8 if rows == len(values) else 0.3):
-            return False
-    return known.sum() >= LEAST_ROWS and len(np.unique(values[known])) >= FEW_VALUES

@@ -1,12 +1,13 @@
-"""Least squares on the rows of the sample, for the detectors that need residuals."""
+"""The model's values on the rows of the sample, and least squares on them."""
 
 from itertools import chain, repeat
 
 import numpy as np
 from scipy import linalg
 
-from .._types import Floats
+from .._types import Floats, Name
 from .finding import Evidence
+from .order import MOST_COLUMNS
 
 
 def unexplained(y: Floats, x: Floats) -> Floats:
@@ -22,6 +23,13 @@ def unexplained(y: Floats, x: Floats) -> Floats:
     scaled = gram / np.outer(lengths, lengths) + 1e-11 * np.eye(len(x))
     slopes = linalg.lu_solve(linalg.lu_factor(scaled), (y @ x.T / lengths).T).T / lengths
     return y - slopes @ x
+
+
+def used_values(evidence: Evidence) -> tuple[Floats, dict[Name, Floats]]:
+    """The target and the first numeric predictors, on the rows that the model uses."""
+    sample = evidence.sample
+    columns = {name: sample.numbers[name][sample.used] for name in evidence.numeric[:MOST_COLUMNS]}
+    return sample.terms[evidence.problem.target][sample.used], columns
 
 
 def residuals(evidence: Evidence) -> Floats:

@@ -3,20 +3,25 @@
 import numpy as np
 from scipy import special
 
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
 
 # A column nearly settles a two-valued target if it leaves at most this share of the errors of always
 # guessing the commoner value.
 FEW_ERRORS = 0.1
 LEAST_EVENTS = 6  # with fewer rows of the rarer value, chance can set them apart
-UNLIKELY = 1e3
+UNLIKELY = 1e-3  # the chance that any of the columns sets some given rows apart
 
 
 def is_two_valued(evidence: Evidence) -> bool:
     """Whether the target has exactly two values in the sample."""
     slot, sample = evidence.problem.target, evidence.sample
     return slot is not None and len(np.unique(sample.terms[slot][sample.used])) == 2
+
+
+def is_unlikely(marked: Bools, evidence: Evidence) -> bool:
+    """Whether it is no chance if a column sets just these rows apart from the others."""
+    return bool(len(evidence.columns) < UNLIKELY * special.comb(len(marked), marked.sum()))
 
 
 def settling_columns(evidence: Evidence) -> dict[Name, float]:
@@ -28,10 +33,7 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
     y = values == values.max()
     rarer = min(y.sum(), (~y).sum())
     found = {}
-    # Fewer rows do only if they are set apart without error, among so many others that it is no chance.
-    is_telling = rarer >= LEAST_EVENTS or (
-        rarer >= 2 and special.comb(len(y), rarer) > UNLIKELY * len(evidence.columns)
-    )
+    is_telling = rarer >= LEAST_EVENTS or is_unlikely(y, evidence)
     for name in evidence.columns if is_telling else ():
         if name not in sample.numbers:
             errors = _errors_by_level(sample.codes[name][sample.used], y)

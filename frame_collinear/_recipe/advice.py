@@ -14,9 +14,10 @@ from .._design.spec import Spec
 from .._diagnostics import prune
 from .._diagnostics.near_groups import crowded, saturated
 from .._errors import CollinError
+from .._findings.drift import trend
 from .._findings.notes import large_means
 from .._findings.omissions import MANY_LOST
-from .._findings.series import find_series, trend
+from .._findings.series import find_series
 from .._frames.spelling import literal
 from .._types import Name
 from .._wording import figure, names

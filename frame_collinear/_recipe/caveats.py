@@ -6,7 +6,7 @@ import numpy as np
 
 from .._diagnostics.near_groups import crowded
 from .._errors import counted
-from .._findings import suspects
+from .._findings import oddities
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
@@ -37,8 +37,8 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
     if recipe.has_fit:
         evidence = recipe.before_logistic.evidence
         # Beside fill values in the target, or a few far rows, the error tells little of the model's skill.
-        filled, spoilt = suspects.fill_value(evidence) or ([], "")
-        spoilt = spoilt or suspects.mixed_scales(evidence) or _about_far_rows(recipe)
+        filled, spoilt = oddities.fill_value(evidence) or ([], "")
+        spoilt = spoilt or oddities.mixed_scales(evidence) or _about_far_rows(recipe)
         is_judged = (
             evidence.target not in filled
             and "that of the mean" not in spoilt
@@ -46,9 +46,9 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         )
         skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged else ()
         clauses = [leak, spoilt, *skill, outlook]
-        if recipe.end.spec.weights is None and (weights := suspects.unused_weights(evidence)):
+        if recipe.end.spec.weights is None and (weights := oddities.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
-        if matrix := suspects.correlation_matrix(
+        if matrix := oddities.correlation_matrix(
             recipe.start.evidence if recipe.start.rows >= 2 else evidence
         ):
             return [matrix]

@@ -8,9 +8,9 @@ from .._findings.derived import find_derived
 from .._findings.exact import tied_sets
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
-from .._findings.restating import lags_of_the_target
+from .._findings.lags import lags_of_the_target
+from .._findings.leaks import Leak, computed_from_the_leak, find_leak
 from .._findings.sample import Sample
-from .._findings.target import Leak, computed_from_the_leak, find_leak
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate

@@ -7,14 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from .._errors import CollinError
-from .._findings import suspects
+from .._findings import oddities, suspects
 from .._findings.carriers import carriers, mainstays
+from .._findings.leaks import find_leak
 from .._findings.naming import is_named_like_time
 from .._findings.nesting import many_levelled
 from .._findings.series import find_series
 from .._findings.settling import settling_columns
 from .._findings.suspects import Suspect
-from .._findings.target import about_settling, find_leak
+from .._findings.target import about_settling
 from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
@@ -42,14 +43,14 @@ def leak_question(recipe: Recipe) -> Suspect:
     found: Suspect | None
     if settling := list(evidence.once(settling_columns)):
         found = Suspect(settling, about_settling(settling, evidence))
-    elif clause := suspects.one_period(evidence) or suspects.only_numbers_the_rows(evidence):
+    elif clause := oddities.one_period(evidence) or oddities.only_numbers_the_rows(evidence):
         found = Suspect([], clause)
     else:
         found = suspects.suspected_leak(evidence) or _about_a_close_fit(recipe) or _about_separation(recipe)
         found = found or suspects.named_after_the_target(
             evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED
         )
-    columns, clause = found or suspects.counter(evidence) or ([], "")
+    columns, clause = found or oddities.counter(evidence) or ([], "")
     return Suspect(columns, clause + _without(recipe, columns))
 
 

@@ -11,13 +11,14 @@ from .._diagnostics.harmless import Trials, Wishes, cheap_drops
 from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
+from .._findings.drift import trend
 from .._findings.finding import without
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
 from .._findings.order import find_order
 from .._findings.rows import in_doubt
-from .._findings.series import find_series, trend
+from .._findings.series import find_series
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate

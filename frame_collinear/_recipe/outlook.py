@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import CollinError
+from .._findings.drift import trend
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import is_in_runs
+from .._findings.listing import is_lopsided
 from .._findings.naming import is_named_like_time
-from .._findings.order import is_lopsided
-from .._findings.series import find_series, trend
+from .._findings.series import find_series
 from .._wording import figure
 from .candidate import Candidate
 from .forward import in_time_order

@@ -12,10 +12,10 @@ from .._diagnostics.vif import adjusted_vifs
 from .._findings.derived import Derived, bases_in_use, find_derived
 from .._findings.exact import find_rounded
 from .._findings.finding import without
+from .._findings.leaks import find_leak
 from .._findings.naming import are_named_alike
 from .._findings.near import inflated_without_nesting
 from .._findings.rows import in_doubt
-from .._findings.target import find_leak
 from .._types import Name
 from .._wording import figure, names
 from .candidate import Candidate, gcv

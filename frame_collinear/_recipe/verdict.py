@@ -8,7 +8,8 @@ from .._diagnostics.near_groups import crowded
 from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
-from .._findings.target import constant_target, find_leak
+from .._findings.leaks import find_leak
+from .._findings.target import constant_target
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
 from .caveats import caveats
