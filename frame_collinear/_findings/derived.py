@@ -73,10 +73,10 @@ def find_derived(evidence: Evidence) -> dict[Name, Derived]:
     return found
 
 
-def find_bands(evidence: Evidence) -> list[Name]:
-    """Find the categoricals whose levels are ranges of a numeric predictor, such as groups of age."""
+def find_bands(evidence: Evidence, among: list[Name] | None = None) -> list[Name]:
+    """Find the categoricals whose levels are ranges of a number, such as groups of age."""
     sample, terms = evidence.sample, evidence.problem.terms
-    numeric = evidence.numeric[:MOST_FOR_PRODUCTS]
+    numeric = (evidence.numeric if among is None else among)[:MOST_FOR_PRODUCTS]
     labels = [
         name
         for name, levels in terms.levels.items()

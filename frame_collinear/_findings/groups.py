@@ -15,7 +15,7 @@ from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
 from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_numbered_label
 from .listing import FEW_GROUPS
-from .naming import is_named_like_a_unit, is_named_like_time
+from .naming import ends_like_a_number, is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
 from .sample_fits import residuals
@@ -73,7 +73,8 @@ def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
     if is_named_like_time(name):  # such as a year with its prices, which may well rise steadily
         measured = [own for own in list(sample.numbers.values())[:MOST_TRAITS] if (own % 1).any()]
         return sum(is_constant_within(codes, own) for own in measured) >= 2
-    return (is_named_like_a_unit(name) and is_in_runs(codes)) or has_traits(codes, sample)
+    is_named = is_named_like_a_unit(name) or ends_like_a_number(name)
+    return (is_named and is_in_runs(codes)) or has_traits(codes, sample)
 
 
 def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:

@@ -86,7 +86,7 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
         return True
     correlation, rows = _correlation(values, None if target is None else target[present])
     if is_row_number and not is_key and not is_counter and words & _ROW_WORDS <= _DOUBTFUL_WORDS:
-        return words <= _ROW_WORDS and not abs(correlation) > STRONG
+        return words <= _ROW_WORDS and (np.diff(values).min() > 0 or not abs(correlation) > STRONG)
     if is_named_like_a_code(name) and not is_row_number:
         return True
     if is_key or is_row_number:

@@ -163,8 +163,15 @@ def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
     columns = Columns.of(evidence.sample, evidence.numeric)
     is_event, values = y == y.max(), columns.values
     is_other = np.isin(values, (0, 1)).all(axis=1) & values.any(axis=1) & ~values[:, is_event].any(axis=1)
-    is_full_set = (values[is_other].sum(axis=0) + is_event == 1).all()
-    return [columns.names[i] for i in np.flatnonzero(is_other)] if is_full_set else []
+    if not is_other.any():
+        return []
+    # Other dummies may also never meet the target. The set is those that add up to the rest of the rows.
+    weights = np.linalg.lstsq(values[is_other].T, 1.0 - is_event, rcond=None)[0]
+    members = np.flatnonzero(is_other)[weights > 0.25]
+    is_full_set = (values[members].any(axis=0) != is_event).all() and np.allclose(
+        weights @ values[is_other], ~is_event
+    )
+    return [columns.names[i] for i in members] if is_full_set else []
 
 
 def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:

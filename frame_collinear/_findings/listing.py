@@ -40,7 +40,7 @@ def is_listed_otherwise(evidence: Evidence) -> bool:
     sample, slot = evidence.sample, evidence.problem.target
     if slot is not None:
         y = sample.terms[slot][sample.used]
-        if len(np.unique(y)) < LEAST_TIMES and np.count_nonzero(np.diff(y)) < 0.1 * len(y):
+        if np.count_nonzero(np.diff(y)) < (0.1 if len(np.unique(y)) < LEAST_TIMES else 0.3) * len(y):
             return True
     if any(map(is_named_like_weights, sample.numbers)):  # the cells of a table of frequencies
         return True

@@ -56,7 +56,9 @@ def only_numbers_the_rows(evidence: Evidence) -> str:
     """A target that is 1, 2, 3 and so on down the table, without being called a time."""
     y = evidence.sampled_target
     assert y is not None
-    if counts_the_rows(y[evidence.sample.used]) and not is_named_like_time(evidence.target):
+    if counts_the_rows(y[evidence.sample.used], evidence.sample.used) and not is_named_like_time(
+        evidence.target
+    ):
         return f"{evidence.target} only numbers the rows, so the fit tells how the table is sorted"
     return ""
 
@@ -72,7 +74,7 @@ def one_period(evidence: Evidence) -> str:
     if sum(np.corrcoef(x[1:], x[:-1])[0, 1] >= DRIFTS for x in runs) < 2:
         return ""
     return (
-        f"{evidence.target} marks one stretch of rows along which the columns drift, so any drifting column "
+        f"{evidence.target} marks one stretch of rows, so if they are in time order, any drifting column "
         "predicts it and the error is too good"
     )
 
@@ -108,9 +110,10 @@ def fill_value(evidence: Evidence) -> Suspect | None:
 
 
 def _marks_gaps(value: float, values: Floats) -> bool:
-    if value not in (*FILL_VALUES, *SMALL_FILL_VALUES) or len(others := values[values != value]) < LEAST_ROWS:
+    is_large = int(value) in FILL_VALUES
+    if not (is_large or value in SMALL_FILL_VALUES) or len(others := values[values != value]) < LEAST_ROWS:
         return False
-    if value in FILL_VALUES:
+    if is_large:
         return bool(np.abs(others - value).min() > np.ptp(others) > 0)
     # A zero is a usual value, so it has to stand in some rows, and well below a heap of measurements.
     is_repeated = max(2, len(values) / 100) <= len(values) - len(others) < len(others)

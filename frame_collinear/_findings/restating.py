@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Ints, Name
+from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
 from .naming import is_named_like_time
 
@@ -19,7 +19,9 @@ VALLEY = 2.5  # values that lie this many times as thinly between two heaps are 
 def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
     """The columns that are a monotone function of the target, or of which the target is one."""
     sample = evidence.sample
-    if len(y) < LEAST_ROWS or counts_the_rows(y):  # any column that the table is sorted by would be in step
+    if len(y) < LEAST_ROWS or counts_the_rows(
+        y, sample.used
+    ):  # any column that the table is sorted by would be in step
         return []
     order = np.argsort(y, kind="stable")
     y_ranks = np.unique(y, return_inverse=True)[1]
@@ -40,15 +42,19 @@ def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
         if _relabels(x, y)
         or not (
             tells_the_time(name, x)
-            or (rises_by_row and not 2 < len(np.unique(x)) < FEW_VALUES)
+            or (
+                rises_by_row
+                and (is_named_like_time(evidence.target) or not 2 < len(np.unique(x)) < FEW_VALUES)
+            )
             or _is_step_in_another_column(evidence, x, found)
         )
     ]
 
 
-def counts_the_rows(values: Floats) -> bool:
-    """Whether a column goes up by one from each row to the next, starting from 0 or 1."""
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+def counts_the_rows(y: Floats, used: Bools) -> bool:
+    """Whether a target, which is on the `used` rows, is the number of each row, counted from 0 or 1."""
+    offsets = y - np.flatnonzero(used)
+    return bool(offsets[0] in (0, 1) and np.ptp(offsets) == 0)
 
 
 def _relabels(x: Floats, y: Floats) -> bool:

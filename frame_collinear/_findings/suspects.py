@@ -67,8 +67,9 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
     is_telling = y != values[rows.argmax()]  # any sparse column would agree on the zeros
     often = OFTEN_EQUAL if len(values) < MANY_VALUES else max(SOMETIMES_EQUAL, 10 / len(values))
     is_timed = evidence.problem.setting.time is not None  # series that drift are all near copies
-    for name, x in columns.items():
-        if not is_timed and np.corrcoef(x, y)[0, 1] ** 2 > NEARLY_ALONE and not tells_the_time(name, x):
+    fits = {name: np.nan_to_num(np.corrcoef(x, y)[0, 1] ** 2) for name, x in columns.items()}
+    for name, x in sorted(columns.items(), key=lambda item: -fits[item[0]]):
+        if not is_timed and fits[name] > NEARLY_ALONE and not tells_the_time(name, x):
             return Suspect(
                 [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )

@@ -1,16 +1,18 @@
 """What a reader of the verdict has to know, although no step deals with it. Each caveat is one clause."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
-from .._errors import counted
+from .._errors import CollinError, counted
 from .._findings import oddities
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.omissions import MANY_LOST
 from .._findings.rows import wild_value
+from .._findings.sample_fits import used_values
 from .._findings.settling import is_two_valued
 from .._types import Name
 from .._wording import names
@@ -21,6 +23,7 @@ from .skill import error_of_the_mean, honest_error, skill_of
 
 FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
+SELECTIVE = 0.3  # the difference between two classes in the share of their rows that gaps cost
 MOST_TO_FILL = 4  # columns, whose gaps the reader is asked to deal with
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
 
@@ -52,7 +55,12 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
             recipe.start.evidence if recipe.start.rows >= 2 else evidence
         ):
             return [matrix]
-    clauses += [*briefs.values(), _about_what_stays_exact(recipe, notes), _about_the_gaps(recipe)]
+    clauses += [
+        *briefs.values(),
+        _about_what_stays_exact(recipe, notes),
+        _about_a_lost_class(recipe),
+        _about_the_gaps(recipe),
+    ]
     return list(filter(None, clauses))
 
 
@@ -103,6 +111,24 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
         if rarer < max(FEW_EVENTS, problem.size):
             yield f"the rarer value of {target} has only {counted(rarer, 'row')}, too few to rely on"
+
+
+def _about_a_lost_class(recipe: Recipe) -> str:
+    """Say so if gaps cost far more of one value of a two-valued target than of the other."""
+    model = recipe.before_logistic
+    gappy = [name for name in model.predictors if name in model.gaps]
+    if not recipe.has_fit or not 0 < len(gappy) < len(model.predictors) or not is_two_valued(model.evidence):
+        return ""
+    with suppress(CollinError):
+        fuller = model.without(gappy).evidence
+        if len(fuller.sample.used) != len(model.sample.used) or not is_two_valued(fuller):
+            return ""
+        y, is_lost = fuller.once(used_values)[0], ~model.sample.used[fuller.sample.used]
+        less, more = sorted((is_lost[y == value] for value in np.unique(y)), key=np.mean)
+        if more.sum() >= FEW_EVENTS and more.mean() > less.mean() + SELECTIVE:
+            one = f"{more.mean():.0%} of the rows with one value of {model.target}"
+            return f"gaps cost {one} and {less.mean():.0%} with the other, so the rest is no fair sample"
+    return ""
 
 
 def _about_the_gaps(recipe: Recipe) -> str:

@@ -27,7 +27,7 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
         # The share of any given rows has a beta distribution, and there are so many ways to choose them.
         chance = special.comb(total, count) * special.betainc((total - count) / 2, count / 2, 1 - share)
         if share > least and chance < CHANCE:
-            rows = candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[np.sort(worst[:count])])
+            rows = _labels(candidate, worst[:count])
             who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
             remark = _without(table, worst[:count], lam, errors.mean())
             return f"check {who} {min(share, 0.99):.0%} of {error}{remark}"
@@ -42,6 +42,7 @@ def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) ->
     if not (error := np.fmin(*errors)) ** 2 < most:
         return ""
     figures = f"the typical error is {figure(error)}, and that of the mean {figure(of_the_mean)}"
+    figures += ", so the model has no skill" if error >= of_the_mean else ""
     return f" (without {verb(rows, 'it', 'them')} {figures})"
 
 
@@ -81,15 +82,24 @@ def about_a_hiding_row(candidate: Candidate) -> str:
     vif = table.without(row).vifs()[numeric].max()
     if not max(1.5 * limit, 2 * candidate.max_vif) < vif:
         return ""
-    (label,) = candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[[row]])
+    (label,) = _labels(candidate, np.array([row]))
     return f"check row {label}, which lies far from the others: without it a VIF of {figure(vif)} stays"
 
 
-def decides_the_gain(candidate: Candidate, lam: float) -> bool:
-    """Whether ridge at `lam` is no better than least squares once the row that it helps most is gone."""
+def gain_without_one_row(candidate: Candidate, lam: float) -> tuple[object, float]:
+    """The row that ridge at `lam` helps most, and the share of the error that it saves on the other rows.
+
+    They are None and NaN if the model cannot be refitted.
+    """
     table = candidate.small_table
     if table is None:
-        return False
+        return None, np.nan
     plain, tuned = table.errors(0.0, lam)
-    plain, tuned = table.without(int(np.argmax(plain - tuned))).errors(0.0, lam)
-    return bool(tuned.sum() >= plain.sum())
+    row = int(np.argmax(plain - tuned))
+    plain, tuned = table.without(row).errors(0.0, lam).sum(axis=1)
+    return _labels(candidate, np.array([row]))[0], float(1 - tuned / plain)
+
+
+def _labels(candidate: Candidate, rows: Ints) -> list[object]:
+    """What the user calls some rows of the model's `small_table`."""
+    return candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[np.sort(rows)])

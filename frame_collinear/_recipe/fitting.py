@@ -9,7 +9,7 @@ from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._wording import figure, names, verb
 from .candidate import Candidate
-from .far_rows import about_far_rows, decides_the_gain
+from .far_rows import about_far_rows, gain_without_one_row
 from .step import Allowance, Step, effect, margin
 
 # Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
@@ -42,7 +42,7 @@ def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:
 def _is_a_real_gain(candidate: Candidate, share: float) -> bool:
     """Whether ridge cuts the error to this share, and not by tuning, by one row or by being the mean."""
     lam, error, _ = candidate.best
-    if error > share * candidate.error_of_the_mean or decides_the_gain(candidate, lam):
+    if error > share * candidate.error_of_the_mean or gain_without_one_row(candidate, lam)[1] <= 0:
         return False
     return not candidate.nested_error > min(share * candidate.baseline.error, FLATTERED * error)
 
@@ -68,6 +68,11 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     if nested > before.best.error * (1 + allowance.margin):
         gain = 1 - nested / before.baseline.error
         step = replace(step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}.")
+    row, gain = gain_without_one_row(before, before.best.lam)
+    if gain < (1 - before.best.error / before.baseline.error) / 3:
+        step = replace(
+            step, text=f"{step.text} Most of that is in row {row}: without it the gain is {gain:.0%}."
+        )
     return [step]
 
 

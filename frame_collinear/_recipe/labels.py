@@ -9,8 +9,8 @@ import numpy as np
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
 from .._findings.exact import tied_sets
+from .._findings.groups import find_groups_of_rows
 from .._findings.labels import calendar_columns, labels_in_model, least_straight
-from .._findings.naming import is_named_like_a_unit
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
@@ -29,10 +29,6 @@ def label(before: Candidate) -> Iterator[Step]:
         command = f"make {who} {verb(columns, 'a categorical', 'categoricals')}"
         text = f"{command.replace('make', 'Make', 1)}, so that each label has an effect of its own."
         step = Step("identifier", columns, text, command, before.after(edits), edits)
-        if before.target and (units := list(filter(is_named_like_a_unit, columns))):
-            text += (
-                f" The error is then for a {names(units, 2)} that the model has seen, and not for a new one."
-            )
         if step.measured.error > before.baseline.error * (1 + margin(before.rows)):
             text += " The error rises, since there is more to estimate."
         if before.max_vif <= before.brief.thresholds.max_vif < step.after.max_vif < np.inf:
@@ -66,7 +62,8 @@ def about_a_code(last: Step, plain: Candidate) -> str:
     end, (lam, error, _) = last.after, last.measured
     if not end.target or plain.spec.family or end.is_formula or not np.isfinite(error):
         return ""
-    name = least_straight(plain.evidence)
+    # Where rows come in groups, the levels of any trait help to tell a row's group.
+    name = None if plain.evidence.once(find_groups_of_rows) else least_straight(plain.evidence)
     if name is None or not end.free([name]) or not end.spelling.can_edit(name):
         return ""
     with suppress(CollinError, TypeError):

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .._core.problem import Problem
-from .._findings.derived import find_derived
+from .._diagnostics.units import dummy_sets
+from .._findings.derived import find_bands, find_derived
 from .._findings.exact import tied_sets
-from .._findings.finding import without
+from .._findings.finding import Evidence
+from .._findings.identities import Columns, holds_to_rounding
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
 from .._findings.leaks import Leak, computed_from_the_leak, find_leak
@@ -29,18 +30,22 @@ def leaves_nothing(before: Candidate) -> bool:
 
 def leak(before: Candidate) -> Iterator[Step]:
     """Drop the columns that give the target away."""
-    found = before.evidence.once(find_leak) if before.rows >= 2 else None
+    evidence = before.evidence
+    found = evidence.once(find_leak) if before.rows >= 2 else None
     if found is None or leaves_nothing(before):
         return
     options = [found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]]
     # A long identity also breaks if only those parts go that no other columns give.
-    alone = [name for name in found.columns if len(_with_partners(before, [name])) == 1]
-    if 2 <= len(alone) < len(found.columns):
+    tied = {name for part in evidence.once(tied_sets) for name in part.terms.columns}
+    if found.takes_all and len(alone := [name for name in found.columns if name not in tied]) >= 2:
         options.append(alone)
-    leaks = min(options, key=lambda option: len(_with_partners(before, option)))
-    leaks = [*leaks, *computed_from_the_leak(before.evidence, found)]
-    lags = before.evidence.once(lags_of_the_target)
-    columns = before.free([name for name in _with_partners(before, leaks) if name not in lags])
+    leaks = min(options, key=lambda option: len({*option, *_partners(evidence, option, found)}))
+    leaks = [*leaks, *computed_from_the_leak(evidence, found)]
+    partners = _partners(evidence, leaks, found)
+    lags = evidence.once(lags_of_the_target)
+    if set(found.columns).issubset(lags):  # the past of a target that only counts gives it away too
+        lags = []
+    columns = before.free([name for name in dict.fromkeys([*leaks, *partners]) if name not in lags])
     if set(columns).issuperset(before.predictors):
         columns = before.free(leaks)
     if columns:
@@ -60,30 +65,37 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
     staying = [name for name in found.columns if name not in step.columns and name not in before.fixed]
     if staying and not step.after.evidence.once(find_leak):  # or else the next step may drop them
         known = f"{verb(staying, 'it is', 'they are')} known before {before.target}"
-        text += f" {names(staying, 3)} can stay, if {known}."
+        text += f" {names(staying, 3)} {verb(staying, 'is', 'are')} no leak, if {known}."
         text += f" If it is {names(own, 3)} that came first, say so with keep=."
     elif not staying and len(own) >= 2 and found.takes_all:
         text += " If some are known beforehand, pass those in keep= and run the report again."
     return text
 
 
-def _with_partners(before: Candidate, leaks: list[Name]) -> list[Name]:
-    """Add the columns that give a leak exactly, or are its power or logarithm, and so would bring it back."""
-    derived = before.evidence.once(find_derived)
-    leaks = [*leaks, *(name for name, each in derived.items() if set(each.bases).issubset(leaks))]
-    leaks += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
-    leaks += [
-        name for name in before.predictors if any(_is_recoded(before.sample, leak, name) for leak in leaks)
-    ]
-    partners = [
-        name
-        for part in before.evidence.once(tied_sets)
-        if not part.terms.levels
-        and not set(leaks).isdisjoint(part.terms.columns)
-        and _is_still_given(part, leaks)
-        for name in part.terms.sources(*part.terms.columns)
-    ]
-    return list(dict.fromkeys([*leaks, *partners]))
+def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
+    """The columns that were made from the leaks, or that give one exactly, and so would bring it back."""
+    sample, derived = evidence.sample, evidence.once(find_derived)
+    needs = all if leak.takes_all else any
+    found = [name for name, each in derived.items() if needs(base in leaks for base in each.bases)]
+    found += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
+    found += find_bands(evidence, [name for name in leaks if name in sample.numbers])
+    found += [name for name in evidence.columns if any(_is_recoded(sample, each, name) for each in leaks)]
+    # Where all parts of a formula go, others may give one of them. That alone does not restore the formula.
+    for part in evidence.once(tied_sets) if len(leaks) == 1 or not leak.takes_all else ():
+        others = Columns.of(
+            sample, [name for name in part.terms.columns if name in evidence.numeric and name not in leaks]
+        )
+        for name in set(leaks).intersection(part.terms.columns, evidence.numeric):
+            identity = holds_to_rounding(Columns.of(sample, [name]), others)
+            found += identity.parts if identity else []
+    return found + _rest_of_the_dummies(evidence, leaks)
+
+
+def _rest_of_the_dummies(evidence: Evidence, leaks: list[Name]) -> list[Name]:
+    """The whole of each set of dummies that a leak has but for one, which was only its reference level."""
+    columns = evidence.problem.terms.columns
+    sets = ([columns[i] for i in members] for members in dummy_sets(evidence.problem))
+    return [name for own in sets if len(own) > 2 and len(set(own) - set(leaks)) == 1 for name in own]
 
 
 def _is_recoded(sample: Sample, first: Name, second: Name) -> bool:
@@ -93,11 +105,3 @@ def _is_recoded(sample: Sample, first: Name, second: Name) -> bool:
         return False
     others = sample.levels(second)
     return bool(codes.max() == others.max()) and is_constant_within(codes, others)
-
-
-def _is_still_given(part: Problem, leaks: list[Name]) -> bool:
-    """Whether the other columns of a tied set span one of its leaks."""
-    rest = without(part, leaks)
-    own = [name for name in part.terms.columns if name in leaks]
-    with_one = (without(part, set(leaks) - {name}) for name in own)
-    return rest.size > 0 and any(each.x.rank.value == rest.x.rank.value for each in with_one)

@@ -65,7 +65,7 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
     drifts = end.spec.time is not None or (series is not None and bool(series.drifting))
     is_close = skill > CLOSE_AFTER_A_LEAK if _had_a_leak(recipe) else skill > CLOSE and not drifts
     columns = carriers(recipe.before_logistic.evidence) if is_perfect or is_close else []
-    if columns and (is_perfect or not _is_no_news(columns, recipe)):
+    if columns and (is_perfect or not (_is_no_news(columns, recipe) or _stand_ins(recipe, columns))):
         kind = "nearly perfect fit" if is_perfect else "close fit"
         fit = f"the {kind} rests on {names(columns)}"
         check = f"check that {verb(columns, 'it is', 'they are')} known beforehand, and not computed from"
@@ -111,7 +111,7 @@ def about_the_mainstays(recipe: Recipe) -> str:
         return ""
     if not 0 < len(columns) < len(recipe.end.predictors) or not (remark := _without(recipe, columns)):
         return ""
-    if not remark.startswith(" (without"):  # a dropped column can take their place
+    if _stand_ins(recipe, columns):
         return ""
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
     return f"Much of the fit rests on {names(columns)}{remark}. The error holds only if {known}."
@@ -119,29 +119,32 @@ def about_the_mainstays(recipe: Recipe) -> str:
 
 def _without(recipe: Recipe, columns: Sequence[Name]) -> str:
     """The typical error of the last model without some columns, as a remark in brackets."""
-    if not columns or recipe.start.spec.family or not set(columns).issubset(recipe.end.predictors):
+    if not columns or recipe.start.spec.family or not set(columns) < set(recipe.end.predictors):
         return ""
-    with suppress(CollinError):
-        error = _error_without(recipe.end, columns, recipe.steps[-1].measured.lam)
-        # A column that was dropped for repeating them may be able to take their place.
-        for before, step in pairwise(recipe.steps):
-            if (
-                step.action == "near"
-                and before.after.rows == step.after.rows
-                and set(columns) < set(before.after.predictors)
-            ):
-                restored = _error_without(before.after, columns, before.measured.lam)
-                if restored < STAND_IN * error:
-                    back = f"with {names(step.columns, 3)} back in {verb(columns, 'its', 'their')} place"
-                    return f" ({back}, the typical error is {figure(np.sqrt(restored))})"
-        if np.isfinite(error):
-            return f" (without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(error))})"
-    return ""
+    error = _error_without(recipe.end, columns, recipe.steps[-1].measured.lam)
+    how = f"without {verb(columns, 'it', 'them')}"
+    if found := _stand_ins(recipe, columns):
+        error, how = found[1], f"with {names(found[0], 3)} back in {verb(columns, 'its', 'their')} place,"
+    return f" ({how} the typical error is {figure(np.sqrt(error))})" if np.isfinite(error) else ""
+
+
+def _stand_ins(recipe: Recipe, columns: Sequence[Name]) -> tuple[list[Name], float] | None:
+    """The columns of a `near` step, if they can take the place of some others, and the error then."""
+    for before, step in pairwise(recipe.steps):
+        if step.action == "near" and before.after.rows == step.after.rows and not recipe.start.spec.family:
+            if not set(columns) < set(before.after.predictors) & set(recipe.end.predictors):
+                return None
+            error = _error_without(before.after, columns, before.measured.lam)
+            if error < STAND_IN * _error_without(recipe.end, columns, recipe.steps[-1].measured.lam):
+                return step.columns, error
+    return None
 
 
 def _error_without(model: Candidate, columns: Sequence[Name], lam: float) -> float:
-    """The held-out squared error, by GCV where that is as good and saves a reading."""
-    rest = model.without(columns)
-    if lam == 0 and model.gcv_is_accurate and rest.rows == model.rows and model.problem.y.projection[1]:
-        return model.baseline.error * gcv(rest.problem) / gcv(model.problem)
-    return rest.squared_error(lam)
+    """The held-out squared error, by GCV where that is as good and saves a reading; NaN if there is none."""
+    with suppress(CollinError):
+        rest = model.without(columns)
+        if lam == 0 and model.gcv_is_accurate and rest.rows == model.rows and model.problem.y.projection[1]:
+            return model.baseline.error * gcv(rest.problem) / gcv(model.problem)
+        return rest.squared_error(lam)
+    return np.nan

@@ -14,6 +14,7 @@ from .._core.terms import MISSING
 from .._design import messages
 from .._design.formulas import is_formula
 from .._design.levels import survey_levels
+from .._design.messages import Reason
 from .._design.names import is_label, name_list, repeated
 from .._design.select import select
 from .._design.selection import Selection
@@ -22,7 +23,8 @@ from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Thresholds
 from .._findings.groups import key_of_the_target, marks_its_own_units
-from .._findings.naming import is_named_like_a_unit, is_named_like_time, may_name_a_unit
+from .._findings.naming import is_named_like_a_key, is_named_like_a_unit, is_named_like_time, may_name_a_unit
+from .._findings.sample import Sample
 from .._frames.kinds import Role
 from .._sources.base import Source
 from .._types import Name
@@ -70,11 +72,7 @@ def open_model(
     design, dates = reading.design, _dates(source, reading.design.selection)
     # Codes such as "207a" look like numbers that were misread, but for their name.
     left_out = design.selection.left_out
-    codes = [
-        name
-        for name, why in left_out.items()
-        if why.kind == "numbers" and (is_named_like_a_unit(name) or may_name_a_unit(name))
-    ]
+    codes = [name for name, why in left_out.items() if why.kind == "numbers" and _names_a_key(name, why)]
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
     unwanted = find_unwanted(widest, [*keep, *unused_target]) if is_open else Unwanted({}, [])
@@ -112,6 +110,13 @@ def open_model(
     return Opening(candidate, omitted, findings, about_roles)
 
 
+def _names_a_key(name: Name, why: Reason) -> bool:
+    """Whether text that looks like numbers is rather a key. A mark for gaps, such as "?", speaks against it."""
+    return is_named_like_a_key(name) or (
+        why.marker is None and (is_named_like_a_unit(name) or may_name_a_unit(name))
+    )
+
+
 def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bool) -> dict[str, Any]:
     """The arguments to change, if the target is a trait of some unit, or if text has only a few gaps."""
     selection, sample = reading.design.selection, widest.sample
@@ -124,12 +129,19 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
             key = widest.spec.y
         # A time keeps its slope. Any other key would give the target away.
         is_time = key in sample.numbers and is_named_like_time(key)
-        others = [name for name in columns if name != key or is_time]
+        others = [name for name in columns if is_time or not _repeats_the_key(name, key, sample)]
         if key is not None and key not in widest.brief.keep and others:
             changes, columns = {"groups": key, "cluster": key}, others
     if not gaps_were_chosen and _is_rarely_empty(widest, columns):
         changes["missing"] = "drop"
     return changes | {"columns": columns} if changes else {}
+
+
+def _repeats_the_key(name: Name, key: Name, sample: Sample) -> bool:
+    """Whether a column is the key, or a finer numbering of its units, as 12.1 and 12.2 are of school 12."""
+    if name == key or name not in sample.numbers or key not in sample.numbers:
+        return name == key
+    return bool(np.array_equal(np.floor(sample.numbers[name]), sample.numbers[key]))
 
 
 def _by_name(frame: Any, source: Source, spec: Spec) -> Spec:

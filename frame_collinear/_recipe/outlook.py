@@ -13,9 +13,10 @@ from .._findings.drift import trend
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import is_in_runs
 from .._findings.listing import is_lopsided
-from .._findings.naming import is_named_like_time
+from .._findings.naming import is_named_like_a_unit, is_named_like_time
+from .._findings.nesting import many_levelled
 from .._findings.series import find_series
-from .._wording import figure
+from .._wording import figure, names
 from .candidate import Candidate
 from .forward import in_time_order
 from .plan import Recipe
@@ -44,6 +45,21 @@ def outlook(recipe: Recipe) -> Outlook:
                 return (_for_new_groups(recipe) if recipe.start.spec.time is None else None) or Outlook()
             return _for_new_groups(recipe) or _for_forecasts(recipe) or _for_stretches(recipe) or Outlook()
     return Outlook()
+
+
+def about_known_units(recipe: Recipe) -> str:
+    """Say that the error is for the units that have a term, such as the countries of a panel."""
+    problem = recipe.end.problem
+    fine, levels = many_levelled(problem), problem.terms.levels
+    units = [
+        name
+        for name in recipe.end.predictors
+        if name in fine or (name in levels and is_named_like_a_unit(name))
+    ]
+    if not units or not recipe.has_fit or problem.setting.folds is not None:
+        return ""
+    seen = f"The error is for the levels of {names(units, 3)} that the model has seen."
+    return f"{seen} To judge it for a new one, pass that column as groups=, and not as a predictor."
 
 
 def _for_new_groups(recipe: Recipe) -> Outlook | None:
@@ -116,7 +132,10 @@ def _for_stretches(recipe: Recipe) -> Outlook | None:
         return None
     # In a table that is sorted by the target, each stretch would have values that no other has.
     y = sample.terms[evidence.problem.target][sample.used]
-    if is_lopsided(y) or abs(np.corrcoef(y, np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS:
+    if (
+        is_lopsided(y)
+        or abs(np.corrcoef(np.searchsorted(np.sort(y), y), np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS
+    ):
         return None
     rows = recipe.end.source.count()
     ratio, figures = _measured(recipe, recipe.end.after([], groups=np.arange(rows) * STRETCHES // rows))

@@ -119,7 +119,8 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
     fine = many_levelled(evidence.problem)
     columns = list(dict.fromkeys(name for group in nested for name in group.columns if name not in fine))
     start = recipe.start.evidence if recipe.start.rows >= 2 else None
-    was_noted = start and any(is_nesting(start, group) for group in start.once(find_groups))
+    noted = [group for group in start.once(find_groups) if is_nesting(start, group)] if start else []
+    was_noted = noted and all(set(group.columns) <= set(evidence.problem.terms.columns) for group in noted)
     if columns and fine and not was_noted:
         yield (
             f"The VIFs of {names(columns, 4)} stay high beside the many levels of {names(fine, 2)}. "
@@ -180,7 +181,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     moves_as_one = group.least_correlation**2 > 0.5
     # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
     series = recipe.before_logistic.evidence.once(find_series)
-    drifts = series is not None and series.is_serial and not set(series.drifting).isdisjoint(columns)
+    drifts = series is not None and not set(series.drifting).isdisjoint(columns)
     # One far row can decide the effect, and its standard error would not show that.
     plain = recipe.before_logistic
     if about_far_rows(plain, plain.baseline.lam) or (

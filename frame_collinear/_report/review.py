@@ -26,7 +26,7 @@ from .._recipe.candidate import Candidate
 from .._recipe.labels import about_a_code
 from .._recipe.leak_question import about_the_mainstays, leak_question
 from .._recipe.opening import Opening
-from .._recipe.outlook import outlook
+from .._recipe.outlook import about_known_units, outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant
@@ -61,11 +61,13 @@ class Review:
         self.remainder = remainder(recipe)
         ahead, doubt = outlook(recipe), leak_question(recipe)
         self.verdict = verdict(recipe, self.findings, self.remainder, doubt.clause, ahead.clause)
-        self.about_the_remainder = [
-            *filter(None, [ahead.sentence, about_a_code(recipe.steps[-1], recipe.before_logistic)]),
-            *filter(None, ["" if doubt.clause else about_the_mainstays(recipe)]),
+        sentences = [
+            ahead.sentence or about_known_units(recipe),
+            about_a_code(recipe.steps[-1], recipe.before_logistic),
+            "" if doubt.clause else about_the_mainstays(recipe),
             *about_the_remainder(recipe, self.remainder, doubt.columns),
         ]
+        self.about_the_remainder = list(filter(None, sentences))
         self.code = script(recipe, conversion)
 
     def _findings_of_the_model(self) -> list[Finding]:

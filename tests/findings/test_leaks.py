@@ -132,12 +132,11 @@ def test_a_target_that_is_the_sum_of_all_columns_leaves_nothing_to_model(each):
     assert "fit" not in run_script(report, native)
 
 
-@pytest.mark.parametrize("share", [0.98, 1.0])
-def test_a_column_that_settles_two_values_gets_a_question_and_stays(each, share):
+def test_a_column_that_nearly_settles_two_values_gets_a_question_and_stays(each):
     random, frame = np.random.default_rng(0), independent(ROWS, "xy")
     yes = frame["y"] > 0
     frame = frame.assign(
-        y=np.where(yes, "yes", "no"), paid=yes * random.gamma(5, size=ROWS) * (random.random(ROWS) < share)
+        y=np.where(yes, "yes", "no"), paid=yes * random.gamma(5, size=ROWS) * (random.random(ROWS) < 0.98)
     )
     report = each(frame).report("y")
     assert findings(report, "target_leak") == [("note", {"paid"})]

@@ -21,6 +21,12 @@ SIGNS = {
         a=30 + 5 * d.a, b=40 + 5 * d.b, y=29 - 5 * d.a - 5 * d.b + d.e / 2
     ),
     "check that c, which tells where y is 0": lambda d: d.assign(y=d.y * (d.c > 0), c=1 * (d.c > 0)),
+    "check that c, which tells whether y is over": lambda d: d.assign(y=d.y.round(), c=1 * (d.y > 0.2)),
+    "if 0 in y marks a gap": lambda d: d.assign(y=(d.y + 20).mask(d.c > 1.3, 0)),
+    "y only numbers the rows": lambda d: d.assign(y=np.arange(1, ROWS + 1)),
+    "c counts the rows, so drop it unless": lambda d: d.assign(
+        c=np.arange(ROWS), y=d.y + np.arange(ROWS) / 50
+    ),
     "model each level apart": lambda d: d.assign(
         unit=np.where(d.c > 0, "count", "rate"), y=d.y * 1e6 ** (d.c > 0)
     ),
@@ -61,3 +67,15 @@ def test_overlapping_gaps_are_named_together_with_the_rows_that_come_back():
     frame = sound().drop(columns="e")
     frame.loc[:39, "b"], frame.loc[2:40, "c"], frame.loc[:4, "y"] = np.nan, np.nan, np.nan
     assert "filling or dropping b and c would bring 36 rows back" in frame.collin.report("y").verdict
+
+
+def test_a_column_that_is_named_after_the_target_is_asked_about_unless_it_is_its_past():
+    frame = sound().rename(columns={"y": "close"}).eval("other = close + c / 2").drop(columns=["c", "e"])
+    for name, is_asked in (("adj_close", True), ("close_lag", False), ("closeness", False)):
+        verdict = frame.rename(columns={"other": name}).collin.report("close").verdict
+        assert ("named after close" in verdict) == is_asked
+
+
+def test_a_matrix_of_correlations_is_not_taken_for_cases():
+    matrix = independent(ROWS, "abcdefgy").corr().reset_index(drop=True)
+    assert "a matrix of correlations" in matrix.collin.report("y").verdict

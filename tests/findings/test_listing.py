@@ -1,0 +1,108 @@
+"""Neighbours can be alike through time, place, batches or sorting, and the report tells those apart."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+from tests.data import independent
+from tests.recipe.helpers import actions, findings, steps, words
+
+pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+
+
+def carried(values, share=0.85):
+    return signal.lfilter([1], [1, -share], values)
+
+
+def error_by_groups(frame, columns, groups):
+    """The root of the mean squared error of real refits without each group."""
+    x, y = np.column_stack([np.ones(len(frame)), frame[columns]]), frame["y"].to_numpy()
+    errors = [
+        y[groups == key] - x[groups == key] @ np.linalg.lstsq(x[groups != key], y[groups != key])[0]
+        for key in np.unique(groups)
+    ]
+    return np.sqrt(np.square(np.concatenate(errors)).mean())
+
+
+def test_places_are_held_out_in_stretches_and_not_forecast(each):
+    frame = independent(200, ["latitude", "x", "e"]).apply(carried).eval("y = x + 2 * e").drop(columns="e")
+    report = each.make(frame).collin.report("y")
+    assert findings(report, "serial") == [("note", set())]
+    assert "time" not in actions(report)
+    expected = error_by_groups(frame, ["latitude", "x"], np.arange(200) // 20)
+    assert f"10 stretches of rows held out whole, the typical error is {expected:.3g}" in words(report)
+
+
+def test_a_short_table_without_a_clock_is_not_validated_forward():
+    frame = independent(30, "x").eval("y = x").assign(y=lambda d: d.y + 3 * np.sin(np.arange(30) / 2.5))
+    report = frame.collin.report("y")
+    assert findings(report, "serial") == [("note", set())]
+    assert actions(report) == []
+
+
+def test_a_target_that_is_sorted_within_groups_is_no_series():
+    frame = independent(300, "xe").eval("y = x + 2 * e").drop(columns="e")
+    frame = frame.assign(arm=np.arange(300) // 100, rough=frame.y + independent(300, "abcd").d / 50)
+    assert (
+        findings(frame.sort_values(["arm", "rough"]).drop(columns="rough").collin.report("y"), "serial") == []
+    )
+
+
+def test_rows_that_are_sorted_by_a_leak_are_no_series_without_it():
+    frame = (
+        independent(400, "xe").eval("y = x + 2 * e").drop(columns="e").assign(high=lambda d: 1 * (d.y > 0))
+    )
+    report = frame.sort_values("high", kind="stable").collin.report("y")
+    assert findings(report, "target_leak") == [("problem", {"high"})]
+    assert findings(report, "serial") == []
+
+
+def test_a_time_as_the_target_does_not_hide_that_the_columns_are_series():
+    frame = independent(120, "abc").cumsum().assign(t=np.arange(1, 121))
+    assert "neighbouring rows have like errors" in frame.collin.report("t").verdict
+
+
+def test_pairs_of_rows_are_a_group_and_no_series():
+    pair = np.arange(200) // 2
+    frame = independent(200, "xe").assign(id=pair, y=lambda d: d.x + d.e / 3 + d.e.to_numpy()[pair] * 2)
+    assert findings(frame.drop(columns="e").collin.report("y"), "serial") == [("note", {"id"})]
+
+
+def test_a_measurement_of_each_unit_stands_in_for_its_missing_key():
+    unit = np.random.default_rng(0).integers(30, size=600)
+    traits = independent(30, ["wage", "rent", "size", "u"]).round(2).iloc[unit].reset_index(drop=True)
+    frame = traits.assign(y=traits.u + independent(600, "e").e / 3).drop(columns="u")
+    report = frame.collin.report("y")
+    ((severity, (key,)),) = findings(report, "serial")
+    expected = error_by_groups(frame, ["wage", "rent", "size"], frame[key].to_numpy())
+    assert severity == "note"
+    assert f"for a new one the typical error is {expected:.3g}" in report.verdict
+
+
+def test_a_target_that_only_its_units_share_is_held_out_by_its_values():
+    unit = np.random.default_rng(0).integers(30, size=300)
+    frame = independent(30, "aby").round(4).iloc[unit].reset_index(drop=True).join(independent(300, "abx").x)
+    assert "groups='y'" in frame.collin.report("y").code
+
+
+def test_years_as_row_labels_are_the_time():
+    frame = independent(60, "aby").cumsum().assign(rownames=np.arange(1946, 2006))
+    assert "in the order of rownames" in words(frame.collin.report("y"))
+
+
+def test_a_panel_that_is_forecast_is_also_measured_for_a_new_unit():
+    noise = np.random.default_rng(0).normal(size=(30, 12)).cumsum(axis=1).ravel()
+    frame = independent(360, "x").assign(firm=np.arange(360) // 12, year=2000 + np.arange(360) % 12)
+    frame["y"] = frame.x + noise
+    expected = error_by_groups(frame, ["x", "year"], frame.firm.to_numpy())
+    assert f"and all rows scored, the typical error is {expected:.3g}" in words(frame.collin.report("y"))
+
+
+def test_levels_that_nearly_coincide_are_found_although_the_adjusted_vif_is_small():
+    random = np.random.default_rng(0)
+    first, second = (pd.Series(random.choice(list("abcdef"), 2000)) for _ in range(2))
+    second = second.mask(second == "a", "b").mask((first == "a") & (np.arange(2000) > 20), "a")
+    frame = independent(2000, "y").assign(first=first, second=second)
+    assert steps(frame.collin.report("y"))["max_vif"].max() < 10
+    assert findings(frame.collin.report("y"), "near") == [("note", {"first", "second"})]

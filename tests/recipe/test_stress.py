@@ -1,0 +1,157 @@
+"""The last model is put under stress: without the columns, the rows or the tuning that may flatter it."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.preprocessing import StandardScaler
+
+from frame_collinear._recipe.refits import LAMBDAS, SmallTable
+from tests.data import independent
+from tests.recipe.helpers import actions, check_promises, dropped, findings, steps, words
+
+pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+
+
+def typical_error(frame, columns):
+    x, y = np.column_stack([np.ones(len(frame)), frame[list(columns)]]), frame["y"].to_numpy()
+    hat = x @ np.linalg.pinv(x)
+    return np.sqrt(np.square((y - hat @ y) / (1 - hat.diagonal())).mean())
+
+
+def test_the_nested_error_is_that_of_real_refits_with_their_own_scales():
+    frame = independent(25, "abcy").eval("b = a + b / 9").eval("y = y + a")
+    x, y, errors = frame[["a", "b", "c"]].to_numpy(), frame["y"].to_numpy(), []
+    for row in range(25):
+        scaler = StandardScaler().fit(np.delete(x, row, axis=0))
+        rest = scaler.transform(np.delete(x, row, axis=0)), np.delete(y, row)
+        fit = Ridge(RidgeCV(25 * LAMBDAS).fit(*rest).alpha_).fit(*rest)
+        errors.append(y[row] - fit.predict(scaler.transform(x[[row]]))[0])
+    assert SmallTable(x, y).nested_error(1.0) == pytest.approx(np.square(errors).mean())
+
+
+def test_ridge_is_not_advised_for_a_gain_that_one_row_makes():
+    frame = independent(60, "abe").eval("b = a + b / 6").eval("y = 5 * (a - b) + e / 3").drop(columns="e")
+    frame.loc[7, "a"] += 3
+    curve = frame.collin.loocv("y")["mse"]
+    assert curve.min() < 0.5 * curve.iloc[0]
+    report = frame.collin.report("y")
+    assert "ridge" not in actions(report)
+    assert "row 7" in report.verdict
+
+
+def test_a_fit_that_is_worse_than_the_mean_is_shrunk(each):
+    frame = independent(40, "abcdefghijklmnoy")
+    native = each.make(frame)
+    report = native.collin.report("y")
+    assert typical_error(frame, "abcdefghijklmno") > 1.1 * typical_error(frame, "")
+    assert actions(report) == ["ridge"]
+    assert steps(report)["error"].iloc[-1] <= typical_error(frame, "") ** 2 * (1 + 1e-9)
+    assert "mean" in report.verdict
+    check_promises(report, native)
+
+
+def test_the_columns_that_carry_a_close_fit_are_named_with_the_error_without_them(each):
+    frame = independent(200, "abce").eval("y = 0.7 * a + b / 9 + e / 20").drop(columns="e")
+    verdict = each.make(frame).collin.report("y").verdict
+    assert "the close fit rests on a, so check" in verdict
+    assert f"(without it the typical error is {typical_error(frame, 'bc'):.3g})" in verdict
+
+
+def test_the_mainstay_of_an_ordinary_fit_is_named_outside_the_verdict():
+    frame = independent(200, "abce").eval("y = 2 * a + b / 2 + e").drop(columns="e")
+    report = frame.collin.report("y")
+    assert report.verdict == "No collinearity problem. Nothing needs doing."
+    assert f"rests on a (without it the typical error is {typical_error(frame, 'bc'):.3g})" in words(report)
+
+
+def test_a_cluster_that_makes_the_fit_is_named_with_the_errors_of_the_other_rows():
+    frame = independent(100, "aby")
+    frame.loc[:11, ["a", "y"]] += 20
+    rest = frame.iloc[12:]
+    figures = f"is {typical_error(rest, 'ab'):.3g}, and that of the mean {typical_error(rest, ''):.3g}"
+    verdict = frame.collin.report("y").verdict
+    assert "12 rows stand far apart in y" in verdict
+    assert figures in verdict
+
+
+def test_one_row_among_few_is_named_if_it_makes_most_of_the_error():
+    frame = independent(18, "ae").eval("y = a + e / 5").drop(columns="e")
+    assert "check row" not in frame.collin.report("y").verdict
+    frame.loc[4, "y"] += 3
+    assert "check row 4, which alone makes" in frame.collin.report("y").verdict
+
+
+def test_no_column_goes_for_a_dependence_of_one_row_in_a_level_of_its_own():
+    frame = independent(60, "aby").assign(hand=["both"] + ["left", "right", "right"] * 19 + ["left"] * 2)
+    frame.loc[0, "a"] = 28
+    report = frame.collin.report("y")
+    assert "row 0 creates a near dependency" in report.verdict
+    assert dropped(report, frame) == set()
+
+
+def test_the_drops_that_end_the_dependence_are_named_with_their_cost():
+    frame = independent(200, "abce").eval("c = a + b + c / 5").eval("y = 5 * c - 5 * a - 4 * b + e")
+    frame = frame.drop(columns="e")
+    text = words(frame.collin.report("y"))
+    name = text.partition("under 10 is to drop ")[2][0]
+    ratio = (typical_error(frame, set("abc") - {name}) / typical_error(frame, "abc")) ** 2
+    assert f"raises the error by {ratio - 1:.0%}" in text
+
+
+def test_a_code_with_a_slope_is_named_with_its_error_as_a_categorical():
+    diet = np.random.default_rng(0).integers(1, 4, 200)
+    frame = (
+        independent(200, "ae").assign(diet=diet, y=lambda d: d.a + d.e + 2 * (diet == 2)).drop(columns="e")
+    )
+    expected = typical_error(frame.assign(two=diet == 2).astype(float), ["a", "diet", "two"])
+    assert f"as a categorical it gives a typical error of {expected:.3g}" in words(frame.collin.report("y"))
+
+
+def test_the_coarser_of_two_nested_categoricals_stays_if_it_predicts_as_well():
+    village = np.random.default_rng(0).integers(12, size=120)
+    frame = independent(120, "ay").assign(
+        village=village.astype(str) + "v", arm=np.where(village < 6, "x", "z")
+    )
+    frame["y"] += 2 * (village < 6)
+    assert dropped(frame.collin.report("y"), frame) == {"village"}
+
+
+def positive(columns):
+    return np.exp(3 + independent(200, columns) / 2).round(2)
+
+
+LEAKS = {
+    "a product with any constant": (
+        "a",
+        lambda d: d.assign(b=d.b**0.4, y=(7 * d.a * d.b**0.4 * (1 + d.e / 9000)).round(2)),
+    ),
+    "a product of three, with zeros": (
+        "abc",
+        lambda d: d.assign(a=d.a * (d.index % 3 > 0), y=(d.a * d.b / d.c).where(d.index % 3 > 0, d.d)),
+    ),
+    "a rounded index of a rare event": (
+        "d",
+        lambda d: d.assign(y=1 * (d.e > 35), d=((25 * d.a + 20 * d.b + 150 * (d.e > 35)) * 100 / 9).round()),
+    ),
+    "a count that defines the class": ("d", lambda d: d.assign(d=(d.d // 20), y=d.d >= 20)),
+    "the target's growth": ("d", lambda d: d.assign(y=d.e, d=100 * d.e.pct_change())),
+    "the growth of the target's level": ("d", lambda d: d.assign(y=d.a.diff(), d=np.log(d.a).diff())),
+    "a total of the target and all other columns": (
+        "d",
+        lambda d: d.assign(y=(d.e / 9).round(), d=d.a + d.b + d.c + (d.e / 9).round()),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", LEAKS)
+def test_a_leak_loses_just_its_columns(kind):
+    expected, plant = LEAKS[kind]
+    frame = plant(positive("abcde")).drop(columns="e")
+    report = frame.collin.report("y")
+    assert findings(report, "target_leak")[0][0] == "problem"
+    assert dropped(report, frame) == set(expected)
+
+
+def test_of_a_product_only_the_column_that_is_named_after_the_target_goes():
+    frame = positive(["income", "homes", "size", "x"]).eval("income_per_head = income / homes / size")
+    assert dropped(frame.collin.report("income"), frame) == {"income_per_head"}
