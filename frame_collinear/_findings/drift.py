@@ -65,7 +65,7 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         if explains:
             brief = f"the effects of {names(columns, 3)} may come from drift alone"
         else:
-            how = "mainly" if in_differences <= limit and order.unit is None else "partly"
+            how = "mainly" if in_differences <= limit / 2 and order.unit is None else "partly"
             brief = f"columns are tied {how} because they drift {along}"
         condition = ", if the rows are in time order," if order.time is None else ""
         advice = (

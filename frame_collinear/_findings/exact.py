@@ -17,6 +17,7 @@ from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding, without
 from .identities import Columns, Identity, holds_to_rounding
+from .naming import is_named_like_time
 from .nesting import find_nested, is_code_of, many_levelled
 
 MOST_EQUATION_TERMS = 8
@@ -116,6 +117,8 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
         most_odd = 1 if evidence.sample.last_place(name) == 1 else 2
         if len(identity.parts) > most_odd and not _are_chosen(identity.coefficients):
             continue
+        if is_named_like_time(name) and any(evidence.sample.last_place(part) != 1 for part in identity.parts):
+            continue  # any smooth series tells the year to within a half
         # A computed column usually stands after its parts, so the last one goes on the left.
         members = [each for each in numeric if each == name or each in identity.parts]
         if turned := _as_a_combination(evidence, members[-1], members):

@@ -6,7 +6,14 @@ import numpy as np
 
 from .._types import Floats, Name
 from .finding import Evidence
-from .identities import Columns, Identity, holds_but_for_a_remainder, holds_but_for_slips, holds_to_rounding
+from .identities import (
+    WITHOUT_SLIPS,
+    Columns,
+    Identity,
+    holds_but_for_a_remainder,
+    holds_but_for_slips,
+    holds_to_rounding,
+)
 from .naming import is_named_like_a_result
 from .ratios import MOST_COLUMNS, find_product, find_ratio
 from .restating import FEW_VALUES, tells_the_time
@@ -105,7 +112,8 @@ def _from_one_column(result: Columns, others: Columns) -> Identity | None:
     is_telling = y != values[rows.argmax()]  # any sparse column would agree on the zeros
     if len(values) >= FEW_VALUES:
         for name, x in zip(others.names, others.values, strict=True):
-            if COPIED <= (share := np.mean(x[is_telling] == y[is_telling])) < 1:
+            is_chance = np.mean(np.roll(x, len(x) // 2)[is_telling] == y[is_telling]) > COPIED / 2
+            if COPIED <= (share := np.mean(x[is_telling] == y[is_telling])) < 1 and not is_chance:
                 how = f"in {min(np.mean(x == y), share, 0.99):.0%} of the rows"
                 return Identity([name], np.ones(1), f"{result.names[0]} = {name}", how)
     for left, right in _logarithmic_forms(result, others):
@@ -114,6 +122,23 @@ def _from_one_column(result: Columns, others: Columns) -> Identity | None:
             found = holds_to_rounding(left, closest)
             if found and not tells_the_time(closest.names[0], closest.values[0]):
                 return found
+    if len(values) < FEW_VALUES:
+        return None
+    telling = np.flatnonzero(is_telling)
+    return _logarithm_but_for_slips(result.on_rows(telling), others.on_rows(telling))
+
+
+def _logarithm_but_for_slips(result: Columns, others: Columns) -> Identity | None:
+    """Find a column that is the target's logarithm, or the reverse, apart from some grossly wrong rows."""
+    (y,), (target,) = result.values, result.names
+    log_of_y = np.log(y)
+    for name, x in zip(others.names, others.values, strict=True):
+        for equation, left, right in (
+            (f"{name} = log({target})", x, log_of_y),
+            (f"{target} = log({name})", y, np.log(x)),
+        ):
+            if np.mean(np.abs(left - right) < 1e-4 * left.std()) >= WITHOUT_SLIPS:
+                return Identity([name], np.ones(1), equation, "in all but a few rows")
     return None
 
 

@@ -14,7 +14,7 @@ from .._types import Floats, Ints, Name
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
 from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_numbered_label
-from .listing import FEW_GROUPS
+from .listing import FEW_GROUPS, is_monotone
 from .naming import ends_like_a_number, is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
@@ -57,8 +57,14 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
         if not FEW_GROUPS <= levels <= known.sum() / ROWS_A_GROUP or chance > CHANCE**2:
             continue
         # With the target's commonest value in all levels but one, no fit could learn from the others.
+        if (
+            name in sample.numbers
+            and levels == len(values)
+            and is_monotone(y[known][np.argsort(codes[known])])
+        ):
+            continue  # it is the target on another scale, and so a leak
         if is_constant_within(codes, y) and len(np.unique(codes[known & (y != commonest)])) > 1:
-            is_named = is_named_like_a_unit(name) or (is_named_like_time(name) and levels >= LEAST_KEYS)
+            is_named = is_named_like_a_unit(name) or (is_named_like_time(name) and _are_periods(codes[known]))
             if is_named or _looks_like_units(name, sample, y):
                 found[name] = (is_named, -levels)
     return max(found, key=found.__getitem__, default=None)
@@ -75,6 +81,12 @@ def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
         return sum(is_constant_within(codes, own) for own in measured) >= 2
     is_named = is_named_like_a_unit(name) or ends_like_a_number(name)
     return (is_named and is_in_runs(codes)) or has_traits(codes, sample)
+
+
+def _are_periods(codes: Ints) -> bool:
+    """Whether the values of a time are periods with several rows each, and not a duration."""
+    rows = np.unique(codes, return_counts=True)[1]
+    return bool(len(rows) >= LEAST_KEYS and np.median(rows) >= 3)
 
 
 def _looks_like_units(name: Name, sample: Sample, y: Floats) -> bool:

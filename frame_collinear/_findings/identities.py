@@ -18,6 +18,7 @@ from .sample import Sample, relative_rounding
 MOST_PARTS, SELECTING_ROWS = 30, 2_000
 SPARE_ROWS = 10  # beyond the parts; with fewer, chance alone can leave a tiny remainder
 PART_T = 5.0  # the t value from which a column is a part; a true one has far more
+VITAL = 0.2  # the share by which the remainder of an identity grows, at least, without one of its parts
 NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
 # The largest remainder, as a share of the column's variance, that is still called rounding, and small.
 ROUNDING_SHARE, SMALL_SHARE = 0.01, 0.05
@@ -125,7 +126,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
     if not result.names or not others.names:
         return None
     y, x = result.scaled[0], others.scaled
-    chosen, fitted = select_parts(y, x)
+    chosen, fitted = select_parts(y, x, VITAL)
     if not len(chosen):
         return None
     own = result.rounding(0, whole_is_exact=False)
@@ -144,7 +145,7 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
                 continue
             carried = size * others.rounding(part, whole_is_exact=result.places[0] != 1)
             # A large coefficient on a coarse column would excuse any noise.
-            bound += carried if size in (1, 2) else np.minimum(carried, 5 * own)
+            bound += carried if size in (1, 2, 10, 100) else np.minimum(carried, 5 * own)
         constant = float(np.median(remainder))
         within = np.abs(remainder - constant) <= 1.1 * bound
         if within.mean() >= in_share:
@@ -213,8 +214,11 @@ def _identity(
     )
 
 
-def select_parts(y: Floats, x: Floats) -> tuple[Ints, Floats]:
-    """Choose the columns of x that y needs, forward and then backward, and return their coefficients."""
+def select_parts(y: Floats, x: Floats, least_rise: float = 0.0) -> tuple[Ints, Floats]:
+    """Choose the columns of x that y needs, forward and then backward, and return their coefficients.
+
+    Without any one of them the residual sum of squares has to rise by the share `least_rise`.
+    """
     # The parts of a true identity stand out in any rows, and the caller checks it on them all.
     every = -(-len(y) // SELECTING_ROWS)
     y, x = y[::every], x[:, ::every]
@@ -240,7 +244,7 @@ def select_parts(y: Floats, x: Floats) -> tuple[Ints, Floats]:
         slopes = inverse @ (centred[chosen] @ centred[-1])
         rss = max(float(np.square(centred[-1] - slopes @ centred[chosen]).sum()), 1e-16)
         t = np.abs(slopes) / np.sqrt(inverse.diagonal() * rss / (rows - len(chosen) - 1))
-        if t.min() >= PART_T:
+        if t.min() >= max(PART_T, np.sqrt(least_rise * rows)):
             order = np.argsort(chosen)
             return np.array(chosen)[order], (slopes * lengths[-1] / lengths[chosen])[order]
         chosen.pop(int(t.argmin()))

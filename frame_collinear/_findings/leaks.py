@@ -13,6 +13,7 @@ from .identities import Columns, Identity, holds_to_rounding
 from .labels import ROWS_A_LEVEL, is_constant_within
 from .lags import changes_of, changes_of_the_target, lags_of_the_target, other_changes_of_its_level
 from .naming import is_named_after
+from .nesting import MANY_LEVELS
 from .ratios import MOST_COLUMNS
 from .restating import products_with_the_target, restating_columns
 from .sample import last_place
@@ -124,6 +125,12 @@ def _finer_labels(evidence: Evidence, y: Floats) -> list[Name]:
     labels = {
         name: sample.codes[name][sample.used] for name in evidence.columns if name not in sample.numbers
     }
+    # Numbers are such labels if the target goes back and forth between them. One cut may be a law of nature.
+    for name in evidence.numeric[:MOST_COLUMNS]:
+        if sample.last_place(name) == 1 and sample.levels(name).max() < MANY_LEVELS:
+            codes = sample.levels(name)[sample.used]
+            if np.count_nonzero(np.diff(y[np.argsort(codes, kind="stable")])) > 2:
+                labels[name] = codes
     return [
         name
         for name, codes in labels.items()

@@ -13,6 +13,7 @@ from .sample import Sample
 from .sample_fits import residuals, unexplained
 
 SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
+ROUGHLY_SORTED = 0.8
 LOPSIDED = 0.35  # of the steps; without sorting, half of them go each way
 LEAST_PAIRS = 15  # of neighbouring rows
 # The least autocorrelation of the residuals that is reported. At 0.25, a mean's variance is understated by
@@ -76,7 +77,11 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
     found: dict[Name, Floats] = {}
-    if _is_sorted(sample.terms[slot][sample.used], 0.1) or is_lopsided(sample.terms[slot][sample.used]):
+    if (
+        _is_sorted(sample.terms[slot][sample.used], 0.1)
+        or is_lopsided(sample.terms[slot][sample.used])
+        or follows_the_rows(evidence)
+    ):
         found[evidence.target] = sample.terms[slot][sample.used]
     for name in measured[:MOST_COLUMNS]:
         values = sample.numbers[name][sample.used]
@@ -88,6 +93,14 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
         if len(np.unique(own)) == 2 and np.mean(np.diff(own) != 0) < own.var() / np.ptp(own) ** 2:
             found[name] = own
     return found
+
+
+def follows_the_rows(evidence: Evidence) -> bool:
+    """Whether the ranks of the target mostly rise, or mostly fall, down the table."""
+    if evidence.problem.target is None:
+        return False
+    y = evidence.sample.terms[evidence.problem.target][evidence.sample.used]
+    return bool(abs(np.corrcoef(np.searchsorted(np.sort(y), y), np.arange(len(y)))[0, 1]) > ROUGHLY_SORTED)
 
 
 def is_monotone(values: Floats) -> bool:

@@ -36,7 +36,7 @@ _KINDS = {"region", "race", "ethnicity", "occupation", "industry", "sector", "va
 _DOUBTFUL_UNITS = {
     *("school", "family", "household", "team", "lot", "ship", "plant", "tree", "species", "location"),
     *("center", "centre", "clinic", "lab", "rater", "judge", "operator", "machine", "wafer", "tray"),
-    *("cage", "tank", "pen", "rep", "replicate", "group", "treatment", "type"),
+    *("cage", "tank", "pen", "rep", "replicate", "group", "treatment", "type", "class"),
 }
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
 _PERIODS = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}

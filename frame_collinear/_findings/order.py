@@ -134,7 +134,10 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
             continue
         units = codes.max() + 1
         is_filled = 3 * units <= len(times) and units <= 10 * rows_a_time
-        if is_filled and len(np.unique(codes * (ranks.max() + 1) + ranks)) >= 0.99 * len(times):
+        has_room = np.maximum(np.bincount(codes) - (ranks.max() + 1), 0).sum() <= 0.01 * len(
+            times
+        )  # a quick test
+        if is_filled and has_room and len(np.unique(codes * (ranks.max() + 1) + ranks)) >= 0.99 * len(times):
             best = name
     return best
 

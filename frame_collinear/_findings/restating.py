@@ -41,7 +41,7 @@ def restating_columns(evidence: Evidence, y: Floats) -> list[Name]:
         for name, x in found.items()
         if _relabels(x, y)
         or not (
-            tells_the_time(name, x)
+            (tells_the_time(name, x) and not is_named_like_time(evidence.target))
             or (
                 rises_by_row
                 and (is_named_like_time(evidence.target) or not 2 < len(np.unique(x)) < FEW_VALUES)

@@ -17,6 +17,7 @@ from .listing import (
     are_alike_beyond,
     find_grouping,
     find_sorting,
+    follows_the_rows,
     is_listed_otherwise,
     is_monotone,
     is_one_step,
@@ -105,6 +106,7 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
     may_be_time = len(order.later) >= SHORT and not (
         is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence)
     )
+    may_be_time = may_be_time and (bool(series.drifting) or not follows_the_rows(evidence))
     least_turns = FEW_TURNS if series.autocorrelation >= DRIFTS else TURNS
     if may_be_time and has_wandering_columns(evidence, order, series.drifting, least_turns):
         return series
@@ -154,9 +156,7 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
         if series.sorted_by is not None:
             detail = f"That they are sorted by {series.sorted_by} explains only a part of it. {detail}"
         brief = "neighbouring rows have like errors, so p-values and the error may be too good"
-        yield Finding(
-            "serial", False, [], headline, detail, brief=brief if series.autocorrelation >= STRONG else ""
-        )
+        yield Finding("serial", False, [], headline, detail, brief=brief)
         return
     can_cluster = order.units is not None and order.units.max() + 1 >= LEAST_CLUSTERS
     errors = "cov='hac'" if not can_cluster else f"cluster={order.unit!r} or cov='hac'"

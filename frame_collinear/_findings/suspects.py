@@ -73,7 +73,9 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
             return Suspect(
                 [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
             )
-        if len(values) >= FEW_VALUES and np.mean(x[is_telling] == y[is_telling]) > often:
+        # The rows of the table's other half show how often the two would agree by chance.
+        own, by_chance = (np.mean(each[is_telling] == y[is_telling]) for each in (x, np.roll(x, len(x) // 2)))
+        if len(values) >= FEW_VALUES and own > often + by_chance:
             equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
             return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
     return None

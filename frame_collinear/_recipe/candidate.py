@@ -31,6 +31,7 @@ from .._frames.spelling import Spelling, spelling_of
 from .._passes import Steps
 from .._regression.compare import compare
 from .._regression.least_squares import LeastSquaresPath
+from .._regression.loocv import best_lambda
 from .._regression.path import Path, Point
 from .._regression.paths import penalised_path
 from .._regression.search import default_grid
@@ -271,21 +272,50 @@ class Candidate:
         """The lambda of least held-out error, to the four digits that the script shows, with its error."""
         if not self.target or self.rows < 2:
             return UNMEASURED
-        exact = self.on_path(lambda path: path.best())
-        short = float(f"{exact.lam:.4g}")
-        if 0 < exact.lam < TOKEN_LAMBDA and not self.spec.family:
-            token = self.on_path(lambda path: path.at(TOKEN_LAMBDA))
-            if token.error <= exact.error * (1 + 1e-4):
-                return token
-        if not 0 < exact.lam < np.inf or short == exact.lam:
-            return exact
-        point = self.on_path(lambda path: path.at(short))
-        return point if np.isfinite(point.error) else exact
+        # The curve that `best` makes on its way is not needed, and for least squares it costs a reading.
+        if isinstance(self.path, LeastSquaresPath):
+            holdout = self.path.holdout
+            lam = self.on_path(lambda _: best_lambda(holdout))
+        else:
+            lam = self.on_path(lambda path: path.best()).lam
+        if np.isnan(lam):
+            return UNMEASURED
+
+        def at(lam: float) -> Point:
+            return self.on_path(lambda path: path.at(lam))
+
+        if (
+            0 < lam < TOKEN_LAMBDA
+            and not self.spec.family
+            and (token := at(TOKEN_LAMBDA)).error <= at(lam).error * (1 + 1e-4)
+        ):
+            return token
+        short = at(float(f"{lam:.4g}"))
+        return short if np.isfinite(short.error) else at(lam)
 
     @property
     def baseline(self) -> Point:
         """The fit without a penalty if that has a held-out error, and otherwise the best one."""
-        return self.unpenalised if np.isfinite(self.unpenalised.error) else self.best
+        return (
+            self.unpenalised
+            if not self._has_a_lone_row and np.isfinite(self.unpenalised.error)
+            else self.best
+        )
+
+    @cached_property
+    def _has_a_lone_row(self) -> bool:
+        """Whether a level has one row, which no unpenalised fit can predict. That saves a reading."""
+        spec = self.spec
+        if (
+            not self.target
+            or self.rows < 2
+            or any(each is not None for each in (spec.time, spec.weights, spec.absorb))
+        ):
+            return False
+        terms, sample = self.problem.terms, self.sample
+        labels = [name for name in terms.columns if terms.is_column(name) and name in terms.levels]
+        counts = (np.bincount(sample.codes[name][sample.used]) for name in labels if name in sample.codes)
+        return sample.is_whole and any((rows == 1).any() for rows in counts)
 
     @cached_property
     def error_of_the_mean(self) -> float:

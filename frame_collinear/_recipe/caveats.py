@@ -47,7 +47,8 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
             and "that of the mean" not in spoilt
             and not any(wild_value(evidence))
         )
-        skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged else ()
+        is_poor = is_worse(recipe.steps[-1].measured.error, error_of_the_mean(recipe), recipe.end.rows)
+        skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged or is_poor else ()
         clauses = [leak, spoilt, *skill, outlook]
         if recipe.end.spec.weights is None and (weights := oddities.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
@@ -109,7 +110,7 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
     sample, problem = evidence.sample, evidence.problem
     if is_two_valued(evidence) and sample.used.sum() == problem.rows:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
-        if rarer < max(FEW_EVENTS, problem.size):
+        if rarer < max(FEW_EVENTS, min(problem.size, problem.rows / 5)):
             yield f"the rarer value of {target} has only {counted(rarer, 'row')}, too few to rely on"
 
 
@@ -154,7 +155,8 @@ def _about_the_gaps(recipe: Recipe) -> str:
     gained = most
     # The sample does not show all rows, or the gaps of the target and of text. Then they are counted.
     if columns and (not sample.is_whole or len(worst) < len(end.gaps)):
-        gained = end.without(columns).reading.found.grouped.audit.used - audit.used
+        counts = [end.without(columns[: i + 1]).reading.found.grouped.audit.used for i in range(len(columns))]
+        columns, gained = columns[: counts.index(counts[-1]) + 1], counts[-1] - audit.used
     if gained < MANY_LOST * audit.used:
         return ""
     return f"filling or dropping {names(columns)} would bring {counted(gained, 'row')} back"

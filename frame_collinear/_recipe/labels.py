@@ -8,13 +8,12 @@ import numpy as np
 
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
-from .._findings.exact import tied_sets
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import calendar_columns, labels_in_model, least_straight
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
-from .step import Step, effect, margin
+from .step import Outlook, Step, effect, margin
 
 SEASONAL = 0.1  # the share of the error that a number has to save as a categorical
 
@@ -43,8 +42,6 @@ def season(before: Candidate) -> Iterator[Step]:
     if before.rows < 2 or before.is_formula or not before.target:
         return
     for name in filter(before.spelling.can_edit, before.free(calendar_columns(before.evidence))):
-        if any(name in part.terms.columns for part in before.evidence.once(tied_sets)):
-            continue  # other columns hold its seasons already
         edits = [AsLabels((str(name),))]
         after = before.after(edits)
         if after.baseline.error < before.baseline.error * (1 - max(SEASONAL, 2 * margin(before.rows))):
@@ -54,23 +51,24 @@ def season(before: Candidate) -> Iterator[Step]:
             yield Step("identifier", [name], text, f"make {name} a categorical", after, edits)
 
 
-def about_a_code(last: Step, plain: Candidate) -> str:
+def about_a_code(last: Step, plain: Candidate) -> Outlook:
     """Name a number of few values that would predict much better as a categorical, since it may be a code.
 
     `plain` is the last model before any logistic step. A dose can be curved too, so no step follows.
     """
     end, (lam, error, _) = last.after, last.measured
     if not end.target or plain.spec.family or end.is_formula or not np.isfinite(error):
-        return ""
+        return Outlook()
     # Where rows come in groups, the levels of any trait help to tell a row's group.
     name = None if plain.evidence.once(find_groups_of_rows) else least_straight(plain.evidence)
     if name is None or not end.free([name]) or not end.spelling.can_edit(name):
-        return ""
+        return Outlook()
     with suppress(CollinError, TypeError):
         lower = end.after([AsLabels((str(name),))]).squared_error(lam)
         if lower < error * (1 - max(SEASONAL, 2 * margin(end.rows))):
-            return (
+            sentence = (
                 f"The effect of {name} is no straight line: as a categorical it gives a typical error of "
                 f"{figure(np.sqrt(lower))}. Make it one if its numbers are codes, and otherwise try a curve."
             )
-    return ""
+            return Outlook(sentence, f"{name} predicts better as a categorical than as a straight line")
+    return Outlook()

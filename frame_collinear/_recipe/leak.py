@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from .._core.problem import Problem
 from .._diagnostics.units import dummy_sets
 from .._findings.derived import find_bands, find_derived
 from .._findings.exact import tied_sets
-from .._findings.finding import Evidence
-from .._findings.identities import Columns, holds_to_rounding
+from .._findings.finding import Evidence, without
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
 from .._findings.leaks import Leak, computed_from_the_leak, find_leak
+from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._types import Name
 from .._wording import names, verb
@@ -36,7 +37,7 @@ def leak(before: Candidate) -> Iterator[Step]:
         return
     options = [found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]]
     # A long identity also breaks if only those parts go that no other columns give.
-    tied = {name for part in evidence.once(tied_sets) for name in part.terms.columns}
+    tied = {name for part in _tied_to(found.columns, evidence) for name in part.terms.columns}
     if found.takes_all and len(alone := [name for name in found.columns if name not in tied]) >= 2:
         options.append(alone)
     leaks = min(options, key=lambda option: len({*option, *_partners(evidence, option, found)}))
@@ -65,7 +66,7 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
     staying = [name for name in found.columns if name not in step.columns and name not in before.fixed]
     if staying and not step.after.evidence.once(find_leak):  # or else the next step may drop them
         known = f"{verb(staying, 'it is', 'they are')} known before {before.target}"
-        text += f" {names(staying, 3)} {verb(staying, 'is', 'are')} no leak, if {known}."
+        text += f" {names(staying, 3)} need not go for this formula, if {known}."
         text += f" If it is {names(own, 3)} that came first, say so with keep=."
     elif not staying and len(own) >= 2 and found.takes_all:
         text += " If some are known beforehand, pass those in keep= and run the report again."
@@ -78,17 +79,40 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     needs = all if leak.takes_all else any
     found = [name for name, each in derived.items() if needs(base in leaks for base in each.bases)]
     found += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
-    found += find_bands(evidence, [name for name in leaks if name in sample.numbers])
+    found += find_bands(
+        evidence,
+        [name for name in leaks if name in sample.numbers and sample.levels(name).max() >= FEW_VALUES],
+    )
     found += [name for name in evidence.columns if any(_is_recoded(sample, each, name) for each in leaks)]
     # Where all parts of a formula go, others may give one of them. That alone does not restore the formula.
-    for part in evidence.once(tied_sets) if len(leaks) == 1 or not leak.takes_all else ():
-        others = Columns.of(
-            sample, [name for name in part.terms.columns if name in evidence.numeric and name not in leaks]
-        )
+    for part in _tied_to(leaks, evidence) if len(leaks) == 1 or not leak.takes_all else ():
         for name in set(leaks).intersection(part.terms.columns, evidence.numeric):
-            identity = holds_to_rounding(Columns.of(sample, [name]), others)
-            found += identity.parts if identity else []
+            found += _giving(name, without(part, set(leaks) - {name}))
+    found = [name for name in found if name not in leak.columns]  # the other parts of its formula may stay
     return found + _rest_of_the_dummies(evidence, leaks)
+
+
+def _giving(name: Name, part: Problem) -> list[Name]:
+    """The numeric columns of a tied set that give one of its columns exactly; none if they do not."""
+    terms = part.terms
+    others = [i for i, each in enumerate(terms.columns) if each != name and each not in terms.levels]
+    part = part.select([*others, terms.columns.index(name)])
+    basis = part.x.basis
+    if part.size - 1 not in basis.dependent:
+        return []
+    needed = basis.independent[basis.coefficients[:, -1] != 0]
+    return part.terms.sources(*(part.terms.columns[i] for i in part.terms.owners[needed]))
+
+
+def _tied_to(columns: list[Name], evidence: Evidence) -> list[Problem]:
+    """The sets of exactly dependent columns, or none if the given ones take no part in any."""
+    terms = evidence.problem.terms
+    places = [i for i, name in enumerate(terms.columns) if name in columns]
+    return (
+        evidence.once(tied_sets)
+        if places and evidence.problem.x.basis.involved[terms.of(*places)].any()
+        else []
+    )
 
 
 def _rest_of_the_dummies(evidence: Evidence, leaks: list[Name]) -> list[Name]:

@@ -111,7 +111,7 @@ def open_model(
 
 
 def _names_a_key(name: Name, why: Reason) -> bool:
-    """Whether text that looks like numbers is rather a key. A mark for gaps, such as "?", speaks against it."""
+    """Whether text that looks like numbers is rather a key. A mark such as "?" speaks against it."""
     return is_named_like_a_key(name) or (
         why.marker is None and (is_named_like_a_unit(name) or may_name_a_unit(name))
     )

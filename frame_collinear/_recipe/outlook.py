@@ -4,7 +4,6 @@ Only the user knows which rows will have to be predicted, so the recipe does not
 """
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,28 +11,23 @@ from .._errors import CollinError
 from .._findings.drift import trend
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import is_in_runs
-from .._findings.listing import is_lopsided
+from .._findings.listing import FEW_GROUPS, follows_the_rows, is_lopsided
 from .._findings.naming import is_named_like_a_unit, is_named_like_time
 from .._findings.nesting import many_levelled
+from .._findings.order import LEAST_TIMES, find_order
 from .._findings.series import find_series
 from .._wording import figure, names
 from .candidate import Candidate
 from .forward import in_time_order
 from .plan import Recipe
+from .step import Outlook
 
 MOST_SEASONS = 31  # a time with no more values may be a month or a day, which repeats
 CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a task of its own
 # The ratios of two errors from which the verdict names the larger. Forward validation has only some of the
 # rows to learn from, which alone raises its error somewhat.
 WORSE_FOR_GROUPS, WORSE_FOR_FORECASTS = 1.1, 1.4
-STRETCHES, FOLLOWS_THE_ROWS = 10, 0.8  # the second is the target's correlation with the number of the row
-
-
-class Outlook(NamedTuple):
-    """A sentence for the report's end, and a clause for the verdict if the error is much larger."""
-
-    sentence: str = ""
-    clause: str = ""
+STRETCHES = 10
 
 
 def outlook(recipe: Recipe) -> Outlook:
@@ -54,12 +48,30 @@ def about_known_units(recipe: Recipe) -> str:
     units = [
         name
         for name in recipe.end.predictors
-        if name in fine or (name in levels and is_named_like_a_unit(name))
+        if name in fine or (len(levels.get(name, ())) >= FEW_GROUPS and is_named_like_a_unit(name))
     ]
     if not units or not recipe.has_fit or problem.setting.folds is not None:
         return ""
     seen = f"The error is for the levels of {names(units, 3)} that the model has seen."
     return f"{seen} To judge it for a new one, pass that column as groups=, and not as a predictor."
+
+
+def about_the_last_value(recipe: Recipe) -> str:
+    """Compare forecasts with the plainest one there is, if that is the better."""
+    end, evidence = recipe.end, recipe.before_logistic.evidence
+    if not recipe.has_fit or end.spec.time is None or end.spec.family or end.spec.weights is not None:
+        return ""
+    order, sample = evidence.once(find_order), evidence.sample
+    changes = order.differences(sample.terms[evidence.problem.target])
+    if order.unit is not None or len(changes) < 2 * LEAST_TIMES or not sample.is_whole:
+        return ""
+    error = np.square(changes[len(changes) // 2 :]).mean()
+    if not error < recipe.steps[-1].measured.error:
+        return ""
+    return (
+        f"One step ahead, the last {end.target} has a typical error of only {figure(np.sqrt(error))}. "
+        "If that is known in time, add it as a predictor."
+    )
 
 
 def _for_new_groups(recipe: Recipe) -> Outlook | None:
@@ -132,10 +144,7 @@ def _for_stretches(recipe: Recipe) -> Outlook | None:
         return None
     # In a table that is sorted by the target, each stretch would have values that no other has.
     y = sample.terms[evidence.problem.target][sample.used]
-    if (
-        is_lopsided(y)
-        or abs(np.corrcoef(np.searchsorted(np.sort(y), y), np.arange(len(y)))[0, 1]) > FOLLOWS_THE_ROWS
-    ):
+    if is_lopsided(y) or follows_the_rows(evidence):
         return None
     rows = recipe.end.source.count()
     ratio, figures = _measured(recipe, recipe.end.after([], groups=np.arange(rows) * STRETCHES // rows))

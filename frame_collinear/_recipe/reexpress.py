@@ -11,7 +11,6 @@ from .._diagnostics.units import zero_one
 from .._diagnostics.vif import adjusted_vifs
 from .._findings.derived import Derived, bases_in_use, find_derived
 from .._findings.exact import find_rounded
-from .._findings.finding import without
 from .._findings.leaks import find_leak
 from .._findings.naming import are_named_alike
 from .._findings.near import inflated_without_nesting
@@ -130,8 +129,7 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             continue
         if any("_minus_" in str(name) for name in (kept, replaced)):  # a second difference would mean nothing
             continue
-        with_only_one = min(gcv(without(problem, [name])) for name in (kept, replaced))
-        if with_only_one <= gcv(problem) * (1 + allowance.margin):  # then the other can simply go
+        if _one_is_enough(problem, (kept, replaced), allowance.margin):  # then the other can simply go
             continue
 
         subtracted: Expression = ("column", kept)
@@ -153,6 +151,17 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
                 f"{_same_fit(before)}, and {kept} now has the effect of raising both by 1."
             )
             yield Step("reexpress", [replaced, kept], text, command, after, edits)
+
+
+def _one_is_enough(problem: Problem, pair: tuple[Name, Name], margin: float) -> bool:
+    """Whether GCV stays within the margin without one of two numeric columns."""
+    terms, basis, df = problem.terms, problem.x.basis, problem.residual_df
+    places = terms.starts[[terms.columns.index(name) for name in pair]]
+    if basis.involved[places].any():
+        return True
+    rows, (coordinates, rss) = basis.inverse[np.searchsorted(basis.independent, places)], problem.y.projection
+    cost = (np.square(rows @ coordinates) / np.square(rows).sum(axis=1)).min()
+    return bool((rss + cost) * df**2 <= rss * (df + 1) ** 2 * (1 + margin))
 
 
 def _near_copies(before: Candidate) -> Iterator[tuple[Name, Name]]:

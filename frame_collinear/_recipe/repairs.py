@@ -9,6 +9,7 @@ import numpy as np
 
 from .._diagnostics.near_groups import crowded
 from .._findings.identifiers import identifiers_in_model
+from .._findings.sample_fits import used_values
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
@@ -16,6 +17,7 @@ from .edits import DropTotals
 from .step import Step, dropping
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
+NEAR_COPY = 0.99  # a correlation
 REMNANT = 0.1  # under this share of the rows, the complete ones say little about the table
 
 
@@ -77,6 +79,16 @@ def sparse_columns(before: Candidate, least: float) -> list[Name]:
     return before.free(sorted(sparse, key=lambda name: -own[name]))
 
 
+def _near_copies(model: Candidate, columns: list[Name]) -> list[Name]:
+    """Those of some columns that follow the target very closely on the complete rows."""
+    y, numbers = model.evidence.once(used_values)
+    return [
+        name
+        for name in columns
+        if len(y) >= 20 and name in numbers and abs(np.corrcoef(numbers[name], y)[0, 1]) > NEAR_COPY
+    ]
+
+
 def sparse(before: Candidate) -> Iterator[Step]:
     """Drop the sparse columns, if gaps cost over half of the rows and that brings many of them back."""
     audit, gaps = before.reading.found.grouped.audit, before.gaps
@@ -97,4 +109,8 @@ def sparse(before: Candidate) -> Iterator[Step]:
             text = f"Drop {names(columns, 4)}, to get {gained:,} rows back."
             if before.target and before.rows >= 2:
                 text += " The error is then that of other rows, and cannot be compared."
+                if copies := _near_copies(before, columns):
+                    text += (
+                        f" Do not fill {names(copies, 3)}, which may have been computed from {before.target}."
+                    )
             yield Step("sparse", step.columns, text, step.command, step.after, step.edits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Step:
     @property
     def largest_vif(self) -> float:
         return self.after.max_vif if self.max_vif is None else self.max_vif
+
+
+class Outlook(NamedTuple):
+    """What no step deals with: a sentence for the report's end, and a clause if the verdict should say it."""
+
+    sentence: str = ""
+    clause: str = ""
 
 
 def dropping(action: str, before: Candidate, columns: Sequence[Name], text: str, command: str) -> Step:

@@ -10,6 +10,7 @@ from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.leaks import find_leak
 from .._findings.target import constant_target
+from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import FEW_ROWS
 from .caveats import caveats
@@ -201,10 +202,7 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     stay = list(dict.fromkeys([*left.columns, *inflated_by_the_weights(recipe)])) if not is_crowded else []
     if recipe.has_fit and np.isinf(last.measured.lam):
         stay = []
-    who = names(stay) if len(stay) <= MOST_NAMED else f"the {len(stay):,} columns that stay dependent"
-    warning = verb(
-        stay, f"read the coefficient of {who} with care", f"read the separate coefficients of {who} with care"
-    )
+    warning = _about_the_coefficients(stay, left)
     if not commands:
         if stay and recipe.has_fit:
             why = "which does not hurt predictions for rows like these"
@@ -214,6 +212,32 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     text = f"{names(commands, 6)}{_result(recipe)}"
     is_cured = last.action == "ridge" and last.largest_vif <= last.after.brief.thresholds.max_vif
     return f"{text}; {warning}" if stay and not is_cured else text
+
+
+def _about_the_coefficients(stay: list[Name], left: Remainder) -> str:
+    """Warn of the columns that stay dependent: nearly, or even exactly."""
+
+    def who(columns: list[Name]) -> str:
+        return (
+            names(columns)
+            if len(columns) <= MOST_NAMED
+            else f"the {len(columns):,} columns that stay dependent"
+        )
+
+    exact = [name for name in stay if any(name in each.columns for each in left.exact)]
+    near = [name for name in stay if name not in exact]
+    clauses = (
+        [f"read the {verb(near, 'coefficient', 'separate coefficients')} of {who(near)} with care"]
+        if near
+        else []
+    )
+    if exact:
+        clauses.append(
+            f"do not read those of {who(exact)}"
+            if near
+            else f"do not read the separate coefficients of {who(exact)}"
+        )
+    return ", and ".join(clauses)
 
 
 def _result(recipe: Recipe) -> str:

@@ -26,7 +26,7 @@ from .._recipe.candidate import Candidate
 from .._recipe.labels import about_a_code
 from .._recipe.leak_question import about_the_mainstays, leak_question
 from .._recipe.opening import Opening
-from .._recipe.outlook import about_known_units, outlook
+from .._recipe.outlook import about_known_units, about_the_last_value, outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant
@@ -60,10 +60,14 @@ class Review:
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)
         ahead, doubt = outlook(recipe), leak_question(recipe)
-        self.verdict = verdict(recipe, self.findings, self.remainder, doubt.clause, ahead.clause)
+        code = about_a_code(recipe.steps[-1], recipe.before_logistic)
+        self.verdict = verdict(
+            recipe, self.findings, self.remainder, doubt.clause, ahead.clause or code.clause
+        )
         sentences = [
             ahead.sentence or about_known_units(recipe),
-            about_a_code(recipe.steps[-1], recipe.before_logistic),
+            about_the_last_value(recipe),
+            code.sentence,
             "" if doubt.clause else about_the_mainstays(recipe),
             *about_the_remainder(recipe, self.remainder, doubt.columns),
         ]

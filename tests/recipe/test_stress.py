@@ -134,6 +134,12 @@ LEAKS = {
         lambda d: d.assign(y=1 * (d.e > 35), d=((25 * d.a + 20 * d.b + 150 * (d.e > 35)) * 100 / 9).round()),
     ),
     "a count that defines the class": ("d", lambda d: d.assign(d=(d.d // 20), y=d.d >= 20)),
+    "a logarithm with a slip": ("d", lambda d: d.assign(y=d.e, d=np.log(d.e).mask(d.index == 5, 40))),
+    "numbers that label the two classes": ("d", lambda d: d.assign(d=d.index % 8, y=d.index % 2)),
+    "a difference that other columns give": (
+        "cd",
+        lambda d: d.assign(c=d.b + d.a - 20, d=d.a - 20, y=100 * (d.a - 20) / d.b, a=d.c),
+    ),
     "the target's growth": ("d", lambda d: d.assign(y=d.e, d=100 * d.e.pct_change())),
     "the growth of the target's level": ("d", lambda d: d.assign(y=d.a.diff(), d=np.log(d.a).diff())),
     "a total of the target and all other columns": (
@@ -155,3 +161,33 @@ def test_a_leak_loses_just_its_columns(kind):
 def test_of_a_product_only_the_column_that_is_named_after_the_target_goes():
     frame = positive(["income", "homes", "size", "x"]).eval("income_per_head = income / homes / size")
     assert dropped(frame.collin.report("income"), frame) == {"income_per_head"}
+
+
+def test_products_and_bands_of_a_leak_go_with_it():
+    frame = positive("abe").assign(y=lambda d: np.log(d.e), urban=np.arange(200) % 2)
+    frame = frame.eval("urban_e = urban * e").assign(band=lambda d: np.where(d.e > 20, "high", "low"))
+    assert dropped(frame.collin.report("y"), frame) == {"e", "urban_e", "band"}
+
+
+def test_a_column_that_is_nearly_always_one_is_no_copy_of_a_sparse_count():
+    count = np.zeros(600)
+    count[:90], count[90:102] = 1, np.arange(2, 14)
+    frame = (
+        independent(600, "a").assign(sent=1 * (np.arange(600) != 300), y=count).sample(frac=1, random_state=0)
+    )
+    assert "sent" not in frame.collin.report("y").verdict
+
+
+def test_gaps_that_cost_mostly_one_class_are_named():
+    frame = independent(200, "aby").assign(y=lambda d: 1 * (np.arange(200) % 4 == 0))
+    frame.loc[:99, "b"] = frame["b"].mask(frame["y"] == 1)
+    assert (
+        "gaps cost 50% of the rows with one value of y and 0% with the other"
+        in frame.collin.report("y").verdict
+    )
+
+
+def test_a_forecast_is_compared_with_the_last_value():
+    frame = independent(80, "ay").cumsum().assign(year=np.arange(1940, 2020))
+    expected = np.sqrt(np.square(np.diff(frame["y"])[39:]).mean())
+    assert f"the last y has a typical error of only {expected:.3g}" in words(frame.collin.report("y"))
