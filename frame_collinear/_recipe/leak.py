@@ -87,21 +87,31 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     # Where all parts of a formula go, others may give one of them. That alone does not restore the formula.
     for part in _tied_to(leaks, evidence) if len(leaks) == 1 or not leak.takes_all else ():
         for name in set(leaks).intersection(part.terms.columns, evidence.numeric):
-            found += _giving(name, without(part, set(leaks) - {name}))
+            found += _giving(name, without(part, set(leaks) - {name}), leak.columns)
     found = [name for name in found if name not in leak.columns]  # the other parts of its formula may stay
     return found + _rest_of_the_dummies(evidence, leaks)
 
 
-def _giving(name: Name, part: Problem) -> list[Name]:
-    """The numeric columns of a tied set that give one of its columns exactly; none if they do not."""
-    terms = part.terms
-    others = [i for i, each in enumerate(terms.columns) if each != name and each not in terms.levels]
-    part = part.select([*others, terms.columns.index(name)])
-    basis = part.x.basis
-    if part.size - 1 not in basis.dependent:
-        return []
-    needed = basis.independent[basis.coefficients[:, -1] != 0]
-    return part.terms.sources(*(part.terms.columns[i] for i in part.terms.owners[needed]))
+def _giving(name: Name, part: Problem, staying: list[Name]) -> list[Name]:
+    """The numeric columns of a tied set that have to go, so that the rest do not give one of its columns."""
+    terms, found = part.terms, list[Name]()
+    while True:
+        # The columns that stay come first, so that the equation uses them where it can.
+        others = [
+            each
+            for each in terms.columns
+            if each not in (name, *found) and terms.is_column(each) and each not in terms.levels
+        ]
+        order = [*sorted(others, key=lambda each: each not in staying), name]
+        basis = part.select([terms.columns.index(each) for each in order]).x.basis
+        if len(order) - 1 not in basis.dependent:
+            return found
+        needed = [
+            order[i] for i in basis.independent[basis.coefficients[:, -1] != 0] if order[i] not in staying
+        ]
+        if not needed:
+            return found
+        found += needed
 
 
 def _tied_to(columns: list[Name], evidence: Evidence) -> list[Problem]:
