@@ -12,8 +12,11 @@ from .._diagnostics.stepwise import Backward
 from .._diagnostics.units import Units
 from .._types import Name
 from .finding import Evidence, without
+from .naming import is_named_like_time
+from .sample_fits import used_values
 
 MOST_CARRIERS, MOST_TERMS = 3, 150
+FOLLOWS = 0.8  # a correlation with the target
 # Without its carriers a close fit leaves this many times as much unexplained, and at least this share.
 COLLAPSE, ORDINARY = 9.0, 0.04
 # Any other fit has carriers if without one or two columns its error doubles, or a quarter of its R² is left.
@@ -34,6 +37,17 @@ def mainstays(evidence: Evidence) -> list[Name]:
     if problem.size > MOST_TERMS or crowded(problem) or (left := _unexplained(problem)) > 1 - LEAST_FIT:
         return []
     return _dropped_until(problem, min(DOUBLED * left, 1 - REMNANT * (1 - left)), 2)
+
+
+def most_correlated(evidence: Evidence) -> list[Name]:
+    """The few numeric predictors that follow the target most closely, apart from a time."""
+    y, columns = evidence.once(used_values)
+    sizes = {
+        name: abs(np.corrcoef(x, y)[0, 1]) for name, x in columns.items() if not is_named_like_time(name)
+    }
+    return sorted((name for name in sizes if sizes[name] > FOLLOWS), key=lambda name: -sizes[name])[
+        :MOST_CARRIERS
+    ]
 
 
 def _dropped_until(problem: Problem, goal: float, most: int) -> list[Name]:

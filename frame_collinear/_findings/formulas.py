@@ -52,7 +52,12 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
             if left.names and both.logged.any() and not curved:
                 curved = holds_to_rounding(left, both.pair_closest_to(left.scaled[0]))
     found = min(filter(None, [linear, curved]), key=lambda each: len(each.parts), default=None)
-    return found or _where_a_column_is_filled(result, others) or find_product(result, others)
+    return (
+        found
+        or _where_a_column_is_filled(result, others)
+        or find_product(result, others)
+        or _as_a_growth_rate(result, others)
+    )
 
 
 def _where_a_column_is_filled(result: Columns, others: Columns) -> Identity | None:
@@ -68,6 +73,17 @@ def _where_a_column_is_filled(result: Columns, others: Columns) -> Identity | No
         found = holds_to_rounding(result.on_rows(rows).logarithms(), others.on_rows(rows).logarithms())
         if found and (np.abs(found.coefficients) == 1).all():
             return found._replace(how=f"{found.how}, where none of them is zero")
+    return None
+
+
+def _as_a_growth_rate(result: Columns, others: Columns) -> Identity | None:
+    """Find two columns of which the target is the relative change, as a share or in percent."""
+    (y,), (target,) = result.values, result.names
+    for unit, factor in ((1, f"1 + {target}"), (100, f"1 + {target} / 100")):
+        if -unit < y.min() < 0 and (
+            found := find_product(Columns.plain([factor], 1 + y[None] / unit, [0.0]), others)
+        ):
+            return found
     return None
 
 

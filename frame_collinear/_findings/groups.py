@@ -19,7 +19,7 @@ from .naming import ends_like_a_number, is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
 from .sample_fits import residuals
-from .series import Series, find_series
+from .series import LEAST_CLUSTERS, Series, find_series
 
 # With fewer rows on average, nearly every row stands alone.
 ROWS_A_GROUP = 1.1
@@ -170,7 +170,7 @@ def grouped_rows(evidence: Evidence) -> Iterator[Finding]:
     groups, series = evidence.once(find_groups_of_rows), evidence.once(find_series)
     if groups is None:
         if series is not None and series.grouping is not None and evidence.problem.setting.folds is None:
-            yield _about_neighbours(series)
+            yield _about_neighbours(series, evidence.sample)
         return
     if series is not None and series.is_serial and series.order.unit == groups.key:
         return
@@ -185,14 +185,17 @@ def grouped_rows(evidence: Evidence) -> Iterator[Finding]:
     yield Finding("serial", False, [key], headline, detail)
 
 
-def _about_neighbours(series: Series) -> Finding:
+def _about_neighbours(series: Series, sample: Sample) -> Finding:
     """Describe like errors that neighbours share within a group, although the group as a whole does not."""
     key, size = series.grouping, f"autocorrelation {min(series.autocorrelation, 0.99):.2f}"
     if series.order.time is None:
         detail = "Listing like rows together can cause that. But if they are in time order, pass time=."
         brief = "neighbouring rows have like errors, which matters if they are in time order"
     else:
-        detail = f"The effect of {series.order.time} may be curved. For tests, use cluster={key!r}."
+        errors = (
+            f"cluster={key!r}" if sample.levels(key).max() + 1 >= LEAST_CLUSTERS else "time= and cov='hac'"
+        )
+        detail = f"The model may lack a curve or a step in {series.order.time}. For tests, use {errors}."
         brief = f"the errors follow a pattern along {series.order.time}, so ordinary p-values are too good"
     headline = f"Neighbouring rows have like errors ({size}), within each {key}."
     return Finding("serial", False, [key], headline, detail, brief=brief)

@@ -49,7 +49,7 @@ def near(evidence: Evidence) -> Iterator[Finding]:
         elif set(group.columns) not in rounded and not any(set(group.pivot) <= each for each in precise):
             yield _describe(group, evidence)
     if nested:
-        yield _describe_nesting(nested, evidence)
+        yield describe_nesting(nested, evidence)
 
 
 def _describe(group: NearGroup, evidence: Evidence) -> Finding:
@@ -117,7 +117,8 @@ def tied_levels(evidence: Evidence) -> Iterator[Finding]:
         )
 
 
-def _describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
+def describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
+    """Explain the VIFs that pass the limit only beside categoricals of very many levels."""
     problem, limit = evidence.problem, evidence.thresholds.max_vif
     fine = many_levelled(problem)
     inflated = sorted((name for name in vifs if limit < vifs[name] < np.inf), key=lambda name: -vifs[name])

@@ -34,6 +34,8 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
     `leak` and `outlook` are the clauses of the modules `leak_question` and `outlook`, and may be empty.
     """
     briefs = {each.kind: each.brief for each in reversed(notes) if each.brief}
+    if recipe.has_fit and not recipe.has_slopes:  # there are no coefficients to be careful with
+        briefs = {kind: brief for kind, brief in briefs.items() if kind not in ("serial", "near", "exact")}
     clauses = [briefs.pop("target_leak", "")]
     if outlook and "like errors" in briefs.get("serial", ""):  # the outlook says it with figures
         del briefs["serial"]

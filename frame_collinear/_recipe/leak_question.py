@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import CollinError
 from .._findings import oddities, suspects
-from .._findings.carriers import carriers, mainstays
+from .._findings.carriers import carriers, mainstays, most_correlated
 from .._findings.leaks import find_leak
 from .._findings.naming import is_named_like_time
 from .._findings.nesting import many_levelled
@@ -70,6 +70,14 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
         fit = f"the {kind} rests on {names(columns)}"
         check = f"check that {verb(columns, 'it is', 'they are')} known beforehand, and not computed from"
         return Suspect(columns, f"{fit}, so {check} {end.target}")
+    if (
+        is_close
+        and _had_a_leak(recipe)
+        and not columns
+        and (closest := most_correlated(recipe.before_logistic.evidence))
+    ):
+        check = f"check that the columns which stay are known beforehand, above all {names(closest)}"
+        return Suspect([], f"the fit is still close without the leak, so {check}")
     if is_perfect:
         return Suspect(
             [], f"the fit is nearly perfect, so check that no column was computed from {end.target}"

@@ -33,7 +33,7 @@ STRETCHES = 10
 def outlook(recipe: Recipe) -> Outlook:
     """Measure the last model on the rows that its own error may be too good for."""
     setting = recipe.end.problem.setting
-    if recipe.has_fit and setting.folds is None and not recipe.end.spec.absorb:
+    if recipe.has_slopes and setting.folds is None and not recipe.end.spec.absorb:
         with suppress(CollinError):
             if setting.time is not None:  # forecasts are of the units that the model has seen
                 return (_for_new_groups(recipe) if recipe.start.spec.time is None else None) or Outlook()
@@ -50,7 +50,7 @@ def about_known_units(recipe: Recipe) -> str:
         for name in recipe.end.predictors
         if name in fine or (len(levels.get(name, ())) >= FEW_GROUPS and is_named_like_a_unit(name))
     ]
-    if not units or not recipe.has_fit or problem.setting.folds is not None:
+    if not units or not recipe.has_slopes or problem.setting.folds is not None:
         return ""
     seen = f"The error is for the levels of {names(units, 3)} that the model has seen."
     return f"{seen} To judge it for a new one, pass that column as groups=, and not as a predictor."
@@ -81,7 +81,7 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
     key = groups.key
     ratio, figures = _measured(recipe, recipe.end.after([], groups=key, time=None))
     if recipe.end.spec.time is not None:
-        seen = f"The forecasts are for a {key} that the model has seen."
+        seen = f"The forecasts are of later rows of the same values of {key}."
         return (
             Outlook(f"{seen} With each {key} held out whole instead, and all rows scored, {figures}.")
             if figures

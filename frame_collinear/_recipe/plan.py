@@ -64,6 +64,11 @@ class Recipe:
             step.after for step in reversed(self.steps) if step.after.spec.family == self.start.spec.family
         )
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether there is a fit, and it is more than the target's mean."""
+        return self.has_fit and not np.isinf(self.steps[-1].measured.lam)
+
     def edits(self, last: int | None = None) -> list[Edit]:
         """What the steps do to the frame, up to the one numbered `last`."""
         steps = self.steps if last is None else self.steps[: last + 1]

@@ -15,7 +15,7 @@ from .._findings.derived import bases_in_use, find_derived
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.groups import find_groups_of_rows
-from .._findings.near import find_groups, is_nesting
+from .._findings.near import describe_nesting, find_groups, is_nesting
 from .._findings.nesting import many_levelled
 from .._findings.rows import find_influential, is_cheap_to_search
 from .._findings.series import find_series
@@ -70,14 +70,14 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         why = (
-            " Ridge predicts better with them all, but to read an effect, keep only what is not repeated."
+            " No drop left the error of ridge as it was. To read an effect, keep only what is not repeated."
             if end.baseline.lam > 0 and end.free(each.columns)
             else ""
         )
         if set(each.columns).issubset(recipe.before_logistic.evidence.once(bases_in_use)):
             why = " None was dropped, since the model has a product or a power of each."
         yield f"{each.headline} Only their joint effect can be estimated.{why}"
-    has_slopes = recipe.has_fit and np.isfinite(recipe.steps[-1].measured.lam)
+    has_slopes = recipe.has_slopes and np.isfinite(recipe.steps[-1].measured.lam)
     if has_slopes and not end.spec.family and end.baseline.error > 0 and two_values(end) is not None:
         selection = end.reading.design.selection
         why = (
@@ -116,16 +116,13 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
     """Explain the large VIFs that a categorical of very many levels leaves, unless a finding has."""
     evidence = recipe.before_logistic.evidence
     nested = [group for group in evidence.once(find_groups) if is_nesting(evidence, group)]
-    fine = many_levelled(evidence.problem)
-    columns = list(dict.fromkeys(name for group in nested for name in group.columns if name not in fine))
     start = recipe.start.evidence if recipe.start.rows >= 2 else None
     noted = [group for group in start.once(find_groups) if is_nesting(start, group)] if start else []
     was_noted = noted and all(set(group.columns) <= set(evidence.problem.terms.columns) for group in noted)
-    if columns and fine and not was_noted:
-        yield (
-            f"The VIFs of {names(columns, 4)} stay high beside the many levels of {names(fine, 2)}. "
-            "Those coefficients rest only on the differences within a level."
-        )
+    if nested and many_levelled(evidence.problem) and not was_noted:
+        yield describe_nesting(
+            {name: vif for group in nested for name, vif in group.vifs.items()}, evidence
+        ).text
 
 
 def _about_the_weights(recipe: Recipe) -> Iterator[str]:

@@ -140,6 +140,7 @@ LEAKS = {
         "cd",
         lambda d: d.assign(c=d.b + d.a - 20, d=d.a - 20, y=100 * (d.a - 20) / d.b, a=d.c),
     ),
+    "a relative change": ("ab", lambda d: d.assign(y=(100 * (d.a / d.b - 1)).round(1))),
     "the target's growth": ("d", lambda d: d.assign(y=d.e, d=100 * d.e.pct_change())),
     "the growth of the target's level": ("d", lambda d: d.assign(y=d.a.diff(), d=np.log(d.a).diff())),
     "a total of the target and all other columns": (
