@@ -146,8 +146,11 @@ def _is_clear(order: Order, errors: Floats) -> bool:
 def are_alike_beyond(sorted_by: dict[Name, Floats], order: Order, evidence: Evidence) -> bool:
     """Whether neighbours still have like errors once a curve in each sorted column is taken out of them."""
     used, curves = evidence.sample.used, []
-    if len(np.unique(sorted_by.get(evidence.target, ()))) > 2 and not _carries_series(order, evidence):
-        return False
+    if len(np.unique(sorted_by.get(evidence.target, ()))) > 2:
+        if not _carries_series(order, evidence):
+            return False
+        if is_named_like_time(evidence.target):  # a curve in time would take out the drift itself
+            return True
     for values in list(sorted_by.values())[:MOST_SORTING]:
         knots = np.unique(np.quantile(values, np.arange(KNOTS) / KNOTS))
         curves += [np.maximum(values - knot, 0.0) for knot in knots]

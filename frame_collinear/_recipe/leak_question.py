@@ -36,7 +36,9 @@ def leak_question(recipe: Recipe) -> Suspect:
     if not recipe.has_fit:
         return Suspect([], "")
     end, evidence = recipe.end, recipe.before_logistic.evidence
-    if leak := end.evidence.once(find_leak):
+    # The repairs end with a search for leaks, and no later step can bring one in.
+    repaired = next(step.after for step in recipe.steps[recipe.repaired :: -1] if step.action != "time")
+    if (leak := repaired.evidence.once(find_leak)) and set(leak.columns).issubset(end.predictors):
         return Suspect(
             leak.columns, f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
         )

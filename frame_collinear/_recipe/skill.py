@@ -8,7 +8,12 @@ from .plan import Recipe
 
 def skill_of(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
-    return np.nan if recipe.start.spec.family else 1 - honest_error(recipe) / error_of_the_mean(recipe)
+    if recipe.start.spec.family:
+        return np.nan
+    of_the_mean, problem = error_of_the_mean(recipe), recipe.before_logistic.problem.conventional
+    if problem.setting.folds is not None:  # holding out a large group pushes the mean away from it
+        of_the_mean *= min(1.0, problem.y.norm**2 / problem.weight / recipe.before_logistic.error_of_the_mean)
+    return 1 - honest_error(recipe) / of_the_mean
 
 
 def honest_error(recipe: Recipe) -> float:

@@ -72,6 +72,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
         second = f"{action}; {more}" if more else action
     elif more:
         second = f"the recipe changes nothing, but {more}"
+    elif any(each.kind == "influential_row" for each in findings):
+        second = "mend or confirm that before you rely on the figures"
     else:
         second = (
             "the model can stay as it is" if any(each.problem for each in findings) else "nothing needs doing"

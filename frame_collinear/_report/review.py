@@ -112,6 +112,7 @@ class Review:
         first = [each for each in found if each.kind in ("rows_lost", "total_row") and each.problem]
         rest = [each for each in found if each not in first and each.kind not in ("target_leak", "serial")]
         gone = {name for _, step in pairs for name in step.columns}
+        leaks = [each for each in leaks if each.problem or not gone.issuperset(each.columns)]
         rest = [
             each
             for each in rest
