@@ -14,7 +14,7 @@ from .._types import Floats, Ints, Name
 from .finding import Evidence, Finding
 from .identifiers import LEAST_KEYS
 from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_numbered_label
-from .listing import FEW_GROUPS, is_monotone
+from .listing import FEW_GROUPS, is_lopsided, is_monotone
 from .naming import ends_like_a_number, is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
 from .sample import Sample
@@ -79,6 +79,15 @@ def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
     if is_named_like_time(name):  # such as a year with its prices, which may well rise steadily
         measured = [own for own in list(sample.numbers.values())[:MOST_TRAITS] if (own % 1).any()]
         return sum(is_constant_within(codes, own) for own in measured) >= 2
+    # Many short runs of one value, in no order and without a time, are the rows of one place or batch.
+    is_timed = bool(sample.dates) or any(map(is_named_like_time, sample.numbers))
+    repeats = (
+        np.mean(np.diff(codes) == 0) > 0.6
+        and codes.max() >= MANY_LEVELS
+        and np.bincount(codes).max() < len(y) / 3
+    )
+    if repeats and not is_timed and not is_lopsided(y[known]):
+        return True
     is_named = is_named_like_a_unit(name) or ends_like_a_number(name)
     return (is_named and is_in_runs(codes)) or has_traits(codes, sample)
 
@@ -123,8 +132,19 @@ def find_groups_of_rows(evidence: Evidence) -> Groups | None:
         ]
         found = [each for each in found if each.correlation >= ALIKE]
         if found := [each for each in found if each.key in keys or _marks_units(each, sample)]:
-            return max(found, key=lambda each: each.correlation)
+            return max(found, key=lambda each: _design_effect(each, sample))
     return None
+
+
+def _design_effect(groups: Groups, sample: Sample) -> tuple[bool, float]:
+    """How much the groups inflate a variance, which ranks a coarse key above one that is nested in it.
+
+    A key with too few groups to cluster on comes last.
+    """
+    rows = np.bincount(sample.levels(groups.key)[sample.used])
+    return bool(np.count_nonzero(rows) >= LEAST_CLUSTERS), 1 + (
+        rows @ rows / rows.sum() - 1
+    ) * groups.correlation
 
 
 def _marks_units(groups: Groups, sample: Sample) -> bool:

@@ -128,7 +128,7 @@ def cannot_be_a_term(name: Name, sample: Sample, others: list[Name], target: Flo
     """Whether a label, as a categorical, would have too many levels or swallow the target or a column."""
     codes = sample.levels(name)
     levels = codes.max() + 1
-    if name in sample.numbers and (levels >= MANY_LEVELS or ROWS_A_LEVEL * levels > len(codes)):
+    if name in sample.numbers and (levels >= MANY_LEVELS or (ROWS_A_LEVEL + 1) * levels > len(codes)):
         return True
     if target is not None and is_constant_within(codes, target):
         return True

@@ -39,17 +39,15 @@ def counter(evidence: Evidence) -> Suspect | None:
     return None
 
 
-def correlation_matrix(evidence: Evidence) -> str:
-    """A table of correlations, whose rows are no cases. Each of its columns is 1 in a row of its own."""
+def is_a_correlation_matrix(evidence: Evidence) -> bool:
+    """Whether each row is the one in which some column has the value 1, and none is larger."""
     y, columns = evidence.once(used_values)
     peaks = {
         int(x.argmax())
         for x in (y, *columns.values())
         if np.abs(x).max() == 1 and (x == 1).sum() == 1 and (x % 1).any()
     }
-    if len(y) < 3 or len(peaks) < len(y):
-        return ""
-    return "the table looks like a matrix of correlations, so no figure here holds: pass the cases themselves"
+    return 3 <= len(y) == len(peaks)
 
 
 def only_numbers_the_rows(evidence: Evidence) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Floats, Name
 from .._wording import figure
-from .identities import Columns, Identity
+from .identities import Columns, Identity, select_parts
 from .naming import is_named_like_a_result
 
 MOST_COLUMNS = 60  # the search grows with the square of their number
@@ -72,9 +72,7 @@ def find_product(target: Columns, others: Columns) -> Identity | None:
         trio = logs[[0, first[best] + 1, second[best] + 1]]
         trio = trio[:, np.isfinite(trio).all(axis=0)]
         remainder = np.array([1, -signs[0], -signs[1]]) @ trio
-        miss = np.quantile(np.abs(remainder - np.median(remainder)), 0.75) if remainder.size else np.inf
-        # Each of the three has to vary far more, or two of them would only be near copies.
-        if miss < min(SLIGHT, SLIGHT_SHARE * _typical_miss(trio).min()):
+        if _is_slight(remainder, trio):
             parts = [columns.names[i[best] + 1] for i in (first, second)]
             u, v = parts[:: signs[0]]
             formula = f"{figure(np.exp(np.median(remainder)), 4)} {u} {'×' if sum(signs) else '/'} {v}"
@@ -84,7 +82,31 @@ def find_product(target: Columns, others: Columns) -> Identity | None:
             return Identity(
                 parts, np.ones(2), f"{columns.names[0]} ≈ {formula}", "closely in most rows", culprit, True
             )
-    return None
+    return _longer_product(columns.names, logs)
+
+
+def _longer_product(names: list[Name], logs: Floats) -> Identity | None:
+    """Find a product of three to five columns or their inverses, by regressing the first row of `logs`."""
+    filled = np.flatnonzero(np.isfinite(logs).all(axis=1))
+    if len(filled) < 4:
+        return None
+    parts, powers = select_parts(logs[0], logs[filled[1:]], least_rise=1.0)
+    if not 3 <= len(parts) <= 5 or np.abs(np.abs(powers) - 1).max() > SLIGHT_SHARE:
+        return None
+    own, signs = logs[[0, *filled[1 + parts]]], np.sign(powers)
+    remainder = own[0] - signs @ own[1:]
+    if not _is_slight(remainder, own):
+        return None
+    found = [names[i] for i in filled[1 + parts]]
+    formula = " ".join(f"{'×' if sign > 0 else '/'} {name}" for sign, name in zip(signs, found, strict=True))
+    equation = f"{names[0]} ≈ {figure(np.exp(np.median(remainder)), 4)} {formula}"
+    return Identity(found, np.ones(len(found)), equation, "closely in most rows", is_product=True)
+
+
+def _is_slight(remainder: Floats, logs: Floats) -> bool:
+    """Whether a product's errors are small. Each column must vary far more, or some are near copies."""
+    miss = np.quantile(np.abs(remainder - np.median(remainder)), 0.75) if remainder.size else np.inf
+    return bool(remainder.size and miss < min(SLIGHT, SLIGHT_SHARE * _typical_miss(logs).min()))
 
 
 def _typical_miss(values: Floats) -> Floats:

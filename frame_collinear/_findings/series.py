@@ -41,7 +41,7 @@ from .sample_fits import residuals
 SIGNIFICANT_IF_DRIFTING = 2.0  # like errors are the rule where the target and some columns drift
 HARDLY_EVER = 0.03  # of the steps in a panel, at which a target changes that is mostly a trait of the unit
 LEAST_CLUSTERS = 10  # with fewer, clustered standard errors are too small
-SHORT = 35  # in fewer rows, even columns that wander are no sign of time
+SHORT = 35  # in fewer rows, even columns that wander are too weak a sign of time to validate forward
 
 
 class Series(NamedTuple):
@@ -103,13 +103,11 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
     order, sample = series.order, evidence.sample
     if is_sorted_by_class(evidence):
         return None
-    may_be_time = len(order.later) >= SHORT and not (
-        is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence)
-    )
+    may_be_time = not (is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence))
     may_be_time = may_be_time and (bool(series.drifting) or not follows_the_rows(evidence))
     least_turns = FEW_TURNS if series.autocorrelation >= DRIFTS else TURNS
     if may_be_time and has_wandering_columns(evidence, order, series.drifting, least_turns):
-        return series
+        return series._replace(is_in_time=len(order.later) >= SHORT)
     if not series.autocorrelation or is_within_a_key(order, evidence):
         return None
     # Sorting explains like errors, unless the sorted column's runs are groups.

@@ -68,17 +68,30 @@ def _near_copy(evidence: Evidence) -> Suspect | None:
     often = OFTEN_EQUAL if len(values) < MANY_VALUES else max(SOMETIMES_EQUAL, 10 / len(values))
     is_timed = evidence.problem.setting.time is not None  # series that drift are all near copies
     fits = {name: np.nan_to_num(np.corrcoef(x, y)[0, 1] ** 2) for name, x in columns.items()}
-    for name, x in sorted(columns.items(), key=lambda item: -fits[item[0]]):
-        if not is_timed and fits[name] > NEARLY_ALONE and not tells_the_time(name, x):
-            return Suspect(
-                [name], f"check that {name}, which alone nearly gives {evidence.target}, is known beforehand"
-            )
-        # The rows of the table's other half show how often the two would agree by chance.
-        own, by_chance = (np.mean(each[is_telling] == y[is_telling]) for each in (x, np.roll(x, len(x) // 2)))
-        if len(values) >= FEW_VALUES and own > often + by_chance:
-            equals = f"equals {evidence.target} in {min(np.mean(x == y), 0.99):.0%} of the rows"
-            return Suspect([name], f"check that {name}, which {equals}, is known beforehand")
-    return None
+    closest = max(fits, key=fits.__getitem__, default=None)
+    if (
+        not is_timed
+        and closest is not None
+        and fits[closest] > NEARLY_ALONE
+        and not tells_the_time(closest, columns[closest])
+    ):
+        return Suspect(
+            [closest],
+            f"check that {closest}, which alone nearly gives {evidence.target}, is known beforehand",
+        )
+    # The rows of the table's other half show how often a column would agree with the target by chance.
+    equal = [
+        name
+        for name, x in columns.items()
+        if np.mean((x == y)[is_telling]) > often + np.mean((np.roll(x, len(x) // 2) == y)[is_telling])
+    ]
+    if not equal or len(values) < FEW_VALUES:
+        return None
+    share = min(0.99, *(np.mean(columns[name] == y) for name in equal))
+    equals = f"{verb(equal, 'equals', 'each equal')} {evidence.target} in {share:.0%} of the rows"
+    return Suspect(
+        equal, f"check that {names(equal, 4)}, which {equals}, {verb(equal, 'is', 'are')} known beforehand"
+    )
 
 
 def _splitting(evidence: Evidence) -> Suspect | None:

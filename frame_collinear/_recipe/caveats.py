@@ -54,10 +54,6 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         clauses = [leak, spoilt, *skill, outlook]
         if recipe.end.spec.weights is None and (weights := oddities.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
-        if matrix := oddities.correlation_matrix(
-            recipe.start.evidence if recipe.start.rows >= 2 else evidence
-        ):
-            return [matrix]
     clauses += [
         *briefs.values(),
         _about_what_stays_exact(recipe, notes),

@@ -1,7 +1,7 @@
 """The steps that take out what other columns say exactly, and so lose nothing."""
 
 from collections.abc import Iterator
-from itertools import chain, product
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -48,17 +48,23 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
             shorter = _with_fewer_terms(before, columns, wishes, allowance.margin)
-            # A categorical of two levels and its code are the same term.
-            scored = {
-                label: code
-                for code, label in zip(columns, shorter, strict=True)
-                if code != label and len(problem.terms.levels[label]) > 2
-            }
-            text = _about_exact_drops(problem, [name for name in shorter if name not in scored], constants)
-            for label, code in scored.items():
-                short = "the coarser" if code in problem.terms.levels else "a straight line in its code"
-                text += f" Drop {label}, since {short} {code} predicts as well."
+            text = _about_exact_drops(problem, [name for name in shorter if name in columns], constants)
+            for label in (name for name in shorter if name not in columns):
+                text += f" {_about_a_shorter_model(label, set(columns) - set(shorter), before)}"
             yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
+
+
+def _about_a_shorter_model(label: Name, staying: set[Name], before: Candidate) -> str:
+    """Say why a categorical goes in the place of some of the `staying` columns, which it determines."""
+    evidence = before.evidence
+    part = next(part for part in evidence.once(tied_sets) if label in part.terms.columns)
+    own = [name for name in part.terms.columns if name in staying]
+    if len(part.terms.levels[label]) == 2:  # then the two are the same term
+        return f"Drop {label}, which repeats {names(own)} exactly."
+    if len(own) == 1 and is_code_of(evidence, own[0], label):
+        return f"Drop {label}, since a straight line in its code {own[0]} predicts as well."
+    predict = verb(own, "predicts", "predict")
+    return f"Drop {label}, since {names(own, 4)}, which it determines, {predict} as well."
 
 
 def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:
@@ -140,29 +146,33 @@ def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, gaps_go_first: b
 
 
 def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, margin: float) -> list[Name]:
-    """Drop a categorical in the place of its code or of a coarser one, where that predicts as well."""
+    """Drop a categorical in the place of the columns that it determines, where those predict as well."""
     evidence, columns = before.evidence, list(columns)
     problem = evidence.problem
     if problem.target is None:
         return columns
     for part in evidence.once(tied_sets):
-        labels = [name for name in part.terms.levels if _may_go(name, wishes)]
-        for code, label in product(part.terms.columns, labels):
-            is_coarser = code in part.terms.levels and len(part.terms.columns) == 2
-            if (
-                code not in columns
-                or label in columns
-                or not (is_coarser or is_code_of(evidence, code, label))
-            ):
-                continue
-            swapped = [label if name == code else name for name in columns]
-            lossless, short = without(problem, columns), without(problem, swapped)
-            # The code has to add a term of its own, or it would still repeat other columns.
-            neither = without(problem, [*columns, label])
-            is_own = not neither.size or short.x.rank.value > neither.x.rank.value
-            if is_own and short.size < lossless.size and gcv(short) <= gcv(lossless) * (1 + margin / 2):
-                columns = swapped
+        gone = [name for name in part.terms.columns if name in columns]
+        labels = [name for name in part.terms.levels if _may_go(name, wishes) and name not in columns]
+        is_alone = len(gone) == len(part.terms.columns) - 1
+        for label in labels:
+            codes = [[name] for name in gone if is_code_of(evidence, name, label)]
+            for staying in [
+                *codes,
+                *([gone] if is_alone and [gone] != codes and len(part.terms.levels[label]) > 2 else []),
+            ]:
+                swapped = [*(name for name in columns if name not in staying), label]
+                if label not in columns and _is_shorter(problem, swapped, columns, margin):
+                    columns = swapped
     return columns
+
+
+def _is_shorter(problem: Problem, swapped: list[Name], columns: list[Name], margin: float) -> bool:
+    """Whether dropping `swapped` leaves fewer terms than dropping `columns`, and about as good a fit."""
+    lossless, short, neither = (without(problem, each) for each in (columns, swapped, [*columns, *swapped]))
+    # What stays has to add a term of its own, or it would still repeat other columns.
+    is_own = not neither.size or short.x.rank.value > neither.x.rank.value
+    return is_own and short.size < lossless.size and gcv(short) <= gcv(lossless) * (1 + margin / 2)
 
 
 def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:

@@ -66,8 +66,13 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
         return _shrinking(before)
     step, nested = _ridge_step(before, before.baseline, before.best), before.nested_error
     if nested > before.best.error * (1 + allowance.margin):
-        gain = 1 - nested / before.baseline.error
-        step = replace(step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}.")
+        gain, remark = (
+            1 - nested / before.baseline.error,
+            f", or a typical error of {figure(np.sqrt(nested))}",
+        )
+        step = replace(
+            step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}{remark}."
+        )
     row, gain = gain_without_one_row(before, before.best.lam)
     if gain < (1 - before.best.error / before.baseline.error) / 3:
         step = replace(

@@ -68,6 +68,10 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
         known = f"{verb(staying, 'it is', 'they are')} known before {before.target}"
         text += f" {names(staying, 3)} need not go for this formula, if {known}."
         text += f" If it is {names(own, 3)} that came first, say so with keep=."
+    elif not found.takes_all and any(name in before.sample.codes for name in own):
+        text += (
+            f" If the labels were not made from {before.target}, and are known beforehand, say so with keep=."
+        )
     elif not staying and len(own) >= 2 and found.takes_all:
         text += " If some are known beforehand, pass those in keep= and run the report again."
     return text

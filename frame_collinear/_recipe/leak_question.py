@@ -19,6 +19,7 @@ from .._findings.target import about_settling
 from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
+from .edits import Compute
 from .plan import Recipe
 from .skill import skill_of
 
@@ -131,6 +132,10 @@ def _without(recipe: Recipe, columns: Sequence[Name]) -> str:
     """The typical error of the last model without some columns, as a remark in brackets."""
     if not columns or recipe.start.spec.family or not set(columns) < set(recipe.end.predictors):
         return ""
+    if any(
+        isinstance(edit, Compute) and set(edit.reads) & set(columns) - {edit.name} for edit in recipe.edits()
+    ):
+        return ""  # a difference or a product would still hold them
     error = _error_without(recipe.end, columns, recipe.steps[-1].measured.lam)
     how = f"without {verb(columns, 'it', 'them')}"
     if found := _stand_ins(recipe, columns):

@@ -70,7 +70,7 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
     end = recipe.end
     for each in left.exact[:MOST_GROUPS] if not crowded(end.problem) else ():
         why = (
-            " No drop left the error of ridge as it was. To read an effect, keep only what is not repeated."
+            " The drops that were tried raised the error. To read an effect, keep only what is not repeated."
             if end.baseline.lam > 0 and end.free(each.columns)
             else ""
         )
@@ -194,14 +194,20 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
         or not (len(found.weights) == len(columns) and moves_as_one and np.isfinite(found.se))
     ):
         return text
-    first, *others = found.weights
-    moves = [f"{name} by {figure(found.weights[name], 2)}" for name in others]
+    # The effect is told in the units of a central column, and not of one that only follows the others.
+    first = next(
+        name
+        for name in found.weights
+        if group.vifs.get(name, np.inf) >= max(group.vifs[each] for each in columns) / 2
+    )
+    step, others = found.weights[first], [name for name in found.weights if name != first]
+    moves = [f"{name} by {figure(found.weights[name] / step, 2)}" for name in others]
     together = names(moves) if len(moves) <= 2 else f"the {len(moves):,} others in their usual proportions"
     what = {None: end.target, "binomial": f"the log-odds of {end.target}"}.get(
         end.spec.family, f"the logarithm of {end.target}"
     )
-    direction = "rises" if found.estimate > 0 else "falls"
-    change = f"{direction} by {figure(abs(found.estimate))} ± {figure(found.se, 2)}"
+    direction = "rises" if found.estimate / step > 0 else "falls"
+    change = f"{direction} by {figure(abs(found.estimate / step))} ± {figure(found.se / abs(step), 2)}"
     fit = " in the unpenalised fit" if recipe.steps[-1].measured.lam > 0 else ""
     text += f" When {first} rises by 1, and {together} with it, {what} {change}{fit}."
     return f"{text} So what matters is how they differ." if found.p_value < LEVEL < found.t_p_value else text

@@ -9,6 +9,7 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.leaks import find_leak
+from .._findings.oddities import is_a_correlation_matrix
 from .._findings.target import constant_target
 from .._types import Name
 from .._wording import figure, names, verb
@@ -52,6 +53,11 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
     if recipe.end.target and not recipe.end.problem.y.varies:
         (constant,) = constant_target(recipe.end.evidence)
         return f"{constant.headline} There is nothing to model: choose another target, or other rows."
+    if recipe.end.target and recipe.start.rows >= 2 and is_a_correlation_matrix(recipe.start.evidence):
+        return (
+            "The table looks like a matrix of correlations, so none of the figures and steps below holds. "
+            "Pass the cases that it was computed from."
+        )
     if recipe.end.target and not recipe.has_fit:
         whole = recipe.end.evidence.once(find_leak)
         assert whole is not None

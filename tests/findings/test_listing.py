@@ -106,3 +106,11 @@ def test_levels_that_nearly_coincide_are_found_although_the_adjusted_vif_is_smal
     frame = independent(2000, "y").assign(first=first, second=second)
     assert steps(frame.collin.report("y"))["max_vif"].max() < 10
     assert findings(frame.collin.report("y"), "near") == [("note", {"first", "second"})]
+
+
+def test_of_nested_keys_the_coarser_is_named_if_it_holds_the_like_errors():
+    family, random = np.arange(600) // 3, np.random.default_rng(1)
+    effect = random.normal(size=20)[family // 10] + random.normal(size=200)[family] / 2
+    frame = independent(600, "xy").assign(family_id=family, village_id=family // 10)
+    frame = frame.assign(y=frame.y / 2 + effect).sample(frac=1, random_state=0)
+    assert findings(frame.collin.report("y"), "serial") == [("note", {"village_id"})]

@@ -141,6 +141,10 @@ LEAKS = {
         lambda d: d.assign(c=d.b + d.a - 20, d=d.a - 20, y=100 * (d.a - 20) / d.b, a=d.c),
     ),
     "a relative change": ("ab", lambda d: d.assign(y=(100 * (d.a / d.b - 1)).round(1))),
+    "a product of three, with slight errors": (
+        "abc",
+        lambda d: d.assign(y=d.a * d.b / d.c * (1 + d.e / 9000)),
+    ),
     "the target's growth": ("d", lambda d: d.assign(y=d.e, d=100 * d.e.pct_change())),
     "the growth of the target's level": ("d", lambda d: d.assign(y=d.a.diff(), d=np.log(d.a).diff())),
     "a total of the target and all other columns": (
@@ -192,3 +196,10 @@ def test_a_forecast_is_compared_with_the_last_value():
     frame = independent(80, "ay").cumsum().assign(year=np.arange(1940, 2020))
     expected = np.sqrt(np.square(np.diff(frame["y"])[39:]).mean())
     assert f"the last y has a typical error of only {expected:.3g}" in words(frame.collin.report("y"))
+
+
+def test_measurements_stay_in_the_place_of_the_label_that_determines_them():
+    oil = np.arange(60) % 10
+    traits = independent(10, "ab").round(2).iloc[oil].reset_index(drop=True)
+    frame = traits.assign(oil=[f"no{i}" for i in oil], y=traits.a - traits.b + independent(60, "abe").e / 2)
+    assert dropped(frame.collin.report("y"), frame) == {"oil"}
