@@ -12,7 +12,7 @@ from .._errors import CollinError, check_choice, import_extra
 from .._inference.groups import dependent_groups
 from .._inference.importance import importance
 from .._inference.sets import terms_of_set
-from .._likelihood.newton import SeparationError
+from .._likelihood.failures import SeparationError
 from .._passes import Steps
 from .._regression import ols
 from .._regression.path import Trace

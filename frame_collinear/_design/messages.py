@@ -16,8 +16,9 @@ MOST_BANDS, ROWS_A_BAND, COMMON_BAND = 8, 10, 0.1
 MOSTLY = 0.5  # text "looks like" numbers or dates when more than this share of its values do
 
 # A number as people write it: with a sign or in parentheses, a currency, any separators, or a percent sign.
+# A comma before a space parts the items of a list, such as "1, 5, 8", and is no separator of thousands.
 _NUMBER = re.compile(
-    r"[(\-+−]?\s?[$€£¥]?\s?[-+−]?(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£¥]?[)\-]?",
+    r"[(\-+−]?\s?[$€£¥]?\s?[-+−]?(\d(?:[\d\s.'’_]|,(?! ))*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£¥]?[)\-]?",
 )
 # 2024-01-31, 31.01.2024 or 31-Jan-24, perhaps followed by a time.
 _DATE = re.compile(

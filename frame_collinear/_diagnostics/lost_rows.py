@@ -75,8 +75,10 @@ def _wider(problem: Problem, ignored: frozenset[Name]) -> Steps[Problem]:
     if not ignored:
         return problem
     terms = problem.setting.terms
-    factor = yield Pass(partial(_factorize, 1 + terms.of(*map(terms.columns.index, ignored))))
-    return Problem.of(problem.setting, factor).conventional.with_intercept(problem.intercept)
+    memo, key = problem.factor.memo, ("without the gaps of", ignored)  # a report asks for it at each step
+    if key not in memo:
+        memo[key] = yield Pass(partial(_factorize, 1 + terms.of(*map(terms.columns.index, ignored))))
+    return Problem.of(problem.setting, memo[key]).conventional.with_intercept(problem.intercept)
 
 
 def _factorize(ignored: Ints, rows: Rows) -> Factor:

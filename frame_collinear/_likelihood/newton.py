@@ -21,8 +21,7 @@ from .._kernels.factor import EPSILON
 from .._passes import Steps
 from .._types import Array, Bools, Floats, Name
 from .expansion import LEAST_INFORMATION, Expansion, at_the_mean, expand, guess_at_the_mean, whiten
-from .failures import NoFitError, main_columns, no_convergence, separation_error
-from .failures import SeparationError as SeparationError
+from .failures import NoFitError, SeparationError, main_columns, no_convergence, separation_error
 from .families import Family
 from .observations import Chunk, Observations, observe
 from .separation import MOST_CELLS, Separation, find_separation

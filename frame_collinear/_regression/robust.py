@@ -218,10 +218,10 @@ def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> 
     # The rounding of the basis moves a residual in proportion to all residuals, which a close fit has little
     # of. That of the terms moves it in proportion to their coefficients.
     from_terms = EPSILON * np.linalg.norm(x.basis.inverse @ coordinates)
-    rounding = max(x.factor.error, x.accuracy * np.sqrt(rss), from_terms)
     classical = rss / problem.residual_df
     if problem.setting.family:  # whose own variance is 1, where one badly predicted row can make this 1e15
         classical = min(classical, problem.y.norm**-2)
+    rounding = max(x.factor.error, x.accuracy * np.sqrt(classical * problem.residual_df), from_terms)
     variances.strike(
         only_rounding(squared_scores, rounding, classical),
         "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
