@@ -96,8 +96,12 @@ class Indicators:
         entries, rows = self.take(span), xp.arange(out.shape[1])
         out[...] = xp.asarray(-shift)[:, None]
         for cells, values in entries:
-            out[cells, rows] += xp.where(xp.isfinite(values), values, 0.0)
-            xp.copyto(out[0], values, where=~xp.isfinite(values))  # one such value marks the whole row
+            is_finite = xp.isfinite(values)
+            if xp is np and len(entries) == 1 and is_finite.all():  # the usual case, in half the time
+                out[cells, rows] = values - shift.take(cells)
+                return
+            out[cells, rows] += xp.where(is_finite, values, 0.0)
+            xp.copyto(out[0], values, where=~is_finite)  # one such value marks the whole row
 
 
 def span_length(span: Span) -> int:

@@ -156,7 +156,9 @@ def _sparser(triangle: Floats, column: Floats, full: Floats, needed: Bools, nois
     of them is needed. So for the second they are left out one at a time, the least needed first.
     """
     sparse = np.where(needed, full, 0.0)
-    if 0 < needed.sum() <= LARGEST_PANEL:
+    # In a large design the solves add up, so they are made only where the zeros have changed something.
+    is_moved = len(full) <= LARGEST_PANEL or np.abs(full - sparse).max() > CANCELLING
+    if is_moved and 0 < needed.sum() <= LARGEST_PANEL:
         sparse[needed] = np.linalg.lstsq(triangle[:, needed], column, rcond=0.0)[0]
     yield sparse
     used = np.arange(len(full))

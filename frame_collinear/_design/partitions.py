@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .design import Design, Segment
 
 CODED_WIDTH = 24  # from this many terms for each entry of a row, blocks are quicker with codes than dummies
+CODED_SHARE = 0.25  # of all terms; where fewer can be codes, the sparse products cost more than they save
 
 
 class PartitionReader:
@@ -30,6 +31,10 @@ class PartitionReader:
 
     def __init__(self, design: "Design", frame: Frame) -> None:
         self._design, self._selection, self._frame = design, design.selection, frame
+        wide = sum(
+            each.width for each in design.segments if _way(each) == "levels" and each.width >= CODED_WIDTH
+        )
+        self._gains_from_codes = wide >= CODED_SHARE * len(design.labels)
 
     def rows(self, partition: Partition) -> Rows:
         """The partition, ready to be read as blocks."""
@@ -135,7 +140,7 @@ class PartitionReader:
             stride *= size
         first_cells = [sum(some) for some in product(*steps[::-1])]
         take = Entries(self.inputs(numbers), categoricals, numbers, first_cells)
-        keeps_codes = segment.width >= CODED_WIDTH * len(first_cells)
+        keeps_codes = self._gains_from_codes and segment.width >= CODED_WIDTH * len(first_cells)
         return Indicators(take, segment.width, len(first_cells), keeps_codes, not numbers)
 
     def _categorical(self, variable: Variable, stride: int, is_target: bool) -> Categorical:

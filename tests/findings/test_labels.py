@@ -135,3 +135,8 @@ def test_a_count_or_a_measurement_with_the_name_of_a_unit_is_no_label():
     stays = np.random.default_rng(0).poisson(0.4, 400)
     frame = frame.assign(hospital=stays, city=(22 + 3 * frame.x + frame.y).round())
     assert findings(frame.collin.report("y"), "identifier") == []
+
+
+def test_lists_of_numbers_are_labels_and_no_misread_numbers():
+    frame = independent(90, "ay").assign(lines=["1, 5, 8", "2, 3", "1, 4"] * 30)
+    assert "'lines'" in frame.collin.report("y").code
