@@ -62,7 +62,7 @@ def _inflated_without_a_group(evidence: Evidence, found: list[Finding]) -> Itera
         if crowded(problem):
             why = f"That follows from having only {problem.rows:,} rows for {problem.size:,} terms."
         else:
-            why = f"{verb(columns, 'It depends', 'They depend')} on many other columns, a little on each."
+            why = f"The other columns nearly give {verb(columns, 'it', 'each')}: auxiliary() shows how."
         is_problem = not crowded(problem) and not nesting.many_levelled(problem)
         headline = f"{names(columns, 4)} {verb(columns, 'has', 'have')} {what}."
         yield Finding(kind, is_problem, terms.sources(*columns), headline, why)

@@ -1,6 +1,7 @@
 """Exact dependencies: constants, sums, one column under two codings, shared levels, and too few rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ MOST_EQUATION_TERMS = 8
 FEW_ROWS = 3  # a dependency between levels of no more rows than this is a coincidence
 ROUNDED_VIF = 100.0  # rounding to even two digits leaves a larger VIF than this
 SEVEN_DIGITS_VIF = 1e9  # likewise, where the columns have seven digits or more
+NEGLIGIBLE = 1e-5  # of a predictor's standard deviation; an identity that misses by less counts as exact
 MOST_TRIED = 12  # columns, for an identity that holds to rounding
 
 
@@ -138,7 +140,10 @@ def _are_chosen(coefficients: Floats) -> bool:
 def _as_a_combination(evidence: Evidence, name: Name, among: list[Name]) -> Identity | None:
     others = Columns.of(evidence.sample, [other for other in among if other != name])
     # The few rows that broke an identity would be just what the column adds, as with a rare level.
-    return holds_to_rounding(Columns.of(evidence.sample, [name]), others, in_share=1.0)
+    result = Columns.of(evidence.sample, [name])
+    # Shares that were computed in low precision miss their sum by more than their last digit.
+    result = replace(result, places=np.maximum(result.places, NEGLIGIBLE * result.values.std()))
+    return holds_to_rounding(result, others, in_share=1.0)
 
 
 def exact(evidence: Evidence) -> Iterator[Finding]:

@@ -129,7 +129,7 @@ def _finer_labels(evidence: Evidence, y: Floats) -> list[Name]:
     for name in evidence.numeric[:MOST_COLUMNS]:
         if sample.last_place(name) == 1 and sample.levels(name).max() < MANY_LEVELS:
             codes = sample.levels(name)[sample.used]
-            if np.count_nonzero(np.diff(y[np.argsort(codes, kind="stable")])) > 2:
+            if np.count_nonzero(np.diff(y[np.argsort(codes, kind="stable")])) > 1:
                 labels[name] = codes
     return [
         name

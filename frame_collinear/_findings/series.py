@@ -105,6 +105,8 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
         return None
     may_be_time = not (is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence))
     may_be_time = may_be_time and (bool(series.drifting) or not follows_the_rows(evidence))
+    if len(order.later) < SHORT and evidence.problem.target is not None:  # such as the table of a league
+        may_be_time = may_be_time and not is_monotone(sample.terms[evidence.problem.target][sample.used])
     least_turns = FEW_TURNS if series.autocorrelation >= DRIFTS else TURNS
     if may_be_time and has_wandering_columns(evidence, order, series.drifting, least_turns):
         return series._replace(is_in_time=len(order.later) >= SHORT)

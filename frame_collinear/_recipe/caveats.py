@@ -126,7 +126,8 @@ def _about_a_lost_class(recipe: Recipe) -> str:
         less, more = sorted((is_lost[y == value] for value in np.unique(y)), key=np.mean)
         if more.sum() >= FEW_EVENTS and more.mean() > less.mean() + SELECTIVE:
             one = f"{more.mean():.0%} of the rows with one value of {model.target}"
-            return f"gaps cost {one} and {less.mean():.0%} with the other, so the rest is no fair sample"
+            cost = f"gaps cost {one} and {less.mean():.0%} with the other"
+            return f"the last model has no fair sample, since {cost}"
     return ""
 
 

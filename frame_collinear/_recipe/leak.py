@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._core.problem import Problem
 from .._diagnostics.units import dummy_sets
 from .._findings.derived import find_bands, find_derived
-from .._findings.exact import tied_sets
+from .._findings.exact import find_rounded, tied_sets
 from .._findings.finding import Evidence, without
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
@@ -92,6 +92,9 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     for part in _tied_to(leaks, evidence) if len(leaks) == 1 or not leak.takes_all else ():
         for name in set(leaks).intersection(part.terms.columns, evidence.numeric):
             found += _giving(name, without(part, set(leaks) - {name}), leak.columns)
+    for each in evidence.once(find_rounded) if len(leaks) == 1 or not leak.takes_all else ():
+        if not set(leaks).isdisjoint(each.members):
+            found += each.identity.parts if each.column in leaks else [each.column]
     found = [name for name in found if name not in leak.columns]  # the other parts of its formula may stay
     return found + _rest_of_the_dummies(evidence, leaks)
 

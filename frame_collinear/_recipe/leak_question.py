@@ -21,7 +21,7 @@ from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
 from .edits import Compute
 from .plan import Recipe
-from .skill import skill_of
+from .skill import is_a_rule, skill_of
 
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
 NEARLY_PERFECT, CLOSE = 0.998, 0.99
@@ -101,7 +101,7 @@ def _about_separation(recipe: Recipe) -> Suspect | None:
     """Two or three numeric columns that separate the classes suggest a rule that defines them."""
     end = recipe.end
     if (
-        skill_of(recipe) > CLOSE_AFTER_A_LEAK
+        is_a_rule(recipe)
         and 2 <= len(end.separating) <= 3
         and set(end.separating).issubset(end.evidence.numeric)
     ):

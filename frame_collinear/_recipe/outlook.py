@@ -70,7 +70,7 @@ def about_the_last_value(recipe: Recipe) -> str:
         return ""
     return (
         f"One step ahead, the last {end.target} has a typical error of only {figure(np.sqrt(error))}. "
-        "If that is known in time, add it as a predictor."
+        "If that is known in time, add it as a predictor and run the report again."
     )
 
 

@@ -232,7 +232,7 @@ def _cost_of_going_on(recipe: Recipe, doubtful: Collection[Name]) -> str:
         return ""
     which = names(columns) if len(columns) <= MOST_NAMED else counted(len(columns), "more column")
     if rest.rows > end.rows:
-        change += ", on more rows"
+        change = f"brings {counted(rest.rows - end.rows, 'row')} back, so its error cannot be compared"
     elif after <= before * (1 + margin(end.rows)):
         change += ", so do it if you want to read the coefficients"
     drop = f"{'also ' if recipe.edits() else ''}drop {which}"

@@ -5,6 +5,8 @@ import numpy as np
 from .fitting import two_values
 from .plan import Recipe
 
+NEARLY_ALL = 0.9
+
 
 def skill_of(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
@@ -14,6 +16,11 @@ def skill_of(recipe: Recipe) -> float:
     if problem.setting.folds is not None:  # holding out a large group pushes the mean away from it
         of_the_mean *= min(1.0, problem.y.norm**2 / problem.weight / recipe.before_logistic.error_of_the_mean)
     return 1 - honest_error(recipe) / of_the_mean
+
+
+def is_a_rule(recipe: Recipe) -> bool:
+    """Whether the columns separate the two values of the target in nearly all rows, as a definition does."""
+    return recipe.has_fit and bool(recipe.end.separating) and skill_of(recipe) > NEARLY_ALL
 
 
 def honest_error(recipe: Recipe) -> float:

@@ -31,6 +31,7 @@ from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant
 from .._recipe.script import script
+from .._recipe.skill import is_a_rule
 from .._recipe.step import Step
 from .._recipe.verdict import verdict
 from .._table import Table, TextLists, Texts
@@ -56,6 +57,10 @@ class Review:
         self.examined = self.model  # the candidate that the findings are of; see `_findings_of_the_model`
         found = self._findings_of_the_model()
         found = self._behind_the_leaks(found) + opening.findings
+        if is_a_rule(recipe):  # then only the straight line of the first model leaves a pattern in the errors
+            found = [
+                each for each in found if each.kind != "serial" or each.problem or each in opening.findings
+            ]
         found += left_out(opening.left_out)
         self.findings = sorted(found, key=lambda each: not each.problem)
         self.remainder = remainder(recipe)

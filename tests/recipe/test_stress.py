@@ -203,3 +203,8 @@ def test_measurements_stay_in_the_place_of_the_label_that_determines_them():
     traits = independent(10, "ab").round(2).iloc[oil].reset_index(drop=True)
     frame = traits.assign(oil=[f"no{i}" for i in oil], y=traits.a - traits.b + independent(60, "abe").e / 2)
     assert dropped(frame.collin.report("y"), frame) == {"oil"}
+
+
+def test_a_rounded_mean_of_a_leak_and_another_column_goes_with_it():
+    frame = positive("abe").assign(y=lambda d: np.log(d.e), both=lambda d: ((d.a + d.e) / 2).round(2))
+    assert dropped(frame.collin.report("y"), frame) == {"e", "both"}
