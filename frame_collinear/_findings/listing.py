@@ -77,12 +77,10 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
     sample, slot = evidence.sample, evidence.problem.target
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
     found: dict[Name, Floats] = {}
-    if (
-        _is_sorted(sample.terms[slot][sample.used], 0.1)
-        or is_lopsided(sample.terms[slot][sample.used])
-        or follows_the_rows(evidence)
-    ):
-        found[evidence.target] = sample.terms[slot][sample.used]
+    y = sample.terms[slot][sample.used]
+    is_in_runs = len(np.unique(y)) > 2 * LEAST_TIMES and np.mean(np.diff(y) == 0) > 0.5
+    if _is_sorted(y, 0.1) or is_lopsided(y) or follows_the_rows(evidence) or is_in_runs:
+        found[evidence.target] = y
     for name in measured[:MOST_COLUMNS]:
         values = sample.numbers[name][sample.used]
         if np.count_nonzero(np.diff(values)) >= LEAST_TIMES and _is_sorted(values, 0.02):  # fewer are groups

@@ -11,6 +11,7 @@ from .._findings.finding import Evidence, without
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
 from .._findings.leaks import Leak, computed_from_the_leak, find_leak
+from .._findings.nesting import MANY_LEVELS
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._types import Name
@@ -145,4 +146,7 @@ def _is_recoded(sample: Sample, first: Name, second: Name) -> bool:
     if 2 * codes.max() > len(codes) or first == second:
         return False
     others = sample.levels(second)
+    if codes.max() >= MANY_LEVELS and first in sample.numbers and second in sample.numbers:
+        # Any two traits of the same units determine one another, so numbers also need the same order.
+        return bool((codes == others).all() or (codes == others.max() - others).all())
     return bool(codes.max() == others.max()) and is_constant_within(codes, others)

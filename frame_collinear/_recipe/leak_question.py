@@ -73,12 +73,7 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
         fit = f"the {kind} rests on {names(columns)}"
         check = f"check that {verb(columns, 'it is', 'they are')} known beforehand, and not computed from"
         return Suspect(columns, f"{fit}, so {check} {end.target}")
-    if (
-        is_close
-        and _had_a_leak(recipe)
-        and not columns
-        and (closest := most_correlated(recipe.before_logistic.evidence))
-    ):
+    if is_close and _had_a_leak(recipe) and (closest := most_correlated(recipe.before_logistic.evidence)):
         check = f"check that the columns which stay are known beforehand, above all {names(closest)}"
         return Suspect([], f"the fit is still close without the leak, so {check}")
     if is_perfect:
