@@ -51,7 +51,7 @@ def find_leak(evidence: Evidence) -> Leak | None:
 def _by_single_columns(evidence: Evidence, y: Floats) -> Leak | None:
     target = evidence.target
     searches = (
-        (restating_columns, "One is a rising or falling function of the other, or cuts it into ranges."),
+        (restating_columns, "One is a rising or falling function of the other."),
         (_marks_of_the_class, "It takes one value in one of the two classes, and never in the other."),
         (products_with_the_target, f"It is {target} times another column, or times a dummy."),
         (changes_of_the_target, "It is its change or growth from the row before."),
