@@ -13,6 +13,7 @@ from .._diagnostics.harmless import Wishes
 from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
+from .._findings.labels import is_constant_within
 from .._findings.nesting import find_nested, is_code_of, many_levelled
 from .._types import Name
 from .._wording import names, verb
@@ -173,6 +174,23 @@ def _is_shorter(problem: Problem, swapped: list[Name], columns: list[Name], marg
     # What stays has to add a term of its own, or it would still repeat other columns.
     is_own = not neither.size or short.x.rank.value > neither.x.rank.value
     return is_own and short.size < lossless.size and gcv(short) <= gcv(lossless) * (1 + margin / 2)
+
+
+def period_dummies(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Drop the dummies that together repeat the time of a forecast. No fit has seen the next period's."""
+    time, sample = before.reading.design.selection.time, before.sample
+    for part in before.evidence.once(tied_sets) if time in before.evidence.numeric else ():
+        dummies = [
+            name
+            for name, is_dummy in zip(part.terms.columns, zero_one(part)[part.terms.starts], strict=True)
+            if is_dummy
+            and name in before.evidence.numeric
+            and _may_go(name, wishes_of(before))
+            and is_constant_within(sample.levels(time), sample.numbers[name])
+        ]
+        if dummies:
+            text = f"Drop {names(dummies, 6)}, which mark periods of {time} and so cannot serve a forecast."
+            yield dropping("exact", before, dummies, text, f"drop {names(dummies, 4)}")
 
 
 def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:

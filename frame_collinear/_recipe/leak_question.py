@@ -13,7 +13,7 @@ from .._findings.leaks import find_leak
 from .._findings.naming import is_named_like_time
 from .._findings.nesting import many_levelled
 from .._findings.series import find_series
-from .._findings.settling import settling_columns
+from .._findings.settling import is_two_valued, settling_columns
 from .._findings.suspects import Suspect
 from .._findings.target import about_settling
 from .._types import Name
@@ -111,26 +111,32 @@ def about_the_mainstays(recipe: Recipe) -> str:
     """Name the one or two columns that the error depends on. Only the user knows if they will be at hand."""
     if not recipe.has_fit or not skill_of(recipe) > LEAST_SKILL:
         return ""
-    evidence = recipe.before_logistic.evidence
+    evidence, (lam, error, _) = recipe.before_logistic.evidence, recipe.steps[-1].measured
     columns = mainstays(evidence)
-    if not set(columns).isdisjoint(many_levelled(evidence.problem)):  # such units are always known
+    # Units are always known. But they may just be sorted into the two classes of a target.
+    if not set(columns).isdisjoint(many_levelled(evidence.problem)) and not is_two_valued(evidence):
         return ""
-    if not 0 < len(columns) < len(recipe.end.predictors) or not (remark := _without(recipe, columns)):
+    if not _can_be_taken_out(recipe, columns) or _stand_ins(recipe, columns):
         return ""
-    if _stand_ins(recipe, columns):
+    without = _error_without(recipe.end, columns, lam)
+    if not without > error * (1 + LEAST_SKILL):  # as under ridge, where other columns may take their place
         return ""
+    remark = f"without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(without))}"
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
-    return f"Much of the fit rests on {names(columns)}{remark}. The error holds only if {known}."
+    return f"Much of the fit rests on {names(columns)} ({remark}). The error holds only if {known}."
+
+
+def _can_be_taken_out(recipe: Recipe, columns: Sequence[Name]) -> bool:
+    """Whether the last model has a squared error without some columns, and no step has copied them."""
+    made = (edit for edit in recipe.edits() if isinstance(edit, Compute))
+    is_copied = any(set(edit.reads).intersection(columns) - {edit.name} for edit in made)
+    return not (is_copied or recipe.start.spec.family) and set() < set(columns) < set(recipe.end.predictors)
 
 
 def _without(recipe: Recipe, columns: Sequence[Name]) -> str:
     """The typical error of the last model without some columns, as a remark in brackets."""
-    if not columns or recipe.start.spec.family or not set(columns) < set(recipe.end.predictors):
+    if not _can_be_taken_out(recipe, columns):
         return ""
-    if any(
-        isinstance(edit, Compute) and set(edit.reads) & set(columns) - {edit.name} for edit in recipe.edits()
-    ):
-        return ""  # a difference or a product would still hold them
     error = _error_without(recipe.end, columns, recipe.steps[-1].measured.lam)
     how = f"without {verb(columns, 'it', 'them')}"
     if found := _stand_ins(recipe, columns):

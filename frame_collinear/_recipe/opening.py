@@ -23,11 +23,13 @@ from .._engine.call import Call
 from .._engine.reading import Reading
 from .._findings.finding import Finding, LeftOut, Thresholds
 from .._findings.groups import key_of_the_target, marks_its_own_units
+from .._findings.labels import is_constant_within
 from .._findings.naming import is_named_like_a_key, is_named_like_a_unit, is_named_like_time, may_name_a_unit
+from .._findings.nesting import MANY_LEVELS
 from .._findings.sample import Sample
 from .._frames.kinds import Role
 from .._sources.base import Source
-from .._types import Name
+from .._types import Floats, Name
 from .candidate import Brief, Candidate
 from .left_out import MOST_TERMS, Unwanted, count_marks, find_unwanted, sampled_target
 
@@ -129,7 +131,7 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
             key = widest.spec.y
         # A time keeps its slope. Any other key would give the target away.
         is_time = key in sample.numbers and is_named_like_time(key)
-        others = [name for name in columns if is_time or not _repeats_the_key(name, key, sample)]
+        others = [name for name in columns if is_time or not _repeats_the_key(name, key, sample, y)]
         if key is not None and key not in widest.brief.keep and others:
             changes, columns = {"groups": key, "cluster": key}, others
     if not gaps_were_chosen and _is_rarely_empty(widest, columns):
@@ -137,10 +139,15 @@ def _for_honest_errors(widest: Candidate, reading: Reading, gaps_were_chosen: bo
     return changes | {"columns": columns} if changes else {}
 
 
-def _repeats_the_key(name: Name, key: Name, sample: Sample) -> bool:
-    """Whether a column is the key, or a finer numbering of its units, as 12.1 and 12.2 are of school 12."""
+def _repeats_the_key(name: Name, key: Name, sample: Sample, y: Floats) -> bool:
+    """Whether a column is the key, or numbers its units in another way, as 12.1 and 12.2 do for school 12."""
     if name == key or name not in sample.numbers or key not in sample.numbers:
         return name == key
+    if sample.last_place(name) == 1 and not is_named_like_time(name):
+        levels = np.unique(sample.numbers[name])
+        is_a_count_of_units = len(levels) >= MANY_LEVELS and levels[0] == 1 and levels[-1] == len(levels)
+        if is_a_count_of_units and is_constant_within(sample.levels(name), y):
+            return True
     return bool(np.array_equal(np.floor(sample.numbers[name]), sample.numbers[key]))
 
 

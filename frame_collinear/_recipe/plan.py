@@ -31,6 +31,7 @@ REPAIRS = (
     labels.season,
 )
 LOSSLESS = (
+    exact.period_dummies,
     exact.exact,
     exact.merge,
     exact.rounded,

@@ -40,6 +40,7 @@ GRAVITY = (
 # If it names only these, it also says that there is no dependence.
 APART_FROM_DEPENDENCE = (
     "serial",
+    "trend",
     "rows_lost",
     "identifier",
 )
@@ -113,7 +114,9 @@ def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
     if not kinds:
         return _all_clear(findings)
     troubles = _joined([clauses[kind] for kind in kinds[:MOST_TROUBLES]])
-    if set(kinds) <= set(APART_FROM_DEPENDENCE):
+    if set(kinds) <= set(APART_FROM_DEPENDENCE) and not clauses.get("trend", "").startswith(
+        "columns are tied"
+    ):
         clear = _all_clear(findings)
         return f"{clear}; and {troubles}" if ", but " in clear else f"{clear}, but {troubles}"
     return troubles
@@ -265,6 +268,8 @@ def _result(recipe: Recipe) -> str:
     if last.action == "ridge" and last.after.spec.family == sound.after.spec.family:
         change = effect(sound.measured.error, last.measured.error, margin(sound.after.rows))
         is_flattered = honest_error(recipe) > last.measured.error * (1 + margin(sound.after.rows))
+        if last.after.rows != sound.after.rows:  # then the two errors are of different rows
+            change = ""
         if change and (is_flattered or sound.after.rows <= FEW_ROWS):  # the step's own text has the figures
             change = "lowers the error"
         return f", which {change}" if change else ""

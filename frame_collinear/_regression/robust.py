@@ -121,7 +121,9 @@ def _by_row(request: Request) -> Steps[Floats]:
         deleted = yield from delete_extreme(problem, request.basis)
         values, squares = (part[:, ~deleted.undetermined] for part in deleted.scores[:2])
         pulls = _pulls_of_deleted(request, deleted)[:, ~deleted.undetermined]
-        exact = np.square(pulls).sum(axis=1) > 0.5  # real deletion has kept the digits of these
+        # Real deletion has kept the digits of these, unless the other rows predict a deleted one exactly.
+        is_missed = ~only_rounding(np.square(values[-1]) / squares[-1], *_scales_of_a_residual(problem))
+        exact = np.square(pulls[:, is_missed]).sum(axis=1) > 0.5
         weights = sandwich.squared_residuals(values[-1], squares[-1], power)
         variances.values += sandwich.weighted_products(pulls, weights, request.full)
         _strike_leverage_one(variances, deleted)
@@ -211,9 +213,8 @@ def only_rounding(squared_scores: Floats, accuracy: Any, classical: Any) -> Bool
     return squared_scores < np.minimum(np.square(20 * accuracy), NEGLIGIBLE**2 * classical)
 
 
-def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> None:
-    """An example is the mean of a level in which the target is constant."""
-    problem = variances.request.problem
+def _scales_of_a_residual(problem: Problem) -> tuple[float, float]:
+    """The rounding of a residual, and the classical variance of the errors."""
     x, (coordinates, rss) = problem.x, problem.y.projection
     # The rounding of the basis moves a residual in proportion to all residuals, which a close fit has little
     # of. That of the terms moves it in proportion to their coefficients.
@@ -222,8 +223,13 @@ def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> 
     if problem.setting.family:  # whose own variance is 1, where one badly predicted row can make this 1e15
         classical = min(classical, problem.y.norm**-2)
     rounding = max(x.factor.error, x.accuracy * np.sqrt(classical * problem.residual_df), from_terms)
+    return float(rounding), float(classical)
+
+
+def _strike_without_residuals(variances: _Variances, squared_scores: Floats) -> None:
+    """An example is the mean of a level in which the target is constant."""
     variances.strike(
-        only_rounding(squared_scores, rounding, classical),
+        only_rounding(squared_scores, *_scales_of_a_residual(variances.request.problem)),
         "Some estimates rest only on rows that the model fits exactly, so that their variance is zero",
         "Merge the levels in which the target is constant, or use classical errors",
     )

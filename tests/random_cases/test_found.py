@@ -488,3 +488,10 @@ FOUND = {
 @pytest.mark.parametrize("case", FOUND.values(), ids=FOUND)
 def test_a_fault_that_was_found(case):
     case.check()
+
+
+@pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
+def test_an_outlier_in_a_level_that_is_fitted_exactly_leaves_no_robust_error():
+    frame = Data(500524, 13, 33, ("true_outlier",)).frame()
+    errors = frame.collin.model("hit ~ x0 + C(many) + x0:C(many)").ols(cov="hc1")["se"]
+    assert errors.isna()["x0"]

@@ -208,3 +208,16 @@ def test_measurements_stay_in_the_place_of_the_label_that_determines_them():
 def test_a_rounded_mean_of_a_leak_and_another_column_goes_with_it():
     frame = positive("abe").assign(y=lambda d: np.log(d.e), both=lambda d: ((d.a + d.e) / 2).round(2))
     assert dropped(frame.collin.report("y"), frame) == {"e", "both"}
+
+
+def test_a_forecast_loses_the_dummies_of_its_periods():
+    year = 2000 + np.arange(400) % 8
+    frame = independent(400, "ay").assign(
+        year=year, **{f"d{each}": 1 * (year == each) for each in range(2001, 2008)}
+    )
+    report = (
+        frame.eval("y = y + a + year / 2")
+        .collin.model("y", time="year", columns=list(frame.columns.drop("y")))
+        .report()
+    )
+    assert dropped(report, frame) == {f"d{each}" for each in range(2001, 2008)}
