@@ -59,6 +59,7 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
         # With the target's commonest value in all levels but one, no fit could learn from the others.
         if (
             name in sample.numbers
+            and not is_named_like_a_unit(name)
             and levels == len(values)
             and is_monotone(y[known][np.argsort(codes[known])])
         ):
@@ -166,7 +167,8 @@ def _may_mark_units(sample: Sample, name: Name) -> bool:
 def _can_group(sample: Sample, name: Name) -> bool:
     if not isinstance(name, str | int) or (name in sample.numbers and is_named_like_time(name)):
         return False
-    return FEW_GROUPS <= len(np.unique(sample.levels(name)[sample.used])) <= sample.used.sum() / ROWS_A_GROUP
+    rows = np.unique(sample.levels(name)[sample.used], return_counts=True)[1]
+    return bool(FEW_GROUPS <= len(rows) <= rows.sum() / ROWS_A_GROUP and rows.max() < rows.sum() / 2)
 
 
 def _intraclass(codes: Ints, errors: Floats) -> float:

@@ -12,11 +12,12 @@ from .formulas import as_a_column, computed_among, find_composite, find_formula
 from .identities import Columns, Identity, holds_to_rounding
 from .labels import ROWS_A_LEVEL, is_constant_within
 from .lags import changes_of, changes_of_the_target, lags_of_the_target, other_changes_of_its_level
-from .naming import is_named_after
+from .naming import is_named_after, is_named_like_time
 from .nesting import MANY_LEVELS
 from .ratios import MOST_COLUMNS
 from .restating import products_with_the_target, restating_columns
 from .sample import last_place
+from .sample_fits import used_values
 from .settling import LEAST_EVENTS, is_two_valued, is_unlikely
 
 FEW_PARTS = 6
@@ -85,7 +86,7 @@ def _by_a_formula(evidence: Evidence, y: Floats) -> Leak | None:
 
 def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:
     """The columns that a fit without residuals needs, whatever the formula may be."""
-    problem, has_two_values = evidence.problem, is_two_valued(evidence)
+    problem, has_two_values, culprit = evidence.problem, is_two_valued(evidence), None
     if is_fitted_exactly(problem):
         needed, how = needed_for_the_fit(problem), "exactly"
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
@@ -94,9 +95,13 @@ def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:
     elif not has_two_values and _is_fitted_to_the_last_digit(problem, y):
         noise = np.sqrt(problem.y.projection[1] / problem.residual_df)
         needed, how = needed_for_the_fit(problem, CLEAR * noise), "to its last digit"
+        # So odd a formula is no sum of parts. It is enough to drop the column that is closest to the target.
+        numbers = evidence.once(used_values)[1]
+        needed.sort(key=lambda name: -abs(np.corrcoef(numbers[name], y)[0, 1]) if name in numbers else 0.0)
+        culprit = needed[0] if len(needed) > 2 else None
     else:
         return None
-    return Leak(needed, _gives(needed, f"{evidence.target} {how}")) if needed else None
+    return Leak(needed, _gives(needed, f"{evidence.target} {how}"), culprit=culprit) if needed else None
 
 
 def _gives(columns: list[Name], what: str) -> str:
@@ -111,8 +116,12 @@ def _marks_of_the_class(evidence: Evidence, y: Floats) -> list[Name]:
     found = []
     for name in evidence.columns:
         codes = sample.levels(name)[sample.used]
-        starts_at_zero = name in sample.numbers and np.nanmin(sample.numbers[name]) == 0
-        if (starts_at_zero or codes.max() == 1) and is_constant_within(1 * (codes == 0), y):
+        is_marked = (
+            codes == 0
+            if codes.max() == 1 or name not in sample.numbers
+            else sample.numbers[name][sample.used] == 0
+        )
+        if (codes.max() == 1 or name in sample.numbers) and is_constant_within(1 * is_marked, y):
             found.append(name)
     return found
 
@@ -125,12 +134,15 @@ def _finer_labels(evidence: Evidence, y: Floats) -> list[Name]:
     labels = {
         name: sample.codes[name][sample.used] for name in evidence.columns if name not in sample.numbers
     }
-    # Numbers are such labels if the target goes back and forth between them. One cut may be a law of nature.
-    for name in evidence.numeric[:MOST_COLUMNS]:
-        if sample.last_place(name) == 1 and sample.levels(name).max() < MANY_LEVELS:
-            codes = sample.levels(name)[sample.used]
-            if np.count_nonzero(np.diff(y[np.argsort(codes, kind="stable")])) > 1:
-                labels[name] = codes
+    # So are a few whole numbers, such as a score that the target was cut from.
+    # Where whole units are held out, such a number is rather a trait of each unit.
+    for name in evidence.numeric[:MOST_COLUMNS] if evidence.problem.setting.folds is None else ():
+        if (
+            sample.last_place(name) == 1
+            and sample.levels(name).max() < MANY_LEVELS
+            and not is_named_like_time(name)
+        ):
+            labels[name] = sample.levels(name)[sample.used]
     return [
         name
         for name, codes in labels.items()

@@ -124,7 +124,11 @@ def find_grouping(sample: Sample) -> Name:
     """The finest column whose levels come in runs of several rows, or None."""
     best, most = None, 1
     measured = list(sample.numbers.items())[:MOST_COLUMNS]
-    repeating = [name for name, values in measured if np.mean(np.diff(values) == 0) > 0.5]
+    repeating = [
+        name
+        for name, values in measured
+        if np.mean(np.diff(values) == 0) > 0.5 > np.mean(values == np.median(values))
+    ]
     for name, codes in (possible_keys(sample) | {name: sample.levels(name) for name in repeating}).items():
         changes: Bools = np.diff(codes) != 0
         levels = int(codes.max()) + 1

@@ -5,10 +5,9 @@ None of them is proof. Each only gives a clause that asks the reader to check.
 
 import numpy as np
 
-from .._types import Floats
-from .._wording import figure
+from .._types import Floats, Name
+from .._wording import figure, names
 from .finding import Evidence
-from .labels import ROWS_A_LEVEL
 from .naming import is_named_like_a_quantity, is_named_like_time, is_named_like_weights
 from .nesting import MANY_LEVELS
 from .order import DRIFTS, MOST_COLUMNS
@@ -83,7 +82,7 @@ def mixed_scales(evidence: Evidence) -> str:
     for name in evidence.columns:
         if name in sample.numbers or (codes := sample.codes[name][sample.used]).max() >= MANY_LEVELS:
             continue
-        levels = np.flatnonzero(np.bincount(codes) >= ROWS_A_LEVEL)
+        levels = np.flatnonzero(np.bincount(codes) >= LEAST_ROWS / 2)
         typical = [size for level in levels if (size := np.median(sizes[codes == level]))]
         if typical and max(typical) > OTHER_SCALE * min(typical):
             logarithms = "take logarithms, or " if evidence.once(used_values)[0].min() > 0 else ""
@@ -97,13 +96,14 @@ def mixed_scales(evidence: Evidence) -> str:
 def fill_value(evidence: Evidence) -> Suspect | None:
     """A value such as -999 that lies far from the others of its column, and so seems to mark a gap."""
     y, columns = evidence.once(used_values)
+    found: dict[float, list[Name]] = {}
     for name, values in {evidence.target: y, **columns}.items():
-        for end in (values.min(), values.max()):
+        for end in {values.min(), values.max()}:
             if _marks_gaps(end, values):
-                clause = (
-                    f"if {end:.0f} in {name} marks a gap, make it a missing value and run the report again"
-                )
-                return Suspect([name], clause)
+                found.setdefault(end, []).append(name)
+    for value, holders in found.items():
+        where = f"{value:.0f} in {names(holders, 4)}"
+        return Suspect(holders, f"if {where} marks a gap, make it a missing value and run the report again")
     return None
 
 

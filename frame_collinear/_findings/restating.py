@@ -110,7 +110,9 @@ def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
     if surprise < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
         return False
     if len(counts) >= FEW_VALUES:
-        return len(y) >= MANY_ROWS or _is_smooth(low, y_values)
+        # In few rows, a strong honest predictor with ties can keep the target's order too.
+        is_about_as_fine = len(x_values) >= len(y_values) * 0.8
+        return len(y) >= MANY_ROWS or (is_about_as_fine and _is_smooth(low, y_values))
 
     # The coarser column has few values. It is a leak if it relabels the finer one, or was cut from it.
     is_function = (low == high).all() if x_is_coarser else (high[:-1] < low[1:]).all()

@@ -121,7 +121,10 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
         return series._replace(drifting=[], is_in_time=False, sorted_by=next(monotone, None))
     if grouping is None and is_one_step(order, evidence.once(residuals), sample.used):
         return None
-    is_in_time = may_be_time and series.autocorrelation >= STRONG and len(order.later) >= LONG
+    # A measurement that often repeats from one row to the next is rather that of a batch.
+    y = sample.terms[evidence.problem.target]
+    repeats = len(np.unique(y)) > SHORT and np.mean(order.differences(y) == 0) > 0.2
+    is_in_time = may_be_time and not repeats and series.autocorrelation >= STRONG and len(order.later) >= LONG
     return series._replace(drifting=[], grouping=grouping, is_in_time=is_in_time)
 
 

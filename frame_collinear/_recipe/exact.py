@@ -14,6 +14,7 @@ from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
+from .._findings.listing import FEW_GROUPS
 from .._findings.nesting import find_nested, is_code_of, many_levelled
 from .._types import Name
 from .._wording import names, verb
@@ -52,7 +53,25 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             text = _about_exact_drops(problem, [name for name in shorter if name in columns], constants)
             for label in (name for name in shorter if name not in columns):
                 text += f" {_about_a_shorter_model(label, set(columns) - set(shorter), before)}"
+            text += _about_a_label_that_stays(before, shorter)
             yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
+
+
+def _about_a_label_that_stays(before: Candidate, gone: list[Name]) -> str:
+    """Warn if measurements go because a label of several levels determines them."""
+    for part in before.evidence.once(tied_sets) if before.target else ():
+        (label, *others), levels = (
+            [name for name in part.terms.columns if name not in gone] or [None],
+            part.terms.levels,
+        )
+        measured = [
+            name
+            for name in part.terms.columns
+            if name in gone and name not in levels and not is_code_of(before.evidence, name, label)
+        ]
+        if measured and not others and len(levels.get(label, ())) >= FEW_GROUPS:
+            return f" To predict for a new level of {label}, drop that column instead."
+    return ""
 
 
 def _about_a_shorter_model(label: Name, staying: set[Name], before: Candidate) -> str:

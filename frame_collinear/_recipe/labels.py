@@ -57,7 +57,7 @@ def about_a_code(last: Step, plain: Candidate) -> Outlook:
     `plain` is the last model before any logistic step. A dose can be curved too, so no step follows.
     """
     end, (lam, error, _) = last.after, last.measured
-    if not end.target or plain.spec.family or end.is_formula or not np.isfinite(error):
+    if not end.target or plain.spec.family or end.separating or end.is_formula or not np.isfinite(error):
         return Outlook()
     # Where rows come in groups, the levels of any trait help to tell a row's group.
     name = None if plain.evidence.once(find_groups_of_rows) else least_straight(plain.evidence)

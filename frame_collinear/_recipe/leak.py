@@ -86,7 +86,11 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     found += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
     found += find_bands(
         evidence,
-        [name for name in leaks if name in sample.numbers and sample.levels(name).max() >= FEW_VALUES],
+        [
+            name
+            for name in leaks
+            if name in sample.numbers and (leak.equation or sample.levels(name).max() >= FEW_VALUES)
+        ],
     )
     found += [name for name in evidence.columns if any(_is_recoded(sample, each, name) for each in leaks)]
     # Where all parts of a formula go, others may give one of them. That alone does not restore the formula.
