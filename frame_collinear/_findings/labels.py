@@ -36,10 +36,8 @@ MOST_TRAITS = 60  # columns that are tried as traits of a unit
 STEADY = 4.0  # the t value from which a column rises or falls with a number, which is then no mere label
 # The least R² of that line. Among hundreds of levels, any slight drift has a large t value.
 MOSTLY_STRAIGHT = 0.3
-CURVED, CURVED_BY_CHANCE = (
-    0.05,
-    1e-3,
-)  # the share of the residuals that a number's levels explain, and its p-value
+# A number's effect is curved if its levels explain this share of the residuals, at this p-value.
+CURVED, CURVED_BY_CHANCE = 0.05, 1e-3
 
 
 def is_in_runs(values: Floats | Ints) -> bool:

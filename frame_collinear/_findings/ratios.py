@@ -16,10 +16,8 @@ from .naming import is_named_like_a_result
 MOST_COLUMNS = 60  # the search grows with the square of their number
 SCREENED_ROWS = 15
 MOST_ROWS_AGREE = 0.85
-SLIGHT, SLIGHT_SHARE = (
-    0.02,
-    0.05,
-)  # the error of a product: as a share of it, and of each column's spread in logs
+# The errors of a product are at most this share of it, and this share of each column's spread in logarithms.
+SLIGHT, SLIGHT_SHARE = 0.02, 0.05
 TELLING = 0.05  # the rounding of w, in its standard deviations, beyond which agreement shows nothing
 
 

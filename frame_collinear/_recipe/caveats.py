@@ -41,17 +41,14 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         del briefs["serial"]
     if recipe.has_fit:
         evidence = recipe.before_logistic.evidence
-        # Beside fill values in the target, or a few far rows, the error tells little of the model's skill.
         filled, spoilt = oddities.fill_value(evidence) or ([], "")
-        spoilt = spoilt or oddities.mixed_scales(evidence) or _about_far_rows(recipe)
-        is_judged = (
-            evidence.target not in filled
-            and "that of the mean" not in spoilt
-            and not any(wild_value(evidence))
-        )
+        spoilt = spoilt or oddities.mixed_scales(evidence)
+        far_rows = "" if spoilt else _about_far_rows(recipe)
+        # Beside fill values in the target, or a few far rows, the error tells little of the model's skill.
+        is_judged = not (evidence.target in filled or far_rows or any(wild_value(evidence)))
         is_poor = is_worse(recipe.steps[-1].measured.error, error_of_the_mean(recipe), recipe.end.rows)
         skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged or is_poor else ()
-        clauses = [leak, spoilt, *skill, outlook]
+        clauses = [leak, spoilt or far_rows, *skill, outlook]
         if recipe.end.spec.weights is None and (weights := oddities.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
     clauses += [

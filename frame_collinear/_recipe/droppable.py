@@ -33,3 +33,8 @@ def confirmed(before: Candidate, columns: Sequence[Name], *, is_exact: bool) -> 
     exact_ones = set(columns) if is_exact else set()
     spared = before.run(lambda problem: unconfirmed(problem.conventional, drops, exact_ones, limit))
     return [name for name in columns if name not in spared]
+
+
+def may_go(name: Name, wishes: Wishes) -> bool:
+    """Whether a column has no role, and no power or product of it is in the model."""
+    return name not in wishes.fixed and not wishes.above.get(name)

@@ -14,12 +14,12 @@ from .._diagnostics.units import zero_one
 from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
-from .._findings.listing import FEW_GROUPS
-from .._findings.nesting import find_nested, is_code_of, many_levelled
+from .._findings.nesting import find_nested, many_levelled
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate, gcv
-from .droppable import confirmed, wishes_of
+from .determining import about_a_label_that_stays, about_a_shorter_model, with_fewer_terms
+from .droppable import confirmed, may_go, wishes_of
 from .edits import Merge
 from .step import Allowance, Step, dropping
 
@@ -33,7 +33,7 @@ COMMON = 0.05
 def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop the constants and one column of each identity."""
     wishes, problem = wishes_of(before), before.evidence.problem
-    constants = [name for name in constant_columns(problem) if _may_go(name, wishes)]
+    constants = [name for name in constant_columns(problem) if may_go(name, wishes)]
     parts = [part for part in before.evidence.once(tied_sets) if _has_a_repeat(part, wishes)]
     repeats = [_repeats(part, wishes, gaps_go_first=True) for part in parts]
     proposals = [[*constants, *chain.from_iterable(repeats)]]
@@ -49,42 +49,12 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         sure = [name for name in proposal if name in constants]
         columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
-            shorter = _with_fewer_terms(before, columns, wishes, allowance.margin)
+            shorter = with_fewer_terms(before, columns, wishes, allowance.margin)
             text = _about_exact_drops(problem, [name for name in shorter if name in columns], constants)
             for label in (name for name in shorter if name not in columns):
-                text += f" {_about_a_shorter_model(label, set(columns) - set(shorter), before)}"
-            text += _about_a_label_that_stays(before, shorter)
+                text += f" {about_a_shorter_model(label, set(columns) - set(shorter), before)}"
+            text += about_a_label_that_stays(before, shorter)
             yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
-
-
-def _about_a_label_that_stays(before: Candidate, gone: list[Name]) -> str:
-    """Warn if measurements go because a label of several levels determines them."""
-    for part in before.evidence.once(tied_sets) if before.target else ():
-        (label, *others), levels = (
-            [name for name in part.terms.columns if name not in gone] or [None],
-            part.terms.levels,
-        )
-        measured = [
-            name
-            for name in part.terms.columns
-            if name in gone and name not in levels and not is_code_of(before.evidence, name, label)
-        ]
-        if measured and not others and len(levels.get(label, ())) >= FEW_GROUPS:
-            return f" To predict for a new level of {label}, drop that column instead."
-    return ""
-
-
-def _about_a_shorter_model(label: Name, staying: set[Name], before: Candidate) -> str:
-    """Say why a categorical goes in the place of some of the `staying` columns, which it determines."""
-    evidence = before.evidence
-    part = next(part for part in evidence.once(tied_sets) if label in part.terms.columns)
-    own = [name for name in part.terms.columns if name in staying]
-    if len(part.terms.levels[label]) == 2:  # then the two are the same term
-        return f"Drop {label}, which repeats {names(own)} exactly."
-    if len(own) == 1 and is_code_of(evidence, own[0], label):
-        return f"Drop {label}, since a straight line in its code {own[0]} predicts as well."
-    predict = verb(own, "predicts", "predict")
-    return f"Drop {label}, since {names(own, 4)}, which it determines, {predict} as well."
 
 
 def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:
@@ -100,13 +70,9 @@ def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Na
     return f"Drop {', and '.join(clauses)}." if clauses else ""
 
 
-def _may_go(name: Name, wishes: Wishes) -> bool:
-    return name not in wishes.fixed and not wishes.above.get(name)
-
-
 def _staying(part: Problem, wishes: Wishes) -> set[Name]:
     """The columns of a tied set that may not go."""
-    staying = {name for name in part.terms.columns if not _may_go(name, wishes)}
+    staying = {name for name in part.terms.columns if not may_go(name, wishes)}
     if fine := many_levelled(part):
         # A small categorical that is redundant only beside very many levels is nested, and stays.
         rest = without(part, fine)
@@ -165,36 +131,6 @@ def _of_an_identity(spreads: dict[Name, float], wishes: Wishes, gaps_go_first: b
     return max(large[::-1], key=lambda name: _readiness(name, wishes, gaps_go_first))
 
 
-def _with_fewer_terms(before: Candidate, columns: list[Name], wishes: Wishes, margin: float) -> list[Name]:
-    """Drop a categorical in the place of the columns that it determines, where those predict as well."""
-    evidence, columns = before.evidence, list(columns)
-    problem = evidence.problem
-    if problem.target is None:
-        return columns
-    for part in evidence.once(tied_sets):
-        gone = [name for name in part.terms.columns if name in columns]
-        labels = [name for name in part.terms.levels if _may_go(name, wishes) and name not in columns]
-        is_alone = len(gone) == len(part.terms.columns) - 1
-        for label in labels:
-            codes = [[name] for name in gone if is_code_of(evidence, name, label)]
-            for staying in [
-                *codes,
-                *([gone] if is_alone and [gone] != codes and len(part.terms.levels[label]) > 2 else []),
-            ]:
-                swapped = [*(name for name in columns if name not in staying), label]
-                if label not in columns and _is_shorter(problem, swapped, columns, margin):
-                    columns = swapped
-    return columns
-
-
-def _is_shorter(problem: Problem, swapped: list[Name], columns: list[Name], margin: float) -> bool:
-    """Whether dropping `swapped` leaves fewer terms than dropping `columns`, and about as good a fit."""
-    lossless, short, neither = (without(problem, each) for each in (columns, swapped, [*columns, *swapped]))
-    # What stays has to add a term of its own, or it would still repeat other columns.
-    is_own = not neither.size or short.x.rank.value > neither.x.rank.value
-    return is_own and short.size < lossless.size and gcv(short) <= gcv(lossless) * (1 + margin / 2)
-
-
 def period_dummies(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop the dummies that together repeat the time of a forecast. No fit has seen the next period's."""
     time, sample = before.reading.design.selection.time, before.sample
@@ -204,7 +140,7 @@ def period_dummies(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             for name, is_dummy in zip(part.terms.columns, zero_one(part)[part.terms.starts], strict=True)
             if is_dummy
             and name in before.evidence.numeric
-            and _may_go(name, wishes_of(before))
+            and may_go(name, wishes_of(before))
             and is_constant_within(sample.levels(time), sample.numbers[name])
         ]
         if dummies:
@@ -221,13 +157,12 @@ def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         spreads = {
             name: float(coefficients[name] * sample.numbers[name][sample.used].std())
             for name in evidence.numeric
-            if name in coefficients and _may_go(name, wishes)
+            if name in coefficients and may_go(name, wishes)
         }
         # Under ridge the choice can move the error, so a few other members are offered too.
         first = [_of_an_identity(spreads, wishes)] if spreads else []
-        for name in list(dict.fromkeys([*first, *sorted(spreads, key=lambda name: -abs(spreads[name]))]))[
-            :MOST_SETS
-        ]:
+        by_size = sorted(spreads, key=lambda name: -abs(spreads[name]))[:MOST_SETS]
+        for name in dict.fromkeys([*first, *by_size]):
             others = [each for each in evidence.numeric if each in coefficients and each != name]
             text = f"Drop {name}, which {names(others, 4)} {verb(others, 'gives', 'give')} to the last digit."
             yield dropping("exact", before, [name], text, f"drop {name}")
@@ -300,7 +235,7 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     fine = [
         name
         for name in dict.fromkeys(finer[0] for finer in nested.values() if len(finer) == 1)
-        if _may_go(name, wishes)
+        if may_go(name, wishes)
     ]
     if columns := [name for name in fine if gcv(without(problem, [name])) < goal]:
         coarse = [name for name in nested if nested[name][0] in columns]

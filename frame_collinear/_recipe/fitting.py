@@ -16,9 +16,8 @@ from .step import Allowance, Step, effect, margin
 # Where no VIF is over the limit it has to save a fifth, since it is then no remedy for collinearity.
 TUNING, WITHOUT_DEPENDENCE = 2.0, 0.2
 WORSE = 0.15  # the share by which an error has to pass that of the mean, to be called worse
-FLATTERED = (
-    3.0  # a lambda whose error is this many times as large once it is chosen honestly cannot be trusted
-)
+# A lambda cannot be trusted if its error is this many times as large once it is chosen without the row.
+FLATTERED = 3.0
 
 
 def ridge_helps(candidate: Candidate, allowance: Allowance) -> bool:

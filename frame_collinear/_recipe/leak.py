@@ -84,13 +84,10 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     needs = all if leak.takes_all else any
     found = [name for name, each in derived.items() if needs(base in leaks for base in each.bases)]
     found += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
+    # The ranges of a number that only labels the rows mean nothing, so they are no bands.
+    numbers = [name for name in leaks if name in sample.numbers]
     found += find_bands(
-        evidence,
-        [
-            name
-            for name in leaks
-            if name in sample.numbers and (leak.equation or sample.levels(name).max() >= FEW_VALUES)
-        ],
+        evidence, [name for name in numbers if leak.equation or sample.levels(name).max() >= FEW_VALUES]
     )
     found += [name for name in evidence.columns if any(_is_recoded(sample, each, name) for each in leaks)]
     # Where all parts of a formula go, others may give one of them. That alone does not restore the formula.

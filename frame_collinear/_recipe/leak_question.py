@@ -27,7 +27,7 @@ from .skill import is_a_rule, skill_of
 NEARLY_PERFECT, CLOSE = 0.998, 0.99
 NEARLY_PERFECT_FORECAST = 0.9999  # beside the mean of its past, any forecast of a drifting series looks close
 RELATED, RELATED_AFTER_A_LEAK = 0.8, 0.0  # correlations of the target with a column that is named after it
-LEAST_SKILL = 0.05
+LEAST_SKILL = 0.05  # below this share, neither a fit nor a column's part in it is worth a sentence
 STAND_IN = 0.7  # of the error without some columns, if other ones are to count as taking their place
 CLOSE_AFTER_A_LEAK = 0.9  # a table with one leak often has more
 

@@ -35,9 +35,8 @@ HOPELESS, RELIEF = 100.0, 10.0
 MOVES = 0.7  # a change in a t value that is more than a nudge
 # Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
 FLATTERY = 0.25
-MOST_TERMS = (
-    200  # with more, the drops that end all dependence are slow to find, and are left to `Report.advice`
-)
+# With more terms, the drops that end all dependence are slow to find, and are left to `Report.advice`.
+MOST_TERMS = 200
 
 
 def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:

@@ -25,9 +25,8 @@ OFF_CENTRE = 0.2  # in standard deviations; nearer to zero, centring changes lit
 NEAR_COPY, RELATED = 0.9, 0.8  # squared correlations: within a pair, and of any third column with it
 SPREADS, SPREADS_IF_NAMED_ALIKE = 1.1, 2.0  # the most by which the spreads of a pair in one unit differ
 WORTHWHILE = 1.5  # the least factor by which a step has to lower the VIFs that it is about
-CURES = (
-    20.0  # the factor for a difference that leaves them over the limit; with less, the units likely differ
-)
+# The factor for a difference that leaves them over the limit. With less, the units likely differ.
+CURES = 20.0
 
 
 def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:

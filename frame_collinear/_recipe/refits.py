@@ -14,9 +14,7 @@ from .._findings.sample import Sample
 from .._types import Floats, Ints
 
 MOST_TERMS = 200  # with more, a refit is slow, and a few rows seldom decide
-WORK = (
-    2e7  # the operations that the refits of one model may take together, which is some hundredths of a second
-)
+WORK = 2e7  # operations for all the refits of one model, which take some hundredths of a second
 LEAST_REFITS, MOST_REFITS = 3, 100
 LAMBDAS = np.logspace(-8, 3, 45)  # per row
 
