@@ -63,5 +63,7 @@ def _agree(column: Floats, values: Floats) -> bool:
     if len(known) < LEAST_ROWS:
         return False
     some = known[np.linspace(0, len(known) - 1, min(COMPARED_ROWS, len(known))).astype(int)]
-    is_close = np.abs(column[some] - values[some]) <= 1e-4 * values[some].std()
+    # One rate of growth from nearly zero can be huge, so the spread is that between the deciles.
+    spread = np.ptp(np.quantile(values[some], [0.1, 0.9]))
+    is_close = np.abs(column[some] - values[some]) <= 1e-4 * spread
     return bool(is_close.mean() > 0.8) and len(np.unique(values[known])) >= FEW_VALUES

@@ -155,7 +155,7 @@ def are_alike_beyond(sorted_by: dict[Name, Floats], order: Order, evidence: Evid
             return True
     for values in list(sorted_by.values())[:MOST_SORTING]:
         knots = np.unique(np.quantile(values, np.arange(KNOTS) / KNOTS))
-        curves += [np.maximum(values - knot, 0.0) for knot in knots]
+        curves += [np.maximum(values - knot, 0.0) ** power for knot in knots for power in (1, 2)]
     errors = np.zeros(len(used))
     errors[used] = unexplained(evidence.once(residuals)[used], np.array(curves))
     return _is_clear(order, errors) and order.autocorrelation(errors) >= STRONG

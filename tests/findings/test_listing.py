@@ -114,3 +114,8 @@ def test_of_nested_keys_the_coarser_is_named_if_it_holds_the_like_errors():
     frame = independent(600, "xy").assign(family_id=family, village_id=family // 10)
     frame = frame.assign(y=frame.y / 2 + effect).sample(frac=1, random_state=0)
     assert findings(frame.collin.report("y"), "serial") == [("note", {"village_id"})]
+
+
+def test_a_curve_in_the_sorted_predictor_is_no_series_however_little_noise_it_has():
+    frame = independent(500, "xe").eval("y = x**2 + e / 100").drop(columns="e").sort_values("x")
+    assert findings(frame.collin.report("y"), "serial") == []

@@ -221,3 +221,8 @@ def test_a_forecast_loses_the_dummies_of_its_periods():
         .report()
     )
     assert dropped(report, frame) == {f"d{each}" for each in range(2001, 2008)}
+
+
+def test_one_huge_rate_of_growth_does_not_make_a_small_column_a_leak():
+    frame = independent(150, "aby").assign(a=lambda d: d.a / 100, y=lambda d: d.y.mask(d.index == 9, 1e-9))
+    assert findings(frame.collin.report("y"), "target_leak") == []
