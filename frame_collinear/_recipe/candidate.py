@@ -272,8 +272,9 @@ class Candidate:
         """The lambda of least held-out error, to the four digits that the script shows, with its error."""
         if not self.target or self.rows < 2:
             return UNMEASURED
-        # The curve that `best` makes on its way is not needed, and for least squares it costs a reading.
-        if isinstance(self.path, LeastSquaresPath):
+        # `best` makes a curve on its way, at the cost of a reading. Only the report's tables need that, and
+        # they are made at once only for a streamed frame.
+        if isinstance(self.path, LeastSquaresPath) and not self.source.streamed:
             holdout = self.path.holdout
             lam = self.on_path(lambda _: best_lambda(holdout))
         else:

@@ -157,10 +157,16 @@ def _stand_ins(recipe: Recipe, columns: Sequence[Name]) -> tuple[list[Name], flo
 
 
 def _error_without(model: Candidate, columns: Sequence[Name], lam: float) -> float:
-    """The held-out squared error, by GCV where that is as good and saves a reading; NaN if there is none."""
+    """The held-out squared error, or NaN. GCV or the sample spares a reading where it is as good."""
     with suppress(CollinError):
         rest = model.without(columns)
         if lam == 0 and model.gcv_is_accurate and rest.rows == model.rows and model.problem.y.projection[1]:
             return model.baseline.error * gcv(rest.problem) / gcv(model.problem)
+        if (
+            model.gaps.keys().isdisjoint(columns)
+            and lam == model.baseline.lam
+            and rest.small_table is not None
+        ):
+            return float(rest.small_table.errors(lam).mean())
         return rest.squared_error(lam)
     return np.nan

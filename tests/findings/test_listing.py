@@ -19,7 +19,8 @@ def error_by_groups(frame, columns, groups):
     """The root of the mean squared error of real refits without each group."""
     x, y = np.column_stack([np.ones(len(frame)), frame[columns]]), frame["y"].to_numpy()
     errors = [
-        y[groups == key] - x[groups == key] @ np.linalg.lstsq(x[groups != key], y[groups != key])[0]
+        y[groups == key]
+        - x[groups == key] @ np.linalg.lstsq(x[groups != key], y[groups != key], rcond=None)[0]
         for key in np.unique(groups)
     ]
     return np.sqrt(np.square(np.concatenate(errors)).mean())

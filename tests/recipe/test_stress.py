@@ -110,7 +110,7 @@ def test_a_code_with_a_slope_is_named_with_its_error_as_a_categorical():
 def test_the_coarser_of_two_nested_categoricals_stays_if_it_predicts_as_well():
     village = np.random.default_rng(0).integers(12, size=120)
     frame = independent(120, "ay").assign(
-        village=village.astype(str) + "v", arm=np.where(village < 6, "x", "z")
+        village=[f"v{each}" for each in village], arm=np.where(village < 6, "x", "z")
     )
     frame["y"] += 2 * (village < 6)
     assert dropped(frame.collin.report("y"), frame) == {"village"}
