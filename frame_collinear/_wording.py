@@ -38,8 +38,9 @@ _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
 def names(items: Iterable[object], most: int = 8) -> str:
-    """Names in running text."""
-    return listing(items, most, quote=False)
+    """Names in running text. One name more than `most` is as short as "1 more", and so is shown."""
+    items = list(items)
+    return listing(items, most + (len(items) == most + 1), quote=False)
 
 
 def verb(items: Sized, one: str, several: str) -> str:

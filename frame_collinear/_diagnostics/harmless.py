@@ -19,6 +19,7 @@ from .units import Units
 # or by less than this share of the allowance.
 EQUAL_T, EQUAL_SHARE = 2.0, 0.25
 TOTAL = 1.4  # a column whose VIF is this many times that of its partners is their total
+MANY_GAPS = 0.25  # as a share of the complete rows
 MOST_TRIALS = 8
 
 
@@ -87,13 +88,18 @@ class _Search:
         return len(self.drops) > before
 
     def _may_go(self, unit: int) -> bool:
-        """A unit may go if it is inflated itself, or was derived from a column that is."""
+        """A unit may go if it is inflated itself, or was derived from a column that is.
+
+        Half the limit is enough for one whose gaps cost many rows.
+        """
         own, wishes = self._units.names(unit), self._wishes
         is_derived = np.isfinite(self._inflation.logs[unit]) and all(name in wishes.derived for name in own)
         is_free = all(
             name not in wishes.fixed and self._gone.issuperset(wishes.above.get(name, ())) for name in own
         )
-        return is_free and bool(is_derived or self._inflation.logs[unit] > self._limit)
+        is_gappy = any(wishes.gaps.get(name, 0) >= MANY_GAPS * self._units.problem.rows for name in own)
+        least = self._limit - np.log(2) if is_gappy else self._limit
+        return is_free and bool(is_derived or self._inflation.logs[unit] > least)
 
     def _cost(self, unit: int) -> float:
         """The change in the logarithm of GCV, which is proportional to RSS / df²."""

@@ -60,7 +60,7 @@ def _inflated_without_a_group(evidence: Evidence, found: list[Finding]) -> Itera
         if not columns:
             continue
         if crowded(problem):
-            why = f"That follows from having only {problem.rows:,} rows for {problem.size:,} terms."
+            why = f"With only {problem.rows:,} rows for {problem.size:,} terms, chance has a part in that."
         else:
             why = f"The other columns nearly give {verb(columns, 'it', 'each')}: auxiliary() shows how."
         is_problem = not crowded(problem) and not nesting.many_levelled(problem)

@@ -74,6 +74,11 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
 
 
+def has_a_trend(evidence: Evidence) -> bool:
+    """Whether `trend` has something to report."""
+    return any(trend(evidence))
+
+
 def _fit(x: Floats, y: Floats) -> tuple[float, float]:
     """The adjusted R² of y on x, and the ordinary p-value of that fit."""
     left, df = unexplained(y, x).var() / y.var(), len(y) - len(x) - 1

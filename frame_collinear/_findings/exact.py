@@ -17,7 +17,7 @@ from .._diagnostics.wide import copies
 from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding, without
-from .identities import Columns, Identity, holds_to_rounding
+from .identities import SPARE_ROWS, Columns, Identity, holds_to_rounding
 from .naming import is_named_like_time
 from .nesting import find_nested, is_code_of, many_levelled
 
@@ -101,12 +101,12 @@ def tied_sets(evidence: Evidence) -> list[Problem]:
 def find_rounded(evidence: Evidence) -> list[Rounded]:
     """Find the identities between numeric predictors that hold only to the printed decimals."""
     problem, numeric = evidence.problem, evidence.numeric
-    if len(numeric) < 2 or crowded(problem):
+    if len(numeric) < 2 or (crowded(problem) and problem.residual_df < SPARE_ROWS):
         return []
     vifs = dict(zip(problem.terms.columns, adjusted_vifs(problem), strict=True))
     numeric = [name for name in numeric if ROUNDED_VIF / 20 < vifs[name] < np.inf]
     tried = sorted((name for name in numeric if vifs[name] > ROUNDED_VIF), key=lambda name: -vifs[name])
-    if not any(evidence.sample.last_place(name) for name in tried):
+    if crowded(problem) or not any(evidence.sample.last_place(name) for name in tried):
         tried = [name for name in tried if vifs[name] > SEVEN_DIGITS_VIF]
     found: list[Rounded] = []
     for name in tried[:MOST_TRIED]:

@@ -58,7 +58,8 @@ class Evidence:
     target: str  # what a sentence calls it; empty if there is none
     gaps: Mapping[Name, int]  # the missing values of each column whose gaps cost rows
     totals: list[Any]  # the labels of the rows that hold the totals of the others
-    row_labels: Callable[[Ints], list[Any]]  # names the rows at some positions
+    row_labels: Callable[[Ints], list[Any]]  # gives the labels of the rows at some positions
+    row_names: Callable[[list[Any]], list[Any]]  # tells what a sentence calls the rows of some labels
     leading: Callable[[], Leading]  # fetches the rows of highest leverage
     separating: Callable[[], list[Name]]  # finds the columns that leave a likelihood without a maximum
     _known: dict[Any, Any] = field(default_factory=dict)
@@ -68,6 +69,10 @@ class Evidence:
         if search not in self._known:
             self._known[search] = search(self)
         return self._known[search]
+
+    def used_rows(self, places: Ints) -> list[Any]:
+        """Name some rows, which are given by their places among those that the model uses."""
+        return self.row_names(self.row_labels(np.flatnonzero(self.sample.used)[np.sort(places)]))
 
     @property
     def sampled_target(self) -> Floats | None:

@@ -17,6 +17,7 @@ from .labels import MOST_TRAITS, has_traits, is_constant_within, is_in_runs, is_
 from .listing import FEW_GROUPS, is_lopsided, is_monotone
 from .naming import ends_like_a_number, is_named_like_a_unit, is_named_like_time
 from .nesting import MANY_LEVELS
+from .order import find_order
 from .sample import Sample
 from .sample_fits import residuals
 from .series import LEAST_CLUSTERS, Series, find_series
@@ -26,6 +27,7 @@ ROWS_A_GROUP = 1.1
 # The least intraclass correlation of the residuals that is reported, and the most by which chance gives it.
 ALIKE, CHANCE = 0.1, 1e-3
 VERY_ALIKE = 0.5
+CATCH_ALL = 10  # a level with a quarter of the rows, and this many times the usual number, is no unit
 PEEKED_ROWS = 500  # a column that repeats no value in so many rows is a plain measurement
 
 
@@ -129,7 +131,7 @@ def find_groups_of_rows(evidence: Evidence) -> Groups | None:
         found = [
             Groups(name, _intraclass(sample.levels(name)[sample.used], evidence.once(residuals)[sample.used]))
             for name in candidates
-            if _can_group(sample, name)
+            if _can_group(sample, name) and not _marks_periods(name, evidence)
         ]
         found = [each for each in found if each.correlation >= ALIKE]
         if found := [each for each in found if each.key in keys or _marks_units(each, sample)]:
@@ -171,9 +173,20 @@ def _can_group(sample: Sample, name: Name) -> bool:
     return bool(FEW_GROUPS <= len(rows) <= rows.sum() / ROWS_A_GROUP and rows.max() < rows.sum() / 2)
 
 
+def _marks_periods(name: Name, evidence: Evidence) -> bool:
+    """Whether a number is the same for all units of a panel at each time, as a rate of interest is."""
+    order, sample = evidence.once(find_order), evidence.sample
+    if order.unit is None or name not in sample.numbers:
+        return False
+    times = np.unique(np.nan_to_num(order.times(sample)), return_inverse=True)[1]
+    return is_constant_within(times, sample.numbers[name])
+
+
 def _intraclass(codes: Ints, errors: Floats) -> float:
     """The correlation of two errors of one group, by analysis of variance; zero if chance can give it."""
-    is_shared = np.bincount(codes)[codes] > 1  # a row that stands alone tells nothing of this
+    # A row that stands alone tells nothing of this. Nor does a level that stands for "none" or "unknown".
+    sizes = np.bincount(codes)
+    is_shared = ((sizes > 1) & (sizes < max(CATCH_ALL * np.median(sizes[sizes > 0]), len(codes) / 4)))[codes]
     codes, errors = codes[is_shared], errors[is_shared]
     _, codes, sizes = np.unique(codes, return_inverse=True, return_counts=True)
     if len(sizes) < FEW_GROUPS:

@@ -18,6 +18,7 @@ from .sample import Sample, relative_rounding
 MOST_PARTS, SELECTING_ROWS = 30, 2_000
 SPARE_ROWS = 10  # beyond the parts; with fewer, chance alone can leave a tiny remainder
 PART_T = 5.0  # the t value from which a column is a part; a true one has far more
+LOOK_AHEAD = 4  # columns
 VITAL = 0.2  # the share by which the remainder of an identity grows, at least, without one of its parts
 NEARLY_ALL = 0.98  # of the rows, since real tables have a few slips
 # The largest remainder, as a share of the column's variance, that is still called rounding, and small.
@@ -228,17 +229,23 @@ def select_parts(y: Floats, x: Floats, least_rise: float = 0.0) -> tuple[Ints, F
     centred /= np.where(lengths > 0, lengths, np.inf)[:, None]
 
     chosen: list[int] = []
+    telling = 0  # how many of the chosen columns are worth keeping
     left, factors = np.ones(len(centred)), np.zeros((0, len(centred)))  # a pivoted Cholesky decomposition
     inner = centred @ centred[-1]
     while len(chosen) < min(MOST_PARTS, rows - SPARE_ROWS, rows // 2) and inner[-1] > 1e-14:
         gains = np.where(left > 1e-10, np.square(inner) / np.maximum(left, 1e-10), 0.0)[:-1]
         best = int(gains.argmax())
-        if gains[best] * rows < 4 * inner[-1]:  # a t value under 2
+        # Two parts may be of no use but together, so the search goes on a little past a t value under 2.
+        least_t = 2 if len(chosen) == telling else PART_T
+        if gains[best] * rows >= least_t**2 * inner[-1]:
+            telling = len(chosen) + 1
+        elif len(chosen) >= telling + LOOK_AHEAD or not gains[best]:
             break
         step = (centred @ centred[best] - factors[:, best] @ factors) / np.sqrt(left[best])
         factors, left, inner = np.vstack([factors, step]), left - step**2, inner - step * step[-1]
         chosen.append(best)
 
+    del chosen[telling:]
     while chosen:
         inverse = np.linalg.pinv(centred[chosen] @ centred[chosen].T, hermitian=True)
         slopes = inverse @ (centred[chosen] @ centred[-1])

@@ -40,8 +40,6 @@ _DOUBTFUL_UNITS = {
 }
 _NUMBERING = {"no", "nr", "num", "number", "code", "fips"}
 _PERIODS = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekday": 7, "dow": 7, "hour": 24}
-_EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
-_DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _QUANTITY = re.compile(
     r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
 )
@@ -128,16 +126,6 @@ def is_named_like_weights(name: Name) -> bool:
 def is_named_like_a_result(name: Name) -> bool:
     """Whether a column is called something like "total", "price_diff" or "Totcare"."""
     return any(_COMPUTED.search(word) for word in words_of(name))
-
-
-def is_named_like_an_event(name: Name) -> bool:
-    """Whether a column is called something like "status", "died" or "censored"."""
-    return bool(words_of(name) & _EVENT_WORDS)
-
-
-def is_named_like_a_duration(name: Name) -> bool:
-    """Whether a column is called something like "time", "futime" or "duration"."""
-    return any(_DURATION.search(word) for word in words_of(name))
 
 
 def is_named_after(name: Name, other: Name) -> bool:

@@ -130,6 +130,7 @@ def describe_nesting(vifs: dict[Name, float], evidence: Evidence) -> Finding:
     clauses = [f"{names(nested, 4)} {verb(nested, 'varies', 'vary')} little"] if nested else []
     if related:
         clauses.append(f"{names(related, 4)} {verb(related, 'moves', 'move')} with other columns")
+    fine = [name for name in fine if name not in inflated] or fine
     what = f"within {names(fine, 2)}, {', and '.join(clauses)}"
     detail = (
         f"{'That is nesting: the' if not related else 'The'} many levels of {names(fine, 3)} leave only the "

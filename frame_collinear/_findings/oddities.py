@@ -10,7 +10,7 @@ from .._wording import figure, names
 from .finding import Evidence
 from .naming import is_named_like_a_quantity, is_named_like_time, is_named_like_weights
 from .nesting import MANY_LEVELS
-from .order import DRIFTS, MOST_COLUMNS
+from .order import DRIFTS, MOST_COLUMNS, find_order
 from .restating import LEAST_ROWS, counts_the_rows
 from .sample_fits import used_values
 from .settling import is_two_valued
@@ -70,6 +70,9 @@ def one_period(evidence: Evidence) -> str:
     runs = (x[longest] for x in columns.values() if len(np.unique(x[longest])) >= LEAST_ROWS)
     if sum(np.corrcoef(x[1:], x[:-1])[0, 1] >= DRIFTS for x in runs) < 2:
         return ""
+    if evidence.once(find_order).time is not None or any(map(is_named_like_time, columns)):
+        what = f"{evidence.target} marks whole series or periods"
+        return f"{what}, so a row's neighbours give it away and the error is too good"
     return (
         f"{evidence.target} marks one stretch of rows, so if they are in time order, any drifting column "
         "predicts it and the error is too good"
@@ -99,7 +102,7 @@ def fill_value(evidence: Evidence) -> Suspect | None:
     found: dict[float, list[Name]] = {}
     for name, values in {evidence.target: y, **columns}.items():
         for end in {values.min(), values.max()}:
-            if _marks_gaps(end, values):
+            if _marks_gaps(end, values) and (end or not is_named_like_time(name)):  # a clock starts at 0
                 found.setdefault(end, []).append(name)
     for value, holders in found.items():
         where = f"{value:.0f} in {names(holders, 4)}"

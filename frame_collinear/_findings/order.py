@@ -22,6 +22,7 @@ WANDERS = -0.25
 TURNS, FEW_TURNS = 0.1, 0.02
 LEAST_TIMES = 6  # fewer cannot be validated forward
 MOSTLY_DATED = 0.9  # the share of the rows that must have a time, for it to give their order
+SHARED_TIMES = 0.25  # in a panel, at least this share of the times have rows of several units
 MOST_COLUMNS = 200  # that are looked at; more would tell nothing new
 
 
@@ -39,6 +40,10 @@ class Order(NamedTuple):
             return "in the order of the rows"
         within = "" if self.unit is None else f" within {self.unit}"
         return f"in the order of {self.time}{within}"
+
+    def times(self, sample: Sample) -> Floats:
+        """The time of each row of the sample."""
+        return sample.dates.get(self.time, sample.numbers.get(self.time, np.arange(len(sample.used)) * 1.0))
 
     def within(self, values: Floats) -> Floats:
         """In a panel, take out each unit's mean: that units differ is no drift."""
@@ -129,6 +134,8 @@ def _panel_unit(sample: Sample, times: Floats) -> Name:
     """The column whose every level has at most one row at a time, and is followed over several times."""
     ranks = np.unique(times, return_inverse=True)[1]
     rows_a_time, best = np.bincount(ranks).max(), None
+    if (np.bincount(ranks) > 1).mean() < SHARED_TIMES:  # a series in which a few times have two rows
+        return None
     for name, codes in sorted(possible_keys(sample).items(), key=lambda item: -item[1].max()):
         if is_named_like_time(name):  # years and months make a calendar, and no panel
             continue

@@ -13,6 +13,7 @@ TRENDING = 0.95  # the correlation of the target's ranks with the order of the r
 FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
+LOOSE = 0.03  # of a standard deviation; two columns that were both rounded agree better than this
 VALLEY = 2.5  # values that lie this many times as thinly between two heaps are two classes by nature
 
 
@@ -110,6 +111,8 @@ def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
     if surprise < LEAST_SURPRISE + luck or counts.max() > len(y) - 5:
         return False
     if len(counts) >= FEW_VALUES:
+        if _repeats_loosely(x, y) and _repeats_loosely(y, x):  # as with the start and the end of an interval
+            return False
         # In few rows, a strong honest predictor with ties can keep the target's order too.
         is_about_as_fine = len(x_values) >= len(y_values) * 0.8
         return len(y) >= MANY_ROWS or (is_about_as_fine and _is_smooth(low, y_values))
@@ -124,6 +127,12 @@ def _in_step(x: Floats, y: Floats, luck: float = 0.0) -> bool:
         return False
     by_x = np.argsort(x, kind="stable")
     return _is_cut(fine=x[by_x], coarse=y[by_x])
+
+
+def _repeats_loosely(given: Floats, other: Floats) -> bool:
+    """Whether one column is far from a function of another, although the two are in the same order."""
+    _, first, codes = np.unique(given, return_index=True, return_inverse=True)
+    return bool(np.sqrt(np.square(other - other[first][codes]).mean()) > LOOSE * other.std())
 
 
 def _is_smooth(x: Floats, y: Floats) -> bool:

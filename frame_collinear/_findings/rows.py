@@ -78,8 +78,8 @@ def wild_value(evidence: Evidence) -> Iterator[Finding]:
             found.append((first / second, name, int(distances.argmax())))
     if found:
         _, name, place = max(found, key=lambda each: each[0])
-        values, row = sample.numbers[name][sample.used], np.flatnonzero(sample.used)[place]
-        others, (label,) = np.delete(values, place), evidence.row_labels(np.array([row]))
+        values = sample.numbers[name][sample.used]
+        others, (label,) = np.delete(values, place), evidence.used_rows(np.array([place]))
         what = f"{label} has a wild value of {name}"
         detail = (
             f"It is {figure(values[place])}, and the others lie between {figure(others.min())} and "
@@ -120,7 +120,7 @@ def _outlying_rows(evidence: Evidence) -> Iterator[Finding]:
                 vif < min(0.6 * limit, group.vifs[group.pivot[0]] / 2)
                 and distances[far[count - 1]] > 4 * rest[place].std()
             ):
-                rows = evidence.row_labels(np.flatnonzero(sample.used)[np.sort(far[:count])])
+                rows = evidence.used_rows(far[:count])
                 what = f"{names(rows)} {verb(rows, 'creates', 'create')} a near dependency"
                 noun, them = verb(rows, "row", "rows"), verb(rows, "it", "them")
                 yield Finding(
@@ -192,7 +192,8 @@ def _effect_of(evidence: Evidence, row: Scores, label: object) -> Finding | None
         does = "weakens" if hides else "tightens"
     else:
         does = "hides" if hides else "creates"
-    what = f"{label} {does} {'a near' if complement else 'an exact'} dependency"
+    (row_name,) = evidence.row_names([label])
+    what = f"{row_name} {does} {'a near' if complement else 'an exact'} dependency"
     detail = "Check that row for errors."
     if complement:
         detail = f"Without it the VIF goes from {figure(before[worst])} to {figure(after[worst])}. {detail}"

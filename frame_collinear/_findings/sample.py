@@ -41,6 +41,7 @@ class Sample:
     terms: Floats  # the columns of the model's factor by rows, in the frame's units; zero where not used
     dated_by_text: Collection[Name] = ()  # those of the `dates` that the frame holds as text
     gone: dict[Name, Floats] = field(default_factory=dict)  # numbers that the model has lost, such as a leak
+    labels: dict[Name, list[Any]] = field(default_factory=dict)  # what each of the `codes` stands for
     _levels: dict[Name, Ints] = field(default_factory=dict)
     _decimals: dict[Name, float] = field(default_factory=dict)
 
@@ -152,18 +153,12 @@ def take_sample(reading: Reading, others: Sequence[Name] = ()) -> Sample:
     pieces: list[_Piece] = source.reduce(read, partial(_take, wanted), operator.add) or []
 
     block = np.hstack([piece.block for piece in pieces])
-    codes, times_by_row = (
-        {},
-        {name: np.concatenate([each.dates[i] for each in pieces]) for i, name in enumerate(dates)},
-    )
+    times_by_row = {name: np.concatenate([each.dates[i] for each in pieces]) for i, name in enumerate(dates)}
+    codes, meanings = {}, {}
     for i, name in enumerate(labels):
-        values, codes[name] = _encode([piece.labels[i] for piece in pieces])
-        if (
-            name in others
-            and name not in keys
-            and name not in selection.predictors
-            and (ranks := ranks_of_dates(values)) is not None
-        ):
+        meanings[name], codes[name] = _encode([piece.labels[i] for piece in pieces])
+        has_no_role = name in others and name not in keys and name not in selection.predictors
+        if has_no_role and (ranks := ranks_of_dates(meanings[name])) is not None:
             times_by_row[name] = ranks[codes.pop(name)]
     return Sample(
         rows,
@@ -174,6 +169,7 @@ def take_sample(reading: Reading, others: Sequence[Name] = ()) -> Sample:
         block[0] > 0,
         block[1:],
         times_by_row.keys() - dates,
+        labels=meanings,
     )
 
 

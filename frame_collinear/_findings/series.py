@@ -89,9 +89,10 @@ def find_series(evidence: Evidence) -> Series | None:
         return series._replace(grouping=order.unit)
     if order.time is None:
         return _without_a_clock(series, evidence)
+    if order.unit is None and is_sorted_by_class(evidence):  # the target marks a period, and is no series
+        return series._replace(is_in_time=False)
     # Most neighbours may share one time. Then it is the listing that makes them neighbours.
-    times = sample.dates.get(order.time, sample.numbers.get(order.time))
-    if autocorrelation and times is not None and np.mean(order.differences(times) == 0) > 0.5:
+    if autocorrelation and np.mean(order.differences(order.times(sample)) == 0) > 0.5:
         sorted_by = find_sorting(evidence)
         if sorted_by and not are_alike_beyond(sorted_by, order, evidence):
             return None

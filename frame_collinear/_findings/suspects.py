@@ -11,7 +11,7 @@ from .._types import Bools, Floats, Ints, Name
 from .._wording import figure, names, verb
 from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
-from .naming import is_named_after, is_named_like_a_duration, is_named_like_an_event
+from .naming import is_named_after
 from .restating import FEW_VALUES, LEAST_ROWS, TRENDING, tells_the_time
 from .sample_fits import unexplained, used_values
 from .settling import is_two_valued, is_unlikely
@@ -35,11 +35,7 @@ class Suspect(NamedTuple):
 def suspected_leak(evidence: Evidence) -> Suspect | None:
     """The first columns that show one of the signs of a leak."""
     return (
-        _follow_up(evidence)
-        or _near_copy(evidence)
-        or _splitting(evidence)
-        or _shares(evidence)
-        or _total_with_the_target(evidence)
+        _near_copy(evidence) or _splitting(evidence) or _shares(evidence) or _total_with_the_target(evidence)
     )
 
 
@@ -189,13 +185,3 @@ def _adds_up(total: Floats, others: Floats, parts: Ints, weights: Floats) -> boo
     remainder = total - others[parts].sum(axis=0)
     is_sum = len(parts) >= 2 and parts[0] == 0 and others[parts].min() >= 0 and remainder.min() >= 0
     return bool(is_sum and np.median(remainder) < 0.2 * np.median(others[0]))
-
-
-def _follow_up(evidence: Evidence) -> Suspect | None:
-    """A duration beside a target that marks an event, as in survival data."""
-    if is_two_valued(evidence) and is_named_like_an_event(evidence.target):
-        for name in filter(is_named_like_a_duration, evidence.numeric):
-            return Suspect(
-                [name], f"if {name} is the time until the event, it is a leak, and a survival model is needed"
-            )
-    return None

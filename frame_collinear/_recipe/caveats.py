@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
+from .._design.names import is_label
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError, counted
 from .._findings import oddities
@@ -16,15 +18,18 @@ from .._findings.sample_fits import used_values
 from .._findings.settling import is_two_valued
 from .._types import Name
 from .._wording import names
+from .candidate import Candidate
 from .far_rows import about_a_cluster, about_a_hiding_row, about_far_rows
 from .fitting import is_worse
 from .plan import Recipe
+from .repairs import about_the_loss
 from .skill import error_of_the_mean, honest_error, skill_of
 
 FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 SELECTIVE = 0.3  # the difference between two classes in the share of their rows that gaps cost
-MOST_TO_FILL = 4  # columns, whose gaps the reader is asked to deal with
+MOST_TO_FILL = 12  # columns, whose gaps the reader is asked to deal with
+MOST_COUNTS = 4  # of the rows that come back; each costs a reading
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
 
 
@@ -55,6 +60,7 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         *briefs.values(),
         _about_what_stays_exact(recipe, notes),
         _about_a_lost_class(recipe),
+        *(about_the_loss(a.after, b.columns) for a, b in pairwise(recipe.steps) if b.action == "sparse"),
         _about_the_gaps(recipe),
     ]
     return list(filter(None, clauses))
@@ -107,6 +113,18 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())
         if rarer < max(FEW_EVENTS, min(problem.size, problem.rows / 5)):
             yield f"the rarer value of {target} has only {counted(rarer, 'row')}, too few to rely on"
+        elif 0 < (units := _units_of_the_rarer_value(recipe.before_logistic)) < FEW_EVENTS:
+            few = f"{counted(units, 'level')} of {recipe.end.spec.groups}"
+            yield f"the rarer value of {target} is that of only {few}, too few to rely on"
+
+
+def _units_of_the_rarer_value(model: Candidate) -> int:
+    """If whole groups are held out, the number of those that have the rarer of a target's two values."""
+    sample, key = model.sample, model.spec.groups
+    if not is_label(key) or key not in sample.codes:
+        return 0
+    y, units = model.evidence.once(used_values)[0], sample.codes[key][sample.used]
+    return min(len(np.unique(units[y == value])) for value in np.unique(y))
 
 
 def _about_a_lost_class(recipe: Recipe) -> str:
@@ -151,8 +169,9 @@ def _about_the_gaps(recipe: Recipe) -> str:
     gained = most
     # The sample does not show all rows, or the gaps of the target and of text. Then they are counted.
     if columns and (not sample.is_whole or len(worst) < len(end.gaps)):
-        counts = [end.without(columns[: i + 1]).reading.found.grouped.audit.used for i in range(len(columns))]
-        columns, gained = columns[: counts.index(counts[-1]) + 1], counts[-1] - audit.used
+        sizes = sorted({*range(1, min(len(columns), MOST_COUNTS)), len(columns)})
+        counts = [end.without(columns[:size]).reading.found.grouped.audit.used for size in sizes]
+        columns, gained = columns[: sizes[counts.index(counts[-1])]], counts[-1] - audit.used
     if gained < MANY_LOST * audit.used:
         return ""
-    return f"filling or dropping {names(columns)} would bring {counted(gained, 'row')} back"
+    return f"filling or dropping {names(columns, 4)} would bring {counted(gained, 'row')} back"

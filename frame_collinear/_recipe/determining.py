@@ -5,6 +5,7 @@ Keeping the categorical loses nothing. But the other columns have fewer terms, a
 
 from .._core.problem import Problem
 from .._diagnostics.harmless import Wishes
+from .._diagnostics.units import zero_one
 from .._findings.exact import tied_sets
 from .._findings.finding import without
 from .._findings.listing import FEW_GROUPS
@@ -23,7 +24,8 @@ def about_a_label_that_stays(before: Candidate, gone: list[Name]) -> str:
         if len(staying) != 1 or len(levels.get(staying[0], ())) < FEW_GROUPS:
             continue
         numbers = [name for name in part.terms.columns if name not in levels]
-        if not all(is_code_of(evidence, name, staying[0]) for name in numbers):
+        are_dummies = zero_one(part).all()
+        if not are_dummies and not all(is_code_of(evidence, name, staying[0]) for name in numbers):
             return f" To predict for a new level of {staying[0]}, drop that column instead."
     return ""
 

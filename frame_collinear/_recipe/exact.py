@@ -11,7 +11,13 @@ from .._core.terms import MISSING
 from .._diagnostics.aliasing import SharedLevel, aliased_sets, redundant
 from .._diagnostics.harmless import Wishes
 from .._diagnostics.units import zero_one
-from .._findings.exact import common_shared_levels, constant_columns, find_rounded, tied_sets
+from .._findings.exact import (
+    common_shared_levels,
+    constant_columns,
+    find_rounded,
+    rests_on_few_rows,
+    tied_sets,
+)
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
 from .._findings.nesting import find_nested, many_levelled
@@ -196,9 +202,11 @@ def merge(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     what = "the gaps" if edits[0].level is None else repr(edits[0].level)
     what = what if len({edit.level for edit in edits}) == 1 else "the shared level"
     into = repr(edits[0].into) if len({edit.into for edit in edits}) == 1 else "another level"
+    merged = into if len({edit.into for edit in edits}) == 1 else "the merged level"
     text = (
         f"Merge {what} into {into} in {names(merges, 6)}. {names(dict.fromkeys(holders), 3)} still "
-        f"{verb(set(holders), 'marks', 'mark')} those rows, so nothing is lost."
+        f"{verb(set(holders), 'marks', 'mark')} those rows, so the fit is the same. But {merged} then stands "
+        "for both, and the coefficient that marks those rows compares them with that level."
     )
     yield Step("exact", list(merges), text, "merge the shared level", before.after(edits), edits)
 
@@ -244,3 +252,17 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         step = dropping("exact", before, columns, text, f"drop {names(columns, 3)}")
         if step.measured.error < before.baseline.error * (1 - allowance.margin):
             yield step
+
+
+def finest(before: Candidate, allowance: Allowance) -> Iterator[Step]:
+    """Drop a categorical of very many levels from an identity that no other drop has ended, if that helps."""
+    evidence, wishes = before.evidence, wishes_of(before)
+    for part in evidence.once(tied_sets) if before.target else ():
+        fine = [name for name in many_levelled(part) if may_go(name, wishes)]
+        if fine and _has_a_repeat(part, wishes) and not rests_on_few_rows(part):
+            name = max(fine, key=lambda name: len(part.terms.levels[name]))
+            others = names([each for each in part.terms.columns if each != name], 4)
+            text = f"Drop {name}, which is tied exactly to {others}. The model predicts better without it."
+            step = dropping("exact", before, [name], text, f"drop {name}")
+            if step.measured.error < before.baseline.error * (1 - allowance.margin):
+                yield step

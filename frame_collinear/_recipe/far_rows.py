@@ -1,5 +1,7 @@
 """A few rows that decide the error, the fit or the VIFs, as a slip of the keyboard or a long tail does."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -15,11 +17,19 @@ LEAST_ROWS = 12
 APART = 4.0  # the gap between a cluster and the other rows, in standard deviations of those
 
 
-def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -> str:
-    """A clause that names the rows which decide the leave-one-out error at `lam`; otherwise nothing."""
+class FarRows(NamedTuple):
+    """The rows that decide a leave-one-out error."""
+
+    table: SmallTable
+    rows: Ints  # their places in the table
+    share: float  # of the error
+    error: float  # the mean over all rows
+
+
+def _find_far_rows(candidate: Candidate, lam: float) -> FarRows | None:
     table = candidate.small_table
     if table is None or candidate.rows < LEAST_ROWS or np.isnan(lam):
-        return ""
+        return None
     (errors,) = table.errors(lam)
     worst, total = np.argsort(-errors), len(errors)
     for count, least in enumerate(DECISIVE, start=1):
@@ -27,11 +37,25 @@ def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -
         # The share of any given rows has a beta distribution, and there are so many ways to choose them.
         chance = special.comb(total, count) * special.betainc((total - count) / 2, count / 2, 1 - share)
         if share > least and chance < CHANCE:
-            rows = _labels(candidate, worst[:count])
-            who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
-            remark = _without(table, worst[:count], lam, errors.mean())
-            return f"check {who} {min(share, 0.99):.0%} of {error}{remark}"
-    return ""
+            return FarRows(table, worst[:count], share, errors.mean())
+    return None
+
+
+def about_far_rows(candidate: Candidate, lam: float, error: str = "the error") -> str:
+    """A clause that names the rows which decide the leave-one-out error at `lam`; otherwise nothing."""
+    if (far := _find_far_rows(candidate, lam)) is None:
+        return ""
+    rows = candidate.evidence.used_rows(far.rows)
+    who = f"{verb(rows, 'row', 'rows')} {names(rows)}, which alone {verb(rows, 'makes', 'make')}"
+    return f"check {who} {min(far.share, 0.99):.0%} of {error}{_without(far.table, far.rows, lam, far.error)}"
+
+
+def is_spoilt_by_far_rows(candidate: Candidate) -> bool:
+    """Whether a few rows decide the error of least squares, and without them it is better than the mean."""
+    if (far := _find_far_rows(candidate, 0.0)) is None:
+        return False
+    own, of_the_mean = far.table.without(far.rows).errors(0.0, np.inf).mean(axis=1)
+    return not own >= of_the_mean
 
 
 def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) -> str:
@@ -82,7 +106,7 @@ def about_a_hiding_row(candidate: Candidate) -> str:
     vif = table.without(row).vifs()[numeric].max()
     if not max(1.5 * limit, 2 * candidate.max_vif) < vif:
         return ""
-    (label,) = _labels(candidate, np.array([row]))
+    (label,) = candidate.evidence.used_rows(np.array([row]))
     return f"check row {label}, which lies far from the others: without it a VIF of {figure(vif)} stays"
 
 
@@ -97,9 +121,4 @@ def gain_without_one_row(candidate: Candidate, lam: float) -> tuple[object, floa
     plain, tuned = table.errors(0.0, lam)
     row = int(np.argmax(plain - tuned))
     plain, tuned = table.without(row).errors(0.0, lam).sum(axis=1)
-    return _labels(candidate, np.array([row]))[0], float(1 - tuned / plain)
-
-
-def _labels(candidate: Candidate, rows: Ints) -> list[object]:
-    """What the user calls some rows of the model's `small_table`."""
-    return candidate.source.row_labels(np.flatnonzero(candidate.sample.used)[np.sort(rows)])
+    return candidate.evidence.used_rows(np.array([row]))[0], float(1 - tuned / plain)

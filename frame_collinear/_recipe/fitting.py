@@ -8,8 +8,8 @@ from .._core.terms import MISSING
 from .._findings.settling import is_two_valued
 from .._regression.path import Point
 from .._wording import figure, names, verb
-from .candidate import Candidate
-from .far_rows import about_far_rows, gain_without_one_row
+from .candidate import FEW_ROWS, Candidate
+from .far_rows import about_far_rows, gain_without_one_row, is_spoilt_by_far_rows
 from .step import Allowance, Step, effect, margin
 
 # Ridge has to save twice the margin, since its lambda was tuned on the very error that it is judged by.
@@ -77,7 +77,16 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
         step = replace(
             step, text=f"{step.text} Most of that is in row {row}: without it the gain is {gain:.0%}."
         )
-    return [step]
+        return [step]
+    return [_naming_far_rows(step)]
+
+
+def _naming_far_rows(step: Step) -> Step:
+    """Name the rows that made most of the error, if ridge takes over half of that away."""
+    model = step.after
+    halves = 2 * step.measured.error < model.baseline.error
+    clause = about_far_rows(model, 0.0, "the error before this step") if halves else ""
+    return replace(step, text=f"{step.text} But first {clause}.") if clause else step
 
 
 def _shrinking(before: Candidate) -> list[Step]:
@@ -89,12 +98,12 @@ def _shrinking(before: Candidate) -> list[Step]:
     ):
         return []
     if (
-        about_far_rows(before, 0.0)
+        is_spoilt_by_far_rows(before)
         or before.nested_error > before.baseline.error
         or not before.best.error < before.baseline.error
     ):
         return []
-    return [_ridge_step(before, before.baseline, before.best)]
+    return [_naming_far_rows(_ridge_step(before, before.baseline, before.best))]
 
 
 def is_worse(error: float, of_the_mean: float, rows: int) -> bool:
@@ -112,6 +121,9 @@ def _ridge_step(candidate: Candidate, plain: Point, tuned: Point) -> Step:
     )
     if change := effect(plain.error, tuned.error, margin(candidate.rows)):
         text += f" That {change}."
+        is_checked = not candidate.spec.family and np.isfinite(candidate.nested_error)
+        if not is_checked and (candidate.spec.time is not None or candidate.rows <= FEW_ROWS):
+            text += " Lambda was chosen on the rows that are scored, which flatters that."
     if not candidate.spec.family and plain.error > candidate.error_of_the_mean:
         text += f" Without it, the model predicts worse than the mean of {candidate.target} does."
         if tuned.error > candidate.error_of_the_mean * (1 - margin(candidate.rows)):

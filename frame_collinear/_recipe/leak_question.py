@@ -12,8 +12,10 @@ from .._findings.carriers import carriers, mainstays, most_correlated
 from .._findings.leaks import find_leak
 from .._findings.naming import is_named_like_time
 from .._findings.nesting import many_levelled
+from .._findings.order import find_order
 from .._findings.series import find_series
 from .._findings.settling import is_two_valued, settling_columns
+from .._findings.survival import follow_up
 from .._findings.suspects import Suspect
 from .._findings.target import about_settling
 from .._types import Name
@@ -49,7 +51,8 @@ def leak_question(recipe: Recipe) -> Suspect:
     elif clause := oddities.one_period(evidence) or oddities.only_numbers_the_rows(evidence):
         found = Suspect([], clause)
     else:
-        found = suspects.suspected_leak(evidence) or _about_a_close_fit(recipe) or _about_separation(recipe)
+        found = follow_up(evidence, recipe.start.predictors) or suspects.suspected_leak(evidence)
+        found = found or _about_a_close_fit(recipe) or _about_separation(recipe)
         found = found or suspects.named_after_the_target(
             evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED
         )
@@ -116,12 +119,14 @@ def about_the_mainstays(recipe: Recipe) -> str:
     # Units are always known. But they may just be sorted into the two classes of a target.
     if not set(columns).isdisjoint(many_levelled(evidence.problem)) and not is_two_valued(evidence):
         return ""
-    if not _can_be_taken_out(recipe, columns) or _stand_ins(recipe, columns):
+    if not _can_be_taken_out(recipe, columns) or columns == [evidence.once(find_order).time]:
         return ""
     without = _error_without(recipe.end, columns, lam)
     if not without > error * (1 + LEAST_SKILL):  # as under ridge, where other columns may take their place
         return ""
     remark = f"without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(without))}"
+    if found := _stand_ins(recipe, columns):
+        remark += f", unless {names(found[0], 3)} {verb(found[0], 'comes', 'come')} back"
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
     return f"Much of the fit rests on {names(columns)} ({remark}). The error holds only if {known}."
 

@@ -11,7 +11,7 @@ from .._diagnostics.harmless import Trials, Wishes, cheap_drops
 from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
-from .._findings.drift import trend
+from .._findings.drift import has_a_trend
 from .._findings.finding import without
 from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, inflated_without_nesting
@@ -23,6 +23,7 @@ from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
 from .droppable import confirmed, wishes_of
+from .far_rows import about_far_rows
 from .fitting import outcome, ridge_helps
 from .step import Allowance, Step, dropping, effect
 
@@ -82,7 +83,7 @@ def _ridge_is_the_cure(model: Candidate, allowance: Allowance) -> bool:
 def _wishes(model: Candidate, fixed: Collection[Name] = ()) -> Wishes:
     evidence, wishes = model.evidence, wishes_of(model)
     # Among columns that drift, the time is what keeps the others from standing in for a trend.
-    time = [evidence.once(find_order).time] if any(trend(evidence)) else []
+    time = [evidence.once(find_order).time] if evidence.once(has_a_trend) else []
     return replace(wishes, fixed={*wishes.fixed, *in_doubt(evidence), *time, *fixed})
 
 
@@ -117,6 +118,9 @@ def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str
     if (gained := step.after.rows - before.rows) > 0:
         change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
     text += f" That {change}." if change else ""
+    falls_much = step.measured.error < (1 - FLATTERY) * before.baseline.error
+    if falls_much and (clause := about_far_rows(before, before.baseline.lam, "the error before this step")):
+        text += f" But first {clause}."
     text += _changed_coefficients(before, step.after)
     return text if before.target else f"{text} Without a target, the cost of that is unknown."
 
@@ -159,6 +163,8 @@ def _changed_coefficients(before: Candidate, after: Candidate) -> str:
     series, groups = before.evidence.once(find_series), before.evidence.once(find_groups_of_rows)
     if promoted and (groups is not None or (series is not None and series.autocorrelation)):
         text += " That is by ordinary tests, which are too good for these rows."
+    elif promoted and crowded(after.problem):
+        text += " With so few rows, such tests mean little."
     if barely:
         text += f" {names(barely, 3)} {verb(barely, 'becomes', 'become')} significant, but only by a nudge."
     if unclear:

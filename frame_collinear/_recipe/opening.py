@@ -102,12 +102,12 @@ def open_model(
         for name, why in unwanted.reasons.items()
         if why.kind != "namesake" and name not in selection.keys
     ]
-    candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys]), source, reading)
-    if is_open and reading.design is design:
-        candidate.sample = widest.sample
-
     reasons = design.selection.left_out | selection.left_out | unwanted.reasons
     reasons = {name: why for name, why in reasons.items() if name not in [*unused_target, *selection.keys]}
+    identifiers = [name for name, why in reasons.items() if why.kind == "identifier"]
+    candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys], identifiers), source, reading)
+    if is_open and reading.design is design:
+        candidate.sample = widest.sample
     omitted = LeftOut(reasons, unwanted.namesakes, count_marks(source, reasons))
     return Opening(candidate, omitted, findings, about_roles)
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._errors import CollinError
-from .._findings.drift import trend
+from .._findings.drift import has_a_trend
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import is_in_runs
 from .._findings.listing import FEW_GROUPS, follows_the_rows, is_lopsided
@@ -62,14 +62,16 @@ def about_the_last_value(recipe: Recipe) -> str:
     if not recipe.has_fit or end.spec.time is None or end.spec.family or end.spec.weights is not None:
         return ""
     order, sample = evidence.once(find_order), evidence.sample
-    changes = order.differences(sample.terms[evidence.problem.target])
-    if order.unit is not None or len(changes) < 2 * LEAST_TIMES or not sample.is_whole:
+    changes, times = order.differences(sample.terms[evidence.problem.target]), order.times(sample)
+    if len(changes) < 2 * LEAST_TIMES or not sample.is_whole:
         return ""
-    error = np.square(changes[len(changes) // 2 :]).mean()
+    is_scored = times[order.later] > np.median(np.unique(times[sample.used]))
+    error = np.square(changes[is_scored]).sum() / is_scored.sum()
     if not error < recipe.steps[-1].measured.error:
         return ""
+    last = f"the last {end.target}" if order.unit is None else f"each {order.unit}'s last {end.target}"
     return (
-        f"One step ahead, the last {end.target} has a typical error of only {figure(np.sqrt(error))}. "
+        f"One step ahead, {last} has a typical error of only {figure(np.sqrt(error))}. "
         "If that is known in time, add it as a predictor and run the report again."
     )
 
@@ -81,12 +83,8 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
     key = groups.key
     ratio, figures = _measured(recipe, recipe.end.after([], groups=key, time=None))
     if recipe.end.spec.time is not None:
-        seen = f"The forecasts are of later rows of the same values of {key}."
-        return (
-            Outlook(f"{seen} With each {key} held out whole instead, and all rows scored, {figures}.")
-            if figures
-            else None
-        )
+        held_out = f"With each {key} held out whole instead, and all rows scored, {figures}."
+        return Outlook(held_out) if figures else None
     if np.isnan(ratio):  # as when the key has gaps, whose rows cannot be held out with any group
         return Outlook(
             clause=f"rows with the same {key} are alike, so the error may be too good for a new one"
@@ -100,9 +98,11 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
 
 
 def _for_forecasts(recipe: Recipe) -> Outlook | None:
-    evidence = recipe.before_logistic.evidence
-    series = evidence.once(find_series)
-    if series is None or series.grouping is not None or not (series.is_serial or series.drifting):
+    evidence, series = recipe.before_logistic.evidence, recipe.series
+    if series is None:
+        return None
+    has_unit_terms = series.order.unit in recipe.end.predictors
+    if not has_unit_terms and (series.grouping is not None or not (series.is_serial or series.drifting)):
         return None
     order, numbers = series.order, evidence.sample.numbers
     # A clock that does not follow the rows shows that they are not in time order.
@@ -115,7 +115,10 @@ def _for_forecasts(recipe: Recipe) -> Outlook | None:
         return None
     drifts = order.autocorrelation(order.within(evidence.sample.terms[evidence.problem.target]))
     is_a_series = drifts >= CARRIES_OVER or series.is_serial
-    if not (is_a_series or any(trend(evidence))) or not (found := in_time_order(recipe.end, order)):
+    models = (evidence, recipe.steps[recipe.repaired].after.evidence)
+    if not (is_a_series or any(each.once(has_a_trend) for each in models) or order.time is not None):
+        return None
+    if not (found := in_time_order(recipe.end, order)):
         return None
     ratio, figures = _measured(recipe, found.after)
     if np.isnan(ratio) or not (is_a_series or ratio > WORSE_FOR_GROUPS):

@@ -14,6 +14,8 @@ import numpy as np
 
 from .._errors import CollinError, OutOfMemoryError, SourceChangedError
 from .._findings.derived import find_derived
+from .._findings.drift import has_a_trend
+from .._findings.series import Series, find_series
 from . import exact, fitting, forward, labels, leak, near, reexpress, repairs
 from .candidate import Candidate
 from .edits import Edit, tidied
@@ -36,6 +38,7 @@ LOSSLESS = (
     exact.merge,
     exact.rounded,
     exact.too_fine,
+    exact.finest,
     reexpress.centre,
     reexpress.difference,
 )
@@ -64,6 +67,13 @@ class Recipe:
         return next(
             step.after for step in reversed(self.steps) if step.after.spec.family == self.start.spec.family
         )
+
+    @property
+    def series(self) -> Series | None:
+        """What the last model shows of the order of the rows, or else a trend before the drops."""
+        sound = self.steps[self.repaired].after.evidence
+        own = self.before_logistic.evidence.once(find_series)
+        return own or (sound.once(find_series) if sound.once(has_a_trend) else None)
 
     @property
     def has_slopes(self) -> bool:

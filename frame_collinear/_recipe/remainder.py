@@ -24,6 +24,7 @@ from .._regression.covariance import Covariance
 from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
+from .droppable import confirmed
 from .far_rows import about_far_rows
 from .fitting import two_values
 from .forward import in_time_order
@@ -74,6 +75,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
             if end.baseline.lam > 0 and end.free(each.columns)
             else ""
         )
+        if _is_tied_by_the_gaps(recipe.before_logistic, each.columns):
+            why = " That holds only in the complete rows, so none was dropped. Drop one to read the rest."
         if set(each.columns).issubset(recipe.before_logistic.evidence.once(bases_in_use)):
             why = " None was dropped, since the model has a product or a power of each."
         yield f"{each.headline} Only their joint effect can be estimated.{why}"
@@ -86,7 +89,7 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
             else "does worse on held-out rows"
         )
         yield f"The fit stays least squares, since a logistic one {why}. It gives no probabilities."
-    yield from _about_nesting(recipe)
+    yield from (each.text for each in nesting_that_stays(recipe))
     yield from _about_the_weights(recipe)
     if not has_slopes or not left.groups:
         return
@@ -112,7 +115,13 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
             yield cost
 
 
-def _about_nesting(recipe: Recipe) -> Iterator[str]:
+def _is_tied_by_the_gaps(model: Candidate, columns: list[Name]) -> bool:
+    """Whether the last of some tied columns is not redundant on the rows that gaps cost."""
+    is_a_term = columns[-1] in model.problem.terms.columns
+    return bool(model.gaps) and is_a_term and not confirmed(model, columns[-1:], is_exact=True)
+
+
+def nesting_that_stays(recipe: Recipe) -> Iterator[Finding]:
     """Explain the large VIFs that a categorical of very many levels leaves, unless a finding has."""
     evidence = recipe.before_logistic.evidence
     nested = [group for group in evidence.once(find_groups) if is_nesting(evidence, group)]
@@ -120,9 +129,7 @@ def _about_nesting(recipe: Recipe) -> Iterator[str]:
     noted = [group for group in start.once(find_groups) if is_nesting(start, group)] if start else []
     was_noted = noted and all(set(group.columns) <= set(evidence.problem.terms.columns) for group in noted)
     if nested and many_levelled(evidence.problem) and not was_noted:
-        yield describe_nesting(
-            {name: vif for group in nested for name, vif in group.vifs.items()}, evidence
-        ).text
+        yield describe_nesting({name: vif for group in nested for name, vif in group.vifs.items()}, evidence)
 
 
 def _about_the_weights(recipe: Recipe) -> Iterator[str]:
@@ -177,7 +184,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     # Columns have one direction worth telling of only if they all move together.
     moves_as_one = group.least_correlation**2 > 0.5
     # Among drifting series the effect is mostly that of time, and no standard error is to be trusted.
-    series = recipe.before_logistic.evidence.once(find_series)
+    series = recipe.series
     drifts = series is not None and not set(series.drifting).isdisjoint(columns)
     # One far row can decide the effect, and its standard error would not show that.
     plain = recipe.before_logistic

@@ -8,16 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._diagnostics.near_groups import crowded
+from .._findings.finding import without
 from .._findings.identifiers import identifiers_in_model
 from .._findings.sample_fits import used_values
 from .._types import Name
-from .._wording import names, verb
-from .candidate import Candidate
+from .._wording import figure, names, verb
+from .candidate import Candidate, gcv
 from .edits import DropTotals
-from .step import Step, dropping
+from .step import Step, dropping, margin
 
 SPARSE = 0.25  # a column with gaps in this share of the rows is sparse
 NEAR_COPY = 0.99  # a correlation
+WORTH_TELLING = 1.1  # the ratio of the typical errors without and with some sparse columns
 REMNANT = 0.1  # under this share of the rows, the complete ones say little about the table
 
 
@@ -89,13 +91,27 @@ def _near_copies(model: Candidate, columns: list[Name]) -> list[Name]:
     ]
 
 
+def about_the_loss(before: Candidate, columns: list[Name]) -> str:
+    """A clause on what sparse columns are worth on the rows that have them, if that is much."""
+    if before.rows < 2 or not before.target or rests_on_a_remnant(before) or before.spec.family:
+        return ""
+    problem = before.evidence.problem
+    ratio = np.sqrt(np.divide(gcv(without(problem, columns)), gcv(problem)))
+    if not WORTH_TELLING + 2 * margin(before.rows) < ratio < np.inf or _near_copies(before, columns):
+        return ""
+    more = f"{ratio - 1:.0%} larger" if ratio < 2 else f"{figure(ratio, 2)} times as large"
+    where = f"on the {before.rows:,} complete rows"
+    return f"{where} the typical error is about {more} without {names(columns, 3)}"
+
+
 def sparse(before: Candidate) -> Iterator[Step]:
-    """Drop the sparse columns, if gaps cost over half of the rows and that brings many of them back."""
+    """Drop the sparse columns, if gaps cost over half of the rows or leave too few, and many come back."""
     audit, gaps = before.reading.found.grouped.audit, before.gaps
     # A row without a target is lost whatever is dropped.
     unavoidable = max((count for name, count in gaps.items() if name not in before.predictors), default=0)
     hides_the_target = before.rows >= 2 and bool(before.target) and not before.problem.y.varies
-    if audit.dropped - unavoidable <= audit.used and not hides_the_target:
+    leaves_too_few = before.rows >= 2 and crowded(before.problem)
+    if audit.dropped - unavoidable <= audit.used and not hides_the_target and not leaves_too_few:
         return
     worst = max((gaps.get(name, 0) for name in before.predictors), default=0) / (audit.used + audit.dropped)
     everything = sparse_columns(before, SPARSE)
@@ -109,6 +125,8 @@ def sparse(before: Candidate) -> Iterator[Step]:
             text = f"Drop {names(columns, 4)}, to get {gained:,} rows back."
             if before.target and before.rows >= 2:
                 text += " The error is then that of other rows, and cannot be compared."
+                if loss := about_the_loss(before, columns):
+                    text += f" But {loss}. For such rows, a model with what was dropped is better."
                 if copies := _near_copies(before, columns):
                     text += (
                         f" Do not fill {names(copies, 3)}, which may have been computed from {before.target}."

@@ -18,7 +18,7 @@ from .caveats import caveats
 from .edits import Drop
 from .fitting import why_no_plain_error
 from .plan import Recipe
-from .remainder import MOST_NAMED, Remainder, inflated_by_the_weights
+from .remainder import MOST_NAMED, Remainder, inflated_by_the_weights, nesting_that_stays
 from .skill import honest_error
 from .step import effect, margin
 
@@ -74,6 +74,7 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
         if not (each.problem or _is_mended_identifier(each, recipe))
         and (each.kind not in DEPENDENCE or staying.issuperset(each.columns))
     ]
+    notes += nesting_that_stays(recipe) if recipe.has_fit else ()
     action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, leak, outlook)[:MOST_CAVEATS])
     if action:
         second = f"{action}; {more}" if more else action
@@ -214,6 +215,8 @@ def _what_to_do(recipe: Recipe, left: Remainder) -> str:
     if recipe.has_fit and np.isinf(last.measured.lam):
         stay = []
     warning = _about_the_coefficients(stay, left)
+    if is_crowded and recipe.has_slopes and commands:
+        return f"{names(commands, 6)}{_result(recipe)}; do not read the separate coefficients"
     if not commands:
         if stay and recipe.has_fit:
             why = "which does not hurt predictions for rows like these"
@@ -260,7 +263,7 @@ def _result(recipe: Recipe) -> str:
         if last.after.spec.family or not np.isfinite(last.measured.error):
             return ""
         text = f", which leaves a typical error of {figure(np.sqrt(last.measured.error))}"
-        if (honest := honest_error(recipe)) > last.measured.error * (1 + 2 * margin(last.after.rows)):
+        if (honest := honest_error(recipe)) > last.measured.error * (1 + margin(last.after.rows)):
             text += f" ({figure(np.sqrt(honest))} allowing for the choice of lambda)"
         return text
     if last.after.separating and last.after is sound.after:

@@ -140,7 +140,10 @@ def _steps(recipe: Recipe) -> Sheet:
         if recipe.end.spec.family:
             notes.append("In a logistic fit it is that of the probability.")
         if recipe.has_fit and 0 < (of_the_mean := error_of_the_mean(recipe)) < np.inf:
-            notes.append(f"Predicting the mean would give {figure(np.sqrt(of_the_mean))}.")
+            own, text = recipe.before_logistic.error_of_the_mean, figure(np.sqrt(of_the_mean))
+            if not np.isclose(own, of_the_mean):
+                text += f", or {figure(np.sqrt(own))} in the units of {start.target}"
+            notes.append(f"Predicting the mean would give {text}.")
     forced = [i for i, step in enumerate(recipe.steps) if step.point is None and step.measured.lam > 0]
     if forced:
         which = f"{verb(forced, 'Step', 'Steps')} {names(forced, 6)} {verb(forced, 'has', 'have')}"

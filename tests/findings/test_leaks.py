@@ -272,3 +272,37 @@ def test_a_measurement_that_separates_two_small_classes_is_only_asked_about():
     report = frame.collin.report("y")
     assert findings(report, "target_leak") == [("note", {"a"})]
     assert "leak" not in actions(report)
+
+
+def test_the_start_of_an_interval_is_no_certain_leak_of_its_end():
+    edges = [
+        (0, 1),
+        (1, 2),
+        (2, 3),
+        (3, 4),
+        (4, 5),
+        (5, 6),
+        (6, 7),
+        (7, 9),
+        (8, 9),
+        (9, 10),
+        (10, 11),
+        (11, 12),
+    ]
+    edges += [(12, 13), (13, 14), (13, 15), (13, 16)]
+    frame = independent(160, "x")
+    frame[["start", "end"]] = np.random.default_rng(0).permutation(np.tile(edges, (10, 1)))
+    report = frame.collin.report("end")
+    assert "leak" not in actions(report)
+    assert "start" in report.verdict
+
+
+def test_shares_that_only_together_give_the_target_are_found_despite_a_few_slips():
+    z = independent(160, "abcd")
+    frame = pd.DataFrame(
+        {"labour": 0.1 + z.a / 50, "capital": 0.45 + z.b / 9, "other": z.a + z.c, "more": z.d}
+    )
+    frame = frame.assign(capital=frame.capital - (frame.labour - 0.1) / 2).round(4)
+    frame["fuel"] = (1 - frame.labour - frame.capital).round(4)
+    frame.loc[[3, 50, 90], "fuel"] += [0.03, -0.04, 0.03]
+    assert findings(frame.collin.report("labour"), "target_leak") == [("problem", {"capital", "fuel"})]

@@ -120,3 +120,47 @@ def test_of_nested_keys_the_coarser_is_named_if_it_holds_the_like_errors():
 def test_a_curve_in_the_sorted_predictor_is_no_series_however_little_noise_it_has():
     frame = independent(500, "xe").eval("y = x**2 + e / 100").drop(columns="e").sort_values("x")
     assert findings(frame.collin.report("y"), "serial") == []
+
+
+def drifting_panel():
+    noise = np.random.default_rng(0).normal(size=(12, 30)).cumsum(axis=1).ravel()
+    frame = independent(360, "x").assign(country=np.arange(360) // 30, year=1990 + np.arange(360) % 30)
+    return frame.assign(country="c" + frame.country.astype(str), y=frame.x / 9 + noise)
+
+
+def test_a_forecast_of_a_panel_is_compared_with_the_last_value_of_each_unit():
+    frame = drifting_panel()
+    changes = frame.groupby("country").y.diff()[frame.year >= 2005]
+    expected = f"each country's last y has a typical error of only {np.sqrt((changes**2).mean()):.3g}"
+    assert expected in words(frame.collin.report("y"))
+
+
+def test_a_series_that_all_units_of_a_panel_share_is_no_unit():
+    frame, shared = drifting_panel(), independent(30, "abc", seed=1)
+    frame[["rate", "oil", "shock"]] = np.tile(shared, (12, 1))
+    frame = frame.assign(y=frame.y + 2 * frame.shock, gold=frame.oil**3 % 1).drop(columns="shock")
+    report = frame.collin.report("y")
+    assert "time='year'" in report.code
+    assert "groups=" not in words(report).replace("pass that column as groups=", "")
+
+
+def test_a_flag_does_not_make_a_panel_of_a_series_with_a_few_repeated_dates():
+    frame = independent(120, "xe").assign(date=pd.date_range("2020-01-01", periods=120), special=0)
+    frame.loc[[30, 60], "date"] -= pd.Timedelta(days=1)
+    frame.loc[[30, 60], "special"] = 1
+    text = words(frame.assign(y=frame.e.cumsum()).drop(columns="e").collin.report("y"))
+    assert "in the order of date)" in text
+
+
+def test_a_level_that_stands_for_none_does_not_make_a_key_group_the_rows():
+    frame = independent(200, "xy").assign(theme=[f"theme {i // 2}" for i in range(200)])
+    frame.loc[140:, ["theme"]], frame.loc[140:, "y"] = None, frame.y[140:] + 2
+    assert "same theme" not in words(frame.sample(frac=1, random_state=0).collin.report("y"))
+
+
+def test_a_state_that_lasts_within_the_units_of_a_panel_is_also_measured_in_forecasts():
+    frame = independent(1200, "x").assign(
+        state=[f"s{i // 40}" for i in range(1200)], year=1980 + np.arange(1200) % 40
+    )
+    frame["law"] = 1 * (frame.year > np.repeat(np.random.default_rng(1).integers(1985, 2030, 30), 40))
+    assert "in forecasts the typical error is" in frame.collin.report("law").verdict

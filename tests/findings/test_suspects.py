@@ -1,6 +1,7 @@
 """Signs that only ask the reader to check: each is named when it is there, and not on a sound table."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.data import independent
@@ -79,3 +80,31 @@ def test_a_column_that_is_named_after_the_target_is_asked_about_unless_it_is_its
 def test_a_matrix_of_correlations_is_not_taken_for_cases():
     matrix = independent(ROWS, "abcdefgy").corr().reset_index(drop=True)
     assert "a matrix of correlations" in matrix.collin.report("y").verdict
+
+
+def follow_up():
+    z = independent(300, "abcd")
+    relapse, ill, end = np.exp(z.a + z.d / 3), np.exp(z.a / 2 + z.b), np.exp(z.c)
+    return pd.DataFrame({"age": 50 + 9 * z.d, "entry_time": np.abs(z.b + z.c)}).assign(
+        rfstime=np.minimum(relapse, end),
+        rfsstat=1 * (relapse < end),
+        illtime=np.minimum(ill, end),
+        illstat=1 * (ill < end),
+    )
+
+
+def test_all_times_and_events_of_a_follow_up_are_asked_about_but_not_its_start(each):
+    verdict = each.make(follow_up()).collin.report("rfsstat").verdict
+    assert "if rfstime, illtime and illstat are times and events of follow-up, they are a leak" in verdict
+
+
+def test_a_time_of_follow_up_as_the_target_is_said_to_be_censored():
+    verdict = follow_up().collin.report("rfstime").verdict
+    assert "if rfsstat marks the rows in which rfstime is censored" in verdict
+
+
+def test_a_rare_trait_of_units_is_counted_in_units():
+    frame = independent(800, "ab").assign(
+        country=[f"c{i // 20}" for i in range(800)], y=1 * (np.arange(800) < 80)
+    )
+    assert "the rarer value of y is that of only 4 levels of country" in frame.collin.report("y").verdict

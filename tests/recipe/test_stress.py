@@ -226,3 +226,75 @@ def test_a_forecast_loses_the_dummies_of_its_periods():
 def test_one_huge_rate_of_growth_does_not_make_a_small_column_a_leak():
     frame = independent(150, "aby").assign(a=lambda d: d.a / 100, y=lambda d: d.y.mask(d.index == 9, 1e-9))
     assert findings(frame.collin.report("y"), "target_leak") == []
+
+
+def with_a_slip(frame):
+    frame = frame.eval("y = a + y / 9")
+    frame.loc[7, "y"] += 5
+    return frame
+
+
+def test_a_row_is_also_called_by_the_name_that_the_table_gives_it(each):
+    frame = with_a_slip(independent(40, "aby"))
+    named, numbered = (
+        frame.assign(town=[f"town {i + 1}" for i in range(40)]),
+        frame.assign(id=frame.index + 101),
+    )
+    assert "row 7 (town 8)," in each.make(named).collin.report("y").verdict
+    assert "row 7 (id 108)," in each.make(numbered).collin.report("y").verdict
+
+
+def test_a_row_that_has_a_label_of_its_own_is_called_by_that_alone():
+    frame = with_a_slip(independent(40, "aby")).assign(id=np.arange(101, 141))
+    assert "row 507," in frame.set_axis(frame.index + 500).collin.report("y").verdict
+
+
+def test_a_far_row_does_not_excuse_a_fit_that_is_worse_than_the_mean_without_it():
+    frame = independent(30, "abcdefghijklmy")
+    frame.loc[7, "y"] += 9
+    frame.loc[7, list("abcdefghijklm")] *= 2
+    assert typical_error(frame.drop(7), "abcdefghijklm") > typical_error(frame.drop(7), "")
+    report = frame.collin.report("y")
+    assert actions(report) == ["ridge"]
+    assert "row 7" in report.verdict
+
+
+def test_a_drop_that_only_hides_a_bad_row_names_it():
+    frame = independent(60, "abe").eval("b = a + (b + e / 4) / 300").eval("y = a + e / 3").drop(columns="e")
+    frame.loc[7, "b"] += 0.15
+    report = frame.collin.report("y")
+    assert "But first check row 7, which alone makes" in steps(report)["text"][1]
+
+
+def test_what_a_sparse_column_is_worth_is_measured_on_the_rows_that_have_it(each):
+    frame = independent(600, "aby").eval("y = y + a + b")
+    ratio = typical_error(frame[:200], "a") / typical_error(frame[:200], "ab")
+    frame.loc[200:, "b"] = np.nan
+    report = each.make(frame).collin.report("y")
+    assert actions(report) == ["sparse"]
+    assert (
+        f"on the 200 complete rows the typical error is about {ratio - 1:.0%} larger without b"
+        in report.verdict
+    )
+
+
+def test_of_two_stand_ins_the_one_with_many_gaps_goes_although_its_vif_is_under_the_limit():
+    frame = independent(3000, "abey").eval("whole = a + b / 2 + 0.345 * e").eval("y = y + b")
+    frame = frame.assign(gappy=frame.a.where(frame.index < 2000)).drop(columns=["a", "e"])
+    vifs = frame.drop(columns="y").collin.vif()["vif"]
+    assert vifs["gappy"] < 10 < vifs["whole"]
+    assert dropped(frame.collin.report("y"), frame) == {"gappy"}
+
+
+def test_the_error_of_the_mean_is_given_on_both_scales_of_a_two_valued_target():
+    frame = independent(100, "aby").eval("y = 1985 + 10 * (y + a > 0)")
+    error = typical_error(frame, "")
+    assert f"would give {error / 10:.3g}, or {error:.3g} in the units of y" in words(frame.collin.report("y"))
+
+
+def test_sparse_columns_go_if_they_leave_too_few_rows_although_they_cost_under_half():
+    frame = independent(40, "abcdefghijklmnopqry").eval("y = y + 3 * a")
+    frame.loc[24:, list("klmnopqr")] = np.nan
+    report = frame.collin.report("y")
+    assert actions(report)[0] == "sparse"
+    assert steps(report)["rows"].tolist()[:2] == [24, 40]
