@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._types import Floats, Name
 from .._wording import figure, names, verb
 from .finding import Evidence, Finding
-from .order import DRIFTS, MOST_COLUMNS, varies
+from .order import DRIFTS, MOST_COLUMNS, Order, varies
 from .sample_fits import unexplained
 from .series import find_series
 
@@ -72,6 +72,15 @@ def trend(evidence: Evidence) -> Iterator[Finding]:
             f" Drift makes unrelated series look related, so{condition} consider a model of the differences."
         )
         yield Finding("trend", True, columns, headline, (detail + explains + advice).strip(), brief=brief)
+
+
+def shows_in_the_changes(columns: list[Name], order: Order, evidence: Evidence) -> bool:
+    """Whether some columns clearly explain the target's changes from row to row, as mere drift does not."""
+    sample = evidence.sample
+    x = np.array([sample.numbers[name] for name in columns if name in sample.numbers])
+    if not 0 < len(x) <= len(order.later) / 3:
+        return False
+    return _fit(order.differences(x), order.differences(sample.terms[evidence.problem.target]))[1] < REAL
 
 
 def has_a_trend(evidence: Evidence) -> bool:

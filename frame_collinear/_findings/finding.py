@@ -10,6 +10,7 @@ from .._core.problem import Problem
 from .._design.messages import Reason
 from .._diagnostics.leading import Leading
 from .._types import Floats, Ints, Name
+from .row_names import with_own_names
 from .sample import Sample
 
 T = TypeVar("T")
@@ -59,7 +60,6 @@ class Evidence:
     gaps: Mapping[Name, int]  # the missing values of each column whose gaps cost rows
     totals: list[Any]  # the labels of the rows that hold the totals of the others
     row_labels: Callable[[Ints], list[Any]]  # gives the labels of the rows at some positions
-    row_names: Callable[[list[Any]], list[Any]]  # tells what a sentence calls the rows of some labels
     leading: Callable[[], Leading]  # fetches the rows of highest leverage
     separating: Callable[[], list[Name]]  # finds the columns that leave a likelihood without a maximum
     _known: dict[Any, Any] = field(default_factory=dict)
@@ -69,6 +69,13 @@ class Evidence:
         if search not in self._known:
             self._known[search] = search(self)
         return self._known[search]
+
+    def row_names(self, labels: list[Any]) -> list[Any]:
+        """What a sentence calls the rows that have some labels."""
+        sample, everything = self.sample, np.arange(len(self.sample.used))
+        if not sample.is_whole or self.row_labels(everything) != everything.tolist():
+            return labels
+        return with_own_names(labels, sample, self.columns)
 
     def used_rows(self, places: Ints) -> list[Any]:
         """Name some rows, which are given by their places among those that the model uses."""

@@ -92,6 +92,9 @@ def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
         if has_two_values and (len(needed) > FEW_PARTS or not set(needed) <= set(evidence.numeric)):
             needed = _other_dummies(evidence, y)
+        elif has_two_values and len(needed) == 2 and y.min() >= 0:  # a state, its last value and its change
+            changes = [name for name in needed if evidence.once(used_values)[1].get(name, y).min() < 0]
+            culprit = changes[0] if len(changes) == 1 else None
     elif not has_two_values and _is_fitted_to_the_last_digit(problem, y):
         noise = np.sqrt(problem.y.projection[1] / problem.residual_df)
         needed, how = needed_for_the_fit(problem, CLEAR * noise), "to its last digit"

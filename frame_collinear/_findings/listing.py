@@ -116,7 +116,9 @@ def is_lopsided(values: Floats) -> bool:
 
 def _is_sorted(values: Floats, most_steps_back: float) -> bool:
     steps, ranks = np.diff(values), np.argsort(np.argsort(values, kind="stable"))
-    is_one_way = min((steps > 0).mean(), (steps < 0).mean()) < most_steps_back
+    back, forth = sorted([(steps > 0).mean(), (steps < 0).mean()])
+    # Values that stay the same for long, and then move either way, come in batches and are not sorted.
+    is_one_way = back < most_steps_back and (back <= forth / 2 or len(np.unique(values)) <= 2)
     return bool(is_one_way or abs(np.corrcoef(ranks, np.arange(len(values)))[0, 1]) > SORTED)
 
 

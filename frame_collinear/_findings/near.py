@@ -12,8 +12,11 @@ from .._wording import figure, names, percent, verb
 from .derived import find_derived
 from .exact import MOST_EQUATION_TERMS, SEVEN_DIGITS_VIF, find_rounded
 from .finding import Evidence, Finding, without
+from .identities import WITHOUT_SLIPS, Columns, holds_but_for_slips
 from .nesting import many_levelled
 from .omissions import often_empty
+
+FEW_SLIPS = 4  # rows, that a sentence names
 
 
 def find_groups(evidence: Evidence) -> list[NearGroup]:
@@ -83,12 +86,30 @@ def _describe(group: NearGroup, evidence: Evidence) -> Finding:
         if (excess := vifs.max() * (1 - group.r2)) > 1.2 and group.pivot_terms == 1:
             share = "much" if excess > 2 else "some"
             sentences[-1] = f"{sentences[-1][:-1]}, and the model's other terms {share} of the rest."
+    sentences += _about_slips(group, evidence)
     widths = " to ".join(dict.fromkeys(figure(np.sqrt(vif), 2) for vif in (vifs.min(), vifs.max())))
     sentences.append(f"Standard errors are {widths} times those of unrelated columns.")
     sources = evidence.problem.terms.sources(*columns)
     if gappy := [name for name in sources if name in evidence.once(often_empty)]:
         sentences.append(f"A gap in {names(gappy, 3)} counts as a level, and may be the cause.")
     return Finding("near", True, sources, headline, " ".join(sentences), equation, float(vifs.max()), who)
+
+
+def _about_slips(group: NearGroup, evidence: Evidence) -> Iterator[str]:
+    """Name the rows that alone keep a group from being an exact sum."""
+    sample, (pivot, *_) = evidence.sample, group.pivot
+    others = [name for name in evidence.numeric if name in group.vifs and name != pivot]
+    if not sample.is_whole or pivot not in evidence.numeric or len(others) > MOST_EQUATION_TERMS:
+        return
+    result = Columns.of(sample, [pivot])
+    if identity := holds_but_for_slips(result, Columns.of(sample, others)):
+        remainder = result.values[0] - identity.coefficients @ Columns.of(sample, identity.parts).values
+        misfit = np.abs(remainder - np.median(remainder))
+        slips = np.flatnonzero(misfit > max(5 * np.quantile(misfit, WITHOUT_SLIPS), 1e-6 * misfit.max()))
+        rows = counted(len(slips), "row")
+        if len(slips) <= FEW_SLIPS:
+            rows = f"{verb(slips, 'row', 'rows')} {names(evidence.used_rows(slips))}, which may be wrong"
+        yield f"The equation {identity.equation} holds to rounding but for {rows}."
 
 
 def tied_levels(evidence: Evidence) -> Iterator[Finding]:

@@ -1,35 +1,31 @@
-"""What a sentence calls a row.
+"""The table's own names for its rows.
 
-That is its label in the index. Where the index only counts the rows from 0, the table's own name for the row
-is added, since "row 4" could otherwise be taken for the fourth.
+A sentence calls a row by its label in the index. Where the index only counts the rows from 0, such a name is
+added, since "row 4" could otherwise be taken for the fourth.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from .._types import Ints, Name
+from .._types import Name
 from .sample import Sample
 
 LONGEST = 30  # characters; longer text is a remark, and no name
 
 
-def row_names(
-    labels: list[Any], sample: Sample, identifiers: Sequence[Name], row_labels: Callable[[Ints], list[Any]]
-) -> list[Any]:
-    """Name the rows that have some labels. The sample has all rows, and the identifiers."""
-    everything = np.arange(len(sample.used))
-    if row_labels(everything) != everything.tolist():
-        return labels
-    for name in identifiers:
-        if name in sample.codes and len(sample.labels[name]) == len(everything):
-            own = [sample.labels[name][code] for code in sample.codes[name][labels]]
-            if all(isinstance(each, str) and 0 < len(each) <= LONGEST for each in own):
-                own = [each if each[0].isalpha() else f"{name} {each}" for each in own]
-                return [f"{label} ({each})" for label, each in zip(labels, own, strict=True)]
-    for name in identifiers:
-        values = sample.numbers.get(name, everything)
-        if len(np.unique(values)) == len(values) and (values != everything).any() and not (values % 1).any():
-            return [f"{label} ({name} {values[label]:.0f})" for label in labels]
-    return labels
+def with_own_names(rows: list[int], sample: Sample, predictors: Collection[Name]) -> list[Any]:
+    """Add to the numbers of some rows their values in an identifier. The sample has all the rows."""
+    count = len(sample.used)
+    for name, codes in sample.codes.items():
+        own = [sample.labels[name][code] for code in codes[rows]]
+        are_names = all(isinstance(each, str) and 0 < len(each) <= LONGEST for each in own)
+        if are_names and len(sample.labels[name]) == count:
+            own = [each if any(map(str.isalpha, each)) else f"{name} {each}" for each in own]
+            return [f"{row} ({each})" for row, each in zip(rows, own, strict=True)]
+    for name, values in sample.numbers.items():
+        is_a_key = name not in predictors and len(np.unique(values)) == count and not (values % 1).any()
+        if is_a_key and (values != np.arange(count)).any():
+            return [f"{row} ({name} {values[row]:.0f})" for row in rows]
+    return rows

@@ -12,6 +12,7 @@ from .naming import words_of
 from .settling import is_two_valued
 from .suspects import Suspect
 
+MOST_ENDS = 4  # kinds of ending that a status has codes for
 _EVENT_WORDS = {"status", "fustat", "event", "death", "dead", "died", "delta", "cens", "censor", "censored"}
 _DURATION = re.compile(r"^(dur|surv|follow)|(time|days)$")
 _START = re.compile(r"entry|start|begin|wait")
@@ -30,7 +31,12 @@ def follow_up(evidence: Evidence, everything: list[Name]) -> Suspect | None:
     if not is_two_valued(evidence):
         events = [name for name in flags if _are_a_pair(name, target)]
         if _is_a_duration(target) and (
-            events := events or [name for name in flags if _is_an_event(name) and name in sample.numbers]
+            events := events
+            or [
+                name
+                for name in evidence.numeric
+                if _is_an_event(name) and sample.levels(name).max() < MOST_ENDS
+            ]
         ):
             marks = f"{events[0]} marks the rows in which {target} is censored"
             return Suspect(events[:1], f"if {marks}, it is a leak, and a survival model is needed")

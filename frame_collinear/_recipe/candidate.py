@@ -25,7 +25,6 @@ from .._engine.cautions import gaps_by_column
 from .._engine.reading import Reading
 from .._errors import CollinError
 from .._findings.finding import Evidence, Thresholds, without
-from .._findings.row_names import row_names
 from .._findings.sample import Sample, take_sample
 from .._frames.base import Given
 from .._frames.spelling import Spelling, spelling_of
@@ -61,7 +60,6 @@ class Brief:
     thresholds: Thresholds
     keep: Collection[Name] = ()  # the columns that no step may drop
     bystanders: Sequence[Name] = ()  # columns outside the model that may give the order or a panel's unit
-    identifiers: Sequence[Name] = ()  # columns outside the model that may name a row
 
 
 class Candidate:
@@ -206,21 +204,9 @@ class Candidate:
             self.gaps,
             self.source.row_labels(totals) if len(totals) else [],
             self.source.row_labels,
-            self._row_names,
             lambda: self.leading,
             lambda: self.separating,
         )
-
-    def _row_names(self, labels: list[Any]) -> list[Any]:
-        if not (self.sample.is_whole and self.brief.identifiers):
-            return labels
-        return row_names(labels, self._with_identifiers, self.brief.identifiers, self.source.row_labels)
-
-    @cached_property
-    def _with_identifiers(self) -> Sample:
-        """A sample that has the identifiers too. Most reports name no row, and need not read them."""
-        has_them = {*self.sample.numbers, *self.sample.codes}.issuperset(self.brief.identifiers)
-        return self.sample if has_them else take_sample(self.reading, self.brief.identifiers)
 
     @cached_property
     def sample(self) -> Sample:

@@ -23,7 +23,7 @@ from .far_rows import about_a_cluster, about_a_hiding_row, about_far_rows
 from .fitting import is_worse
 from .plan import Recipe
 from .repairs import about_the_loss
-from .skill import error_of_the_mean, honest_error, skill_of
+from .skill import error_of_the_mean, honest_error, may_be_tuning, skill_of
 
 FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
@@ -108,6 +108,8 @@ def _about_the_skill(recipe: Recipe, skill: float) -> Iterator[str]:
             yield f"the model predicts {target} worse than its mean does, so do not predict with it as it is"
         elif np.isfinite(recipe.steps[-1].measured.lam):
             yield f"the model predicts {target} {how} than its mean does{allowing}"
+    elif may_be_tuning(recipe):
+        yield "the model's small gain over the mean may come from the choice of lambda"
     sample, problem = evidence.sample, evidence.problem
     if is_two_valued(evidence) and sample.used.sum() == problem.rows:
         rarer = int(np.unique(sample.terms[problem.target][sample.used], return_counts=True)[1].min())

@@ -56,11 +56,12 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
         columns = sure + confirmed(before, [name for name in proposal if name not in sure], is_exact=True)
         if 0 < len(columns) < len(problem.terms.columns):
             shorter = with_fewer_terms(before, columns, wishes, allowance.margin)
-            text = _about_exact_drops(problem, [name for name in shorter if name in columns], constants)
-            for label in (name for name in shorter if name not in columns):
-                text += f" {about_a_shorter_model(label, set(columns) - set(shorter), before)}"
-            text += about_a_label_that_stays(before, shorter)
-            yield dropping("exact", before, shorter, text.strip(), f"drop {names(shorter, 4)}")
+            for gone in [shorter] if shorter == columns else [shorter, columns]:
+                text = _about_exact_drops(problem, [name for name in gone if name in columns], constants)
+                for label in (name for name in gone if name not in columns):
+                    text += f" {about_a_shorter_model(label, set(columns) - set(gone), before)}"
+                text += about_a_label_that_stays(before, gone)
+                yield dropping("exact", before, gone, text.strip(), f"drop {names(gone, 4)}")
 
 
 def _about_exact_drops(problem: Problem, columns: list[Name], constants: list[Name]) -> str:

@@ -59,7 +59,8 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
     own = [name for name in step.columns if name in found.columns] or step.columns
     text = f"Drop {names(own, 12)}, which {verb(own, 'gives', 'give')} {before.target} away"
     if partners := [name for name in step.columns if name not in own]:
-        tied = f"{verb(partners, 'is', 'are')} tied to {verb(own, 'it', 'them')} by a formula"
+        them = verb(own, "it", "them")
+        tied = f"{verb(partners, 'follows', 'follow')} from {them} or would bring {them} back"
         text += f", and {names(partners, 6)}, which {tied}"
     text += "."
     if step.measured.error > before.baseline.error * (1 + margin(before.rows)):

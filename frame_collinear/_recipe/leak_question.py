@@ -10,7 +10,7 @@ from .._errors import CollinError
 from .._findings import oddities, suspects
 from .._findings.carriers import carriers, mainstays, most_correlated
 from .._findings.leaks import find_leak
-from .._findings.naming import is_named_like_time
+from .._findings.naming import is_named_like_a_unit, is_named_like_time
 from .._findings.nesting import many_levelled
 from .._findings.order import find_order
 from .._findings.series import find_series
@@ -23,7 +23,7 @@ from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
 from .edits import Compute
 from .plan import Recipe
-from .skill import is_a_rule, skill_of
+from .skill import is_a_rule, may_be_tuning, skill_of
 
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
 NEARLY_PERFECT, CLOSE = 0.998, 0.99
@@ -112,12 +112,13 @@ def _about_separation(recipe: Recipe) -> Suspect | None:
 
 def about_the_mainstays(recipe: Recipe) -> str:
     """Name the one or two columns that the error depends on. Only the user knows if they will be at hand."""
-    if not recipe.has_fit or not skill_of(recipe) > LEAST_SKILL:
+    if not recipe.has_fit or not skill_of(recipe) > LEAST_SKILL or may_be_tuning(recipe):
         return ""
     evidence, (lam, error, _) = recipe.before_logistic.evidence, recipe.steps[-1].measured
     columns = mainstays(evidence)
     # Units are always known. But they may just be sorted into the two classes of a target.
-    if not set(columns).isdisjoint(many_levelled(evidence.problem)) and not is_two_valued(evidence):
+    are_units = any(name in many_levelled(evidence.problem) or is_named_like_a_unit(name) for name in columns)
+    if are_units and not is_two_valued(evidence):
         return ""
     if not _can_be_taken_out(recipe, columns) or columns == [evidence.once(find_order).time]:
         return ""

@@ -21,7 +21,7 @@ from .._findings.rows import in_doubt
 from .._findings.series import find_series
 from .._types import Name
 from .._wording import names, verb
-from .candidate import Candidate
+from .candidate import Candidate, gcv
 from .droppable import confirmed, wishes_of
 from .far_rows import about_far_rows
 from .fitting import outcome, ridge_helps
@@ -64,14 +64,12 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     # GCV can overstate a cost. So the drops that end the dependence are measured too, if that is quick.
     left = before if best is None else best.after
     if before.target and not before.gcv_is_accurate and (more := curing_drops(left, wishes.fixed)):
-        columns = [*trials.accepted, *more]
-        step = (
-            _if_harmless(before, columns, allowance)
-            if confirmed(before, columns, is_exact=False) == columns
-            else None
-        )
-        if step and step.measured.error <= left.baseline.error * (1 + allowance.margin):
-            best = step
+        for columns in ([*trials.accepted, *more], curing_drops(before) if best else []):
+            is_sound = bool(columns) and confirmed(before, columns, is_exact=False) == columns
+            step = _if_harmless(before, columns, allowance) if is_sound else None
+            if step and step.measured.error <= left.baseline.error * (1 + allowance.margin):
+                best = step
+                break
     if best is not None:
         yield replace(best, text=_about_the_drops(before, best, allowance))
 
@@ -92,10 +90,15 @@ def curing_drops(model: Candidate, fixed: Collection[Name] = ()) -> list[Name]:
     problem, limit = model.evidence.problem, model.brief.thresholds.max_vif
     if not model.max_vif > limit or model.terms > MOST_TERMS or crowded(problem):
         return []
-    gone = {name for drop in cheap_drops(problem, limit, np.inf, _wishes(model, fixed)) for name in drop}
-    rest = without(problem, gone)
-    is_cured = rest.size and adjusted_vifs(rest).max() <= limit
-    return [name for name in model.predictors if name in gone] if is_cured else []
+    # Cheap drops may take several where the most inflated column alone would do. Without a target, that goes.
+    wishes, cures = _wishes(model, fixed), []
+    for guide in dict.fromkeys([problem.target, None]):
+        guided = problem if guide is not None else problem.select(range(len(problem.terms.columns)))
+        gone = {name for drop in cheap_drops(guided, limit, np.inf, wishes) for name in drop}
+        if (rest := without(problem, gone)).size and adjusted_vifs(rest).max() <= limit:
+            cures.append((gcv(rest) if model.target else 0.0, gone))
+    _, gone = min(cures, key=lambda cure: cure[0], default=(0.0, set()))
+    return [name for name in model.predictors if name in gone]
 
 
 def _if_harmless(before: Candidate, columns: list[Name], allowance: Allowance) -> Step | None:

@@ -26,7 +26,7 @@ from .._findings.groups import key_of_the_target, marks_its_own_units
 from .._findings.labels import is_constant_within
 from .._findings.naming import is_named_like_a_key, is_named_like_a_unit, is_named_like_time, may_name_a_unit
 from .._findings.nesting import MANY_LEVELS
-from .._findings.sample import Sample
+from .._findings.sample import MOST_ROWS, Sample
 from .._frames.kinds import Role
 from .._sources.base import Source
 from .._types import Floats, Name
@@ -75,6 +75,11 @@ def open_model(
     # Codes such as "207a" look like numbers that were misread, but for their name.
     left_out = design.selection.left_out
     codes = [name for name, why in left_out.items() if why.kind == "numbers" and _names_a_key(name, why)]
+    # Other text identifiers may name the rows or their units. Reading them is cheap only in a small table.
+    if (
+        texts := [name for name, why in left_out.items() if why.kind == "identifier"]
+    ) and source.count() <= MOST_ROWS:
+        codes += texts
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 
     unwanted = find_unwanted(widest, [*keep, *unused_target]) if is_open else Unwanted({}, [])
@@ -102,12 +107,12 @@ def open_model(
         for name, why in unwanted.reasons.items()
         if why.kind != "namesake" and name not in selection.keys
     ]
-    reasons = design.selection.left_out | selection.left_out | unwanted.reasons
-    reasons = {name: why for name, why in reasons.items() if name not in [*unused_target, *selection.keys]}
-    identifiers = [name for name, why in reasons.items() if why.kind == "identifier"]
-    candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys], identifiers), source, reading)
+    candidate = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *keys]), source, reading)
     if is_open and reading.design is design:
         candidate.sample = widest.sample
+
+    reasons = design.selection.left_out | selection.left_out | unwanted.reasons
+    reasons = {name: why for name, why in reasons.items() if name not in [*unused_target, *selection.keys]}
     omitted = LeftOut(reasons, unwanted.namesakes, count_marks(source, reasons))
     return Opening(candidate, omitted, findings, about_roles)
 

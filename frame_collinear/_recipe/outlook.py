@@ -28,6 +28,7 @@ CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a
 # rows to learn from, which alone raises its error somewhat.
 WORSE_FOR_GROUPS, WORSE_FOR_FORECASTS = 1.1, 1.4
 STRETCHES = 10
+SLIGHT_LAMBDA = 0.01  # gives a term that a fit has not seen no effect, and hardly shrinks the others
 
 
 def outlook(recipe: Recipe) -> Outlook:
@@ -53,7 +54,11 @@ def about_known_units(recipe: Recipe) -> str:
     if not units or not recipe.has_slopes or problem.setting.folds is not None:
         return ""
     seen = f"The error is for the levels of {names(units, 3)} that the model has seen."
-    return f"{seen} To judge it for a new one, pass that column as groups=, and not as a predictor."
+    if len(units) == 1 and recipe.end.spec.time is None and is_named_like_a_unit(units[0]):
+        with suppress(CollinError):
+            if figures := _measured(recipe, recipe.end.without(units).after([], groups=units[0]))[1]:
+                seen += f" Without that term, and with each {units[0]} held out whole, {figures}."
+    return f"{seen} To choose a model for new ones, pass that column as groups=, and not as a predictor."
 
 
 def about_the_last_value(recipe: Recipe) -> str:
@@ -163,6 +168,8 @@ def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:
     lam, own, _ = recipe.steps[-1].measured
     is_squared = not recipe.start.spec.family
     error = other.squared_error(lam) if is_squared else other.on_path(lambda path: path.at(lam)).error
+    if np.isnan(error) and is_squared and lam == 0:  # some level is only in the rows that are held out
+        error = other.squared_error(SLIGHT_LAMBDA)
     if not (np.isfinite(error) and own > 0) or other.rows != recipe.end.rows:
         return np.nan, ""
     what, power = ("typical error", 0.5) if is_squared else ("deviance", 1.0)

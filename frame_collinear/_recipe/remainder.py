@@ -12,6 +12,7 @@ from .._diagnostics.vif import adjusted_vifs
 from .._engine.covariance import covariance_of
 from .._errors import CollinError, counted
 from .._findings.derived import bases_in_use, find_derived
+from .._findings.drift import shows_in_the_changes
 from .._findings.exact import exact
 from .._findings.finding import Finding
 from .._findings.groups import find_groups_of_rows
@@ -127,7 +128,9 @@ def nesting_that_stays(recipe: Recipe) -> Iterator[Finding]:
     nested = [group for group in evidence.once(find_groups) if is_nesting(evidence, group)]
     start = recipe.start.evidence if recipe.start.rows >= 2 else None
     noted = [group for group in start.once(find_groups) if is_nesting(start, group)] if start else []
-    was_noted = noted and all(set(group.columns) <= set(evidence.problem.terms.columns) for group in noted)
+    was_noted = {name for each in noted for name in each.columns} == {
+        name for each in nested for name in each.columns
+    }
     if nested and many_levelled(evidence.problem) and not was_noted:
         yield describe_nesting({name: vif for group in nested for name, vif in group.vifs.items()}, evidence)
 
@@ -192,7 +195,12 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
         is_cheap_to_search(plain.evidence) and plain.evidence.once(find_influential)
     ):
         return text
-    if drifts and found.p_value < LEVEL:
+    if (
+        series
+        and drifts
+        and found.p_value < LEVEL
+        and not shows_in_the_changes(columns, series.order, plain.evidence)
+    ):
         return f"{text} But they drift, and that alone can give such a p-value."
     is_a_curve = not plain.evidence.once(find_derived).keys().isdisjoint(columns)  # which has no one slope
     if (

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .fitting import two_values
+from .fitting import TUNING, two_values
 from .plan import Recipe
+from .step import margin
 
 NEARLY_ALL = 0.9
 
@@ -21,6 +22,14 @@ def skill_of(recipe: Recipe) -> float:
 def is_a_rule(recipe: Recipe) -> bool:
     """Whether the columns separate the two values of the target in nearly all rows, as a definition does."""
     return recipe.has_fit and bool(recipe.end.separating) and skill_of(recipe) > NEARLY_ALL
+
+
+def may_be_tuning(recipe: Recipe) -> bool:
+    """Whether the choice of lambda could explain all of the skill, and no refit has measured that."""
+    last = recipe.steps[-1]
+    if not (0 < last.measured.lam < np.inf and skill_of(recipe) < TUNING * margin(last.after.rows)):
+        return False
+    return last.after is not recipe.before_logistic or np.isnan(last.after.nested_error)
 
 
 def honest_error(recipe: Recipe) -> float:

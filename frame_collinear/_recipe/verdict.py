@@ -74,7 +74,7 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
         if not (each.problem or _is_mended_identifier(each, recipe))
         and (each.kind not in DEPENDENCE or staying.issuperset(each.columns))
     ]
-    notes += nesting_that_stays(recipe) if recipe.has_fit else ()
+    notes[:0] = nesting_that_stays(recipe) if recipe.has_fit else ()
     action, more = _what_to_do(recipe, left), "; ".join(caveats(recipe, notes, leak, outlook)[:MOST_CAVEATS])
     if action:
         second = f"{action}; {more}" if more else action

@@ -144,6 +144,8 @@ def _steps(recipe: Recipe) -> Sheet:
             if not np.isclose(own, of_the_mean):
                 text += f", or {figure(np.sqrt(own))} in the units of {start.target}"
             notes.append(f"Predicting the mean would give {text}.")
+    if any(step.max_vif is not None and np.isfinite(step.max_vif) for step in recipe.steps):
+        notes.append("Where a step brings in ridge, its VIF is that of the shrunk coefficients.")
     forced = [i for i, step in enumerate(recipe.steps) if step.point is None and step.measured.lam > 0]
     if forced:
         which = f"{verb(forced, 'Step', 'Steps')} {names(forced, 6)} {verb(forced, 'has', 'have')}"

@@ -70,7 +70,8 @@ class Review:
             recipe, self.findings, self.remainder, doubt.clause, ahead.clause or code.clause
         )
         sentences = [
-            ahead.sentence or about_known_units(recipe),
+            ahead.sentence,
+            about_known_units(recipe),
             about_the_last_value(recipe),
             code.sentence,
             "" if doubt.clause else about_the_mainstays(recipe),

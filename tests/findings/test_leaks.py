@@ -306,3 +306,9 @@ def test_shares_that_only_together_give_the_target_are_found_despite_a_few_slips
     frame["fuel"] = (1 - frame.labour - frame.capital).round(4)
     frame.loc[[3, 50, 90], "fuel"] += [0.03, -0.04, 0.03]
     assert findings(frame.collin.report("labour"), "target_leak") == [("problem", {"capital", "fuel"})]
+
+
+def test_of_a_state_its_last_value_and_its_change_only_the_change_goes():
+    frame = independent(ROWS, "abc").eval("before = 1 * (a > 0)").eval("y = 1 * (a + b / 2 > 0)")
+    frame = frame.eval("moved = y - before").drop(columns=["a", "b"])
+    assert dropped(frame.collin.report("y"), frame) == {"moved"}

@@ -164,3 +164,22 @@ def test_a_state_that_lasts_within_the_units_of_a_panel_is_also_measured_in_fore
     )
     frame["law"] = 1 * (frame.year > np.repeat(np.random.default_rng(1).integers(1985, 2030, 30), 40))
     assert "in forecasts the typical error is" in frame.collin.report("law").verdict
+
+
+def test_a_text_key_with_two_rows_a_subject_is_held_out_whole(each):
+    frame = independent(300, "ab").assign(code=[f"S-{i}" for i in np.arange(300) % 180])
+    frame["y"] = np.random.default_rng(1).integers(0, 2, 180)[np.arange(300) % 180]
+    assert "groups='code'" in each.make(frame).collin.report("y").code
+
+
+def test_a_target_that_comes_in_batches_is_not_taken_for_a_sorted_one():
+    batches = np.random.default_rng(1).integers(0, 8, 40)
+    frame = independent(800, "ab").assign(y=np.repeat(batches, 20)).eval("a = a + y / 3")
+    assert "eighbouring rows have like errors" in frame.collin.report("y").verdict
+
+
+def test_the_error_for_a_new_unit_is_given_when_units_have_terms():
+    frame = independent(120, "xy").assign(dog=np.tile(list("abcdefgh"), 15))
+    frame["y"] += frame.x + 3 * np.tile(np.random.default_rng(1).normal(size=8), 15)
+    expected = error_by_groups(frame, ["x"], frame.dog.to_numpy())
+    assert f"each dog held out whole, the typical error is {expected:.3g}" in words(frame.collin.report("y"))

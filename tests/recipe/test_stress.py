@@ -298,3 +298,17 @@ def test_sparse_columns_go_if_they_leave_too_few_rows_although_they_cost_under_h
     report = frame.collin.report("y")
     assert actions(report)[0] == "sparse"
     assert steps(report)["rows"].tolist()[:2] == [24, 40]
+
+
+def test_the_rows_that_break_a_sum_of_predictors_are_named():
+    frame = (independent(160, "aby") / 20 + 0.3).round(4).eval("c = 1 - a - b")
+    frame.loc[[20, 61], "c"] += [0.1, -0.12]
+    assert "holds to rounding but for rows 20 and 61" in words(frame.collin.report("y"))
+
+
+def test_a_slight_gain_of_a_tuned_logistic_fit_is_put_down_to_the_tuning():
+    frame = independent(30, "abcdefy", seed=5).eval("y = 1 * (y + a > 0.6)")
+    report = frame.collin.report("y")
+    assert steps(report)["lam"].iloc[-1] > 0
+    assert "may come from the choice of lambda" in report.verdict
+    assert "rests on" not in words(report)
