@@ -10,7 +10,7 @@ from .._blocks.strips import strips, unbuffered
 from .._blocks.threads import single_threaded_blas
 from .._cached import cached_property
 from .._errors import CollinError
-from .._types import Floats
+from .._types import Floats, Ints
 
 GRAM_CONDITION = 300.0  # up to this condition number, the eigenvalues of A A' keep eleven digits
 GRAM_MOST_CONDITION = 1e8  # beyond this one, A A' no longer even shows which directions are the weak ones
@@ -161,3 +161,23 @@ def _jacobi_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     if failed:
         raise CollinError("The columns differ too much in size for this decomposition. Use scale='std'.")
     return left, singular * (work[0] / work[1]), right.T
+
+
+def qr_of_columns(triangle: Floats, kept: Ints) -> tuple[Floats, Floats]:
+    """Q and R of some columns of an upper triangular matrix, which are given in rising order.
+
+    Their own rows are still a triangle, so only the other rows have to be folded in. If those are few, that
+    takes a small part of the work of a plain decomposition.
+    """
+    others = np.setdiff1d(np.arange(len(triangle)), kept)
+    if len(kept) < GRAM_SIZE or not 0 < len(others) <= len(kept) / 2:
+        return np.linalg.qr(triangle[:, kept])
+    columns = triangle[:, kept]
+    with single_threaded_blas():
+        upper, reflectors, factors, _ = lapack.dtpqrt(0, 32, columns[kept], columns[others])
+        own, rest, _ = lapack.dtpmqrt(
+            0, reflectors, factors, np.eye(len(kept), order="F"), np.zeros_like(reflectors), overwrite_a=True
+        )
+    rotation = np.empty_like(columns)
+    rotation[kept], rotation[others] = own, rest
+    return rotation, upper

@@ -12,7 +12,7 @@ import scipy.linalg
 
 from .._cached import cached_property
 from .._types import Bools, Floats, Ints
-from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, row_spectrum
+from .linalg import RowSpectrum, Scaled, invert_triangle, lengths, qr_of_columns, row_spectrum
 
 SPLIT_FIRST_FROM = 100  # terms; an SVD then costs more than the split that most callers need anyway
 LARGEST_PANEL = 128  # so many columns are decomposed at a time, at which BLAS is about at full speed
@@ -130,7 +130,10 @@ class Rank:
         """The basis of these terms, and the length of what it leaves of each other term."""
         unit, tolerance = self._unit.whole, self._tolerance
         dependent = np.setdiff1d(np.arange(unit.shape[1]), independent)
-        rotation, triangle = np.linalg.qr(unit[:, independent])
+        is_triangular = len(unit) == unit.shape[1]
+        rotation, triangle = (
+            qr_of_columns(unit, independent) if is_triangular else np.linalg.qr(unit[:, independent])
+        )
         inverse = invert_triangle(triangle)
         inside = rotation.T @ unit[:, dependent]
         coefficients = inverse @ inside

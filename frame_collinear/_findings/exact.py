@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ FEW_ROWS = 3  # a dependency between levels of no more rows than this is a coinc
 ROUNDED_VIF = 100.0  # rounding to even two digits leaves a larger VIF than this
 SEVEN_DIGITS_VIF = 1e9  # likewise, where the columns have seven digits or more
 NEGLIGIBLE = 1e-5  # of a predictor's standard deviation; an identity that misses by less counts as exact
+NEGLIGIBLE_IN_A_SUM = 3e-4
 MOST_TRIED = 12  # columns, for an identity that holds to rounding
 
 
@@ -109,9 +111,8 @@ def find_rounded(evidence: Evidence) -> list[Rounded]:
     if crowded(problem) or not any(evidence.sample.last_place(name) for name in tried):
         tried = [name for name in tried if vifs[name] > SEVEN_DIGITS_VIF]
     found: list[Rounded] = []
-    for name in tried[:MOST_TRIED]:
-        if any(name in each.members for each in found):
-            continue
+    untold = (name for name in tried if not any(name in each.members for each in found))
+    for name in islice(untold, MOST_TRIED):
         identity = _as_a_combination(evidence, name, numeric)
         if identity is None:
             continue
@@ -143,7 +144,12 @@ def _as_a_combination(evidence: Evidence, name: Name, among: list[Name]) -> Iden
     result = Columns.of(evidence.sample, [name])
     # Shares that were computed in low precision miss their sum by more than their last digit.
     result = replace(result, places=np.maximum(result.places, NEGLIGIBLE * result.values.std()))
-    return holds_to_rounding(result, others, in_share=1.0)
+    if identity := holds_to_rounding(result, others, in_share=1.0):
+        return identity
+    # Differences of rounded values have fewer digits still. Only a plain sum is trusted with that slack.
+    result = replace(result, places=np.maximum(result.places, NEGLIGIBLE_IN_A_SUM * result.values.std()))
+    identity = holds_to_rounding(result, others, in_share=1.0)
+    return identity if identity and (np.abs(identity.coefficients) == 1).all() else None
 
 
 def exact(evidence: Evidence) -> Iterator[Finding]:

@@ -14,11 +14,14 @@ from .finding import Evidence, Finding
 from .labels import cannot_be_a_term, is_numbered_label
 from .naming import (
     SUBJECT_WORDS,
+    ends_like_a_number,
+    hides_a_key,
     is_named_like_a_code,
     is_named_like_a_key,
     is_named_like_a_quantity,
     is_named_like_a_unit,
     is_named_like_time,
+    may_name_a_unit,
     words_of,
 )
 from .sample import Sample
@@ -78,6 +81,8 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
     is_row_number = bool(words & _ROW_WORDS) or not str(name).strip()
     if len(words) == 1 and words <= _KIN and distinct >= max(len(values) / 3, 5 * LEAST_KEYS):
         return True
+    if distinct >= max(len(values) / 3, LEAST_ROWS) and _has_the_name_of_a_number(name, values, distinct):
+        return True
     is_serial = _numbers_the_rows(values)
     if distinct < len(values) and (is_key or not is_serial):  # the key of a subject that has several rows
         return distinct >= LEAST_KEYS and is_key
@@ -100,6 +105,14 @@ def _is_identifier(name: Name, sample: Sample, target: Floats | None) -> bool:
         return bool(values.min() in (0, 1))
     predicts_alone = abs(correlation) * np.sqrt(rows) > min(SIGNIFICANT, np.sqrt(rows) / 2)
     return not predicts_alone and not _t_beside_the_others(name, sample, target) > SIGNIFICANT
+
+
+def _has_the_name_of_a_number(name: Name, values: Floats, distinct: int) -> bool:
+    """Whether the values bear out a name that could also be an amount's: they are in order, or all differ."""
+    is_listed = np.diff(values).min() >= 0
+    if distinct == len(values) and (hides_a_key(name) or (is_listed and may_name_a_unit(name))):
+        return True
+    return bool(is_listed and ends_like_a_number(name) and len(values) >= 5 * LEAST_ROWS)
 
 
 def _is_one_of_many_ranks(name: Name, sample: Sample) -> bool:

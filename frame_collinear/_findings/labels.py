@@ -109,7 +109,10 @@ def _is_steady(levels: Floats, codes: Ints, values: Floats) -> bool:
     rows, sums = (np.bincount(codes[known], each, len(levels)) for each in (None, values[known]))
     if (seen := rows > 0).sum() < EQUAL_RUNS:
         return False
-    squared = np.corrcoef(levels[seen], sums[seen] / rows[seen])[0, 1] ** 2
+    means = sums[seen] / rows[seen]
+    # The ranks of many different means also show a steady curve.
+    ranks = np.searchsorted(np.sort(means), means) if len(np.unique(means)) >= EQUAL_RUNS else means
+    squared = max(np.corrcoef(levels[seen], each)[0, 1] ** 2 for each in (means, ranks))
     return bool(squared > MOSTLY_STRAIGHT and squared * (seen.sum() - 2) > STEADY**2 * (1 - squared))
 
 

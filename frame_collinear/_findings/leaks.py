@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.problem import Problem
-from .._types import Floats, Name
+from .._types import Bools, Floats, Name
 from .._wording import names, verb
 from .finding import Evidence
 from .formulas import as_a_column, computed_among, find_composite, find_formula
@@ -15,7 +15,7 @@ from .lags import changes_of, changes_of_the_target, lags_of_the_target, other_c
 from .naming import is_named_after, is_named_like_time
 from .nesting import MANY_LEVELS
 from .ratios import MOST_COLUMNS
-from .restating import products_with_the_target, restating_columns
+from .restating import FEW_VALUES, products_with_the_target, restating_columns
 from .sample import last_place
 from .sample_fits import used_values
 from .settling import LEAST_EVENTS, is_two_valued, is_unlikely
@@ -46,7 +46,8 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if problem.target is None or not problem.y.varies or not evidence.sample.used.any():
         return None
     y = evidence.sample.terms[problem.target][evidence.sample.used]
-    return _by_single_columns(evidence, y) or _by_a_formula(evidence, y) or _by_the_fit(evidence, y)
+    searches = (_by_single_columns, _by_a_formula, _by_the_fit, _by_the_source_of_a_dummy)
+    return next(filter(None, (search(evidence, y) for search in searches)), None)
 
 
 def _by_single_columns(evidence: Evidence, y: Floats) -> Leak | None:
@@ -61,6 +62,9 @@ def _by_single_columns(evidence: Evidence, y: Floats) -> Leak | None:
     )
     for search, why in searches:
         if columns := search(evidence, y):
+            values = max(evidence.sample.levels(name).max() + 1 for name in columns)
+            if search is restating_columns and values < min(FEW_VALUES, len(np.unique(y))):
+                why = f"Each value marks one range of {target}, as if it had been cut from it."
             return Leak(columns, _gives(columns, f"{target} away"), why=f"{why} ")
     return None
 
@@ -105,6 +109,16 @@ def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:
     else:
         return None
     return Leak(needed, _gives(needed, f"{evidence.target} {how}"), culprit=culprit) if needed else None
+
+
+def _by_the_source_of_a_dummy(evidence: Evidence, y: Floats) -> Leak | None:
+    """The numbers of which a two-valued target marks just one value, as "october" does for the month."""
+    is_marked = y == y.max()
+    if not is_two_valued(evidence) or is_marked.sum() < LEAST_EVENTS or not is_unlikely(is_marked, evidence):
+        return None
+    columns = [name for name, x in evidence.once(used_values)[1].items() if _marks_one_value(is_marked, x)]
+    why = f"{evidence.target} is the dummy of one of its values. "
+    return Leak(columns, _gives(columns, f"{evidence.target} away"), why=why) if columns else None
 
 
 def _gives(columns: list[Name], what: str) -> str:
@@ -196,12 +210,27 @@ def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
     return [columns.names[i] for i in members] if is_full_set else []
 
 
+def _dummies_of(columns: list[Name], evidence: Evidence) -> list[Name]:
+    """The 0/1 columns that mark just one value of one of some numeric columns."""
+    numbers = evidence.once(used_values)[1]
+    return [
+        name
+        for name, x in numbers.items()
+        if name not in columns and np.isin(x, (0, 1)).all() and x.sum() >= LEAST_EVENTS
+        if any(_marks_one_value(x == 1, numbers[each]) for each in columns if each in numbers)
+    ]
+
+
+def _marks_one_value(is_marked: Bools, values: Floats) -> bool:
+    return bool(((values == values[is_marked][0]) == is_marked).all())
+
+
 def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     """The other columns that the target and the parts of its leak give, such as the logarithm of a ratio."""
     sample, numeric = evidence.sample, evidence.numeric
     y = sample.terms[evidence.problem.target][sample.used]
     if is_two_valued(evidence):
-        return _other_dummies(evidence, y)
+        return _other_dummies(evidence, y) + _dummies_of(leak.columns, evidence)
     numbers = [sample.numbers[name] for name in leak.columns[:FEW_PARTS] if name in sample.numbers]
     changes = (
         [name for values in numbers for name in changes_of(values, evidence)]

@@ -10,7 +10,7 @@ from .finding import Evidence
 from .naming import is_named_like_a_place, is_named_like_time, is_named_like_weights, words_of
 from .order import DRIFTS, LEAST_TIMES, MOST_COLUMNS, Order, possible_keys, varies
 from .sample import Sample
-from .sample_fits import residuals, unexplained
+from .sample_fits import residuals, unexplained, used_values
 
 SORTED = 0.99  # the correlation of a column's ranks with the order of the rows
 ROUGHLY_SORTED = 0.8
@@ -34,6 +34,15 @@ def is_sorted_by_class(evidence: Evidence) -> bool:
     return len(np.unique(y)) < LEAST_TIMES and bool(
         np.count_nonzero(np.diff(y)) < min(LEAST_TIMES, 0.1 * len(y))
     )
+
+
+def is_an_expanded_table(evidence: Evidence) -> bool:
+    """Whether the rows were made from a table of frequencies, by repeating each cell for each case."""
+    sample, problem = evidence.sample, evidence.problem
+    if any(sample.levels(name).max() >= 2 * LEAST_TIMES for name in evidence.columns):
+        return False
+    values = sample.terms[problem.x.columns][:, sample.used]
+    return bool(np.diff(values).any(axis=0).mean() < 0.3)
 
 
 def is_listed_otherwise(evidence: Evidence) -> bool:
@@ -99,6 +108,19 @@ def follows_the_rows(evidence: Evidence) -> bool:
         return False
     y = evidence.sample.terms[evidence.problem.target][evidence.sample.used]
     return bool(abs(np.corrcoef(np.searchsorted(np.sort(y), y), np.arange(len(y)))[0, 1]) > ROUGHLY_SORTED)
+
+
+def all_grow(evidence: Evidence, drifting: list[Name]) -> bool:
+    """Whether the target follows the rows, and several columns rise in every row. A sort explains only one.
+
+    Its logarithm or square would too, but their steps would then go together.
+    """
+    if not follows_the_rows(evidence):
+        return False
+    y, numbers = evidence.once(used_values)
+    steps = [np.diff(values) for values in (y, *(numbers[name] for name in drifting))]
+    steps = [each for each in steps if each.min() > 0 and varies(each)]
+    return len(steps) >= 2 and bool(np.min(np.corrcoef(steps)) < 0.9)
 
 
 def is_monotone(values: Floats) -> bool:

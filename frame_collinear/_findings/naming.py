@@ -43,6 +43,9 @@ _PERIODS = {"month": 12, "mon": 12, "quarter": 4, "qtr": 4, "season": 4, "weekda
 _QUANTITY = re.compile(
     r"^(age|educ|exper|dose|temp|size|score|grade|rank|trial|round|session)", re.IGNORECASE
 )
+_PLAIN_WORD_IN_ID = re.compile(
+    r"(paid|^aid|caid|acid|[oa]lid|[ql]uid|[gb]rid|[ia]pid|humid|oid|covid|^[bkm]id)$"
+)
 _COORDINATES = {"lat", "latitude", "lon", "long", "longitude", "northing", "easting", "coord"}
 _WEIGHTS = {"freq", "frequency", "weights", "pweight", "sampwt", "sampweight", "pwgt"}
 # These say that a column was computed from others.
@@ -93,8 +96,14 @@ def is_named_like_a_code(name: Name) -> bool:
 
 
 def ends_like_a_number(name: Name) -> bool:
-    """Whether a column is called something like "townid" or "provnum", as "paid" is by chance."""
-    return bool(re.search(r"(id|fip|num)$", str(name), re.IGNORECASE))
+    """Whether a column is called something like "townid" or "provnum", and not like "paid"."""
+    text = str(name).lower()
+    return text.endswith(("id", "fip", "num")) and not _PLAIN_WORD_IN_ID.search(text)
+
+
+def hides_a_key(name: Name) -> bool:
+    """Whether some word of a name ends in "id", as in "caseid_old", and is no plain word such as "paid"."""
+    return any(word.endswith("id") and not _PLAIN_WORD_IN_ID.search(word) for word in words_of(name))
 
 
 def period_of(name: Name) -> int:

@@ -16,10 +16,10 @@ from .sample_fits import used_values
 from .settling import is_two_valued
 from .suspects import Suspect
 
-FILL_VALUES = (-99, -999, -9999, -99999, 999, 9999, 99999, 999999)
+FILL_VALUES = (-99, -999, -9999, -99999, 99, 999, 9999, 99999, 999999)
 SMALL_FILL_VALUES = (0, -1, -9)
 APART = 1.5  # the least distance of such a value from the rest, in standard deviations
-OTHER_SCALE = 1_000  # the ratio of two levels' typical targets from which they are different quantities
+OTHER_SCALE = 300  # the ratio of two levels' typical targets from which they are different quantities
 MOST_SWITCHES = 2  # of a two-valued target along the rows, for it to mark one period
 
 
@@ -105,6 +105,8 @@ def fill_value(evidence: Evidence) -> Suspect | None:
             if _marks_gaps(end, values) and (end or not is_named_like_time(name)):  # a clock starts at 0
                 found.setdefault(end, []).append(name)
     for value, holders in found.items():
+        if abs(value) >= 999:  # so odd a value marks gaps in any other column too, whatever its range
+            holders = [name for name, values in {evidence.target: y, **columns}.items() if value in values]
         where = f"{value:.0f} in {names(holders, 4)}"
         return Suspect(holders, f"if {where} marks a gap, make it a missing value and run the report again")
     return None
@@ -115,6 +117,9 @@ def _marks_gaps(value: float, values: Floats) -> bool:
     if not (is_large or value in SMALL_FILL_VALUES) or len(others := values[values != value]) < LEAST_ROWS:
         return False
     if is_large:
+        others = others[np.abs(others - value) > 2]  # a survey has several such codes, as 97, 98 and 99
+        if len(others) < LEAST_ROWS:
+            return False
         return bool(np.abs(others - value).min() > np.ptp(others) > 0)
     # A zero is a usual value, so it has to stand in some rows, and well below a heap of measurements.
     is_repeated = max(2, len(values) / 100) <= len(values) - len(others) < len(others)

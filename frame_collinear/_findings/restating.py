@@ -14,6 +14,7 @@ FEW_VALUES = 10  # a column with fewer may be bands that were cut from another
 # Neighbouring values of a continuous column lie this many median spacings apart once in 4,000 times.
 TIGHT_CUT = 12.0
 LOOSE = 0.03  # of a standard deviation; two columns that were both rounded agree better than this
+TAIL = 0.05  # of the rows
 VALLEY = 2.5  # values that lie this many times as thinly between two heaps are two classes by nature
 
 
@@ -149,8 +150,11 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
     """
     distinct = np.unique(fine)
     spacings = np.diff(distinct)
-    last_of_each_band = np.searchsorted(distinct, fine[np.flatnonzero(np.diff(coarse))])
-    for edge in last_of_each_band.tolist():
+    cuts = np.flatnonzero(np.diff(coarse))
+    # In a tail the values lie far apart in any case, so two cuts in the bulk are enough to judge by.
+    in_the_bulk = cuts[(cuts > TAIL * len(fine)) & (cuts < (1 - TAIL) * len(fine))]
+    cuts = in_the_bulk if len(in_the_bulk) >= 2 else cuts
+    for edge in np.searchsorted(distinct, fine[cuts]).tolist():
         if edge < 2 or edge > len(spacings) - 3:
             return False
         below, above = spacings[max(edge - 10, 0) : edge], spacings[edge + 1 : edge + 11]
@@ -158,7 +162,7 @@ def _is_cut(fine: Floats, coarse: Floats) -> bool:
             return False
         if abs(np.log10(np.median(below) / np.median(above))) > 2:  # the two sides are in different units
             return False
-    return not any(_is_in_a_valley(fine, edge) for edge in np.flatnonzero(np.diff(coarse)).tolist())
+    return not any(_is_in_a_valley(fine, edge) for edge in cuts.tolist())
 
 
 def _is_in_a_valley(values: Floats, place: int) -> bool:

@@ -14,10 +14,12 @@ from .listing import (
     SERIAL,
     SIGNIFICANT,
     STRONG,
+    all_grow,
     are_alike_beyond,
     find_grouping,
     find_sorting,
     follows_the_rows,
+    is_an_expanded_table,
     is_listed_otherwise,
     is_monotone,
     is_one_step,
@@ -102,7 +104,7 @@ def find_series(evidence: Evidence) -> Series | None:
 def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
     """Decide what the order of the rows means, if no column gives a time."""
     order, sample = series.order, evidence.sample
-    if is_sorted_by_class(evidence):
+    if is_sorted_by_class(evidence) or is_an_expanded_table(evidence):
         return None
     may_be_time = not (is_sorted_by_a_time_as_target(evidence) or is_listed_otherwise(evidence))
     may_be_time = may_be_time and (bool(series.drifting) or not follows_the_rows(evidence))
@@ -111,6 +113,12 @@ def _without_a_clock(series: Series, evidence: Evidence) -> Series | None:
     least_turns = FEW_TURNS if series.autocorrelation >= DRIFTS else TURNS
     if may_be_time and has_wandering_columns(evidence, order, series.drifting, least_turns):
         return series._replace(is_in_time=len(order.later) >= SHORT)
+    if (
+        not series.autocorrelation
+        and all_grow(evidence, series.drifting)
+        and not is_listed_otherwise(evidence)
+    ):
+        return series._replace(is_in_time=False)
     if not series.autocorrelation or is_within_a_key(order, evidence):
         return None
     # Sorting explains like errors, unless the sorted column's runs are groups.
@@ -167,6 +175,8 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     is_held_out_wrongly = setting.time is None and setting.folds is None
     held_out = ", and leave-one-out errors may be" if is_held_out_wrongly else ""
     detail = f"Ordinary p-values are then too good{held_out}. For tests, use {errors}."
+    if setting.folds is not None:
+        detail += " The model's groups do not allow for this."
     if is_held_out_wrongly and order.time in evidence.sample.dated_by_text:
         detail += f" {order.time} is text: parse it as dates to pass it as time=."
     brief = f"neighbouring rows have like errors, so ordinary p-values are too good{held_out}"

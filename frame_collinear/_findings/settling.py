@@ -5,6 +5,7 @@ from scipy import special
 
 from .._types import Bools, Floats, Ints, Name
 from .finding import Evidence
+from .sample import Sample
 
 # A column nearly settles a two-valued target if it leaves at most this share of the errors of always
 # guessing the commoner value.
@@ -35,23 +36,26 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
     found = {}
     is_telling = rarer >= LEAST_EVENTS or is_unlikely(y, evidence)
     for name in evidence.columns if is_telling else ():
-        if name not in sample.numbers:
-            errors = _errors_by_level(sample.codes[name][sample.used], y)
-        else:
-            errors = _errors_by_threshold(sample.numbers[name][sample.used], y)
-        if errors <= FEW_ERRORS * rarer:
+        if (errors := errors_by(name, sample, sample.used, y)) <= FEW_ERRORS * rarer:
             found[name] = 1 - errors / len(y)
     return found
 
 
-def _errors_by_level(codes: Ints, y: Floats) -> int:
+def errors_by(name: Name, sample: Sample, rows: Bools, marked: Bools) -> int:
+    """How many of some rows a column gets wrong, if it alone has to tell which of them are marked."""
+    if name in sample.numbers:
+        return _errors_by_threshold(sample.numbers[name][rows], marked)
+    return _errors_by_level(sample.codes[name][rows], marked)
+
+
+def _errors_by_level(codes: Ints, y: Bools) -> int:
     """The rows that the majority of the other rows in their level gets wrong. A tie counts as wrong."""
     rows, ones = np.bincount(codes), np.bincount(codes, y)
     alike = np.where(y, ones[codes], rows[codes] - ones[codes]) - 1
     return int((2 * alike <= rows[codes] - 1).sum())
 
 
-def _errors_by_threshold(x: Floats, y: Floats) -> int:
+def _errors_by_threshold(x: Floats, y: Bools) -> int:
     """The rows that the best single threshold gets wrong."""
     order = np.argsort(x, kind="stable")
     ones_below = np.cumsum(y[order])

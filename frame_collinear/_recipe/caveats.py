@@ -1,36 +1,30 @@
 """What a reader of the verdict has to know, although no step deals with it. Each caveat is one clause."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
 from .._design.names import is_label
 from .._diagnostics.near_groups import crowded
-from .._errors import CollinError, counted
+from .._errors import counted
 from .._findings import oddities
 from .._findings.exact import exact
 from .._findings.finding import Finding
-from .._findings.omissions import MANY_LOST
 from .._findings.rows import wild_value
 from .._findings.sample_fits import used_values
 from .._findings.settling import is_two_valued
-from .._types import Name
 from .._wording import names
 from .candidate import Candidate
 from .far_rows import about_a_cluster, about_a_hiding_row, about_far_rows
 from .fitting import is_worse
+from .gaps import about_a_lost_class, about_the_gaps
 from .plan import Recipe
 from .repairs import about_the_loss
 from .skill import error_of_the_mean, honest_error, may_be_tuning, skill_of
 
 FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
 LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
-SELECTIVE = 0.3  # the difference between two classes in the share of their rows that gaps cost
-MOST_TO_FILL = 12  # columns, whose gaps the reader is asked to deal with
-MOST_COUNTS = 4  # of the rows that come back; each costs a reading
-WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
 
 
 def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -> list[str]:
@@ -52,16 +46,19 @@ def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -
         # Beside fill values in the target, or a few far rows, the error tells little of the model's skill.
         is_judged = not (evidence.target in filled or far_rows or any(wild_value(evidence)))
         is_poor = is_worse(recipe.steps[-1].measured.error, error_of_the_mean(recipe), recipe.end.rows)
-        skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged or is_poor else ()
+        is_useless = (
+            skill_of(recipe) < LITTLE_SKILL and evidence.target not in filled and "no skill" not in far_rows
+        )
+        skill = _about_the_skill(recipe, skill_of(recipe)) if is_judged or is_poor or is_useless else ()
         clauses = [leak, spoilt or far_rows, *skill, outlook]
         if recipe.end.spec.weights is None and (weights := oddities.unused_weights(evidence)):
             clauses = [weights, leak]  # the other figures may then be of cells, and not of cases
     clauses += [
         *briefs.values(),
         _about_what_stays_exact(recipe, notes),
-        _about_a_lost_class(recipe),
+        about_a_lost_class(recipe),
         *(about_the_loss(a.after, b.columns) for a, b in pairwise(recipe.steps) if b.action == "sparse"),
-        _about_the_gaps(recipe),
+        about_the_gaps(recipe),
     ]
     return list(filter(None, clauses))
 
@@ -127,53 +124,3 @@ def _units_of_the_rarer_value(model: Candidate) -> int:
         return 0
     y, units = model.evidence.once(used_values)[0], sample.codes[key][sample.used]
     return min(len(np.unique(units[y == value])) for value in np.unique(y))
-
-
-def _about_a_lost_class(recipe: Recipe) -> str:
-    """Say so if gaps cost far more of one value of a two-valued target than of the other."""
-    model = recipe.before_logistic
-    gappy = [name for name in model.predictors if name in model.gaps]
-    if not recipe.has_fit or not 0 < len(gappy) < len(model.predictors) or not is_two_valued(model.evidence):
-        return ""
-    with suppress(CollinError):
-        fuller = model.without(gappy).evidence
-        if len(fuller.sample.used) != len(model.sample.used) or not is_two_valued(fuller):
-            return ""
-        y, is_lost = fuller.once(used_values)[0], ~model.sample.used[fuller.sample.used]
-        less, more = sorted((is_lost[y == value] for value in np.unique(y)), key=np.mean)
-        if more.sum() >= FEW_EVENTS and more.mean() > less.mean() + SELECTIVE:
-            one = f"{more.mean():.0%} of the rows with one value of {model.target}"
-            cost = f"gaps cost {one} and {less.mean():.0%} with the other"
-            return f"the last model has no fair sample, since {cost}"
-    return ""
-
-
-def _about_the_gaps(recipe: Recipe) -> str:
-    """Name the few columns without which many rows come back. Gaps overlap, so one alone may not do."""
-    end = recipe.end
-    sample, audit = end.sample, end.reading.found.grouped.audit
-    worst = sorted((name for name in end.predictors if name in end.gaps), key=lambda name: -end.gaps[name])
-    worst = [name for name in worst if name in sample.numbers]
-    if not worst or audit.dropped < MANY_LOST * (audit.used + audit.dropped):
-        return ""
-    gaps = {name: np.isnan(sample.numbers[name]) for name in worst}
-    has_a_gap = np.any(list(gaps.values()), axis=0)
-
-    def back_without(columns: Sequence[Name]) -> int:
-        lost = sum(gaps[name] for name in worst if name not in columns)
-        return int((has_a_gap & (lost == 0)).sum())
-
-    columns, most = list[Name](), 0
-    for count in range(1, min(len(worst), MOST_TO_FILL, len(end.predictors) - 1) + 1):
-        if (back := back_without(worst[:count])) > WORTH_A_COLUMN * most:
-            columns, most = worst[:count], back
-    columns = [name for name in columns if back_without([each for each in columns if each != name]) < most]
-    gained = most
-    # The sample does not show all rows, or the gaps of the target and of text. Then they are counted.
-    if columns and (not sample.is_whole or len(worst) < len(end.gaps)):
-        sizes = sorted({*range(1, min(len(columns), MOST_COUNTS)), len(columns)})
-        counts = [end.without(columns[:size]).reading.found.grouped.audit.used for size in sizes]
-        columns, gained = columns[: sizes[counts.index(counts[-1])]], counts[-1] - audit.used
-    if gained < MANY_LOST * audit.used:
-        return ""
-    return f"filling or dropping {names(columns, 4)} would bring {counted(gained, 'row')} back"

@@ -50,6 +50,10 @@ def exact(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             [*constants, *(name for part in parts for name in _repeats(part, wishes, gaps_go_first=False))]
         )
     proposals += [constants, *repeats[:MOST_SETS]]
+    # Under ridge it matters which column of a short sum goes, so each is offered in the end.
+    short = next((part for part in parts if part.size <= MOST_SETS and not part.terms.levels), None)
+    if short is not None and before.baseline.lam > 0:
+        proposals += [[name] for name in short.terms.columns if may_go(name, wishes)]
     for proposal in dict.fromkeys(map(tuple, proposals)):
         # The model can do nothing with a constant, even if that varies in the rows that gaps cost.
         sure = [name for name in proposal if name in constants]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._types import Ints
+from .._findings.finding import without
+from .._types import Ints, Name
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .refits import SmallTable
@@ -58,6 +59,22 @@ def is_spoilt_by_far_rows(candidate: Candidate) -> bool:
     return not own >= of_the_mean
 
 
+def about_the_other_rows(candidate: Candidate, dropped: list[Name], measurable: float) -> str:
+    """A sentence to append, if a drop only seems harmless because a few rows decide the error."""
+    lam = candidate.baseline.lam
+    if (far := _find_far_rows(candidate, lam)) is None:
+        return ""
+    narrower = SmallTable.of(without(candidate.evidence.problem, dropped), candidate.sample)
+    if narrower is None:
+        return ""
+    before, after = (table.without(far.rows).errors(lam).mean() for table in (far.table, narrower))
+    if not after > (1 + measurable) * before:
+        return ""
+    rows = f"{verb(far.rows, 'row', 'rows')} {names(candidate.evidence.used_rows(far.rows))}"
+    change = f"from {figure(np.sqrt(before))} to {figure(np.sqrt(after))}"
+    return f" But without {rows}, the drop takes the typical error {change}."
+
+
 def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) -> str:
     """The errors of the model and of the mean without some rows, unless the first is over `most`."""
     rest = table.without(rows)
@@ -66,7 +83,10 @@ def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) ->
     if not (error := np.fmin(*errors)) ** 2 < most:
         return ""
     figures = f"the typical error is {figure(error)}, and that of the mean {figure(of_the_mean)}"
-    figures += ", so the model has no skill" if error >= of_the_mean else ""
+    if error >= of_the_mean:
+        figures += ", so the model has no skill"
+    elif np.isinf(lam):
+        figures += ", so slopes do help then"
     return f" (without {verb(rows, 'it', 'them')} {figures})"
 
 

@@ -62,34 +62,33 @@ def ridge(before: Candidate, allowance: Allowance) -> list[Step]:
     if before.separating and np.isfinite(before.best.lam):
         return [_ridge_step(before, before.unpenalised, before.best)]
     if not ridge_helps(before, allowance):
-        return _shrinking(before)
-    step, nested = _ridge_step(before, before.baseline, before.best), before.nested_error
-    if nested > before.best.error * (1 + allowance.margin):
-        gain, remark = (
-            1 - nested / before.baseline.error,
-            f", or a typical error of {figure(np.sqrt(nested))}",
+        return _shrinking(before, allowance)
+    return [_checked_ridge_step(before, allowance)]
+
+
+def _checked_ridge_step(before: Candidate, allowance: Allowance) -> Step:
+    """The step to the best lambda, with what real refits show of its gain."""
+    plain, tuned, nested = before.baseline, before.best, before.nested_error
+    step = _ridge_step(before, plain, tuned)
+    if np.isinf(tuned.lam):
+        return step
+    text = step.text
+    if nested > tuned.error * (1 + allowance.margin):
+        text += (
+            f" Allowing for the choice of lambda, expect about {1 - nested / plain.error:.0%}, or a typical"
         )
-        step = replace(
-            step, text=f"{step.text} Allowing for the choice of lambda, expect about {gain:.0%}{remark}."
-        )
-    row, gain = gain_without_one_row(before, before.best.lam)
-    if gain < (1 - before.best.error / before.baseline.error) / 3:
-        step = replace(
-            step, text=f"{step.text} Most of that is in row {row}: without it the gain is {gain:.0%}."
-        )
-        return [step]
-    return [_naming_far_rows(step)]
+        text += f" error of {figure(np.sqrt(nested))}."
+    row, gain = gain_without_one_row(before, tuned.lam)
+    if gain < (1 - tuned.error / plain.error) / 3:
+        text += f" Most of that is in row {row}: without it the gain is {gain:.0%}."
+    elif 2 * tuned.error < plain.error and (
+        clause := about_far_rows(before, 0.0, "the error before this step")
+    ):
+        text += f" But first {clause}."
+    return replace(step, text=text)
 
 
-def _naming_far_rows(step: Step) -> Step:
-    """Name the rows that made most of the error, if ridge takes over half of that away."""
-    model = step.after
-    halves = 2 * step.measured.error < model.baseline.error
-    clause = about_far_rows(model, 0.0, "the error before this step") if halves else ""
-    return replace(step, text=f"{step.text} But first {clause}.") if clause else step
-
-
-def _shrinking(before: Candidate) -> list[Step]:
+def _shrinking(before: Candidate, allowance: Allowance) -> list[Step]:
     """Shrink a fit that is clearly worse than the mean, unless a few rows are the cause."""
     if (
         before.spec.family
@@ -103,7 +102,7 @@ def _shrinking(before: Candidate) -> list[Step]:
         or not before.best.error < before.baseline.error
     ):
         return []
-    return [_naming_far_rows(_ridge_step(before, before.baseline, before.best))]
+    return [_checked_ridge_step(before, allowance)]
 
 
 def is_worse(error: float, of_the_mean: float, rows: int) -> bool:
@@ -202,6 +201,8 @@ def logistic(before: Candidate, allowance: Allowance) -> list[Step]:
     text = f"Fit a logistic model, which gives the probability that {before.target} is {success!r}."
     if plain.lam > 0:
         text += f" It needs ridge, at lam = {figure(plain.lam)}, since {_why_ridge(after)}."
+        if after.rows <= FEW_ROWS:
+            text += " Lambda was chosen on the rows that are scored, which flatters the error."
     if high - low != 1:
         text += " The error is now that of the probability."
     command = "fit a logistic model with ridge" if plain.lam > 0 else "fit a logistic model"

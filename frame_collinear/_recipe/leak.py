@@ -8,16 +8,20 @@ from .._diagnostics.units import dummy_sets
 from .._findings.derived import find_bands, find_derived
 from .._findings.exact import find_rounded, tied_sets
 from .._findings.finding import Evidence, without
+from .._findings.identities import Columns, select_parts
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
-from .._findings.leaks import Leak, computed_from_the_leak, find_leak
+from .._findings.leaks import FEW_PARTS, Leak, computed_from_the_leak, find_leak
 from .._findings.nesting import MANY_LEVELS
+from .._findings.ratios import MOST_COLUMNS
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._types import Name
 from .._wording import names, verb
 from .candidate import Candidate
 from .step import Step, dropping, margin
+
+EXACT = 1e-9  # a share of a column's variance that only rounding leaves
 
 
 def leaves_nothing(before: Candidate) -> bool:
@@ -44,6 +48,7 @@ def leak(before: Candidate) -> Iterator[Step]:
     leaks = min(options, key=lambda option: len({*option, *_partners(evidence, option, found)}))
     leaks = [*leaks, *computed_from_the_leak(evidence, found)]
     partners = _partners(evidence, leaks, found)
+    partners += _rebuilding(evidence, found, [*leaks, *partners])
     lags = evidence.once(lags_of_the_target)
     if set(found.columns).issubset(lags):  # the past of a target that only counts gives it away too
         lags = []
@@ -99,7 +104,35 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
         if not set(leaks).isdisjoint(each.members):
             found += each.identity.parts if each.column in leaks else [each.column]
     found = [name for name in found if name not in leak.columns]  # the other parts of its formula may stay
-    return found + _rest_of_the_dummies(evidence, leaks)
+    return found + _rest_of_the_dummies(evidence, [*leaks, *found])
+
+
+def _rebuilding(evidence: Evidence, leak: Leak, gone: list[Name]) -> list[Name]:
+    """One column of each sum by which those that stay give a part of a leak, if they give all that go.
+
+    A part may be given as its logarithm, as with a level whose change and whose next value both stay.
+    """
+    sample = evidence.sample
+    staying = [name for name in evidence.numeric[:MOST_COLUMNS] if name not in gone]
+    parts = [name for name in leak.columns if name in gone]
+    if not leak.takes_all or len(parts) > FEW_PARTS or not set(parts) <= set(evidence.numeric):
+        return []
+    found, others = [], Columns.of(sample, staying)
+    for name in parts:
+        own = Columns.of(sample, [name])
+        if not (members := _as_a_sum(own, others) or _as_a_sum(own.logarithms(), others)):
+            return []
+        found.append(members[-1])  # a computed column usually stands after its parts
+    return found
+
+
+def _as_a_sum(result: Columns, others: Columns) -> list[Name]:
+    """The columns whose combination equals the one of `result` to about five digits; or none."""
+    if not result.names or not others.names:
+        return []
+    parts, weights = select_parts(result.scaled[0], others.values)
+    is_exact = (result.scaled[0] - weights @ others.values[parts]).var() < EXACT * result.scaled[0].var()
+    return [others.names[i] for i in parts] if is_exact else []
 
 
 def _giving(name: Name, part: Problem, staying: list[Name]) -> list[Name]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import CollinError
 from .._findings import oddities, suspects
 from .._findings.carriers import carriers, mainstays, most_correlated
+from .._findings.finding import without
 from .._findings.leaks import find_leak
 from .._findings.naming import is_named_like_a_unit, is_named_like_time
 from .._findings.nesting import many_levelled
@@ -23,6 +24,7 @@ from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
 from .edits import Compute
 from .plan import Recipe
+from .refits import SmallTable
 from .skill import is_a_rule, may_be_tuning, skill_of
 
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
@@ -51,7 +53,9 @@ def leak_question(recipe: Recipe) -> Suspect:
     elif clause := oddities.one_period(evidence) or oddities.only_numbers_the_rows(evidence):
         found = Suspect([], clause)
     else:
-        found = follow_up(evidence, recipe.start.predictors) or suspects.suspected_leak(evidence)
+        found = follow_up(evidence, list(recipe.start.source.frame.names)) or suspects.suspected_leak(
+            evidence
+        )
         found = found or _about_a_close_fit(recipe) or _about_separation(recipe)
         found = found or suspects.named_after_the_target(
             evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED
@@ -163,16 +167,13 @@ def _stand_ins(recipe: Recipe, columns: Sequence[Name]) -> tuple[list[Name], flo
 
 
 def _error_without(model: Candidate, columns: Sequence[Name], lam: float) -> float:
-    """The held-out squared error, or NaN. GCV or the sample spares a reading where it is as good."""
+    """The held-out squared error, or NaN. The sample and GCV keep to the same rows, and spare a reading."""
     with suppress(CollinError):
-        rest = model.without(columns)
-        if lam == 0 and model.gcv_is_accurate and rest.rows == model.rows and model.problem.y.projection[1]:
-            return model.baseline.error * gcv(rest.problem) / gcv(model.problem)
-        if (
-            model.gaps.keys().isdisjoint(columns)
-            and lam == model.baseline.lam
-            and rest.small_table is not None
-        ):
-            return float(rest.small_table.errors(lam).mean())
-        return rest.squared_error(lam)
+        problem = without(model.evidence.problem, columns)
+        if model.small_table is not None and (table := SmallTable.of(problem, model.sample)):
+            return float(table.errors(lam).mean())
+        is_plain = lam == 0 and not model.spec.family and model.problem.y.projection[1]
+        if is_plain and model.gcv_is_accurate:
+            return model.baseline.error * gcv(problem) / gcv(model.problem)
+        return model.without(columns).squared_error(lam)
     return np.nan

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from .._core.problem import Problem
 from .._diagnostics.harmless import Trials, Wishes, cheap_drops
@@ -13,27 +12,25 @@ from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
 from .._findings.drift import has_a_trend
 from .._findings.finding import without
-from .._findings.groups import find_groups_of_rows
 from .._findings.near import find_groups, inflated_without_nesting
 from .._findings.nesting import many_levelled
 from .._findings.order import find_order
 from .._findings.rows import in_doubt
-from .._findings.series import find_series
 from .._types import Name
-from .._wording import names, verb
+from .._wording import names
 from .candidate import Candidate, gcv
+from .coefficients import changed_coefficients
 from .droppable import confirmed, wishes_of
-from .far_rows import about_far_rows
+from .far_rows import about_far_rows, about_the_other_rows
 from .fitting import outcome, ridge_helps
 from .step import Allowance, Step, dropping, effect
 
 # If ridge saves a tenth of the error and more columns than this are inflated, they are a spectrum or the
 # like. Ridge averages such columns, while picking among them by the target would only flatter the error.
-SPECTRUM_COLUMNS, SPECTRUM_GAIN = 12, 0.1
+SPECTRUM_COLUMNS, SPECTRUM_GAIN, SPECTRUM_CORRELATION = 12, 0.1, 0.9
 # Drops mend nothing if they leave a group at `HOPELESS` times the limit, unless they lower its VIF by the
 # factor `RELIEF`.
 HOPELESS, RELIEF = 100.0, 10.0
-MOVES = 0.7  # a change in a t value that is more than a nudge
 # Choosing columns by the target can lower the held-out error by about this share, or by more in few rows.
 FLATTERY = 0.25
 # With more terms, the drops that end all dependence are slow to find, and are left to `Report.advice`.
@@ -47,7 +44,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     if saturated(evidence.problem) or before.separating or not evidence.once(find_groups):
         return
     inflated = evidence.once(inflated_without_nesting)
-    if len(inflated) > SPECTRUM_COLUMNS and before.target and _ridge_is_the_cure(before, allowance):
+    if before.target and _is_a_spectrum(evidence.problem, inflated) and _ridge_is_the_cure(before, allowance):
         return
     wishes = _wishes(before)
     # A little of the allowance is held back for the difference between GCV and the measured error.
@@ -72,6 +69,16 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
                 break
     if best is not None:
         yield replace(best, text=_about_the_drops(before, best, allowance))
+
+
+def _is_a_spectrum(problem: Problem, inflated: Collection[Name]) -> bool:
+    """Whether many columns are inflated, and nearly all have a partner that is almost the same."""
+    if len(inflated) <= SPECTRUM_COLUMNS:
+        return False
+    terms = problem.terms
+    unit = problem.x.unit[:, terms.of(*(i for i, name in enumerate(terms.columns) if name in inflated))]
+    closest = np.abs(unit.T @ unit - np.eye(unit.shape[1])).max(axis=0)
+    return bool(np.mean(closest > SPECTRUM_CORRELATION) > 0.75)
 
 
 def _ridge_is_the_cure(model: Candidate, allowance: Allowance) -> bool:
@@ -122,9 +129,11 @@ def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str
         change = f"brings {counted(gained, 'row')} back, so the error is that of other rows"
     text += f" That {change}." if change else ""
     falls_much = step.measured.error < (1 - FLATTERY) * before.baseline.error
-    if falls_much and (clause := about_far_rows(before, before.baseline.lam, "the error before this step")):
+    if harm := about_the_other_rows(before, step.columns, 2 * allowance.margin):
+        text += harm
+    elif falls_much and (clause := about_far_rows(before, before.baseline.lam, "the error before this step")):
         text += f" But first {clause}."
-    text += _changed_coefficients(before, step.after)
+    text += changed_coefficients(before, step.after)
     return text if before.target else f"{text} Without a target, the cost of that is unknown."
 
 
@@ -143,54 +152,3 @@ def _worthwhile(before: Candidate, columns: list[Name]) -> list[Name]:
         if np.inf > left > max(HOPELESS * limit, max(group.vifs.values()) / RELIEF):
             columns = [name for name in columns if name not in group.columns]
     return columns
-
-
-def _changed_coefficients(before: Candidate, after: Candidate) -> str:
-    """Name the coefficients that change sign, or become significant, between two models."""
-    if not before.target or not before.problem.y.projection[1]:
-        return ""
-    old, new = _t_values(before.evidence.problem), _t_values(after.problem.conventional)
-    was, now = (_critical_t(each.problem) for each in (before, after))
-    by_size = sorted((term for term in new if term in old), key=lambda term: -abs(new[term]))
-    flipped = [term for term in by_size if old[term] * new[term] < 0]
-    unclear = [term for term in flipped if abs(old[term]) < was and abs(new[term]) < now]
-    flipped = [term for term in flipped if term not in unclear]
-    promoted = [term for term in by_size if abs(old[term]) < was and abs(new[term]) >= now]
-    barely = [term for term in promoted if abs(new[term] - old[term]) < MOVES]
-    promoted, clauses = [term for term in promoted if term not in barely], []
-    if flipped:
-        clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
-    if promoted:
-        clauses.append(f"{names(promoted, 4)} {verb(promoted, 'becomes', 'become')} significant")
-    text = f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
-    series, groups = before.evidence.once(find_series), before.evidence.once(find_groups_of_rows)
-    if promoted and (groups is not None or (series is not None and series.autocorrelation)):
-        text += " That is by ordinary tests, which are too good for these rows."
-    elif promoted and crowded(after.problem):
-        text += " With so few rows, such tests mean little."
-    if barely:
-        text += f" {names(barely, 3)} {verb(barely, 'becomes', 'become')} significant, but only by a nudge."
-    if unclear:
-        text += f" {names(unclear, 3)} {verb(unclear, 'changes', 'change')} sign, but only within the noise."
-    return text
-
-
-def _critical_t(problem: Problem) -> float:
-    """The size from which an ordinary test at the 5% level calls a coefficient significant."""
-    return float(
-        special.ndtri(0.975) if problem.setting.family else special.stdtrit(problem.residual_df, 0.975)
-    )
-
-
-def _t_values(problem: Problem) -> dict[Name, float]:
-    """The ordinary t value of each estimable term, apart from the levels of many-levelled columns."""
-    basis, terms, fine = problem.x.basis, problem.terms, many_levelled(problem)
-    coordinates, rss = problem.y.projection
-    # Under a family the working response has unit variance. Its length is scaled to one here.
-    variance = problem.y.norm**-2.0 if problem.setting.family else np.divide(rss, problem.residual_df)
-    t = basis.inverse @ coordinates / np.linalg.norm(basis.inverse, axis=1) / np.sqrt(variance)
-    return {
-        terms.names[term]: float(value)
-        for term, value in zip(basis.independent, t, strict=True)
-        if not basis.involved[term] and terms.columns[terms.owners[term]] not in fine
-    }

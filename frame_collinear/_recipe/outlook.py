@@ -8,27 +8,19 @@ from contextlib import suppress
 import numpy as np
 
 from .._errors import CollinError
-from .._findings.drift import has_a_trend
 from .._findings.groups import find_groups_of_rows
-from .._findings.labels import is_in_runs
 from .._findings.listing import FEW_GROUPS, follows_the_rows, is_lopsided
-from .._findings.naming import is_named_like_a_unit, is_named_like_time
+from .._findings.naming import is_named_like_a_unit
 from .._findings.nesting import many_levelled
-from .._findings.order import LEAST_TIMES, find_order
 from .._findings.series import find_series
 from .._wording import figure, names
 from .candidate import Candidate
-from .forward import in_time_order
+from .forecasts import for_forecasts
 from .plan import Recipe
 from .step import Outlook
 
-MOST_SEASONS = 31  # a time with no more values may be a month or a day, which repeats
-CARRIES_OVER = 0.5  # the autocorrelation of a target from which a forecast is a task of its own
-# The ratios of two errors from which the verdict names the larger. Forward validation has only some of the
-# rows to learn from, which alone raises its error somewhat.
-WORSE_FOR_GROUPS, WORSE_FOR_FORECASTS = 1.1, 1.4
+WORSE_FOR_GROUPS = 1.1  # the ratio of two errors from which the verdict names the larger
 STRETCHES = 10
-SLIGHT_LAMBDA = 0.01  # gives a term that a fit has not seen no effect, and hardly shrinks the others
 
 
 def outlook(recipe: Recipe) -> Outlook:
@@ -38,7 +30,7 @@ def outlook(recipe: Recipe) -> Outlook:
         with suppress(CollinError):
             if setting.time is not None:  # forecasts are of the units that the model has seen
                 return (_for_new_groups(recipe) if recipe.start.spec.time is None else None) or Outlook()
-            return _for_new_groups(recipe) or _for_forecasts(recipe) or _for_stretches(recipe) or Outlook()
+            return _for_new_groups(recipe) or for_forecasts(recipe) or _for_stretches(recipe) or Outlook()
     return Outlook()
 
 
@@ -61,26 +53,6 @@ def about_known_units(recipe: Recipe) -> str:
     return f"{seen} To choose a model for new ones, pass that column as groups=, and not as a predictor."
 
 
-def about_the_last_value(recipe: Recipe) -> str:
-    """Compare forecasts with the plainest one there is, if that is the better."""
-    end, evidence = recipe.end, recipe.before_logistic.evidence
-    if not recipe.has_fit or end.spec.time is None or end.spec.family or end.spec.weights is not None:
-        return ""
-    order, sample = evidence.once(find_order), evidence.sample
-    changes, times = order.differences(sample.terms[evidence.problem.target]), order.times(sample)
-    if len(changes) < 2 * LEAST_TIMES or not sample.is_whole:
-        return ""
-    is_scored = times[order.later] > np.median(np.unique(times[sample.used]))
-    error = np.square(changes[is_scored]).sum() / is_scored.sum()
-    if not error < recipe.steps[-1].measured.error:
-        return ""
-    last = f"the last {end.target}" if order.unit is None else f"each {order.unit}'s last {end.target}"
-    return (
-        f"One step ahead, {last} has a typical error of only {figure(np.sqrt(error))}. "
-        "If that is known in time, add it as a predictor and run the report again."
-    )
-
-
 def _for_new_groups(recipe: Recipe) -> Outlook | None:
     groups = recipe.before_logistic.evidence.once(find_groups_of_rows)
     if groups is None:
@@ -100,48 +72,6 @@ def _for_new_groups(recipe: Recipe) -> Outlook | None:
         f"For a new {key}, {figures}. To choose a model for that, pass groups={key!r}.",
         f"rows with the same {key} are alike, so for a new one {figures}",
     )
-
-
-def _for_forecasts(recipe: Recipe) -> Outlook | None:
-    evidence, series = recipe.before_logistic.evidence, recipe.series
-    if series is None:
-        return None
-    has_unit_terms = series.order.unit in recipe.end.predictors
-    if not has_unit_terms and (series.grouping is not None or not (series.is_serial or series.drifting)):
-        return None
-    order, numbers = series.order, evidence.sample.numbers
-    # A clock that does not follow the rows shows that they are not in time order.
-    if order.time is None and any(
-        is_named_like_time(name)
-        and not is_in_runs(numbers[name])
-        and len(np.unique(numbers[name])) > MOST_SEASONS
-        for name in numbers
-    ):
-        return None
-    drifts = order.autocorrelation(order.within(evidence.sample.terms[evidence.problem.target]))
-    is_a_series = drifts >= CARRIES_OVER or series.is_serial
-    models = (evidence, recipe.steps[recipe.repaired].after.evidence)
-    if not (is_a_series or any(each.once(has_a_trend) for each in models) or order.time is not None):
-        return None
-    if not (found := in_time_order(recipe.end, order)):
-        return None
-    ratio, figures = _measured(recipe, found.after)
-    if np.isnan(ratio) or not (is_a_series or ratio > WORSE_FOR_GROUPS):
-        return None
-    forecasts = f"in forecasts {figures}"
-    if order.time is None:
-        forecasts = f"if the rows are in time order, {forecasts}"
-    argument, tests = (
-        found.code or repr(found.after.spec.time),
-        ", and cov='hac' for tests" if series.is_serial else "",
-    )
-    # Forecasts are made of the later rows only, so a smaller error would only say that those are easier.
-    measured = f"; {forecasts}" if ratio > 1 else ""
-    sentence = (
-        f"The error above is that of filling in one row between others{measured}. To judge forecasts, "
-        f"pass time={argument} to model(){tests}."
-    )
-    return Outlook(sentence, forecasts if ratio > WORSE_FOR_FORECASTS else "")
 
 
 def _for_stretches(recipe: Recipe) -> Outlook | None:
@@ -168,8 +98,6 @@ def _measured(recipe: Recipe, other: Candidate) -> tuple[float, str]:
     lam, own, _ = recipe.steps[-1].measured
     is_squared = not recipe.start.spec.family
     error = other.squared_error(lam) if is_squared else other.on_path(lambda path: path.at(lam)).error
-    if np.isnan(error) and is_squared and lam == 0:  # some level is only in the rows that are held out
-        error = other.squared_error(SLIGHT_LAMBDA)
     if not (np.isfinite(error) and own > 0) or other.rows != recipe.end.rows:
         return np.nan, ""
     what, power = ("typical error", 0.5) if is_squared else ("deviance", 1.0)

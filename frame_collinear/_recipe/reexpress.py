@@ -27,6 +27,7 @@ SPREADS, SPREADS_IF_NAMED_ALIKE = 1.1, 2.0  # the most by which the spreads of a
 WORTHWHILE = 1.5  # the least factor by which a step has to lower the VIFs that it is about
 # The factor for a difference that leaves them over the limit. With less, the units likely differ.
 CURES = 20.0
+FEW_ROWS = 5
 
 
 def centre(before: Candidate, allowance: Allowance) -> Iterator[Step]:
@@ -130,6 +131,9 @@ def difference(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             continue
         if _one_is_enough(problem, (kept, replaced), allowance.margin):  # then the other can simply go
             continue
+        sample = before.sample
+        if (sample.numbers[kept] != sample.numbers[replaced])[sample.used].sum() < FEW_ROWS:
+            continue  # the difference would only mark those rows
 
         subtracted: Expression = ("column", kept)
         if before.reading.design.selection.kinds[kept].storage == "exact":  # unsigned integers would wrap

@@ -16,6 +16,7 @@ from .._types import Floats, Ints
 MOST_TERMS = 200  # with more, a refit is slow, and a few rows seldom decide
 WORK = 2e7  # operations for all the refits of one model, which take some hundredths of a second
 LEAST_REFITS, MOST_REFITS = 3, 100
+UNDETERMINED = 1e-12  # one less the leverage of a row that the others cannot predict, but for rounding
 LAMBDAS = np.logspace(-8, 3, 45)  # per row
 
 
@@ -84,7 +85,9 @@ class _Ridge:
     def errors(self, lams: Floats) -> Floats:
         kept = self._singular**2 / (self._singular**2 + lams[:, None])
         residuals = self._y - (kept * self._coordinates) @ self._scores.T
-        return np.square(residuals / (1 - 1 / len(self._y) - kept @ np.square(self._scores.T)))
+        complements = 1 - 1 / len(self._y) - kept @ np.square(self._scores.T)
+        is_known = (complements > UNDETERMINED) | (lams[:, None] > 0)
+        return np.square(residuals / np.where(is_known, complements, np.nan))
 
     @property
     def leverages(self) -> Floats:

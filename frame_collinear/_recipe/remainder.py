@@ -216,6 +216,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
         if group.vifs.get(name, np.inf) >= max(group.vifs[each] for each in columns) / 2
     )
     step, others = found.weights[first], [name for name in found.weights if name != first]
+    rise = min(1.0, 10.0 ** np.ceil(np.log10(abs(step))))  # a share does not rise by a whole 1
+    step /= rise
     moves = [f"{name} by {figure(found.weights[name] / step, 2)}" for name in others]
     together = names(moves) if len(moves) <= 2 else f"the {len(moves):,} others in their usual proportions"
     what = {None: end.target, "binomial": f"the log-odds of {end.target}"}.get(
@@ -224,7 +226,7 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     direction = "rises" if found.estimate / step > 0 else "falls"
     change = f"{direction} by {figure(abs(found.estimate / step))} ± {figure(found.se / abs(step), 2)}"
     fit = " in the unpenalised fit" if recipe.steps[-1].measured.lam > 0 else ""
-    text += f" When {first} rises by 1, and {together} with it, {what} {change}{fit}."
+    text += f" When {first} rises by {rise:g}, and {together} with it, {what} {change}{fit}."
     return f"{text} So what matters is how they differ." if found.p_value < LEVEL < found.t_p_value else text
 
 

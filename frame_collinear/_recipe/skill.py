@@ -27,7 +27,7 @@ def is_a_rule(recipe: Recipe) -> bool:
 def may_be_tuning(recipe: Recipe) -> bool:
     """Whether the choice of lambda could explain all of the skill, and no refit has measured that."""
     last = recipe.steps[-1]
-    if not (0 < last.measured.lam < np.inf and skill_of(recipe) < TUNING * margin(last.after.rows)):
+    if not (0 < last.measured.lam < np.inf and skill_of(recipe) < (TUNING + 1) * margin(last.after.rows)):
         return False
     return last.after is not recipe.before_logistic or np.isnan(last.after.nested_error)
 

@@ -23,10 +23,11 @@ from .._findings.series import serial
 from .._findings.target import target_leak
 from .._recipe.advice import Option, advice
 from .._recipe.candidate import Candidate
+from .._recipe.forecasts import about_the_last_value
 from .._recipe.labels import about_a_code
 from .._recipe.leak_question import about_the_mainstays, leak_question
 from .._recipe.opening import Opening
-from .._recipe.outlook import about_known_units, about_the_last_value, outlook
+from .._recipe.outlook import about_known_units, outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant

@@ -140,3 +140,9 @@ def test_a_count_or_a_measurement_with_the_name_of_a_unit_is_no_label():
 def test_lists_of_numbers_are_labels_and_no_misread_numbers():
     frame = independent(90, "ay").assign(lines=["1, 5, 8", "2, 3", "1, 4"] * 30)
     assert "'lines'" in frame.collin.report("y").code
+
+
+@pytest.mark.parametrize(("name", "is_key"), [("caseid_old", True), ("school", True), ("amount_paid", False)])
+def test_numbers_that_all_differ_are_a_key_only_under_a_name_that_can_be_one(name, is_key):
+    frame = independent(120, "ay").assign(**{name: np.random.default_rng(1).integers(5, 90, 120).cumsum()})
+    assert (f"Left out: {name} (identifier)" in str(frame.collin.report("y"))) == is_key

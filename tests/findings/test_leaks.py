@@ -163,7 +163,10 @@ def test_of_a_total_that_holds_the_target_only_the_total_goes_unless_it_hardly_v
 def test_one_dummy_of_a_full_set_is_given_by_the_others():
     months = pd.get_dummies(np.arange(240) % 12, prefix="m", dtype=int).assign(x=independent(240, "x")["x"])
     report = months.assign(month=np.arange(240) % 12).collin.report("m_6")
-    assert findings(report, "target_leak") == [("problem", set(months) - {"x", "m_6"})]
+    assert findings(report, "target_leak") == [
+        ("problem", set(months) - {"x", "m_6"}),
+        ("problem", {"month"}),
+    ]
     assert steps(report)["error"].iloc[-1] > 0.05
 
 
@@ -312,3 +315,25 @@ def test_of_a_state_its_last_value_and_its_change_only_the_change_goes():
     frame = independent(ROWS, "abc").eval("before = 1 * (a > 0)").eval("y = 1 * (a + b / 2 > 0)")
     frame = frame.eval("moved = y - before").drop(columns=["a", "b"])
     assert dropped(frame.collin.report("y"), frame) == {"moved"}
+
+
+def test_the_dummy_of_one_month_loses_the_month_and_the_other_dummies():
+    frame = independent(240, "ab").assign(month=np.arange(240) % 12 + 1)
+    frame = frame.eval("october = 1 * (month == 10)").eval("june = 1 * (month == 6)")
+    assert dropped(frame.collin.report("october"), frame) == {"month", "june"}
+
+
+def test_bands_of_the_target_are_a_leak_although_one_cut_lies_in_a_tail():
+    frame = independent(ROWS, "ay")
+    frame.loc[:3, "y"] = -6.0
+    frame["grade"] = np.digitize(frame.y, [-4, -0.5, 0.6])
+    report = frame.collin.report("y")
+    assert dropped(report, frame) == {"grade"}
+    assert "Each value marks one range of y" in words(report)
+
+
+def test_columns_that_rebuild_the_logarithm_of_a_leak_go_with_it():
+    z = independent(ROWS, "abcdx")
+    frame = np.exp(z[["a", "b"]]).eval("y = a / b").assign(x=z.x, next_a=z.a / 2 + z.c, next_b=z.b / 2 + z.d)
+    frame = frame.eval("a_growth = next_a - log(a)").eval("b_growth = next_b - log(b)")
+    assert dropped(frame.collin.report("y"), frame) == {"b", "b_growth"}

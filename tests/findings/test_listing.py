@@ -183,3 +183,38 @@ def test_the_error_for_a_new_unit_is_given_when_units_have_terms():
     frame["y"] += frame.x + 3 * np.tile(np.random.default_rng(1).normal(size=8), 15)
     expected = error_by_groups(frame, ["x"], frame.dog.to_numpy())
     assert f"each dog held out whole, the typical error is {expected:.3g}" in words(frame.collin.report("y"))
+
+
+def test_a_table_of_frequencies_that_was_expanded_into_cases_is_no_series():
+    cells = pd.MultiIndex.from_product([["n", "y"], ["f", "m"], ["1st", "2nd", "3rd"], ["adult", "child"]])
+    cells = cells.to_frame(index=False, name=["y", "sex", "deck", "age"]).sort_values(["deck", "age", "sex"])
+    frame = cells.loc[cells.index.repeat(np.random.default_rng(0).integers(5, 90, 24))].reset_index(drop=True)
+    assert findings(frame.collin.report("y"), "serial") == []
+
+
+def test_a_forecast_is_compared_with_leave_one_out_and_the_mean_on_the_same_rows():
+    frame = independent(40, "xze", seed=2).assign(year=np.arange(1980, 2020))
+    frame["x"] = frame.x.cumsum()
+    frame["y"] = 2 * frame.x + frame.pop("e") * np.where(frame.year < 2000, 0.3, 1.5)
+    x, y = np.column_stack([np.ones(40), frame[["x", "z", "year"]]]), frame.y.to_numpy()
+
+    def typical(known, columns=4):
+        fits = [
+            x[i, :columns] @ np.linalg.lstsq(x[known(i), :columns], y[known(i)], rcond=None)[0]
+            for i in range(20, 40)
+        ]
+        return f"{np.sqrt(np.square(y[20:] - fits).mean()):.3g}"
+
+    rows = np.arange(40)
+    forward, of_the_mean = (typical(lambda i: rows < i, columns) for columns in (4, 1))
+    between = typical(lambda i: rows != i)
+    expected = f"is {forward}, against {between} on the same rows and {of_the_mean} for the mean"
+    assert expected in words(frame.collin.report("y"))
+
+
+def test_columns_that_all_grow_may_be_a_series_although_the_table_is_short_and_in_order():
+    z = independent(20, "abe")
+    frame = np.exp(z[["a", "b"]] / 2).cumsum()
+    frame["y"] = 3 * frame.a + frame.b**2 / 30 + z.e / 3
+    assert frame.y.is_monotonic_increasing
+    assert "The error above is that of filling in one row between others" in words(frame.collin.report("y"))

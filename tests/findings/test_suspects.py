@@ -108,3 +108,22 @@ def test_a_rare_trait_of_units_is_counted_in_units():
         country=[f"c{i // 20}" for i in range(800)], y=1 * (np.arange(800) < 80)
     )
     assert "the rarer value of y is that of only 4 levels of country" in frame.collin.report("y").verdict
+
+
+def test_the_codes_of_a_survey_are_taken_for_gaps_together():
+    frame = independent(ROWS, "ay").assign(kids=np.arange(ROWS) % 6)
+    frame.loc[[3, 9, 40], "kids"] = [98, 99, 99]
+    assert "if 99 in kids marks a gap" in frame.collin.report("y").verdict
+
+
+def test_gaps_that_another_column_decides_are_not_to_be_filled(each):
+    frame = independent(400, "aby").assign(age=np.random.default_rng(1).integers(0, 80, 400))
+    frame["b"] = frame.b.where(frame.age >= 18)
+    verdict = each.make(frame.eval("y = y + a")).collin.report("y").verdict
+    assert "the gaps go with age" in verdict
+    assert f"; dropping b would bring {(frame.age < 18).sum()} rows back" in verdict
+
+
+def test_a_flag_next_to_a_target_that_is_called_time_may_be_its_event():
+    frame = follow_up()[["age", "rfstime", "rfsstat"]].set_axis(["age", "time", "rejection"], axis=1)
+    assert "if rejection marks the rows in which time is censored" in frame.collin.report("time").verdict

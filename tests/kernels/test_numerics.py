@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from frame_collinear import CollinError, CollinWarning
+from frame_collinear._core.linalg import qr_of_columns
 from frame_collinear._kernels import factorize
 from tests import oracles
 from tests.data import correlated, independent, split
@@ -272,3 +273,13 @@ def test_many_ill_conditioned_rows_take_one_pass(case, one_pass, careful_passes,
         close(vifs, [np.inf, *oracles.exact_vifs(repeated[:, :3])[1:], np.inf], 1e-8)
     else:
         close(vifs, oracles.exact_vifs(repeated), 2e-9)
+
+
+@pytest.mark.parametrize("absent", [[0], [3, 4, 90, 149], list(range(0, 150, 4)), list(range(100))])
+def test_some_columns_of_a_triangle_are_decomposed_as_a_plain_qr_does(absent):
+    triangle = np.linalg.qr(np.random.default_rng(0).normal(size=(400, 150)), mode="r")
+    kept = np.delete(np.arange(150), absent)
+    rotation, upper = qr_of_columns(triangle, kept)
+    np.testing.assert_allclose(rotation @ upper, triangle[:, kept], atol=1e-13)
+    np.testing.assert_allclose(rotation.T @ rotation, np.eye(len(kept)), atol=1e-14)
+    np.testing.assert_allclose(np.abs(upper), np.abs(np.linalg.qr(triangle[:, kept], mode="r")), atol=1e-12)

@@ -312,3 +312,29 @@ def test_a_slight_gain_of_a_tuned_logistic_fit_is_put_down_to_the_tuning():
     assert steps(report)["lam"].iloc[-1] > 0
     assert "may come from the choice of lambda" in report.verdict
     assert "rests on" not in words(report)
+
+
+def test_the_error_without_a_gappy_mainstay_is_that_of_the_same_rows():
+    frame = independent(200, "aby").eval("y = y / 2 + a")
+    expected = typical_error(frame[1:], "b")
+    frame.loc[0, ["a", "b"]] = np.nan, -9999
+    assert f"rests on a (without it the typical error is {expected:.3g})" in words(frame.collin.report("y"))
+
+
+def test_a_sum_of_differences_that_were_kept_in_single_precision_is_exact():
+    levels = np.float32(independent(200, "abcd") / 99 + [7, 7, 3, 3])
+    totals = levels[:, :2] + levels[:, 2:]
+    frame = independent(200, "y").assign(
+        da=levels[:, 0] - levels[:, 1], db=levels[:, 2] - levels[:, 3], both=totals[:, 0] - totals[:, 1]
+    )
+    assert actions(frame.astype(float).collin.report("y")) == ["exact"]
+
+
+@pytest.mark.parametrize(
+    ("shares", "cause"), [((1.0, 0.0), "mainly through a smaller"), ((0.5, 0.5), "by standing in")]
+)
+def test_a_coefficient_is_said_to_stand_in_only_if_it_has_grown(shares, cause):
+    frame = independent(200, "abe").eval("b = a + b / 30")
+    x = np.column_stack([np.ones(200), frame[["a", "b"]]])
+    frame["y"] = x[:, 1:] @ shares + frame.e - x @ np.linalg.lstsq(x, frame.pop("e"), rcond=None)[0]
+    assert f"a becomes significant, {cause}" in steps(frame.collin.report("y"))["text"][1]
