@@ -215,6 +215,6 @@ def test_a_forecast_is_compared_with_leave_one_out_and_the_mean_on_the_same_rows
 def test_columns_that_all_grow_may_be_a_series_although_the_table_is_short_and_in_order():
     z = independent(20, "abe")
     frame = np.exp(z[["a", "b"]] / 2).cumsum()
-    frame["y"] = 3 * frame.a + frame.b**2 / 30 + z.e / 3
+    frame["y"] = 3 * frame.a + 3 * frame.b + z.e / 2
     assert frame.y.is_monotonic_increasing
     assert "The error above is that of filling in one row between others" in words(frame.collin.report("y"))
