@@ -26,6 +26,7 @@ STRONG = 0.8
 CROWDED = 3.0
 # A column with a smaller VIF has hardly any trouble of its own, so it joins a group only if it is needed.
 BYSTANDER_VIF = 2.5
+FAINT = 0.2  # with a weaker tie than this, so does any column whose own VIF is under the limit
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,9 @@ def near_groups(problem: Problem, max_vif: float = 10.0) -> list[NearGroup]:
         # Keep a column only if its few partners alone give it half the limit. The rest is chance.
         explanations = {unit: each for unit, each in explanations.items() if each.rss < 2 / max_vif}
 
-    explanations = {unit: _without_bystanders(units, explainer, each) for unit, each in explanations.items()}
+    explanations = {
+        unit: _without_bystanders(units, explainer, each, max_vif) for unit, each in explanations.items()
+    }
     groups = components(len(units), _strong_ties(units, explainer, explanations))
     _add_weak_ties(groups, explanations)
     position = {name: i for i, name in enumerate(problem.terms.columns)}
@@ -149,13 +152,19 @@ def _best_explained_direction(units: Units, unit: int) -> tuple[Floats, Floats]:
     return vector / np.linalg.norm(vector), inverse_row
 
 
-def _without_bystanders(units: Units, explainer: Explainer, explanation: _Explanation) -> _Explanation:
+def _without_bystanders(
+    units: Units, explainer: Explainer, explanation: _Explanation, max_vif: float
+) -> _Explanation:
     """Cut the ties to units of small VIF, unless that more than doubles what is left unexplained.
 
     So a dummy that merely helps to explain a column by its square stays out of their group, but the many
     unrelated parts of a total, each with a small VIF, stay in it.
     """
-    ties = {other: tie for other, tie in explanation.ties.items() if units.vifs[other] >= BYSTANDER_VIF}
+    ties = {
+        other: tie
+        for other, tie in explanation.ties.items()
+        if units.vifs[other] >= (BYSTANDER_VIF if tie >= FAINT else max_vif)
+    }
     if not ties or len(ties) == len(explanation.ties):
         return explanation
     terms = np.flatnonzero(np.isin(units.owners, list(ties)) & units.inverse.any(axis=1))

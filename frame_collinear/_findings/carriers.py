@@ -34,9 +34,21 @@ def carriers(evidence: Evidence) -> list[Name]:
 def mainstays(evidence: Evidence) -> list[Name]:
     """The one or two columns that give any fit most of its worth; none if that is spread more widely."""
     problem = evidence.problem
-    if problem.size > MOST_TERMS or crowded(problem) or (left := _unexplained(problem)) > 1 - LEAST_FIT:
+    if crowded(problem) or (left := _unexplained(problem)) > 1 - LEAST_FIT:
         return []
+    if problem.size > MOST_TERMS:
+        return _doubling(problem)
     return _dropped_until(problem, min(DOUBLED * left, 1 - REMNANT * (1 - left)), 2)
+
+
+def _doubling(problem: Problem) -> list[Name]:
+    """The one numeric column without which the error doubles, if any. That takes no new decomposition."""
+    basis, terms, (coordinates, rss) = problem.x.basis, problem.terms, problem.y.projection
+    costs = np.square(basis.inverse @ coordinates) / np.square(basis.inverse).sum(axis=1)
+    is_alone = (terms.widths[terms.owners] == 1) & ~basis.involved
+    costs = np.where(is_alone[basis.independent], costs, 0.0)
+    name = terms.columns[terms.owners[basis.independent[costs.argmax()]]]
+    return terms.sources(name) if costs.max() > (DOUBLED - 1) * rss else []
 
 
 def most_correlated(evidence: Evidence) -> list[Name]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._types import Floats, Name
+from .._types import Floats, Ints, Name
 from .finding import Evidence
 from .identities import (
     WITHOUT_SLIPS,
@@ -34,7 +34,7 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
     # A product is zero wherever a factor is, and a logarithm is filled in there. The other rows show them.
     rows = np.flatnonzero(y) if np.count_nonzero(y) >= max(len(y) / 5, 3 * FEW_VALUES) else np.arange(len(y))
     if single := _from_one_column(result.on_rows(rows), others.on_rows(rows)):
-        return single
+        return _on_rows(single, rows, result)
     searches = [holds_to_rounding, holds_but_for_a_remainder]
     if result.places[0] == 1:  # whole numbers are more often counted than rounded
         searches.reverse()
@@ -45,7 +45,8 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
     # Over a short range a product is nearly a sum with odd coefficients, so the shorter formula is the truth.
     curved = find_ratio(result, others)
     for left, right in _logarithmic_forms(result.on_rows(rows), others.on_rows(rows)):
-        curved = curved or holds_to_rounding(left, right)
+        if not curved and (curved := holds_to_rounding(left, right)):
+            curved = _on_rows(curved, rows, result)
     if not (linear or curved) and len(others.names) <= MOST_COLUMNS:
         both = others + others.logarithms()
         for left in (result, result.logarithms()):
@@ -57,6 +58,16 @@ def find_formula(evidence: Evidence, y: Floats) -> Identity | None:
         or _where_a_column_is_filled(result, others)
         or find_product(result, others)
         or _as_a_growth_rate(result, others)
+    )
+
+
+def _on_rows(identity: Identity, rows: Ints, result: Columns) -> Identity:
+    """Say so if an identity was tried only on the rows in which the target is not zero."""
+    is_partial = len(rows) < result.values.shape[1]
+    return (
+        identity._replace(how=f"{identity.how}, where {result.names[0]} is not zero")
+        if is_partial
+        else identity
     )
 
 
@@ -153,7 +164,9 @@ def _logarithm_but_for_slips(result: Columns, others: Columns) -> Identity | Non
             (f"{name} = log({target})", x, log_of_y),
             (f"{target} = log({name})", y, np.log(x)),
         ):
-            if np.mean(np.abs(left - right) < 1e-4 * left.std()) >= WITHOUT_SLIPS:
+            agrees = np.abs(left - right) < 1e-4 * left.std()
+            # One common value proves nothing: 0 is the logarithm of 1 for any two exclusive dummies.
+            if agrees.mean() >= WITHOUT_SLIPS and len(np.unique(y[agrees])) >= FEW_VALUES:
                 return Identity([name], np.ones(1), equation, "in all but a few rows")
     return None
 

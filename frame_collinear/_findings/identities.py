@@ -152,6 +152,8 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
         if within.mean() >= in_share:
             constant = 0.0 if abs(constant) <= np.median(bound) / 2 else constant
             how = "in every row" if remainder.var() < 1e-20 * y.var() else "to rounding"
+            if (miss := np.abs(remainder - constant)[within].max()) >= 1 and not (remainder % 1).any():
+                how = f"to within {miss:g}"  # whole numbers need not have been rounded
             return _identity(result, others, parts, coefficients, constant, how)
     return None
 

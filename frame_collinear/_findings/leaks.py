@@ -7,6 +7,7 @@ import numpy as np
 from .._core.problem import Problem
 from .._types import Bools, Floats, Name
 from .._wording import names, verb
+from .comparisons import find_comparison
 from .finding import Evidence
 from .formulas import as_a_column, computed_among, find_composite, find_formula
 from .identities import Columns, Identity, holds_to_rounding
@@ -46,7 +47,7 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if problem.target is None or not problem.y.varies or not evidence.sample.used.any():
         return None
     y = evidence.sample.terms[problem.target][evidence.sample.used]
-    searches = (_by_single_columns, _by_a_formula, _by_the_fit, _by_the_source_of_a_dummy)
+    searches = (_by_single_columns, _by_a_formula, _by_the_fit, _by_the_source_of_a_dummy, _by_a_comparison)
     return next(filter(None, (search(evidence, y) for search in searches)), None)
 
 
@@ -119,6 +120,14 @@ def _by_the_source_of_a_dummy(evidence: Evidence, y: Floats) -> Leak | None:
     columns = [name for name, x in evidence.once(used_values)[1].items() if _marks_one_value(is_marked, x)]
     why = f"{evidence.target} is the dummy of one of its values. "
     return Leak(columns, _gives(columns, f"{evidence.target} away"), why=why) if columns else None
+
+
+def _by_a_comparison(evidence: Evidence, y: Floats) -> Leak | None:
+    if (found := find_comparison(evidence)) is None:
+        return None
+    columns, rule = found
+    equation = f"{evidence.target} tells whether {rule}, in every row"
+    return Leak(columns, _gives(columns, f"{evidence.target} away"), equation)
 
 
 def _gives(columns: list[Name], what: str) -> str:

@@ -29,6 +29,7 @@ SUBJECT_WORDS = {
 _UNITS = {
     *("firm", "company", "store", "individual", "animal", "dog", "rat", "mouse", "cow", "herd", "litter"),
     *("pig", "chick", "bird", "horse", "sheep", "woman", "infant", "worker", "customer", "inst"),
+    *("rabbit", "monkey", "calf", "lamb", "hen", "goat", "ewe", "sow"),
     *("city", "town", "village", "community", "county", "district", "province", "state", "country"),
     *("block", "plot", "site", "batch", "cluster", "stratum", "strata", "zip", "hospital"),
 }

@@ -44,7 +44,7 @@ def settling_columns(evidence: Evidence) -> dict[Name, float]:
 def errors_by(name: Name, sample: Sample, rows: Bools, marked: Bools) -> int:
     """How many of some rows a column gets wrong, if it alone has to tell which of them are marked."""
     if name in sample.numbers:
-        return _errors_by_threshold(sample.numbers[name][rows], marked)
+        return errors_by_threshold(sample.numbers[name][rows], marked)
     return _errors_by_level(sample.codes[name][rows], marked)
 
 
@@ -55,7 +55,7 @@ def _errors_by_level(codes: Ints, y: Bools) -> int:
     return int((2 * alike <= rows[codes] - 1).sum())
 
 
-def _errors_by_threshold(x: Floats, y: Bools) -> int:
+def errors_by_threshold(x: Floats, y: Bools) -> int:
     """The rows that the best single threshold gets wrong."""
     order = np.argsort(x, kind="stable")
     ones_below = np.cumsum(y[order])

@@ -106,7 +106,13 @@ def about_a_cluster(candidate: Candidate, lam: float) -> str:
     if 1 - rest / rest_mean > (1 - whole / whole_mean) / 3 or whole > whole_mean / 2:
         return ""
     apart = f"{len(few):,} rows stand far apart in {candidate.target}"
-    return f"{apart}, and make most of the fit{_without(table, few, lam)}"
+    limit = candidate.brief.thresholds.max_vif
+    also = (
+        " and of the collinearity"
+        if table.without(few).vifs().max() < limit < candidate.max_vif < np.inf
+        else ""
+    )
+    return f"{apart}, and make most of the fit{also}{_without(table, few, lam)}"
 
 
 def about_a_hiding_row(candidate: Candidate) -> str:

@@ -10,15 +10,15 @@ from .._errors import CollinError, counted
 from .._findings.omissions import MANY_LOST
 from .._findings.order import MOST_COLUMNS
 from .._findings.sample_fits import used_values
-from .._findings.settling import FEW_ERRORS, errors_by, is_two_valued
+from .._findings.settling import FEW_ERRORS, errors_by, errors_by_threshold, is_two_valued
 from .._types import Bools, Name
 from .._wording import names
+from .candidate import Candidate
 from .plan import Recipe
 
 LEAST_LOST = 10  # rows; fewer show no pattern
 SELECTIVE = 0.3  # the difference between two classes in the share of their rows that gaps cost
 MOST_TO_FILL = 12  # columns, whose gaps the reader is asked to deal with
-MOST_COUNTS = 4  # of the rows that come back; each costs a reading
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
 
 
@@ -43,49 +43,63 @@ def about_a_lost_class(recipe: Recipe) -> str:
 
 def about_the_gaps(recipe: Recipe) -> str:
     """Name the few columns without which many rows come back. Gaps overlap, so one alone may not do."""
-    end = recipe.end
+    end = recipe.before_logistic
     sample, audit = end.sample, end.reading.found.grouped.audit
     worst = sorted((name for name in end.predictors if name in end.gaps), key=lambda name: -end.gaps[name])
-    worst = [name for name in worst if name in sample.numbers]
+    worst = [name for name in worst if name in sample.numbers][: len(end.predictors) - 1]
     if not worst or audit.dropped < MANY_LOST * (audit.used + audit.dropped):
         return ""
-    gaps = {name: np.isnan(sample.numbers[name]) for name in worst}
-    has_a_gap = np.any(list(gaps.values()), axis=0)
-
-    def back_without(columns: Sequence[Name]) -> int:
-        lost = sum(gaps[name] for name in worst if name not in columns)
-        return int((has_a_gap & (lost == 0)).sum())
-
-    columns, most = list[Name](), 0
-    for count in range(1, min(len(worst), MOST_TO_FILL, len(end.predictors) - 1) + 1):
-        if (back := back_without(worst[:count])) > WORTH_A_COLUMN * most:
-            columns, most = worst[:count], back
-    columns = [name for name in columns if back_without([each for each in columns if each != name]) < most]
-    gained = most
-    # The sample does not show all rows, or the gaps of the target and of text. Then they are counted.
-    if columns and (not sample.is_whole or len(worst) < len(end.gaps)):
-        sizes = sorted({*range(1, min(len(columns), MOST_COUNTS)), len(columns)})
-        counts = [end.without(columns[:size]).reading.found.grouped.audit.used for size in sizes]
-        columns, gained = columns[: sizes[counts.index(counts[-1])]], counts[-1] - audit.used
+    # Only those rows can come back that have a target, and no gap in any other column.
+    fuller = end.without(worst)
+    if len(fuller.sample.used) != len(sample.used):
+        return ""
+    gaps = {name: np.isnan(sample.numbers[name]) & fuller.sample.used for name in worst}
+    if not (columns := _worth_dropping(gaps)):
+        return ""
+    comes_back = _comes_back(gaps, columns)
+    gained = int(comes_back.sum())
+    if not sample.is_whole:
+        gained = end.without(columns).reading.found.grouped.audit.used - audit.used
     if gained < MANY_LOST * audit.used:
         return ""
     gain = f"{names(columns, 4)} would bring {counted(gained, 'row')} back"
-    if (cause := _cause(recipe, np.any([gaps[name] for name in columns], axis=0))) is not None:
-        return f"the gaps go with {cause}, so the model holds for only some of its values; dropping {gain}"
+    if cause := _cause(recipe, fuller, comes_back):
+        return f"the gaps go with {cause}, so the model is of no fair sample; dropping {gain}"
     return f"filling or dropping {gain}"
 
 
-def _cause(recipe: Recipe, has_a_gap: Bools) -> Name:
-    """The complete column that alone tells which rows have gaps, as age does for income; or None."""
-    start = recipe.start
-    sample, rarer = start.sample, min(has_a_gap.sum(), (~has_a_gap).sum())
-    if len(sample.used) != len(has_a_gap) or rarer < LEAST_LOST:
-        return None
-    everything = np.ones(len(has_a_gap), dtype=bool)
+def _comes_back(gaps: dict[Name, Bools], columns: Sequence[Name]) -> Bools:
+    """Which rows have gaps in some of these columns, and in no other."""
+    others = sum(own for name, own in gaps.items() if name not in columns)
+    return np.any(list(gaps.values()), axis=0) & (others == 0)
+
+
+def _worth_dropping(gaps: dict[Name, Bools]) -> list[Name]:
+    """The first few columns, as far as each further one brings many more rows back."""
+    columns, most = list[Name](), 0
+    for count in range(1, min(len(gaps), MOST_TO_FILL) + 1):
+        if (back := _comes_back(gaps, list(gaps)[:count]).sum()) > WORTH_A_COLUMN * most:
+            columns, most = list(gaps)[:count], back
+    return [
+        name for name in columns if _comes_back(gaps, [each for each in columns if each != name]).sum() < most
+    ]
+
+
+def _cause(recipe: Recipe, fuller: Candidate, comes_back: Bools) -> str:
+    """The target or the complete column that alone tells the lost rows from the others."""
+    start, rows = recipe.start, recipe.before_logistic.sample.used | comes_back
+    sample, is_lost = start.sample, comes_back[rows]
+    rarer = min(is_lost.sum(), (~is_lost).sum())
+    if len(sample.used) != len(rows) or rarer < LEAST_LOST:
+        return ""
+    if fuller.target:
+        y = fuller.sample.terms[fuller.problem.target][rows]
+        if errors_by_threshold(y, is_lost) <= FEW_ERRORS * rarer:
+            return f"the value of {fuller.target} itself"
     errors = {
-        name: errors_by(name, sample, everything, has_a_gap)
+        name: errors_by(name, sample, rows, is_lost)
         for name in start.predictors[:MOST_COLUMNS]
         if name not in start.gaps and MISSING not in start.reading.design.terms.levels.get(name, ())
     }
     cause = min(errors, key=errors.__getitem__, default=None)
-    return cause if cause is not None and errors[cause] <= FEW_ERRORS * rarer else None
+    return f"the value of {cause}" if cause is not None and errors[cause] <= FEW_ERRORS * rarer else ""

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .._core.problem import Problem
+from .._diagnostics.near_groups import crowded
 from .._diagnostics.units import dummy_sets
 from .._findings.derived import find_bands, find_derived
 from .._findings.exact import find_rounded, tied_sets
@@ -17,10 +20,11 @@ from .._findings.ratios import MOST_COLUMNS
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._types import Name
-from .._wording import names, verb
-from .candidate import Candidate
+from .._wording import figure, names, verb
+from .candidate import Candidate, gcv
 from .step import Step, dropping, margin
 
+WORTH_KEEPING = 0.8  # the share of the error that one part of a leak has to leave, to be named
 EXACT = 1e-9  # a share of a column's variance that only rounding leaves
 
 
@@ -81,7 +85,27 @@ def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
         )
     elif not staying and len(own) >= 2 and found.takes_all:
         text += " If some are known beforehand, pass those in keep= and run the report again."
+        text += _about_keeping_one(before, step, own)
     return text
+
+
+def _about_keeping_one(before: Candidate, step: Step, parts: list[Name]) -> str:
+    """A sentence to append, on the part of a short formula that would be worth most if it alone stayed."""
+    if (
+        len(parts) > FEW_PARTS // 2
+        or step.after.rows != before.rows
+        or before.spec.family
+        or crowded(before.problem)
+    ):
+        return ""
+    problem = before.evidence.problem
+    errors = {name: gcv(without(problem, set(step.columns) - {name})) for name in parts}
+    best = min(errors, key=errors.__getitem__)
+    ratio = errors[best] / gcv(without(problem, step.columns))
+    if not 0 < ratio < WORTH_KEEPING:
+        return ""
+    error = figure(np.sqrt(ratio * step.measured.error), 2)
+    return f" Keeping only {best}, say, would leave a typical error of about {error}."
 
 
 def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
@@ -108,14 +132,14 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
 
 
 def _rebuilding(evidence: Evidence, leak: Leak, gone: list[Name]) -> list[Name]:
-    """One column of each sum by which those that stay give a part of a leak, if they give all that go.
+    """One column of each sum by which those that stay give a part of a leak, if they give every part.
 
     A part may be given as its logarithm, as with a level whose change and whose next value both stay.
     """
     sample = evidence.sample
     staying = [name for name in evidence.numeric[:MOST_COLUMNS] if name not in gone]
     parts = [name for name in leak.columns if name in gone]
-    if not leak.takes_all or len(parts) > FEW_PARTS or not set(parts) <= set(evidence.numeric):
+    if not leak.takes_all or not 2 <= len(parts) <= FEW_PARTS or not set(parts) <= set(evidence.numeric):
         return []
     found, others = [], Columns.of(sample, staying)
     for name in parts:

@@ -82,7 +82,7 @@ def _about_a_close_fit(recipe: Recipe) -> Suspect | None:
         return Suspect(columns, f"{fit}, so {check} {end.target}")
     if is_close and _had_a_leak(recipe) and (closest := most_correlated(recipe.before_logistic.evidence)):
         check = f"check that the columns which stay are known beforehand, above all {names(closest)}"
-        return Suspect([], f"the fit is still close without the leak, so {check}")
+        return Suspect([], f"the fit is still close, which may be a further leak, so {check}")
     if is_perfect:
         return Suspect(
             [], f"the fit is nearly perfect, so check that no column was computed from {end.target}"

@@ -68,7 +68,7 @@ def near(before: Candidate, allowance: Allowance) -> Iterator[Step]:
                 best = step
                 break
     if best is not None:
-        yield replace(best, text=_about_the_drops(before, best, allowance))
+        yield _described(before, best, allowance)
 
 
 def _is_a_spectrum(problem: Problem, inflated: Collection[Name]) -> bool:
@@ -120,7 +120,7 @@ def _if_harmless(before: Candidate, columns: list[Name], allowance: Allowance) -
     )
 
 
-def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str:
+def _described(before: Candidate, step: Step, allowance: Allowance) -> Step:
     text = f"Drop {names(step.columns, 6)}, which other columns nearly give."
     change = effect(before.baseline.error, step.measured.error, allowance.margin)
     if change.startswith("lowers"):  # the target has chosen what to drop
@@ -134,7 +134,8 @@ def _about_the_drops(before: Candidate, step: Step, allowance: Allowance) -> str
     elif falls_much and (clause := about_far_rows(before, before.baseline.lam, "the error before this step")):
         text += f" But first {clause}."
     text += changed_coefficients(before, step.after)
-    return text if before.target else f"{text} Without a target, the cost of that is unknown."
+    text += "" if before.target else " Without a target, the cost of that is unknown."
+    return replace(step, text=text, proviso=" (but at some cost without the worst rows)" if harm else "")
 
 
 def _worthwhile(before: Candidate, columns: list[Name]) -> list[Name]:

@@ -48,7 +48,10 @@ def about_known_units(recipe: Recipe) -> str:
     seen = f"The error is for the levels of {names(units, 3)} that the model has seen."
     if len(units) == 1 and recipe.end.spec.time is None and is_named_like_a_unit(units[0]):
         with suppress(CollinError):
-            if figures := _measured(recipe, recipe.end.without(units).after([], groups=units[0]))[1]:
+            ratio, figures = _measured(recipe, recipe.end.without(units).after([], groups=units[0]))
+            if ratio < 1:
+                return f"Consider dropping {units[0]}. Without it, and with each held out whole, {figures}."
+            if figures:
                 seen += f" Without that term, and with each {units[0]} held out whole, {figures}."
     return f"{seen} To choose a model for new ones, pass that column as groups=, and not as a predictor."
 

@@ -26,7 +26,7 @@ from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
 from .droppable import confirmed
-from .far_rows import about_far_rows
+from .far_rows import about_a_cluster, about_far_rows
 from .fitting import two_values
 from .forward import in_time_order
 from .near import curing_drops
@@ -191,6 +191,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     drifts = series is not None and not set(series.drifting).isdisjoint(columns)
     # One far row can decide the effect, and its standard error would not show that.
     plain = recipe.before_logistic
+    if about_a_cluster(plain, plain.baseline.lam):
+        return f"{text} That may be the work of the rows that stand apart."
     if about_far_rows(plain, plain.baseline.lam) or (
         is_cheap_to_search(plain.evidence) and plain.evidence.once(find_influential)
     ):
@@ -226,7 +228,8 @@ def _about_a_group(group: NearGroup, found: GroupEffect, recipe: Recipe, covaria
     direction = "rises" if found.estimate / step > 0 else "falls"
     change = f"{direction} by {figure(abs(found.estimate / step))} ± {figure(found.se / abs(step), 2)}"
     fit = " in the unpenalised fit" if recipe.steps[-1].measured.lam > 0 else ""
-    text += f" When {first} rises by {rise:g}, and {together} with it, {what} {change}{fit}."
+    rest = ", if the other columns stay as they are" if len(end.predictors) > len(columns) else ""
+    text += f" When {first} rises by {rise:g}, and {together} with it, {what} {change}{fit}{rest}."
     return f"{text} So what matters is how they differ." if found.p_value < LEVEL < found.t_p_value else text
 
 

@@ -123,7 +123,9 @@ def sparse(before: Candidate) -> Iterator[Step]:
         step = dropping("sparse", before, columns, "", f"drop {names(columns, 4)}")
         if (gained := step.after.rows - before.rows) >= max(before.rows / 2, 2):
             text = f"Drop {names(columns, 4)}, to get {gained:,} rows back."
-            if before.target and before.rows >= 2:
+            if hides_the_target:
+                text += f" The complete rows all have one value of {before.target}, so the gaps give it away."
+            elif before.target and before.rows >= 2:
                 text += " The error is then that of other rows, and cannot be compared."
                 if loss := about_the_loss(before, columns):
                     text += f" But {loss}. For such rows, a model with what was dropped is better."

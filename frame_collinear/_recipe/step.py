@@ -29,6 +29,7 @@ class Step:
     edits: Sequence[Edit] = ()
     point: Point | None = None  # its lambda and error, if they are not the candidate's baseline
     max_vif: float | None = None  # likewise
+    proviso: str = ""  # ends the verdict's "at no measurable cost in prediction", if that needs one
     arguments: dict[str, str] = field(default_factory=dict)  # code for new arguments that have no literal
 
     @property

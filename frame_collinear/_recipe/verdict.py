@@ -276,4 +276,5 @@ def _result(recipe: Recipe) -> str:
         if change and (is_flattered or sound.after.rows <= FEW_ROWS):  # the step's own text has the figures
             change = "lowers the error"
         return f", which {change}" if change else ""
-    return ", at no measurable cost in prediction" if recipe.edits() else ""
+    proviso = "".join(step.proviso for step in recipe.steps)
+    return f", at no measurable cost in prediction{proviso}" if recipe.edits() else ""

@@ -332,8 +332,43 @@ def test_bands_of_the_target_are_a_leak_although_one_cut_lies_in_a_tail():
     assert "Each value marks one range of y" in words(report)
 
 
-def test_columns_that_rebuild_the_logarithm_of_a_leak_go_with_it():
+def test_columns_that_rebuild_every_part_of_a_leak_go_with_it():
     z = independent(ROWS, "abcdx")
-    frame = np.exp(z[["a", "b"]]).eval("y = a / b").assign(x=z.x, next_a=z.a / 2 + z.c, next_b=z.b / 2 + z.d)
+    frame = (
+        np.exp(z[["a", "b"]])
+        .eval("y = 100 * a / (a + b)")
+        .assign(x=z.x, next_a=z.a / 2 + z.c, next_b=z.b / 2 + z.d)
+    )
     frame = frame.eval("a_growth = next_a - log(a)").eval("b_growth = next_b - log(b)")
-    assert dropped(frame.collin.report("y"), frame) == {"b", "b_growth"}
+    assert dropped(frame.collin.report("y"), frame) == {"a", "b", "a_growth", "b_growth"}
+
+
+def test_shares_that_exclude_each_other_are_not_logarithms_of_one_another():
+    frame = independent(ROWS, "x").assign(
+        y=1.0 * (np.arange(ROWS) % 8 == 0), other=1.0 * (np.arange(ROWS) % 8 > 3)
+    )
+    frame.loc[np.arange(1, 57, 8), "y"] = np.linspace(0.1, 0.9, 7)
+    frame.loc[[2], "y"] = 0.95
+    frame.loc[[10], "y"] = 0.05
+    frame = pd.concat([frame, frame[frame.y == 1].assign(x=0.3)], ignore_index=True)
+    assert findings(frame.collin.report("y"), "target_leak") == []
+
+
+@pytest.mark.parametrize("rule", ["ours > theirs", "ours >= theirs + spread"])
+def test_a_target_that_compares_columns_is_a_leak(rule, each):
+    z = independent(ROWS, "abcx")
+    frame = (70 + 10 * z[["a", "b"]]).round().set_axis(["ours", "theirs"], axis=1)
+    frame = frame.assign(spread=(5 * z.c).round(), x=z.x).eval(f"won = 1 * ({rule})")
+    report = each.make(frame).collin.report("won")
+    assert dropped(report, frame) == set(rule.split()) & set(frame)
+    assert f"won tells whether {rule.replace('>=', '≥')}, in every row" in words(report)
+
+
+def test_two_classes_that_lie_apart_by_nature_are_no_comparison():
+    frame = independent(ROWS, "ab").assign(y=np.random.default_rng(1).integers(0, 2, ROWS))
+    assert "leak" not in actions(frame.eval("a = a + 14 * y - 7").collin.report("y"))
+
+
+def test_a_formula_says_that_it_holds_only_where_the_target_is_not_zero():
+    frame = np.exp(independent(ROWS, "ab")).eval("y = a * b * (index % 3 > 0)")
+    assert "where y is not zero" in words(frame.collin.report("y"))

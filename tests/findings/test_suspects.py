@@ -120,10 +120,23 @@ def test_gaps_that_another_column_decides_are_not_to_be_filled(each):
     frame = independent(400, "aby").assign(age=np.random.default_rng(1).integers(0, 80, 400))
     frame["b"] = frame.b.where(frame.age >= 18)
     verdict = each.make(frame.eval("y = y + a")).collin.report("y").verdict
-    assert "the gaps go with age" in verdict
+    assert "the gaps go with the value of age" in verdict
     assert f"; dropping b would bring {(frame.age < 18).sum()} rows back" in verdict
 
 
 def test_a_flag_next_to_a_target_that_is_called_time_may_be_its_event():
     frame = follow_up()[["age", "rfstime", "rfsstat"]].set_axis(["age", "time", "rejection"], axis=1)
     assert "if rejection marks the rows in which time is censored" in frame.collin.report("time").verdict
+
+
+def test_columns_whose_gaps_only_meet_those_of_the_target_are_not_named():
+    frame = independent(ROWS, "abcy").eval("y = y + a")
+    frame.loc[:59, ["y", "a"]] = np.nan
+    frame.loc[30:89, "b"] = np.nan
+    assert "filling or dropping b would bring 30 rows back" in frame.collin.report("y").verdict
+
+
+def test_gaps_that_the_target_decides_are_said_to_bias_the_sample():
+    frame = independent(ROWS, "aby").eval("y = y + a")
+    frame["b"] = frame.b.where(frame.y > -1)
+    assert "the gaps go with the value of y itself" in frame.collin.report("y").verdict

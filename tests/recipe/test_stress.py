@@ -338,3 +338,8 @@ def test_a_coefficient_is_said_to_stand_in_only_if_it_has_grown(shares, cause):
     x = np.column_stack([np.ones(200), frame[["a", "b"]]])
     frame["y"] = x[:, 1:] @ shares + frame.e - x @ np.linalg.lstsq(x, frame.pop("e"), rcond=None)[0]
     assert f"a becomes significant, {cause}" in steps(frame.collin.report("y"))["text"][1]
+
+
+def test_the_mainstay_of_a_model_of_many_terms_is_named():
+    frame = independent(2000, "aby").assign(kind=[f"k{i % 160}" for i in range(2000)]).eval("y = y + 2 * a")
+    assert "Much of the fit rests on a (" in words(frame.collin.report("y"))
