@@ -89,7 +89,14 @@ def marks_its_own_units(name: Name, sample: Sample, y: Floats) -> bool:
         and codes.max() >= MANY_LEVELS
         and np.bincount(codes).max() < len(y) / 3
     )
-    if repeats and not is_timed and not is_lopsided(y[known]):
+    # But a table that is sorted by the target has runs too, so some other column has to bear the units out.
+    others = (sample.numbers | sample.codes).values()
+    if (
+        repeats
+        and not is_timed
+        and not is_lopsided(y[known])
+        and any(is_constant_within(codes, own) for own in others)
+    ):
         return True
     is_named = is_named_like_a_unit(name) or ends_like_a_number(name)
     return (is_named and is_in_runs(codes)) or has_traits(codes, sample)

@@ -20,6 +20,7 @@ from .naming import (
     is_named_like_a_kind,
     is_named_like_a_quantity,
     is_named_like_a_unit,
+    is_named_like_elapsed_time,
     is_named_like_time,
     may_name_a_unit,
     period_of,
@@ -182,7 +183,7 @@ def least_straight(evidence: Evidence) -> Name:
     for name in evidence.numeric[:MOST_TRAITS] if not crowded(evidence.problem) else ():
         if (
             sample.last_place(name) == 1
-            and not is_named_like_time(name)
+            and (not is_named_like_time(name) or is_named_like_elapsed_time(name))
             and sample.levels(name).max() < MANY_LEVELS
         ):
             share, chance = _lack_of_fit(name, evidence)

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.problem import Problem
-from .._types import Bools, Floats, Name
+from .._types import Floats, Name
 from .._wording import names, verb
 from .comparisons import find_comparison
+from .dummies import dummies_of, exclusive_dummies, marks_one_value, other_dummies
 from .finding import Evidence
 from .formulas import as_a_column, computed_among, find_composite, find_formula
 from .identities import Columns, Identity, holds_to_rounding
 from .labels import ROWS_A_LEVEL, is_constant_within
 from .lags import changes_of, changes_of_the_target, lags_of_the_target, other_changes_of_its_level
-from .naming import is_named_after, is_named_like_time
+from .naming import are_named_alike, is_named_after, is_named_like_time
 from .nesting import MANY_LEVELS
 from .ratios import MOST_COLUMNS
 from .restating import FEW_VALUES, products_with_the_target, restating_columns
@@ -47,7 +48,14 @@ def find_leak(evidence: Evidence) -> Leak | None:
     if problem.target is None or not problem.y.varies or not evidence.sample.used.any():
         return None
     y = evidence.sample.terms[problem.target][evidence.sample.used]
-    searches = (_by_single_columns, _by_a_formula, _by_the_fit, _by_the_source_of_a_dummy, _by_a_comparison)
+    searches = (
+        _by_single_columns,
+        _by_a_formula,
+        _by_the_fit,
+        _by_the_source_of_a_dummy,
+        _by_its_other_levels,
+        _by_a_comparison,
+    )
     return next(filter(None, (search(evidence, y) for search in searches)), None)
 
 
@@ -96,7 +104,7 @@ def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:
         needed, how = needed_for_the_fit(problem), "exactly"
         # Two values can be told apart exactly by honest columns, such as the many marks of a species.
         if has_two_values and (len(needed) > FEW_PARTS or not set(needed) <= set(evidence.numeric)):
-            needed = _other_dummies(evidence, y)
+            needed = other_dummies(evidence, y)
         elif has_two_values and len(needed) == 2 and y.min() >= 0:  # a state, its last value and its change
             changes = [name for name in needed if evidence.once(used_values)[1].get(name, y).min() < 0]
             culprit = changes[0] if len(changes) == 1 else None
@@ -117,9 +125,18 @@ def _by_the_source_of_a_dummy(evidence: Evidence, y: Floats) -> Leak | None:
     is_marked = y == y.max()
     if not is_two_valued(evidence) or is_marked.sum() < LEAST_EVENTS or not is_unlikely(is_marked, evidence):
         return None
-    columns = [name for name, x in evidence.once(used_values)[1].items() if _marks_one_value(is_marked, x)]
+    columns = [name for name, x in evidence.once(used_values)[1].items() if marks_one_value(is_marked, x)]
     why = f"{evidence.target} is the dummy of one of its values. "
     return Leak(columns, _gives(columns, f"{evidence.target} away"), why=why) if columns else None
+
+
+def _by_its_other_levels(evidence: Evidence, y: Floats) -> Leak | None:
+    """The dummies of the variable that the target is a dummy of. Without the reference, only names tell."""
+    columns = exclusive_dummies(evidence)
+    if not columns or not all(are_named_alike(name, evidence.target) for name in columns):
+        return None
+    why = f"No row has a 1 in two of them and {evidence.target}, so all are dummies of one variable. "
+    return Leak(columns, _gives(columns, f"{evidence.target} away"), why=why)
 
 
 def _by_a_comparison(evidence: Evidence, y: Floats) -> Leak | None:
@@ -203,43 +220,12 @@ def _is_fitted_to_the_last_digit(problem: Problem, y: Floats) -> bool:
     return bool(np.sqrt(unexplained * len(y) / problem.residual_df) * y.std() < 3 * last_place(y))
 
 
-def _other_dummies(evidence: Evidence, y: Floats) -> list[Name]:
-    """The 0/1 columns that make a full set of dummies with the target, such as the other eleven months."""
-    columns = Columns.of(evidence.sample, evidence.numeric)
-    is_event, values = y == y.max(), columns.values
-    is_other = np.isin(values, (0, 1)).all(axis=1) & values.any(axis=1) & ~values[:, is_event].any(axis=1)
-    if not is_other.any():
-        return []
-    # Other dummies may also never meet the target. The set is those that add up to the rest of the rows.
-    weights = np.linalg.lstsq(values[is_other].T, 1.0 - is_event, rcond=None)[0]
-    members = np.flatnonzero(is_other)[weights > 0.25]
-    is_full_set = (values[members].any(axis=0) != is_event).all() and np.allclose(
-        weights @ values[is_other], ~is_event
-    )
-    return [columns.names[i] for i in members] if is_full_set else []
-
-
-def _dummies_of(columns: list[Name], evidence: Evidence) -> list[Name]:
-    """The 0/1 columns that mark just one value of one of some numeric columns."""
-    numbers = evidence.once(used_values)[1]
-    return [
-        name
-        for name, x in numbers.items()
-        if name not in columns and np.isin(x, (0, 1)).all() and x.sum() >= LEAST_EVENTS
-        if any(_marks_one_value(x == 1, numbers[each]) for each in columns if each in numbers)
-    ]
-
-
-def _marks_one_value(is_marked: Bools, values: Floats) -> bool:
-    return bool(((values == values[is_marked][0]) == is_marked).all())
-
-
 def computed_from_the_leak(evidence: Evidence, leak: Leak) -> list[Name]:
     """The other columns that the target and the parts of its leak give, such as the logarithm of a ratio."""
     sample, numeric = evidence.sample, evidence.numeric
     y = sample.terms[evidence.problem.target][sample.used]
     if is_two_valued(evidence):
-        return _other_dummies(evidence, y) + _dummies_of(leak.columns, evidence)
+        return other_dummies(evidence, y) + dummies_of(leak.columns, evidence)
     numbers = [sample.numbers[name] for name in leak.columns[:FEW_PARTS] if name in sample.numbers]
     changes = (
         [name for values in numbers for name in changes_of(values, evidence)]

@@ -87,7 +87,9 @@ def find_sorting(evidence: Evidence) -> dict[Name, Floats]:
     measured = [name for name in evidence.columns if name in sample.numbers and not is_named_like_time(name)]
     found: dict[Name, Floats] = {}
     y = sample.terms[slot][sample.used]
-    is_in_runs = len(np.unique(y)) > 2 * LEAST_TIMES and np.mean(np.diff(y) == 0) > 0.5
+    # A table that is listed by its target has a run or two for each value. Many more are rather batches.
+    distinct, runs = len(np.unique(y)), 1 + np.count_nonzero(np.diff(y))
+    is_in_runs = distinct > 2 * LEAST_TIMES and runs < min(len(y) / 2, 3 * distinct)
     if _is_sorted(y, 0.1) or is_lopsided(y) or follows_the_rows(evidence) or is_in_runs:
         found[evidence.target] = y
     for name in measured[:MOST_COLUMNS]:

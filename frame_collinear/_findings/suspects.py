@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Bools, Floats, Ints, Name
 from .._wording import figure, names, verb
+from .dummies import exclusive_dummies
 from .finding import Evidence
 from .identities import SMALL_SHARE, select_parts
 from .naming import is_named_after
@@ -35,7 +36,11 @@ class Suspect(NamedTuple):
 def suspected_leak(evidence: Evidence) -> Suspect | None:
     """The first columns that show one of the signs of a leak."""
     return (
-        _near_copy(evidence) or _splitting(evidence) or _shares(evidence) or _total_with_the_target(evidence)
+        _near_copy(evidence)
+        or _splitting(evidence)
+        or _other_levels(evidence)
+        or _shares(evidence)
+        or _total_with_the_target(evidence)
     )
 
 
@@ -155,6 +160,14 @@ def _total_with_the_target(evidence: Evidence) -> Suspect | None:
             # Further totals may hold it too, so the error without this one alone would mislead.
             return Suspect([], clause)
     return None
+
+
+def _other_levels(evidence: Evidence) -> Suspect | None:
+    """Dummies that exclude a two-valued target and one another, as the regions of a country do."""
+    if not (found := exclusive_dummies(evidence)):
+        return None
+    which = f"{names(found, 4)}, which are never 1 where {evidence.target} is"
+    return Suspect(found, f"check that {which}, are not other levels of the same variable")
 
 
 def _shares(evidence: Evidence) -> Suspect | None:

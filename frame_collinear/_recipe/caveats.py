@@ -21,10 +21,9 @@ from .fitting import is_worse
 from .gaps import about_a_lost_class, about_the_gaps
 from .plan import Recipe
 from .repairs import about_the_loss
-from .skill import error_of_the_mean, honest_error, may_be_tuning, skill_of
+from .skill import LITTLE_SKILL, error_of_the_mean, honest_error, may_be_tuning, skill_of
 
 FEW_EVENTS = 10  # or one for each term, where the usual rule asks for ten
-LITTLE_SKILL = 0.03  # a model that takes less than this off the error of the mean is called weak
 
 
 def caveats(recipe: Recipe, notes: Sequence[Finding], leak: str, outlook: str) -> list[str]:

@@ -49,7 +49,9 @@ def changed_coefficients(before: Candidate, after: Candidate) -> str:
     clauses = []
     if flipped:
         clauses.append(f"{names(flipped, 5)} {verb(flipped, 'changes', 'change')} sign")
-    if grown:
+    if grown and grown == flipped:
+        clauses[0] += f" and {verb(grown, 'becomes', 'become')} significant"
+    elif grown:
         clauses.append(_become_significant(grown))
     text = f" Then {', and '.join(clauses)}, by standing in for what was dropped." if clauses else ""
     if sharper:
@@ -69,6 +71,8 @@ def _become_significant(terms: list[Name]) -> str:
 
 def _doubt_about_the_tests(before: Candidate, after: Candidate) -> str:
     series, groups = before.evidence.once(find_series), before.evidence.once(find_groups_of_rows)
+    if after.spec.cluster is not None:
+        return " That is by ordinary tests, and the model's clustered ones may well not agree."
     if groups is not None or (series is not None and series.autocorrelation):
         return " That is by ordinary tests, which are too good for these rows."
     return " With so few rows, such tests mean little." if crowded(after.problem) else ""

@@ -21,7 +21,7 @@ from .._findings.exact import (
 from .._findings.finding import without
 from .._findings.labels import is_constant_within
 from .._findings.nesting import find_nested, many_levelled
-from .._types import Name
+from .._types import Floats, Ints, Name
 from .._wording import names, verb
 from .candidate import Candidate, gcv
 from .determining import about_a_label_that_stays, about_a_shorter_model, with_fewer_terms
@@ -152,11 +152,19 @@ def period_dummies(before: Candidate, allowance: Allowance) -> Iterator[Step]:
             if is_dummy
             and name in before.evidence.numeric
             and may_go(name, wishes_of(before))
-            and is_constant_within(sample.levels(time), sample.numbers[name])
+            and _marks_one_period(sample.numbers[name], sample.levels(time))
         ]
         if dummies:
             text = f"Drop {names(dummies, 6)}, which mark periods of {time} and so cannot serve a forecast."
             yield dropping("exact", before, dummies, text, f"drop {names(dummies, 4)}")
+
+
+def _marks_one_period(dummy: Floats, times: Ints) -> bool:
+    """Whether a dummy is 1 in one stretch of time. That of a month recurs, and so does serve a forecast."""
+    in_order = dummy[np.argsort(times, kind="stable")]
+    return bool(
+        is_constant_within(times, dummy) and np.count_nonzero(np.diff(in_order[np.isfinite(in_order)])) <= 2
+    )
 
 
 def rounded(before: Candidate, allowance: Allowance) -> Iterator[Step]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
-from .._findings.labels import calendar_columns, labels_in_model, least_straight
+from .._findings.labels import calendar_columns, is_constant_within, labels_in_model, least_straight
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
@@ -60,7 +60,13 @@ def about_a_code(last: Step, plain: Candidate) -> Outlook:
     if not end.target or plain.spec.family or end.separating or end.is_formula or not np.isfinite(error):
         return Outlook()
     # Where rows come in groups, the levels of any trait help to tell a row's group.
-    name = None if plain.evidence.once(find_groups_of_rows) else least_straight(plain.evidence)
+    name, groups = least_straight(plain.evidence), plain.evidence.once(find_groups_of_rows)
+    if (
+        name is not None
+        and groups
+        and is_constant_within(plain.sample.levels(groups.key), plain.sample.numbers[name])
+    ):
+        return Outlook()
     if name is None or not end.free([name]) or not end.spelling.can_edit(name):
         return Outlook()
     with suppress(CollinError, TypeError):

@@ -19,6 +19,7 @@ from .._findings.nesting import MANY_LEVELS
 from .._findings.ratios import MOST_COLUMNS
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
+from .._findings.settling import settling_columns
 from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
@@ -102,10 +103,10 @@ def _about_keeping_one(before: Candidate, step: Step, parts: list[Name]) -> str:
     errors = {name: gcv(without(problem, set(step.columns) - {name})) for name in parts}
     best = min(errors, key=errors.__getitem__)
     ratio = errors[best] / gcv(without(problem, step.columns))
-    if not 0 < ratio < WORTH_KEEPING:
+    if not 0 < ratio < WORTH_KEEPING or best in before.evidence.once(settling_columns):
         return ""
-    error = figure(np.sqrt(ratio * step.measured.error), 2)
-    return f" Keeping only {best}, say, would leave a typical error of about {error}."
+    error = figure(np.sqrt(ratio * step.measured.error))
+    return f" If {best} alone were known, this step's typical error would be about {error}."
 
 
 def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:

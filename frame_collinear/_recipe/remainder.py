@@ -118,8 +118,8 @@ def about_the_remainder(recipe: Recipe, left: Remainder, doubtful: Collection[Na
 
 def _is_tied_by_the_gaps(model: Candidate, columns: list[Name]) -> bool:
     """Whether the last of some tied columns is not redundant on the rows that gaps cost."""
-    is_a_term = columns[-1] in model.problem.terms.columns
-    return bool(model.gaps) and is_a_term and not confirmed(model, columns[-1:], is_exact=True)
+    is_a_number = columns[-1] in model.evidence.numeric  # a categorical may be tied in only some levels
+    return bool(model.gaps) and is_a_number and not confirmed(model, columns[-1:], is_exact=True)
 
 
 def nesting_that_stays(recipe: Recipe) -> Iterator[Finding]:

@@ -6,17 +6,15 @@ from .fitting import TUNING, two_values
 from .plan import Recipe
 from .step import margin
 
-NEARLY_ALL = 0.9
+# Shares of the mean's error. A model that takes off less than the first is called weak.
+LITTLE_SKILL, NEARLY_ALL = 0.03, 0.9
 
 
 def skill_of(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
     if recipe.start.spec.family:
         return np.nan
-    of_the_mean, problem = error_of_the_mean(recipe), recipe.before_logistic.problem.conventional
-    if problem.setting.folds is not None:  # holding out a large group pushes the mean away from it
-        of_the_mean *= min(1.0, problem.y.norm**2 / problem.weight / recipe.before_logistic.error_of_the_mean)
-    return 1 - honest_error(recipe) / of_the_mean
+    return 1 - honest_error(recipe) / error_of_the_overall_mean(recipe)
 
 
 def is_a_rule(recipe: Recipe) -> bool:
@@ -45,3 +43,11 @@ def error_of_the_mean(recipe: Recipe) -> float:
     plain = recipe.before_logistic
     low, high = (two_values(plain) if recipe.end is not plain else None) or (0.0, 1.0)
     return plain.error_of_the_mean / (high - low) ** 2
+
+
+def error_of_the_overall_mean(recipe: Recipe) -> float:
+    """The same, but without holding out groups: that pushes the mean away from a large one."""
+    of_the_mean, problem = error_of_the_mean(recipe), recipe.before_logistic.problem.conventional
+    if problem.setting.folds is not None:
+        of_the_mean *= min(1.0, problem.y.norm**2 / problem.weight / recipe.before_logistic.error_of_the_mean)
+    return of_the_mean

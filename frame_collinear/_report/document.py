@@ -9,7 +9,7 @@ from .._core.terms import MISSING
 from .._errors import counted
 from .._recipe.fitting import why_no_plain_error
 from .._recipe.plan import Recipe
-from .._recipe.skill import error_of_the_mean
+from .._recipe.skill import LITTLE_SKILL, error_of_the_mean, error_of_the_overall_mean
 from .._recipe.step import Step
 from .._wording import figure, names, verb
 from .review import Review
@@ -143,6 +143,8 @@ def _steps(recipe: Recipe) -> Sheet:
             own, text = recipe.before_logistic.error_of_the_mean, figure(np.sqrt(of_the_mean))
             if not np.isclose(own, of_the_mean):
                 text += f", or {figure(np.sqrt(own))} in the units of {start.target}"
+            if (plain := error_of_the_overall_mean(recipe)) < of_the_mean * (1 - LITTLE_SKILL):
+                text += f", and the mean of all groups together {figure(np.sqrt(plain))}"
             notes.append(f"Predicting the mean would give {text}.")
     if any(step.max_vif is not None and np.isfinite(step.max_vif) for step in recipe.steps):
         notes.append("Where a step brings in ridge, its VIF is that of the shrunk coefficients.")

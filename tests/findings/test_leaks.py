@@ -1,5 +1,7 @@
 """Targets that were computed from the columns, beside honest models that are just as strong."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -344,13 +346,9 @@ def test_columns_that_rebuild_every_part_of_a_leak_go_with_it():
 
 
 def test_shares_that_exclude_each_other_are_not_logarithms_of_one_another():
-    frame = independent(ROWS, "x").assign(
-        y=1.0 * (np.arange(ROWS) % 8 == 0), other=1.0 * (np.arange(ROWS) % 8 > 3)
-    )
-    frame.loc[np.arange(1, 57, 8), "y"] = np.linspace(0.1, 0.9, 7)
-    frame.loc[[2], "y"] = 0.95
-    frame.loc[[10], "y"] = 0.05
-    frame = pd.concat([frame, frame[frame.y == 1].assign(x=0.3)], ignore_index=True)
+    y = np.concatenate([np.ones(60), np.linspace(0.1, 0.9, 9), np.zeros(ROWS - 69)])
+    frame = independent(ROWS, "x").assign(y=y, other=(1 - y) * (np.arange(ROWS) % 3 > 0))
+    frame = frame.sample(frac=1, random_state=0)
     assert findings(frame.collin.report("y"), "target_leak") == []
 
 
@@ -372,3 +370,26 @@ def test_two_classes_that_lie_apart_by_nature_are_no_comparison():
 def test_a_formula_says_that_it_holds_only_where_the_target_is_not_zero():
     frame = np.exp(independent(ROWS, "ab")).eval("y = a * b * (index % 3 > 0)")
     assert "where y is not zero" in words(frame.collin.report("y"))
+
+
+def test_what_one_part_of_a_sum_is_worth_is_told():
+    frame = (independent(ROWS, "abx") * [30, 10, 1] + 200).round().eval("y = a + b")
+    error = np.sqrt(frame.collin.loocv("y", columns=["a", "x"], lams=[0])["mse"].item())
+    told = re.search(r"If a alone were known, .* about (\d+\.?\d*)", words(frame.collin.report("y")))
+    assert float(told[1]) == pytest.approx(error, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_leak"), [(["inc25", "inc50", "inc75"], True), (["north", "south", "west"], False)]
+)
+def test_dummies_of_the_same_variable_are_found_without_their_reference(columns, is_leak):
+    dummies = pd.get_dummies(np.random.default_rng(0).integers(0, 4, ROWS), drop_first=True, dtype=int)
+    frame = independent(ROWS, "ab").join(dummies.set_axis(columns, axis=1))
+    report = frame.collin.report(columns[1])
+    assert dropped(report, frame) == (set(columns[::2]) if is_leak else set())
+    assert f"{columns[0]} and {columns[2]}" in report.verdict
+
+
+def test_a_whole_constant_of_a_formula_is_printed_in_full():
+    frame = independent(96, "x").assign(year=1988 + np.arange(96) // 12, month=1 + np.arange(96) % 12)
+    assert "23856" in words(frame.assign(t=np.arange(1, 97)).collin.report("month"))

@@ -218,3 +218,21 @@ def test_columns_that_all_grow_may_be_a_series_although_the_table_is_short_and_i
     frame["y"] = 3 * frame.a + 3 * frame.b + z.e / 2
     assert frame.y.is_monotonic_increasing
     assert "The error above is that of filling in one row between others" in words(frame.collin.report("y"))
+
+
+def test_runs_of_the_target_alone_do_not_make_units():
+    y = np.random.default_rng(0).permutation(30).repeat(20)
+    frame = independent(600, "ab").assign(y=y).eval("a = a + y / 9")
+    assert "groups=" not in frame.collin.report("y").code
+    assert "groups='y'" in frame.assign(soil=y % 3).collin.report("y").code
+
+
+def test_dummies_of_seasons_recur_and_so_serve_a_forecast():
+    frame = independent(144, "xe").assign(t=np.arange(144))
+    frame = frame.eval("q1 = 1 * (t % 4 == 0)").eval("q2 = 1 * (t % 4 == 1)").eval("half = q1 + q2")
+    frame["y"] = frame.pop("e").cumsum() + frame.x
+    report = frame.assign(
+        year=2000 + frame.t // 4, quarter=frame.t % 4, q3=1 * (frame.t % 4 == 2)
+    ).collin.report("y")
+    assert "time" in actions(report)
+    assert "cannot serve a forecast" not in words(report)
