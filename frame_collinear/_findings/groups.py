@@ -51,7 +51,7 @@ def key_of_the_target(sample: Sample, y: Floats) -> Name:
     shares, commonest = rows / known.sum(), values[rows.argmax()]
     whole = [name for name in sample.numbers if sample.last_place(name) == 1]
     found: dict[Name, tuple[bool, int]] = {}
-    for name in [*sample.codes, *(name for name in whole if np.isfinite(sample.numbers[name]).all())]:
+    for name in [*sample.codes, *(name for name in whole if np.isfinite(sample.numbers[name][known]).all())]:
         codes = sample.levels(name)
         levels = len(np.unique(codes[known]))
         # Each row beyond the first of its level has to agree, which chance makes easy if one value prevails.

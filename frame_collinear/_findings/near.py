@@ -101,11 +101,18 @@ def _about_slips(group: NearGroup, evidence: Evidence) -> Iterator[str]:
     others = [name for name in evidence.numeric if name in group.vifs and name != pivot]
     if not sample.is_whole or pivot not in evidence.numeric or len(others) > MOST_EQUATION_TERMS:
         return
+    if any(pivot in each.members for each in evidence.once(find_rounded)):
+        return
     result = Columns.of(sample, [pivot])
     if identity := holds_but_for_slips(result, Columns.of(sample, others)):
         remainder = result.values[0] - identity.coefficients @ Columns.of(sample, identity.parts).values
         misfit = np.abs(remainder - np.median(remainder))
-        slips = np.flatnonzero(misfit > max(5 * np.quantile(misfit, WITHOUT_SLIPS), 1e-6 * misfit.max()))
+        rounding = 0.0 if result.places[0] == 1 else len(identity.parts) * result.places[0]
+        slips = np.flatnonzero(
+            misfit > max(5 * np.quantile(misfit, WITHOUT_SLIPS), rounding, 1e-6 * misfit.max())
+        )
+        if not len(slips):
+            return
         rows = counted(len(slips), "row")
         if len(slips) <= FEW_SLIPS:
             rows = f"{verb(slips, 'row', 'rows')} {names(evidence.used_rows(slips))}, which may be wrong"

@@ -128,6 +128,18 @@ def _marks_gaps(value: float, values: Floats) -> bool:
     )
 
 
+def counts_of_cells(evidence: Evidence) -> Name:
+    """The predictor that counts the cases of each cell, if the rows are the cells of a table; else None."""
+    sample = evidence.sample
+    counts = next(filter(is_named_like_weights, evidence.numeric), None)
+    if counts is None or sample.last_place(counts) != 1 or not sample.is_whole:
+        return None
+    others = [sample.levels(name)[sample.used] for name in evidence.columns if name != counts]
+    cells = np.column_stack([*others, evidence.once(used_values)[0]])
+    are_factors = all(len(np.unique(each)) <= len(cells) / 2 for each in cells.T)
+    return counts if are_factors and len(np.unique(cells, axis=0)) == len(cells) else None
+
+
 def unused_weights(evidence: Evidence) -> str:
     """A predictor that is named like a frequency or a sampling weight."""
     for name in filter(is_named_like_weights, evidence.numeric):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._types import Floats
 
 _NUMBERS = re.compile(r"\d+")
+_YEARS = range(1678, 2262)  # that a count of nanoseconds can hold
 
 
 def ranks_of_dates(labels: Sequence[Any]) -> Floats | None:
@@ -33,3 +35,13 @@ def ranks_of_dates(labels: Sequence[Any]) -> Floats | None:
     ranks = np.full(len(labels), np.nan)
     ranks[list(texts)] = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
     return ranks
+
+
+def are_iso_dates(labels: Sequence[Any]) -> bool:
+    """Whether every label is a real date such as "2024-01-31", which each library parses without a format."""
+    try:
+        return all(
+            (day := date.fromisoformat(label)).isoformat() == label and day.year in _YEARS for label in labels
+        )
+    except (TypeError, ValueError):
+        return False

@@ -67,6 +67,10 @@ class Spelling:
         """Code for the numbers of a frame's rows, as an argument of `model()`."""
         return f"np.arange(len({frame}))"
 
+    def parsed_dates(self, frame: str, name: str) -> str:
+        """Code for a column of text such as "2024-01-31" as dates, as an argument of `model()`."""
+        return f"{frame}[{name!r}].astype('datetime64[ns]')"
+
     def date_index(self, frame: Any) -> Any:
         """A frame's index if that holds dates and has no name; otherwise None."""
         index = frame.index
@@ -161,6 +165,9 @@ class PolarsSpelling(Spelling):
 
     def row_numbers(self, frame: str) -> str:
         return "pl.int_range(pl.len())"
+
+    def parsed_dates(self, frame: str, name: str) -> str:
+        return f"pl.col({name!r}).cast(str).str.to_date()"
 
     def date_index(self, frame: Any) -> Any:
         return None

@@ -75,6 +75,15 @@ def about_the_other_rows(candidate: Candidate, dropped: list[Name], measurable: 
     return f" But without {rows}, the drop takes the typical error {change}."
 
 
+def one_row_decides_without(candidate: Candidate, columns: list[Name], lam: float) -> bool:
+    """Whether one row would make most of the error without some columns, which then says little of them."""
+    if candidate.small_table is None:
+        return False
+    narrower = SmallTable.of(without(candidate.evidence.problem, columns), candidate.sample)
+    errors = np.ones(3) if narrower is None else narrower.errors(lam)[0]
+    return bool(errors.max() > errors.sum() / 2)
+
+
 def _without(table: SmallTable, rows: Ints, lam: float, most: float = np.inf) -> str:
     """The errors of the model and of the mean without some rows, unless the first is over `most`."""
     rest = table.without(rows)

@@ -92,10 +92,16 @@ def _is_scored(order: Order, sample: Sample) -> Bools:
 def about_the_last_value(recipe: Recipe) -> str:
     """Compare forecasts with the plainest one there is, if that is the better."""
     end, evidence = recipe.end, recipe.before_logistic.evidence
-    if not recipe.has_fit or end.spec.time is None or end.spec.family or end.spec.weights is not None:
+    if (
+        not recipe.has_fit
+        or end.spec.time is None
+        or recipe.start.spec.family
+        or end.spec.weights is not None
+    ):
         return ""
     order, sample = evidence.once(find_order), evidence.sample
     changes = order.differences(sample.terms[evidence.problem.target])
+    changes = np.sign(changes) if end.spec.family else changes  # the error is then that of a probability
     if len(changes) < 2 * LEAST_TIMES or not sample.is_whole:
         return ""
     is_scored = _is_scored(order, sample)[order.later]

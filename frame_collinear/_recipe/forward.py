@@ -9,6 +9,7 @@ from .._design.rewrite import formula_without
 from .._findings.naming import is_named_like_elapsed_time
 from .._findings.order import Order
 from .._findings.series import find_series
+from .._findings.text_dates import are_iso_dates
 from .._types import Name
 from .candidate import DATE_INDEX, Candidate
 from .step import Step
@@ -41,7 +42,7 @@ def time(before: Candidate) -> Iterator[Step]:
         text += " That is why the error can fall."
     if series.order.time is None:
         text += " If that order is not one of time, this still shows how well one stretch predicts another."
-        command = "validate forward along the rows"
+        command = "validate forward along the rows (if they are in time order)"
     columns, arguments = ([], {"time": found.code}) if found.code else ([found.after.spec.time], {})
     yield Step("time", columns, text, command, found.after, arguments=arguments)
 
@@ -62,11 +63,14 @@ def in_time_order(before: Candidate, order: Order) -> Timed | None:
         value, code = rows, rows_as_code
     elif column in before.sample.dated_by_text:
         # `time=` takes no text. The rows can stand in if they are in the order of the dates, or its reverse.
-        dates = before.sample.dates[column]
-        steps = np.diff(dates[np.isfinite(dates)])
-        if steps.min() < 0 < steps.max():
+        sample = before.sample
+        steps = np.diff(sample.dates[column][np.isfinite(sample.dates[column])])
+        if not steps.min() < 0 < steps.max():
+            value, code = (rows, rows_as_code) if steps.max() > 0 else (-rows, f"-{rows_as_code}")
+        elif sample.is_whole and before.spelling.can_edit(column) and are_iso_dates(sample.labels[column]):
+            value, code = sample.dates[column], before.spelling.parsed_dates("clean", str(column))
+        else:
             return None
-        value, code = (rows, rows_as_code) if steps.max() > 0 else (-rows, f"-{rows_as_code}")
     elif column == DATE_INDEX:
         value, code = before.frame.index, "clean.index"
     else:

@@ -10,11 +10,13 @@ from .._diagnostics.near_groups import crowded
 from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
 from .._findings.labels import calendar_columns, is_constant_within, labels_in_model, least_straight
+from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate
 from .edits import AsLabels
 from .step import Outlook, Step, effect, margin
 
+GROUPS_A_VALUE = 4  # with fewer, the levels of a trait nearly name the groups
 SEASONAL = 0.1  # the share of the error that a number has to save as a categorical
 
 
@@ -59,13 +61,8 @@ def about_a_code(last: Step, plain: Candidate) -> Outlook:
     end, (lam, error, _) = last.after, last.measured
     if not end.target or plain.spec.family or end.separating or end.is_formula or not np.isfinite(error):
         return Outlook()
-    # Where rows come in groups, the levels of any trait help to tell a row's group.
-    name, groups = least_straight(plain.evidence), plain.evidence.once(find_groups_of_rows)
-    if (
-        name is not None
-        and groups
-        and is_constant_within(plain.sample.levels(groups.key), plain.sample.numbers[name])
-    ):
+    name = least_straight(plain.evidence)
+    if name is not None and _helps_to_tell_the_group(name, plain):
         return Outlook()
     if name is None or not end.free([name]) or not end.spelling.can_edit(name):
         return Outlook()
@@ -78,3 +75,11 @@ def about_a_code(last: Step, plain: Candidate) -> Outlook:
             )
             return Outlook(sentence, f"{name} predicts better as a categorical than as a straight line")
     return Outlook()
+
+
+def _helps_to_tell_the_group(name: Name, model: Candidate) -> bool:
+    """Whether a number is a trait of the groups of rows, and each of its values has only a few."""
+    groups, sample = model.evidence.once(find_groups_of_rows), model.sample
+    if groups is None or not is_constant_within(sample.levels(groups.key), sample.numbers[name]):
+        return False
+    return bool(sample.levels(groups.key).max() < GROUPS_A_VALUE * (sample.levels(name).max() + 1))

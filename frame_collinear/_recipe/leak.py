@@ -11,12 +11,11 @@ from .._diagnostics.units import dummy_sets
 from .._findings.derived import find_bands, find_derived
 from .._findings.exact import find_rounded, tied_sets
 from .._findings.finding import Evidence, without
-from .._findings.identities import Columns, select_parts
 from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
 from .._findings.leaks import FEW_PARTS, Leak, computed_from_the_leak, find_leak
 from .._findings.nesting import MANY_LEVELS
-from .._findings.ratios import MOST_COLUMNS
+from .._findings.rebuilding import rebuilding, sum_that_gives
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._findings.settling import settling_columns
@@ -26,7 +25,6 @@ from .candidate import Candidate, gcv
 from .step import Step, dropping, margin
 
 WORTH_KEEPING = 0.8  # the share of the error that one part of a leak has to leave, to be named
-EXACT = 1e-9  # a share of a column's variance that only rounding leaves
 
 
 def leaves_nothing(before: Candidate) -> bool:
@@ -51,18 +49,30 @@ def leak(before: Candidate) -> Iterator[Step]:
     if found.takes_all and len(alone := [name for name in found.columns if name not in tied]) >= 2:
         options.append(alone)
     leaks = min(options, key=lambda option: len({*option, *_partners(evidence, option, found)}))
+    if (step := _step(before, found, leaks)) is None:
+        return
+    # If other columns give the one that went, and no new leak shows that, the formula's other parts go too.
+    is_rebuilt = leaks == [found.culprit] and sum_that_gives(
+        found.culprit, evidence, [*step.columns, *found.columns]
+    )
+    if is_rebuilt and not step.after.evidence.once(find_leak):
+        step = _step(before, found, found.columns) or step
+    yield replace(step, text=_about_the_step(before, step, found))
+
+
+def _step(before: Candidate, found: Leak, leaks: list[Name]) -> Step | None:
+    """The step, still without a text, that drops some columns of a leak and what would bring them back."""
+    evidence = before.evidence
     leaks = [*leaks, *computed_from_the_leak(evidence, found)]
-    partners = _partners(evidence, leaks, found)
-    partners += _rebuilding(evidence, found, [*leaks, *partners])
+    columns = [*leaks, *_partners(evidence, leaks, found)]
+    columns += rebuilding(evidence, found, columns)
     lags = evidence.once(lags_of_the_target)
     if set(found.columns).issubset(lags):  # the past of a target that only counts gives it away too
         lags = []
-    columns = before.free([name for name in dict.fromkeys([*leaks, *partners]) if name not in lags])
+    columns = before.free([name for name in dict.fromkeys(columns) if name not in lags])
     if set(columns).issuperset(before.predictors):
         columns = before.free(leaks)
-    if columns:
-        step = dropping("leak", before, columns, "", f"drop {names(columns, 4)}")
-        yield replace(step, text=_about_the_step(before, step, found))
+    return dropping("leak", before, columns, "", f"drop {names(columns, 4)}") if columns else None
 
 
 def _about_the_step(before: Candidate, step: Step, found: Leak) -> str:
@@ -114,6 +124,13 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
     sample, derived = evidence.sample, evidence.once(find_derived)
     needs = all if leak.takes_all else any
     found = [name for name, each in derived.items() if needs(base in leaks for base in each.bases)]
+    # If other columns give such a product, then its other factor would give the leak.
+    found += [
+        base
+        for name in found
+        if sum_that_gives(name, evidence, [*leaks, *found])
+        for base in derived[name].bases
+    ]
     found += [derived[name].bases[0] for name in leaks if name in derived and derived[name].is_logarithm]
     # The ranges of a number that only labels the rows mean nothing, so they are no bands.
     numbers = [name for name in leaks if name in sample.numbers]
@@ -130,34 +147,6 @@ def _partners(evidence: Evidence, leaks: list[Name], leak: Leak) -> list[Name]:
             found += each.identity.parts if each.column in leaks else [each.column]
     found = [name for name in found if name not in leak.columns]  # the other parts of its formula may stay
     return found + _rest_of_the_dummies(evidence, [*leaks, *found])
-
-
-def _rebuilding(evidence: Evidence, leak: Leak, gone: list[Name]) -> list[Name]:
-    """One column of each sum by which those that stay give a part of a leak, if they give every part.
-
-    A part may be given as its logarithm, as with a level whose change and whose next value both stay.
-    """
-    sample = evidence.sample
-    staying = [name for name in evidence.numeric[:MOST_COLUMNS] if name not in gone]
-    parts = [name for name in leak.columns if name in gone]
-    if not leak.takes_all or not 2 <= len(parts) <= FEW_PARTS or not set(parts) <= set(evidence.numeric):
-        return []
-    found, others = [], Columns.of(sample, staying)
-    for name in parts:
-        own = Columns.of(sample, [name])
-        if not (members := _as_a_sum(own, others) or _as_a_sum(own.logarithms(), others)):
-            return []
-        found.append(members[-1])  # a computed column usually stands after its parts
-    return found
-
-
-def _as_a_sum(result: Columns, others: Columns) -> list[Name]:
-    """The columns whose combination equals the one of `result` to about five digits; or none."""
-    if not result.names or not others.names:
-        return []
-    parts, weights = select_parts(result.scaled[0], others.values)
-    is_exact = (result.scaled[0] - weights @ others.values[parts]).var() < EXACT * result.scaled[0].var()
-    return [others.names[i] for i in parts] if is_exact else []
 
 
 def _giving(name: Name, part: Problem, staying: list[Name]) -> list[Name]:

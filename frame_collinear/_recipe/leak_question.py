@@ -23,6 +23,7 @@ from .._types import Name
 from .._wording import figure, names, verb
 from .candidate import Candidate, gcv
 from .edits import Compute
+from .far_rows import one_row_decides_without
 from .plan import Recipe
 from .refits import SmallTable
 from .skill import is_a_rule, may_be_tuning, skill_of
@@ -125,6 +126,8 @@ def about_the_mainstays(recipe: Recipe) -> str:
     if are_units and not is_two_valued(evidence):
         return ""
     if not _can_be_taken_out(recipe, columns) or columns == [evidence.once(find_order).time]:
+        return ""
+    if one_row_decides_without(recipe.end, columns, lam):
         return ""
     without = _error_without(recipe.end, columns, lam)
     if not without > error * (1 + LEAST_SKILL):  # as under ridge, where other columns may take their place

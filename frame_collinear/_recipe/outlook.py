@@ -9,18 +9,22 @@ import numpy as np
 
 from .._errors import CollinError
 from .._findings.groups import find_groups_of_rows
+from .._findings.labels import ROWS_A_LEVEL
 from .._findings.listing import FEW_GROUPS, follows_the_rows, is_lopsided
 from .._findings.naming import is_named_like_a_unit
 from .._findings.nesting import many_levelled
 from .._findings.series import find_series
 from .._wording import figure, names
 from .candidate import Candidate
-from .forecasts import for_forecasts
+from .forecasts import SLIGHT_LAMBDA, for_forecasts
 from .plan import Recipe
+from .refits import SmallTable
 from .step import Outlook
 
 WORSE_FOR_GROUPS = 1.1  # the ratio of two errors from which the verdict names the larger
 STRETCHES = 10
+# A key of up to so many levels is tried as a categorical, and named if it leaves this share of the error.
+MOST_LEVELS, WORTH_A_TERM = 150, 0.8
 
 
 def outlook(recipe: Recipe) -> Outlook:
@@ -54,6 +58,24 @@ def about_known_units(recipe: Recipe) -> str:
             if figures:
                 seen += f" Without that term, and with each {units[0]} held out whole, {figures}."
     return f"{seen} To choose a model for new ones, pass that column as groups=, and not as a predictor."
+
+
+def about_a_term_for_the_groups(recipe: Recipe) -> str:
+    """Tell what a key that was left out would be worth as a categorical, for the groups that it has seen."""
+    end, groups = recipe.end, recipe.before_logistic.evidence.once(find_groups_of_rows)
+    if not recipe.has_fit or groups is None or end.small_table is None or end.is_formula:
+        return ""
+    key, sample = groups.key, end.sample
+    rows = np.bincount(sample.levels(key)[sample.used])
+    if key in end.predictors or len(rows) > min(MOST_LEVELS, end.rows / ROWS_A_LEVEL):
+        return ""
+    table = end.small_table
+    dummies = sample.levels(key)[sample.used, None] == np.flatnonzero(rows)[1:]
+    error = SmallTable(np.hstack([table.x, dummies]), table.y).errors(SLIGHT_LAMBDA).mean()
+    if not error < WORTH_A_TERM * recipe.steps[-1].measured.error:
+        return ""
+    gain = f"the typical error is then about {figure(np.sqrt(error))}"
+    return f"To predict for a known {key}, add it as a categorical: {gain}."
 
 
 def _for_new_groups(recipe: Recipe) -> Outlook | None:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._errors import CollinError, OutOfMemoryError, SourceChangedError
+from .._errors import CollinError, OutOfMemoryError, SourceChangedError, counted
 from .._findings.derived import find_derived
 from .._findings.drift import has_a_trend
 from .._findings.series import Series, find_series
@@ -131,9 +131,17 @@ def _take(steps: list[Step], kinds: Sequence[Proposer], accepts: Callable[[Step]
         with _unless_impossible():
             for step in propose(steps[-1].after):
                 if accepts(step):
-                    steps.append(step)
+                    steps.append(_with_the_rows_it_gains(step, steps[-1].after))
                     return True
     return False
+
+
+def _with_the_rows_it_gains(step: Step, before: Candidate) -> Step:
+    """Say so if a step brings rows back on its way. Two kinds of step say that themselves."""
+    if step.action in ("sparse", "near") or before.rows < 2 or (gained := step.after.rows - before.rows) <= 0:
+        return step
+    remark = ", so the error is that of other rows" if before.target else ""
+    return replace(step, text=f"{step.text} That brings {counted(gained, 'row')} back{remark}.")
 
 
 def _undoes_a_centring(steps: list[Step]) -> bool:

@@ -9,7 +9,7 @@ from .._errors import counted
 from .._findings.detect import DEPENDENCE
 from .._findings.finding import Finding
 from .._findings.leaks import find_leak
-from .._findings.oddities import is_a_correlation_matrix
+from .._findings.oddities import counts_of_cells, is_a_correlation_matrix
 from .._findings.target import constant_target
 from .._types import Name
 from .._wording import figure, names, verb
@@ -51,22 +51,8 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
 
     `leak` asks about a possible leak, and `outlook` names the rows that the error is too good for.
     """
-    if recipe.end.target and not recipe.end.problem.y.varies:
-        (constant,) = constant_target(recipe.end.evidence)
-        return f"{constant.headline} There is nothing to model: choose another target, or other rows."
-    if recipe.end.target and recipe.start.rows >= 2 and is_a_correlation_matrix(recipe.start.evidence):
-        return (
-            "The table looks like a matrix of correlations, so none of the figures and steps below holds. "
-            "Pass the cases that it was computed from."
-        )
-    if recipe.end.target and not recipe.has_fit:
-        whole = recipe.end.evidence.once(find_leak)
-        assert whole is not None
-        return (
-            f"{whole.headline} (a leak), and no other column is left to predict it from. There is nothing to "
-            "model as it stands: name in columns= only those that are known before it, or choose another "
-            "target."
-        )
+    if recipe.end.target and (text := _if_nothing_else_matters(recipe)):
+        return text
     staying = set(recipe.end.predictors)
     notes = [
         each
@@ -92,6 +78,37 @@ def verdict(recipe: Recipe, findings: Sequence[Finding], left: Remainder, leak: 
     if first == _all_clear(findings) and inflated_by_the_weights(recipe):
         first += f", except under the weights of a plain logistic fit (VIF {figure(recipe.end.max_vif)})"
     return f"{_sentence(first, recipe)} {second[0].upper()}{second[1:]}."
+
+
+def _if_nothing_else_matters(recipe: Recipe) -> str:
+    """The whole verdict, if the target or the kind of table leaves the figures without meaning."""
+    if not recipe.end.problem.y.varies:
+        (constant,) = constant_target(recipe.end.evidence)
+        return f"{constant.headline} There is nothing to model: choose another target, or other rows."
+    if recipe.start.rows >= 2 and is_a_correlation_matrix(recipe.start.evidence):
+        return (
+            "The table looks like a matrix of correlations, so none of the figures and steps below holds. "
+            "Pass the cases that it was computed from."
+        )
+    if (
+        recipe.has_fit
+        and recipe.end.spec.weights is None
+        and recipe.start.rows >= 2
+        and (counts := counts_of_cells(recipe.start.evidence)) is not None
+    ):
+        return (
+            f"The rows look like the cells of a table of frequencies, so the figures and steps below are not "
+            f"those of the cases. Run the report again with weights={counts!r}."
+        )
+    if not recipe.has_fit:
+        whole = recipe.end.evidence.once(find_leak)
+        assert whole is not None
+        return (
+            f"{whole.headline} (a leak), and no other column is left to predict it from. There is nothing to "
+            "model as it stands: name in columns= only those that are known before it, or choose another "
+            "target."
+        )
+    return ""
 
 
 def _what_is_wrong(recipe: Recipe, findings: Sequence[Finding]) -> str:
@@ -276,5 +293,7 @@ def _result(recipe: Recipe) -> str:
         if change and (is_flattered or sound.after.rows <= FEW_ROWS):  # the step's own text has the figures
             change = "lowers the error"
         return f", which {change}" if change else ""
+    if (gained := last.after.rows - sound.after.rows) > 0:
+        return f", which brings {counted(gained, 'row')} back and does not measurably raise the error"
     proviso = "".join(step.proviso for step in recipe.steps)
     return f", at no measurable cost in prediction{proviso}" if recipe.edits() else ""

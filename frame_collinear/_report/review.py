@@ -27,7 +27,7 @@ from .._recipe.forecasts import about_the_last_value
 from .._recipe.labels import about_a_code
 from .._recipe.leak_question import about_the_mainstays, leak_question
 from .._recipe.opening import Opening
-from .._recipe.outlook import about_known_units, outlook
+from .._recipe.outlook import about_a_term_for_the_groups, about_known_units, outlook
 from .._recipe.plan import plan
 from .._recipe.remainder import about_the_remainder, remainder
 from .._recipe.repairs import rests_on_a_remnant
@@ -73,6 +73,7 @@ class Review:
         sentences = [
             ahead.sentence,
             about_known_units(recipe),
+            about_a_term_for_the_groups(recipe),
             about_the_last_value(recipe),
             code.sentence,
             "" if doubt.clause else about_the_mainstays(recipe),

@@ -393,3 +393,9 @@ def test_dummies_of_the_same_variable_are_found_without_their_reference(columns,
 def test_a_whole_constant_of_a_formula_is_printed_in_full():
     frame = independent(96, "x").assign(year=1988 + np.arange(96) // 12, month=1 + np.arange(96) % 12)
     assert "23856" in words(frame.assign(t=np.arange(1, 97)).collin.report("month"))
+
+
+def test_a_rate_goes_if_the_parts_of_its_total_would_bring_a_leak_back():
+    frame = np.exp(independent(ROWS, ["hours", "leave", "pension", "x"]) / 3).eval("y = log(hours)")
+    frame = frame.eval("hourly = (leave + pension) / hours").eval("benefits = hourly * hours")
+    assert dropped(frame.collin.report("y"), frame) >= {"hours", "benefits", "hourly"}

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from tests.data import independent
-from tests.recipe.helpers import actions, findings, steps, words
+from tests.recipe.helpers import actions, check_promises, findings, steps, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::frame_collinear.CollinWarning")
 
@@ -236,3 +236,32 @@ def test_dummies_of_seasons_recur_and_so_serve_a_forecast():
     ).collin.report("y")
     assert "time" in actions(report)
     assert "cannot serve a forecast" not in words(report)
+
+
+def test_shuffled_dates_that_are_still_text_are_parsed_by_the_script(each):
+    frame = independent(200, "xe").assign(date=pd.date_range("2020-01-01", periods=200))
+    frame = (
+        frame.assign(y=frame.x + frame.pop("e").cumsum())
+        .sample(frac=1, random_state=0)
+        .reset_index(drop=True)
+    )
+    native = each.make(frame.assign(date=frame.date.dt.strftime("%Y-%m-%d")))
+    report = native.collin.report("y")
+    assert actions(report) == ["time"]
+    assert steps(report)["error"][1] == pytest.approx(
+        frame.collin.model("y", time="date").loocv(lams=[0])["mse"].item()
+    )
+    check_promises(report, native)
+
+
+def test_what_a_key_is_worth_as_a_categorical_is_told():
+    frame = independent(180, "xy").assign(block=np.arange(180) // 4 + 1)
+    frame["y"] += frame.x + 2 * np.random.default_rng(1).normal(size=45).repeat(4)
+    error = (
+        frame.astype({"block": "category"})
+        .collin.loocv("y", columns=["x", "block"], lams=[0.01])["mse"]
+        .item()
+    )
+    assert f"add it as a categorical: the typical error is then about {np.sqrt(error):.3g}" in words(
+        frame.collin.report("y")
+    )

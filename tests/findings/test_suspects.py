@@ -140,3 +140,12 @@ def test_gaps_that_the_target_decides_are_said_to_bias_the_sample():
     frame = independent(ROWS, "aby").eval("y = y + a")
     frame["b"] = frame.b.where(frame.y > -1)
     assert "the gaps go with the value of y itself" in frame.collin.report("y").verdict
+
+
+def test_a_table_of_frequencies_is_the_whole_verdict():
+    cells = pd.MultiIndex.from_product(
+        [["n", "y"], list("abc"), list("uvwx")], names=["y", "first", "second"]
+    )
+    frame = cells.to_frame(index=False).assign(Freq=np.random.default_rng(0).integers(5, 90, 24))
+    assert frame.collin.report("y").verdict.endswith("Run the report again with weights='Freq'.")
+    assert "frequencies" not in frame.collin.report("y", weights="Freq").verdict

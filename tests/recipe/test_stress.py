@@ -343,3 +343,9 @@ def test_a_coefficient_is_said_to_stand_in_only_if_it_has_grown(shares, cause):
 def test_the_mainstay_of_a_model_of_many_terms_is_named():
     frame = independent(2000, "aby").assign(kind=[f"k{i % 160}" for i in range(2000)]).eval("y = y + 2 * a")
     assert "Much of the fit rests on a (" in words(frame.collin.report("y"))
+
+
+def test_any_step_that_brings_rows_back_says_so():
+    frame = independent(200, "aby").eval("y = y / 9 + a")
+    frame["twin"] = frame.b.where(frame.index >= 7)
+    assert "That brings 7 rows back" in steps(frame.collin.report("y"))["text"][1]
