@@ -112,7 +112,7 @@ def _about_keeping_one(before: Candidate, step: Step, parts: list[Name]) -> str:
     problem = before.evidence.problem
     errors = {name: gcv(without(problem, set(step.columns) - {name})) for name in parts}
     best = min(errors, key=errors.__getitem__)
-    ratio = errors[best] / gcv(without(problem, step.columns))
+    ratio = np.divide(errors[best], gcv(without(problem, step.columns)))
     if not 0 < ratio < WORTH_KEEPING or best in before.evidence.once(settling_columns):
         return ""
     error = figure(np.sqrt(ratio * step.measured.error))

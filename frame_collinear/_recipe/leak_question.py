@@ -48,6 +48,9 @@ def leak_question(recipe: Recipe) -> Suspect:
         return Suspect(
             leak.columns, f"the error stays too good, since {names(leak.columns, 3)} had to be kept"
         )
+    # Among many columns one formula can hide behind others, and show only once the near drops are made.
+    if _had_a_leak(recipe) and (leak := evidence.once(find_leak)) and not set(leak.columns) & end.fixed:
+        return Suspect(leak.columns, f"{leak.headline} too, so run the report again on the clean frame")
     found: Suspect | None
     if settling := list(evidence.once(settling_columns)):
         found = Suspect(settling, about_settling(settling, evidence))

@@ -399,3 +399,10 @@ def test_a_rate_goes_if_the_parts_of_its_total_would_bring_a_leak_back():
     frame = np.exp(independent(ROWS, ["hours", "leave", "pension", "x"]) / 3).eval("y = log(hours)")
     frame = frame.eval("hourly = (leave + pension) / hours").eval("benefits = hourly * hours")
     assert dropped(frame.collin.report("y"), frame) >= {"hours", "benefits", "hourly"}
+
+
+def test_a_target_that_two_separate_sums_give_loses_both():
+    frame = (10 * independent(ROWS, "abcx") + 100).round().eval("y = a + b").eval("d = y - c")
+    report = frame.collin.report("y")
+    assert actions(report).count("leak") == 2
+    assert steps(report)["error"].iloc[-1] > 50
