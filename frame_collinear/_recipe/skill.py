@@ -14,7 +14,7 @@ def skill_of(recipe: Recipe) -> float:
     """The share of the mean's held-out error that the last model takes off; NaN if unknown."""
     if recipe.start.spec.family:
         return np.nan
-    return 1 - honest_error(recipe) / error_of_the_overall_mean(recipe)
+    return float(1 - np.divide(honest_error(recipe), error_of_the_overall_mean(recipe)))
 
 
 def is_a_rule(recipe: Recipe) -> bool:
@@ -48,6 +48,6 @@ def error_of_the_mean(recipe: Recipe) -> float:
 def error_of_the_overall_mean(recipe: Recipe) -> float:
     """The same, but without holding out groups: that pushes the mean away from a large one."""
     of_the_mean, problem = error_of_the_mean(recipe), recipe.before_logistic.problem.conventional
-    if problem.setting.folds is not None:
+    if problem.setting.folds is not None and of_the_mean > 0:
         of_the_mean *= min(1.0, problem.y.norm**2 / problem.weight / recipe.before_logistic.error_of_the_mean)
     return of_the_mean

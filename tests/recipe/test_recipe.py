@@ -397,3 +397,10 @@ def test_columns_to_keep_that_prune_would_refuse_do_not_stop_the_report():
     )
     report = frame.collin.report("y ~ a + b + c", keep=["a", "b"])
     assert "a and b matter as a whole" in words(report)
+
+
+def test_a_target_that_gaps_leave_constant_is_reported_under_groups_too():
+    frame = independent(100, "ab").assign(y=1 * (np.arange(100) < 70), fold=np.arange(100) % 8)
+    frame["b"] = frame.b.where(frame.y == 1)
+    report = frame.collin.model("y", groups="fold").report(keep=["b"])
+    assert "There is nothing to model" in report.verdict
