@@ -17,6 +17,7 @@ GRAM_MOST_CONDITION = 1e8  # beyond this one, A A' no longer even shows which di
 GRAM_SIZE = 100  # for a matrix smaller than this, a plain SVD is quick
 PLAIN_SVD_CONDITION = 1e5  # up to this condition number, a plain SVD keeps eleven digits of every value
 UNLIKE_SIZES = 100.0  # only if columns differ by more than this can Jacobi's method gain digits
+PANEL = 32  # columns that LAPACK reflects at a time
 SAFE_LENGTHS = (1e-140, 1e140)  # the squares of these are still far inside float64
 
 
@@ -174,7 +175,9 @@ def qr_of_columns(triangle: Floats, kept: Ints) -> tuple[Floats, Floats]:
         return np.linalg.qr(triangle[:, kept])
     columns = triangle[:, kept]
     with single_threaded_blas():
-        upper, reflectors, factors, _ = lapack.dtpqrt(0, 32, columns[kept], columns[others])
+        upper, reflectors, factors, _ = lapack.dtpqrt(
+            0, min(PANEL, len(kept)), columns[kept], columns[others]
+        )
         own, rest, _ = lapack.dtpmqrt(
             0, reflectors, factors, np.eye(len(kept), order="F"), np.zeros_like(reflectors), overwrite_a=True
         )

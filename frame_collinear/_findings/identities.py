@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.equations import Equation
+from .._errors import counted
 from .._types import Bools, Floats, Ints, Name
 from .sample import Sample, relative_rounding
 
@@ -154,6 +155,8 @@ def holds_to_rounding(result: Columns, others: Columns, in_share: float = NEARLY
             how = "in every row" if remainder.var() < 1e-20 * y.var() else "to rounding"
             if (miss := np.abs(remainder - constant)[within].max()) >= 1 and not (remainder % 1).any():
                 how = f"to within {miss:g}"  # whole numbers need not have been rounded
+            if how != "in every row" and (slips := int((np.abs(remainder - constant) > 3 * bound).sum())):
+                how += f" in all but {counted(slips, 'row')}"
             return _identity(result, others, parts, coefficients, constant, how)
     return None
 

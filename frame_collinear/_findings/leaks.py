@@ -35,6 +35,7 @@ class Leak(NamedTuple):
     equation: str = ""
     why: str = ""
     culprit: Name = None  # the one of the columns without which the others give nothing away, if there is one
+    is_a_sum: bool = False  # whether the target is the total of the columns
 
     @property
     def takes_all(self) -> bool:
@@ -94,7 +95,8 @@ def _by_a_formula(evidence: Evidence, y: Floats) -> Leak | None:
     if len(present) == 1 < len(parts):  # the target's own past is known beforehand
         culprit = present[0]
     equation = f"{identity.equation}, {identity.how}"
-    return Leak(parts, _headline(identity, culprit, target), equation, culprit=culprit)
+    is_a_sum = culprit is None and not identity.is_product and bool((identity.coefficients == 1).all())
+    return Leak(parts, _headline(identity, culprit, target), equation, culprit=culprit, is_a_sum=is_a_sum)
 
 
 def _by_the_fit(evidence: Evidence, y: Floats) -> Leak | None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from .._types import Name
 from .finding import Evidence
 from .identities import Columns, select_parts
@@ -32,3 +34,14 @@ def sum_that_gives(name: Name, evidence: Evidence, gone: Collection[Name]) -> li
         if (values - weights @ others[parts]).var() < ROUNDING * values.var():
             return [staying[i] for i in parts]
     return []
+
+
+def summands(evidence: Evidence, leak: Leak) -> list[Name]:
+    """The columns that add up to a subtotal of the target, and so are parts of the target too."""
+    sample, found = evidence.sample, list[Name]()
+    for name in leak.columns if leak.is_a_sum else ():
+        members = sum_that_gives(name, evidence, leak.columns)
+        total = sum(sample.numbers[each][sample.used] for each in members)
+        if len(members) >= 2 and np.allclose(total, sample.numbers[name][sample.used]):
+            found += members
+    return found

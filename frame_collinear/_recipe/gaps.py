@@ -18,6 +18,7 @@ from .plan import Recipe
 
 LEAST_LOST = 10  # rows; fewer show no pattern
 SELECTIVE = 0.3  # the difference between two classes in the share of their rows that gaps cost
+SHIFT = 0.5  # likewise, between the mean targets of the lost rows and the others, in standard deviations
 MOST_TO_FILL = 12  # columns, whose gaps the reader is asked to deal with
 WORTH_A_COLUMN = 1.5  # times as many rows have to come back, for a further column to be named
 
@@ -94,7 +95,8 @@ def _cause(recipe: Recipe, fuller: Candidate, comes_back: Bools) -> str:
         return ""
     if fuller.target:
         y = fuller.sample.terms[fuller.problem.target][rows]
-        if errors_by_threshold(y, is_lost) <= FEW_ERRORS * rarer:
+        shift = abs(y[is_lost].mean() - y[~is_lost].mean()) / y.std()
+        if errors_by_threshold(y, is_lost) <= FEW_ERRORS * rarer or shift > max(SHIFT, 4 / np.sqrt(rarer)):
             return f"the value of {fuller.target} itself"
     errors = {
         name: errors_by(name, sample, rows, is_lost)

@@ -15,7 +15,7 @@ from .._findings.labels import is_constant_within
 from .._findings.lags import lags_of_the_target
 from .._findings.leaks import FEW_PARTS, Leak, computed_from_the_leak, find_leak
 from .._findings.nesting import MANY_LEVELS
-from .._findings.rebuilding import rebuilding, sum_that_gives
+from .._findings.rebuilding import rebuilding, sum_that_gives, summands
 from .._findings.restating import FEW_VALUES
 from .._findings.sample import Sample
 from .._findings.settling import settling_columns
@@ -44,9 +44,11 @@ def leak(before: Candidate) -> Iterator[Step]:
     if found is None or leaves_nothing(before):
         return
     options = [found.columns if found.culprit is None or found.culprit in before.fixed else [found.culprit]]
-    # A long identity also breaks if only those parts go that no other columns give.
+    # A long identity also breaks if only those parts go that no other columns give. But a subtotal of the
+    # target is no honest predictor of it.
     tied = {name for part in _tied_to(found.columns, evidence) for name in part.terms.columns}
-    if found.takes_all and len(alone := [name for name in found.columns if name not in tied]) >= 2:
+    alone = [name for name in found.columns if name not in tied]
+    if found.takes_all and not found.is_a_sum and len(alone) >= 2:
         options.append(alone)
     leaks = min(options, key=lambda option: len({*option, *_partners(evidence, option, found)}))
     if (step := _step(before, found, leaks)) is None:
@@ -65,7 +67,7 @@ def _step(before: Candidate, found: Leak, leaks: list[Name]) -> Step | None:
     evidence = before.evidence
     leaks = [*leaks, *computed_from_the_leak(evidence, found)]
     columns = [*leaks, *_partners(evidence, leaks, found)]
-    columns += rebuilding(evidence, found, columns)
+    columns += [*summands(evidence, found), *rebuilding(evidence, found, columns)]
     lags = evidence.once(lags_of_the_target)
     if set(found.columns).issubset(lags):  # the past of a target that only counts gives it away too
         lags = []

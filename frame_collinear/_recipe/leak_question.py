@@ -113,7 +113,8 @@ def _about_separation(recipe: Recipe) -> Suspect | None:
     ):
         which = names(end.separating)
         return Suspect(
-            [], f"check that {which}, which separate the values of {end.target}, are known beforehand"
+            end.separating,
+            f"check that {which}, which separate the values of {end.target}, are known beforehand",
         )
     return None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.problem import Problem
-from .._diagnostics.harmless import Trials, Wishes, cheap_drops
+from .._diagnostics.harmless import MANY_GAPS, Trials, Wishes, cheap_drops
 from .._diagnostics.near_groups import crowded, saturated
 from .._diagnostics.vif import adjusted_vifs
 from .._errors import counted
@@ -17,7 +17,7 @@ from .._findings.nesting import many_levelled
 from .._findings.order import find_order
 from .._findings.rows import in_doubt
 from .._types import Name
-from .._wording import names
+from .._wording import names, verb
 from .candidate import Candidate, gcv
 from .coefficients import changed_coefficients
 from .droppable import confirmed, wishes_of
@@ -122,6 +122,12 @@ def _if_harmless(before: Candidate, columns: list[Name], allowance: Allowance) -
 
 def _described(before: Candidate, step: Step, allowance: Allowance) -> Step:
     text = f"Drop {names(step.columns, 6)}, which other columns nearly give."
+    sound = set(step.columns) - before.evidence.once(inflated_without_nesting)
+    if gappy := [
+        name for name in step.columns if name in sound and before.gaps.get(name, 0) >= MANY_GAPS * before.rows
+    ]:
+        goes = verb(gappy, "has a VIF under the limit, and goes", "have VIFs under the limit, and go")
+        text += f" {names(gappy, 3)} {goes} for having gaps."
     change = effect(before.baseline.error, step.measured.error, allowance.margin)
     if change.startswith("lowers"):  # the target has chosen what to drop
         change = "does no harm. The error falls, but the choice of columns, or a few rows, may flatter it"

@@ -406,3 +406,15 @@ def test_a_target_that_two_separate_sums_give_loses_both():
     report = frame.collin.report("y")
     assert actions(report).count("leak") == 2
     assert steps(report)["error"].iloc[-1] > 50
+
+
+def test_the_parts_of_a_subtotal_go_with_the_other_parts_of_the_target():
+    items = (3 * independent(ROWS, "abcdefx") + 20).round()
+    frame = items.eval("social = c + d + e + f").eval("y = a + b + social")
+    assert dropped(frame.collin.report("y"), frame) == set(frame) - {"x", "y"}
+
+
+def test_a_formula_tells_of_the_rows_that_break_it():
+    frame = (5 * independent(ROWS, "abx") + 30).round().eval("y = a - b - 6")
+    frame.loc[9, "y"] += 9
+    assert "to rounding in all but 1 row" in words(frame.collin.report("y"))

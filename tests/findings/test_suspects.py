@@ -149,3 +149,9 @@ def test_a_table_of_frequencies_is_the_whole_verdict():
     frame = cells.to_frame(index=False).assign(Freq=np.random.default_rng(0).integers(5, 90, 24))
     assert frame.collin.report("y").verdict.endswith("Run the report again with weights='Freq'.")
     assert "frequencies" not in frame.collin.report("y", weights="Freq").verdict
+
+
+def test_lost_rows_with_much_larger_targets_are_said_to_bias_the_sample():
+    frame = independent(400, "abey").eval("y = y + a")
+    frame["b"] = frame.b.where(frame.y + frame.pop("e") < 1)
+    assert "the gaps go with the value of y itself" in frame.collin.report("y").verdict
