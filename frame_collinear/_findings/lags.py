@@ -8,7 +8,7 @@ from .restating import FEW_VALUES, LEAST_ROWS
 
 MOST_LAGS = 4
 MOST_LEVELS = 60  # columns that are tried as the level of which the target is the change
-COMPARED_ROWS = 200
+SCREENED_ROWS, COMPARED_ROWS = 60, 200
 
 
 def lags_of_the_target(evidence: Evidence) -> list[Name]:
@@ -59,6 +59,14 @@ def other_changes_of_its_level(evidence: Evidence, y: Floats) -> list[Name]:
 
 def _agree(column: Floats, values: Floats) -> bool:
     """Whether a column has these varied values in most rows. In a panel each unit's first row differs."""
+    # Nearly every pair differs plainly in a few rows, which spares the work on all of them.
+    middle = slice(len(values) // 2, len(values) // 2 + SCREENED_ROWS)
+    few, few_values = column[middle], values[middle]
+    is_known = np.isfinite(few) & np.isfinite(few_values) & (few_values != 0)
+    if is_known.sum() >= LEAST_ROWS:
+        few, few_values = few[is_known], few_values[is_known]
+        if np.mean(np.abs(few - few_values) <= 1e-3 * np.ptp(few_values)) < 0.2:
+            return False
     known = np.flatnonzero(np.isfinite(column) & np.isfinite(values) & (values != 0))
     if len(known) < LEAST_ROWS:
         return False

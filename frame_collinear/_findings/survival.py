@@ -31,11 +31,11 @@ def follow_up(evidence: Evidence, everything: list[Name]) -> Suspect | None:
     `everything` has all columns of the frame, since a step may have dropped the target's own partner.
     """
     sample, target = evidence.sample, evidence.target
-    flags = [name for name in evidence.columns if sample.levels(name).max() == 1]
     if not is_two_valued(evidence):
-        return _censoring(evidence, flags, everything)
+        return _censoring(evidence, everything)
     if not _is_an_event(target) and not any(_are_a_pair(target, name) for name in everything):
         return None
+    flags = [name for name in evidence.columns if sample.levels(name).max() == 1]
     numbers = [name for name in evidence.numeric if name not in flags]
     times = [
         name
@@ -51,13 +51,13 @@ def follow_up(evidence: Evidence, everything: list[Name]) -> Suspect | None:
     return Suspect(found, f"if {names(found, 5)} {what} a leak, and a survival model is needed")
 
 
-def _censoring(evidence: Evidence, flags: list[Name], everything: list[Name]) -> Suspect | None:
+def _censoring(evidence: Evidence, everything: list[Name]) -> Suspect | None:
     """The column that may tell whether a target that is a duration has ended with an event."""
     sample, target = evidence.sample, evidence.target
     if not _is_a_duration(target):
         return None
     coded = [name for name in evidence.numeric if sample.levels(name).max() < MOST_ENDS]
-    events = [name for name in flags if _are_a_pair(name, target)] or list(filter(_is_an_event, coded))
+    events = [name for name in coded if _are_a_pair(name, target)] or list(filter(_is_an_event, coded))
     if not events and target.lower() in _PLAIN_TIMES:  # whatever its name, the event usually stands next
         following = dict(pairwise(everything)).get(target)
         events = [name for name in coded if name == following and np.isin(sample.numbers[name], (0, 1)).all()]

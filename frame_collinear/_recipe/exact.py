@@ -31,6 +31,7 @@ from .step import Allowance, Step, dropping
 
 TOTAL = 1.2  # a column with this many times the spread of each of its parts is plainly their total
 MOST_SETS = 4  # that are tried one by one, at the cost of a reading each
+MOST_TERMS = 300  # beyond these, a drop that seldom helps is not tried, since that takes tenths of a second
 # Levels of different names that mark the same rows mean the same thing, such as "no garage", only if they
 # are this common. Rarer ones tend to be different facts about the same few rows, and are left as they are.
 COMMON = 0.05
@@ -270,7 +271,7 @@ def too_fine(before: Candidate, allowance: Allowance) -> Iterator[Step]:
 def finest(before: Candidate, allowance: Allowance) -> Iterator[Step]:
     """Drop a categorical of very many levels from an identity that no other drop has ended, if that helps."""
     evidence, wishes = before.evidence, wishes_of(before)
-    for part in evidence.once(tied_sets) if before.target else ():
+    for part in evidence.once(tied_sets) if before.target and before.terms <= MOST_TERMS else ():
         fine = [name for name in many_levelled(part) if may_go(name, wishes)]
         if fine and _has_a_repeat(part, wishes) and not rests_on_few_rows(part):
             name = max(fine, key=lambda name: len(part.terms.levels[name]))
