@@ -8,7 +8,8 @@ from .identities import Columns
 from .sample_fits import used_values
 from .settling import LEAST_EVENTS, is_two_valued
 
-EXPECTED_ROWS = 14  # if chance gives so many rows a 1 in two dummies, it is none once in a million times
+# If unrelated dummies would share this many rows on average, they share none once in a million times.
+EXPECTED_ROWS = 14
 
 
 def exclusive_dummies(evidence: Evidence) -> list[Name]:

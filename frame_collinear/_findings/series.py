@@ -175,7 +175,7 @@ def serial(evidence: Evidence) -> Iterator[Finding]:
     is_held_out_wrongly = setting.time is None and setting.folds is None
     held_out = ", and leave-one-out errors may be" if is_held_out_wrongly else ""
     detail = f"Ordinary p-values are then too good{held_out}. For tests, use {errors}."
-    if setting.folds is not None:
+    if setting.folds is not None and order.unit in evidence.columns:  # so the groups are not the units
         detail += " The model's groups do not allow for this."
     if is_held_out_wrongly and order.time in evidence.sample.dated_by_text:
         detail += f" {order.time} is text: parse it as dates to pass it as time=."

@@ -339,6 +339,7 @@ class Candidate:
         """The rows for real refits, if the model is a plain one that is validated by leave-one-out."""
         spec = self.spec
         is_plain = all(each is None for each in (spec.family, spec.weights, spec.time, spec.groups))
+        is_plain = is_plain and self.problem.intercept  # the refits always have one
         return SmallTable.of(self.problem.conventional, self.sample) if is_plain else None
 
     @cached_property

@@ -50,6 +50,14 @@ def about_the_gaps(recipe: Recipe) -> str:
     worst = [name for name in worst if name in sample.numbers][: len(end.predictors) - 1]
     if not worst or audit.dropped < MANY_LOST * (audit.used + audit.dropped):
         return ""
+    with suppress(CollinError):  # a formula may have no term left without those columns
+        return _about_dropping(recipe, worst)
+    return ""
+
+
+def _about_dropping(recipe: Recipe, worst: list[Name]) -> str:
+    end = recipe.before_logistic
+    sample, audit = end.sample, end.reading.found.grouped.audit
     # Only those rows can come back that have a target, and no gap in any other column.
     fuller = end.without(worst)
     if len(fuller.sample.used) != len(sample.used):

@@ -42,7 +42,7 @@ def leak_question(recipe: Recipe) -> Suspect:
     if not recipe.has_fit:
         return Suspect([], "")
     end, evidence = recipe.end, recipe.before_logistic.evidence
-    # The repairs end with a search for leaks, and no later step can bring one in.
+    # The repairs end with a search for leaks, so one that they leave was in keep=.
     repaired = next(step.after for step in recipe.steps[recipe.repaired :: -1] if step.action != "time")
     if (leak := repaired.evidence.once(find_leak)) and set(leak.columns).issubset(end.predictors):
         return Suspect(
@@ -57,9 +57,8 @@ def leak_question(recipe: Recipe) -> Suspect:
     elif clause := oddities.one_period(evidence) or oddities.only_numbers_the_rows(evidence):
         found = Suspect([], clause)
     else:
-        found = follow_up(evidence, list(recipe.start.source.frame.names)) or suspects.suspected_leak(
-            evidence
-        )
+        found = follow_up(evidence, list(recipe.start.source.frame.names))
+        found = found or suspects.suspected_leak(evidence)
         found = found or _about_a_close_fit(recipe) or _about_separation(recipe)
         found = found or suspects.named_after_the_target(
             evidence, RELATED_AFTER_A_LEAK if _had_a_leak(recipe) else RELATED

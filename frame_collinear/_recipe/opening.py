@@ -76,9 +76,8 @@ def open_model(
     left_out = design.selection.left_out
     codes = [name for name, why in left_out.items() if why.kind == "numbers" and _names_a_key(name, why)]
     # Other text identifiers may name the rows or their units. Reading them is cheap only in a small table.
-    if (
-        texts := [name for name, why in left_out.items() if why.kind == "identifier"]
-    ) and source.count() <= MOST_ROWS:
+    texts = [name for name, why in left_out.items() if why.kind == "identifier"]
+    if texts and source.count() <= MOST_ROWS:
         codes += texts
     widest = Candidate(frame, spec, Brief(thresholds, keep, [*dates, *codes]), source, reading)
 

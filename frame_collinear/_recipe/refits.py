@@ -31,7 +31,7 @@ class SmallTable:
     def of(cls, problem: Problem, sample: Sample) -> "SmallTable | None":
         """None unless the sample has all the rows, and there are clearly more of them than terms."""
         is_plain = problem.intercept and not problem.transform.absorbed and problem.setting.offset is None
-        if not (is_plain and sample.is_whole) or problem.size > MOST_TERMS or crowded(problem):
+        if not (is_plain and sample.is_whole) or not 0 < problem.size <= MOST_TERMS or crowded(problem):
             return None
         values = sample.terms[:, sample.used]
         return cls(values[problem.x.slots].T, values[problem.target])

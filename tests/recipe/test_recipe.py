@@ -404,3 +404,10 @@ def test_a_target_that_gaps_leave_constant_is_reported_under_groups_too():
     frame["b"] = frame.b.where(frame.y == 1)
     report = frame.collin.model("y", groups="fold").report(keep=["b"])
     assert "There is nothing to model" in report.verdict
+
+
+@pytest.mark.parametrize("formula", ["y ~ a:b", "y ~ a + a:b"])
+def test_a_formula_that_has_no_term_without_its_gappy_mainstay_is_reported(formula):
+    frame = independent(200, "aby").eval("y = y / 3 + a + a * b")
+    frame.loc[:39, "a"] = np.nan
+    assert "gaps cost 20% of the rows" in frame.collin.report(formula).verdict

@@ -349,3 +349,11 @@ def test_any_step_that_brings_rows_back_says_so():
     frame = independent(200, "aby").eval("y = y / 9 + a")
     frame["twin"] = frame.b.where(frame.index >= 7)
     assert "That brings 7 rows back" in steps(frame.collin.report("y"))["text"][1]
+
+
+def test_the_error_without_a_mainstay_is_that_of_a_model_without_an_intercept_too():
+    frame = independent(200, "aby").eval("a = a + 5").eval("y = y / 2 + a")
+    error = frame.collin.loocv("y ~ 0 + b", lams=[0])["mse"].item()
+    assert f"without it the typical error is {np.sqrt(error):.3g}" in words(
+        frame.collin.report("y ~ 0 + a + b")
+    )
