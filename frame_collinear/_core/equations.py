@@ -46,10 +46,8 @@ class Equation:
         """For example `- 2 a`. A near equation shows fewer digits."""
         sign = "-" if value < 0 else "+"
         number = f"{abs(value):.6g}" if self.exact else f"{float(f'{abs(value):.4g}'):g}"
-        if (
-            1e4 <= abs(value) < 1e9 and abs(value - round(value)) < 1e-6
-        ):  # a whole number has no noise to hide
-            number = f"{abs(value):.0f}"
+        if not self.exact and 1e4 <= abs(value) < 1e6 and abs(value - round(value)) < 1e-6:
+            number = f"{abs(value):.0f}"  # a whole number has no noise to hide
         if name == INTERCEPT:
             return f"{sign} {number}"
         return f"{sign} {_shown(name)}" if number == "1" else f"{sign} {number} {_shown(name)}"

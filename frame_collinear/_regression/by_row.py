@@ -219,18 +219,16 @@ class ByRow(Holdout):
         problem = self.problem
         patch = prefer_known(fits.of_scores, rows.computed, rows.scores, *fits.operands)
         targets = fits.of_scores(rows.computed, *fits.operands)[:2].sum(axis=0)
-        complements = fits.operands[-1] @ rows.scores.squares
         for i, refit in refits.items():
             held_out = refit.residuals(np.array([lam])).item() * problem.y.norm / np.sqrt(refit.group.weight)
             if problem.transform.refit is None:  # the row's own value has none of the fit's rounding
                 targets[i] = refit.group.shift[problem.target]
             if not refit.needs_penalty:  # the two residuals differ by the complement
-                # Once the penalty has tamed an outlier, the whole fit gives its complement more digits.
-                is_tamed = lam > 0 and complements[i] > 0.5
-                patch[1, i] = held_out * (complements[i] if is_tamed else refit.complement(lam))
+                patch[1, i] = held_out * refit.complement(lam)
             elif np.isfinite(held_out) and abs(patch[-1, i]) > 0:
                 patch[1, i] *= held_out / patch[-1, i]
             patch[-1, i] = held_out
+        complements = fits.operands[-1] @ rows.scores.squares
         patch[2] = np.where(complements < NEAR_ONE, 1.0 - complements, patch[2])
         patch[0], patch[-2] = targets - patch[1], targets - patch[-1]
         return patch

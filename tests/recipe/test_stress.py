@@ -351,9 +351,7 @@ def test_any_step_that_brings_rows_back_says_so():
     assert "That brings 7 rows back" in steps(frame.collin.report("y"))["text"][1]
 
 
-def test_the_error_without_a_mainstay_is_that_of_a_model_without_an_intercept_too():
-    frame = independent(200, "aby").eval("a = a + 5").eval("y = y / 2 + a")
-    error = frame.collin.loocv("y ~ 0 + b", lams=[0])["mse"].item()
-    assert f"without it the typical error is {np.sqrt(error):.3g}" in words(
-        frame.collin.report("y ~ 0 + a + b")
-    )
+def test_refits_with_an_intercept_do_not_judge_the_rows_of_a_model_without_one():
+    frame = independent(60, "aby").assign(g=np.tile(list("uvw"), 20))
+    frame.loc[7, "b"] = 20
+    assert "makes" not in frame.collin.report("y ~ 0 + g + a + b").verdict

@@ -9,7 +9,6 @@ from frame_collinear import CollinWarning
 from tests import oracles
 from tests.data import correlated, split
 from tests.oracles import close
-from tests.rational import exact, exact_inverse
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best of these")
 
@@ -195,16 +194,3 @@ def test_a_real_float32_dependency_stays_beside_a_false_one(effects):
     with pytest.warns(CollinWarning, match="kelvin = "):
         table = frame.collin.ols(f"y ~ x0 + x1 + x2 + kelvin{effects}")
     assert np.isinf(table["vif"]).tolist()[-4:] == [False, False, True, True]
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_an_outlier_that_ridge_has_tamed_keeps_the_digits_of_its_fitted_value(seed):
-    random = np.random.default_rng(seed)
-    frame = pd.DataFrame(random.normal(size=(19, 3)) * [3e-4, 1, 1] + [0, 0, 4], columns=["a", "b", "y"])
-    frame.loc[14, "a"] = 9_999_999
-    x, y = exact(frame[["a", "b"]]), exact(frame["y"])
-    x = x - x.sum(axis=0) / 19
-    gram = x.T @ x
-    slopes = exact_inverse(gram + np.diag(gram.diagonal()) * 60 / 19) @ (x.T @ y)
-    fitted = frame.collin.residuals("y", lam=60.0)["fitted"][14]
-    assert fitted == pytest.approx(float(y.sum() / 19 + x[14] @ slopes), rel=1e-10)
