@@ -342,6 +342,12 @@ class Candidate:
         is_plain = is_plain and self.problem.intercept  # the refits always have one
         return SmallTable.of(self.problem.conventional, self.sample) if is_plain else None
 
+    def small_table_without(self, columns: Collection[Name]) -> SmallTable | None:
+        """The same rows for real refits, without some of the frame's columns."""
+        if self.small_table is None:
+            return None
+        return SmallTable.of(without(self.evidence.problem, columns), self.sample)
+
     @cached_property
     def nested_error(self) -> float:
         """The error of ridge when lambda is chosen without the held-out row; NaN where that matters little.

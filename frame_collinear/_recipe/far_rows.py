@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._findings.finding import without
 from .._types import Ints, Name
 from .._wording import figure, names, verb
 from .candidate import Candidate
@@ -64,7 +63,7 @@ def about_the_other_rows(candidate: Candidate, dropped: list[Name], measurable: 
     lam = candidate.baseline.lam
     if (far := _find_far_rows(candidate, lam)) is None:
         return ""
-    narrower = SmallTable.of(without(candidate.evidence.problem, dropped), candidate.sample)
+    narrower = candidate.small_table_without(dropped)
     if narrower is None:
         return ""
     before, after = (table.without(far.rows).errors(lam).mean() for table in (far.table, narrower))
@@ -77,10 +76,9 @@ def about_the_other_rows(candidate: Candidate, dropped: list[Name], measurable: 
 
 def one_row_decides_without(candidate: Candidate, columns: list[Name], lam: float) -> bool:
     """Whether one row would make most of the error without some columns, which then says little of them."""
-    if candidate.small_table is None:
+    if (narrower := candidate.small_table_without(columns)) is None:
         return False
-    narrower = SmallTable.of(without(candidate.evidence.problem, columns), candidate.sample)
-    errors = np.ones(3) if narrower is None else narrower.errors(lam)[0]
+    (errors,) = narrower.errors(lam)
     return bool(errors.max() > errors.sum() / 2)
 
 

@@ -25,7 +25,6 @@ from .candidate import Candidate, gcv
 from .edits import Compute
 from .far_rows import one_row_decides_without
 from .plan import Recipe
-from .refits import SmallTable
 from .skill import is_a_rule, may_be_tuning, skill_of
 
 # Shares of the mean's error that a model takes off. A law of nature gives them, and so does a leak.
@@ -132,10 +131,10 @@ def about_the_mainstays(recipe: Recipe) -> str:
         return ""
     if one_row_decides_without(recipe.end, columns, lam):
         return ""
-    without = _error_without(recipe.end, columns, lam)
-    if not without > error * (1 + LEAST_SKILL):  # as under ridge, where other columns may take their place
+    worse = _error_without(recipe.end, columns, lam)
+    if not worse > error * (1 + LEAST_SKILL):  # as under ridge, where other columns may take their place
         return ""
-    remark = f"without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(without))}"
+    remark = f"without {verb(columns, 'it', 'them')} the typical error is {figure(np.sqrt(worse))}"
     if found := _stand_ins(recipe, columns):
         remark += f", unless {names(found[0], 3)} {verb(found[0], 'comes', 'come')} back"
     known = f"{verb(columns, 'it is', 'they are')} known before {recipe.end.target}, and not derived from it"
@@ -175,9 +174,9 @@ def _stand_ins(recipe: Recipe, columns: Sequence[Name]) -> tuple[list[Name], flo
 def _error_without(model: Candidate, columns: Sequence[Name], lam: float) -> float:
     """The held-out squared error, or NaN. The sample and GCV keep to the same rows, and spare a reading."""
     with suppress(CollinError):
-        problem = without(model.evidence.problem, columns)
-        if model.small_table is not None and (table := SmallTable.of(problem, model.sample)):
+        if table := model.small_table_without(columns):
             return float(table.errors(lam).mean())
+        problem = without(model.evidence.problem, columns)
         is_plain = lam == 0 and not model.spec.family and model.problem.y.projection[1]
         if is_plain and model.gcv_is_accurate:
             return model.baseline.error * gcv(problem) / gcv(model.problem)
